@@ -1,0 +1,224 @@
+/* The inline fast paths. Programs include <kgc.h>, never this. Compiled programs hold this code,
+ * so the thread state, the size classes and the header word are part of the binary interface.
+ *
+ * A signal can answer a handshake between any two instructions, and the thread can then stay
+ * where it is for whole cycles. Each path says why that is safe. */
+#ifndef KGC_FAST_PATHS_H
+#define KGC_FAST_PATHS_H
+
+#include "types.h"
+
+#ifdef __cplusplus
+#define KGC_CAST_(type, value) reinterpret_cast<type>(value)
+extern "C" {
+#else
+#define KGC_CAST_(type, value) ((type)(value))
+#endif
+
+#define KGC_UNLIKELY_(condition) __builtin_expect(!!(condition), 0)
+#define KGC_READ_(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#define KGC_WRITE_(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
+#define KGC_IN_ORDER_() __atomic_signal_fence(__ATOMIC_SEQ_CST)
+
+enum {
+    KGC_HEADER_SIZE_ = 8,
+    KGC_SMALL_CELL_ = 2048, /* the largest cell that is allocated inline */
+    KGC_SMALL_CLASSES_ = 47,
+    KGC_CARD_SHIFT_ = 9,
+    KGC_REFS_KIND_ = 8, /* in a header, in place of a type. Bytes have 0. */
+    /* What a store must do besides storing. */
+    KGC_BARRIER_OFF_ = 0,
+    KGC_BARRIER_LOG_ = 1, /* call the library if it overwrites a reference */
+    KGC_BARRIER_CALL_ = 2 /* always call the library */
+};
+
+/* A run of zeroed cells. `next` is the address of an object, so it is past that cell's header. */
+struct kgc_cursor_ {
+    uintptr_t next;
+    uintptr_t limit; /* 0 closes the run */
+};
+
+/* A thread that has not attached, or that the collector wants to hear from, has every path
+ * closed: all bits stale, KGC_BARRIER_CALL_ and no limits. */
+struct kgc_thread_ {
+    uintptr_t stale_bits;
+    uintptr_t address_bits;
+    uintptr_t colour;
+    uintptr_t card_mask;
+    unsigned char *cards;
+    unsigned char barrier;
+    unsigned char busy; /* a signal must not answer a handshake now */
+    unsigned char poll;
+    struct kgc_cursor_ cursors[KGC_SMALL_CLASSES_];
+};
+
+KGC_API_ extern __thread struct kgc_thread_ kgc_self_ __attribute__((tls_model("initial-exec")));
+
+KGC_API_ void *kgc_new_slow_(uintptr_t header, size_t size_class);
+KGC_API_ void *kgc_new_big_(const kgc_type *type);
+KGC_API_ void *kgc_new_flexible_slow_(const kgc_type *type, size_t count);
+KGC_API_ void *kgc_new_array_slow_(const kgc_type *type, size_t count);
+KGC_API_ void *kgc_new_refs_slow_(size_t count);
+KGC_API_ void *kgc_new_bytes_slow_(size_t size);
+KGC_API_ void *kgc_load_slow_(const kgc_ref *slot);
+KGC_API_ void kgc_store_slow_(kgc_ref *slot, void *object);
+KGC_API_ void kgc_poll_slow_(void);
+
+/* The word before each object. Its extent is the element count plus one, or 0 from kgc_new.
+ *
+ *     63           48 47                                   3 2            0
+ *    | extent, 0..15 | address of the kgc_type, or the kind | extent, 16..18 |
+ */
+KGC_INLINE_ uintptr_t kgc_header_(uintptr_t kind, size_t extent)
+{
+    return kind | extent << 48 | extent >> 16;
+}
+
+/* Cells grow by 8 bytes from 16 to 128, and then in eight steps to each doubling. */
+KGC_INLINE_ size_t kgc_cell_step_(size_t cell)
+{
+    return 60U - (__builtin_clzl((cell - 1) | 64) & 63U);
+}
+
+KGC_INLINE_ size_t kgc_cell_size_(size_t size, size_t alignment)
+{
+    size_t last = (size + (size == 0) + KGC_HEADER_SIZE_ - 1) | (alignment - 1) | 7;
+    return (last | ((1UL << kgc_cell_step_(last + 1)) - 1)) + 1;
+}
+
+KGC_INLINE_ size_t kgc_size_class_(size_t cell)
+{
+    size_t step = kgc_cell_step_(cell);
+    return 8 * step + (cell >> step) - 26;
+}
+
+KGC_INLINE_ bool kgc_is_small_(size_t size)
+{
+    return size <= KGC_SMALL_CELL_ - KGC_HEADER_SIZE_;
+}
+
+/* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
+ * the limit is read sends us to the library. One that comes later counts the cell at the cursor
+ * as allocated, and finds `object` in a register: an empty object that this thread holds. */
+KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment)
+{
+    size_t cell = kgc_cell_size_(size, alignment);
+    size_t size_class = kgc_size_class_(cell);
+    uintptr_t object = KGC_READ_(kgc_self_.cursors[size_class].next);
+    uintptr_t next = object + cell;
+    __asm__ volatile("" : "+r"(object) : : "memory"); /* not to be rebuilt from `next` */
+    if (KGC_UNLIKELY_(next > KGC_READ_(kgc_self_.cursors[size_class].limit)))
+        return kgc_new_slow_(header, size_class);
+    KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
+    KGC_WRITE_(kgc_self_.cursors[size_class].next, next);
+    __asm__ volatile("" : "+r"(object) : : "memory");
+    return KGC_CAST_(void *, object);
+}
+
+KGC_INLINE_ void *kgc_new(const kgc_type *type)
+{
+    if (KGC_UNLIKELY_(!type || !kgc_is_small_(type->size_)))
+        return kgc_new_big_(type);
+    return kgc_new_small_(KGC_CAST_(uintptr_t, type), type->size_, type->alignment_);
+}
+
+KGC_INLINE_ void *kgc_new_flexible(const kgc_type *type, size_t count)
+{
+    if (KGC_UNLIKELY_(!type || !type->tail_stride_ || !kgc_is_small_(count)))
+        return kgc_new_flexible_slow_(type, count);
+    size_t size = type->tail_offset_ + count * type->tail_stride_;
+    size = size < type->size_ ? type->size_ : size;
+    if (KGC_UNLIKELY_(!kgc_is_small_(size)))
+        return kgc_new_flexible_slow_(type, count);
+    return kgc_new_small_(kgc_header_(KGC_CAST_(uintptr_t, type), count + 1), size,
+                          type->alignment_);
+}
+
+KGC_INLINE_ void *kgc_new_array(const kgc_type *type, size_t count)
+{
+    if (KGC_UNLIKELY_(!type || type->tail_stride_ || !kgc_is_small_(count) ||
+                      !kgc_is_small_(count * type->size_)))
+        return kgc_new_array_slow_(type, count);
+    return kgc_new_small_(kgc_header_(KGC_CAST_(uintptr_t, type), count + 1), count * type->size_,
+                          type->alignment_);
+}
+
+KGC_INLINE_ kgc_ref *kgc_new_refs(size_t count)
+{
+    if (KGC_UNLIKELY_(count >= KGC_SMALL_CELL_ / sizeof(kgc_ref)))
+        return KGC_CAST_(kgc_ref *, kgc_new_refs_slow_(count));
+    return KGC_CAST_(kgc_ref *, kgc_new_small_(kgc_header_(KGC_REFS_KIND_, count + 1),
+                                               count * sizeof(kgc_ref), 8));
+}
+
+KGC_INLINE_ void *kgc_new_bytes(size_t size)
+{
+    if (KGC_UNLIKELY_(!kgc_is_small_(size)))
+        return kgc_new_bytes_slow_(size);
+    return kgc_new_small_(kgc_header_(0, size + 1), size, 8);
+}
+
+/* Five instructions. The stale bits are read after the slot and a handshake sets them all, so
+ * one that comes between the two reads sends us to the library, which reads the slot again. One
+ * that comes later finds `word` in a register, and treats it as a pointer, colour and all. */
+KGC_INLINE_ void *kgc_load(const kgc_ref *slot)
+{
+    uintptr_t word = __atomic_load_n(&slot->word_, __ATOMIC_ACQUIRE);
+    if (KGC_UNLIKELY_(word & KGC_READ_(kgc_self_.stale_bits)))
+        return kgc_load_slow_(slot);
+    return KGC_CAST_(void *, word &kgc_self_.address_bits);
+}
+
+/* The card is read first so that threads storing to neighbouring objects share its cache line
+ * without writing to it. */
+KGC_INLINE_ void kgc_dirty_card_(const kgc_ref *slot)
+{
+    unsigned char *card =
+        &kgc_self_.cards[KGC_CAST_(uintptr_t, slot) >> KGC_CARD_SHIFT_ & kgc_self_.card_mask];
+    if (KGC_UNLIKELY_(!KGC_READ_(*card)))
+        KGC_WRITE_(*card, 1);
+}
+
+KGC_INLINE_ void kgc_write_ref_(kgc_ref *slot, void *object)
+{
+    if (object) {
+        __atomic_store_n(&slot->word_, KGC_CAST_(uintptr_t, object) | kgc_self_.colour,
+                         __ATOMIC_RELEASE);
+        kgc_dirty_card_(slot);
+    } else {
+        __atomic_store_n(&slot->word_, 0, __ATOMIC_RELEASE);
+    }
+}
+
+/* About fifteen instructions. A store acts on what it has checked and cannot be taken back, so
+ * this is the one path that holds handshakes off, with the busy flag. */
+KGC_INLINE_ void kgc_store(kgc_ref *slot, void *object)
+{
+    KGC_WRITE_(kgc_self_.busy, 1);
+    KGC_IN_ORDER_();
+    unsigned char barrier = KGC_READ_(kgc_self_.barrier);
+    if (KGC_UNLIKELY_(barrier) && (barrier != KGC_BARRIER_LOG_ || KGC_READ_(slot->word_))) {
+        kgc_store_slow_(slot, object);
+        return;
+    }
+    kgc_write_ref_(slot, object);
+    KGC_IN_ORDER_();
+    KGC_WRITE_(kgc_self_.busy, 0);
+}
+
+KGC_INLINE_ void kgc_keep_alive(const void *object)
+{
+    __asm__ volatile("" : : "r"(object) : "memory");
+}
+
+KGC_INLINE_ void kgc_poll(void)
+{
+    if (KGC_UNLIKELY_(KGC_READ_(kgc_self_.poll)))
+        kgc_poll_slow_();
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
