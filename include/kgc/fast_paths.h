@@ -181,9 +181,12 @@ KGC_INLINE_ void kgc_dirty_card_(const kgc_ref *slot)
 
 KGC_INLINE_ void kgc_write_ref_(kgc_ref *slot, void *object)
 {
-    if (object) {
-        __atomic_store_n(&slot->word_, KGC_CAST_(uintptr_t, object) | kgc_self_.colour,
-                         __ATOMIC_RELEASE);
+    uintptr_t address = KGC_CAST_(uintptr_t, object);
+    /* Or gcc carries our NULL case into the caller, and warns about what it does there. */
+    if (!__builtin_constant_p(address))
+        __asm__("" : "+r"(address));
+    if (address) {
+        __atomic_store_n(&slot->word_, address | kgc_self_.colour, __ATOMIC_RELEASE);
         kgc_dirty_card_(slot);
     } else {
         __atomic_store_n(&slot->word_, 0, __ATOMIC_RELEASE);
