@@ -1,0 +1,42 @@
+# The one entry point. `make help` lists the targets, each from its `##` comment.
+
+BUILD ?= build
+CFLAGS ?= -O2 -g
+OBJCOPY ?= objcopy
+# A list for -fsanitize=. Give each list a BUILD of its own.
+SANITIZE ?=
+
+MAKEFLAGS += --no-builtin-rules --no-print-directory
+ifeq ($(MAKELEVEL)$(filter -j%,$(MAKEFLAGS))$(filter clean,$(MAKECMDGOALS)),0)
+MAKEFLAGS += -j$(shell nproc)
+endif
+.DELETE_ON_ERROR:
+.DEFAULT_GOAL := all
+
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wundef
+SANITIZE_FLAGS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+# What all C in the project is compiled and linked with. CFLAGS and LDFLAGS are the user's.
+BASE_CFLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -pthread $(WARNINGS) $(SANITIZE_FLAGS)
+BASE_LDFLAGS := -pthread $(SANITIZE_FLAGS)
+
+# $(call SAY,verb) starts a recipe line, and prints it in brief. V=1 prints it whole.
+SAY = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
+
+include mk/library.mk
+include mk/install.mk
+-include bench/bench.mk
+-include tests/models/models.mk
+-include tests/tests.mk
+-include mk/lint.mk
+
+.PHONY: all clean help
+
+all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## Build the static and the shared library
+
+clean: ## Remove all that was built
+	rm -rf $(BUILD)
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | sort | \
+	    awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
+	@echo 'Variables: BUILD, CC, CFLAGS, LDFLAGS, PREFIX, DESTDIR, V=1'

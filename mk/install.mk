@@ -1,0 +1,34 @@
+# Installing. This needs a C compiler and nothing else.
+
+PREFIX ?= /usr/local
+INCLUDEDIR ?= $(PREFIX)/include
+LIBDIR ?= $(PREFIX)/lib
+
+INNER_HEADERS := $(wildcard include/kgc/*.h)
+TO_INCLUDE = $(DESTDIR)$(INCLUDEDIR)
+TO_LIB = $(DESTDIR)$(LIBDIR)
+# Without this the loader does not find a new library, even in /usr/local/lib.
+UPDATE_LOADER = $(if $(DESTDIR),,if [ "$$(id -u)" = 0 ]; then $(LDCONFIG); fi)
+LDCONFIG ?= PATH="$$PATH:/sbin" ldconfig
+
+.PHONY: install uninstall
+
+install: all ## Install the headers, both libraries and kgc.pc under PREFIX
+	install -d "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
+	install -m 644 include/kgc.h "$(TO_INCLUDE)"
+	install -m 644 $(INNER_HEADERS) "$(TO_INCLUDE)/kgc"
+	install -m 644 $(STATIC_LIBRARY) "$(TO_LIB)"
+	install -m 644 $(BUILD)/$(SONAME) "$(TO_LIB)/libkgc.so.$(VERSION)"
+	ln -sf libkgc.so.$(VERSION) "$(TO_LIB)/$(SONAME)"
+	ln -sf $(SONAME) "$(TO_LIB)/libkgc.so"
+	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
+	    -e 's|@VERSION@|$(VERSION)|' mk/kgc.pc.in >"$(TO_LIB)/pkgconfig/kgc.pc"
+	chmod 644 "$(TO_LIB)/pkgconfig/kgc.pc"
+	@$(UPDATE_LOADER)
+
+uninstall: ## Remove what `make install` put under PREFIX
+	rm -f $(foreach file,kgc.h $(INNER_HEADERS:include/%=%),"$(TO_INCLUDE)/$(file)")
+	rm -f $(foreach file,libkgc.a libkgc.so $(SONAME) libkgc.so.$(VERSION) pkgconfig/kgc.pc,\
+	    "$(TO_LIB)/$(file)")
+	[ ! -d "$(TO_INCLUDE)/kgc" ] || rmdir --ignore-fail-on-non-empty "$(TO_INCLUDE)/kgc"
+	@$(UPDATE_LOADER)

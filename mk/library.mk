@@ -1,0 +1,41 @@
+# libkgc.a and libkgc.so. Both export only what the header marks with KGC_API_.
+
+VERSION := $(shell sed -n 's/^.define KGC_VERSION_[A-Z]* //p' include/kgc.h | paste -sd.)
+SONAME := libkgc.so.$(firstword $(subst ., ,$(VERSION)))
+
+RUNTIME_SOURCES := $(wildcard runtime/*/*.c)
+RUNTIME_OBJECTS := $(RUNTIME_SOURCES:%.c=$(BUILD)/%.o)
+RUNTIME_CFLAGS := $(BASE_CFLAGS) -Iruntime -fexceptions -fvisibility=hidden -fPIC
+STATIC_LIBRARY := $(BUILD)/libkgc.a
+SHARED_LIBRARY := $(BUILD)/libkgc.so
+
+.PHONY: compiler FORCE
+
+compiler:
+	@command -v $(firstword $(CC)) >/dev/null || tools/need-packages gcc libc6-dev
+
+$(BUILD)/runtime/%.o: runtime/%.c Makefile mk/library.mk | compiler
+	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+# Changes when a source file comes or goes, so that the libraries are linked again.
+$(BUILD)/runtime/objects: FORCE
+	@mkdir -p $(@D); echo $(RUNTIME_OBJECTS) | cmp -s - $@ || echo $(RUNTIME_OBJECTS) >$@
+
+# Internal names have no prefix. Linking them into one object lets them be made local, so that
+# they cannot clash with a program's.
+$(BUILD)/kgc.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
+	@$(OBJCOPY) --localize-hidden --remove-section=.group $@
+
+$(STATIC_LIBRARY): $(BUILD)/kgc.o
+	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $<
+
+# nodelete: the collector's threads and its signal handler outlive a dlclose.
+$(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+	$(call SAY,LINK) $(CC) -shared -Wl,-soname,$(SONAME),-z,nodelete,-z,now,-z,defs \
+	    $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) -o $@
+
+$(SHARED_LIBRARY): $(BUILD)/$(SONAME)
+	@ln -sf $(SONAME) $@
+
+-include $(RUNTIME_OBJECTS:.o=.d)
