@@ -1,0 +1,35 @@
+# Formatting, static analysis and compiler warnings. A file is checked again when it, a header or
+# the rules have changed.
+
+C_FILES := $(sort $(shell find $(wildcard include runtime tests bench) -name '*.[ch]'))
+# bench/bench.mk may lint its own sources, with the flags that they need, as `lint-bench`.
+LINT_BENCH := $(shell grep -so '^lint-bench\b' bench/bench.mk | head -1)
+LINT_SOURCES := $(filter-out $(if $(LINT_BENCH),bench/%),$(filter %.c,$(C_FILES)))
+LINT_INPUTS := $(filter %.h,$(C_FILES)) .clang-tidy Makefile mk/lint.mk
+LINT_CFLAGS := $(BASE_CFLAGS) -Werror
+
+.PHONY: lint lint-format lint-packages format
+
+lint: lint-format $(LINT_SOURCES:%=$(BUILD)/lint/%.ok) $(LINT_BENCH) ## Check format, clang-tidy and warnings
+
+lint-format: | lint-packages
+	@clang-format --dry-run --Werror $(C_FILES)
+
+format: | lint-packages ## Format all C files
+	@clang-format -i $(C_FILES)
+
+lint-packages:
+	@tools/need-packages gcc libc6-dev clang clang-format clang-tidy libcriterion-dev \
+	    $(if $(filter bench/%,$(LINT_SOURCES)),libgc-dev libmimalloc-dev)
+
+$(BUILD)/lint/runtime/%: LINT_CFLAGS += -Iruntime -fexceptions
+$(BUILD)/lint/tests/%: LINT_CFLAGS += -Itests
+$(BUILD)/lint/tests/internal/%: LINT_CFLAGS += -Iruntime
+$(BUILD)/lint/bench/%: LINT_CFLAGS += -Ibench
+
+# gcc finds some faults only while it optimises.
+$(BUILD)/lint/%.ok: % $(LINT_INPUTS) | lint-packages
+	$(call SAY,LINT) gcc $(LINT_CFLAGS) -O2 -S $< -o /dev/null
+	@clang $(LINT_CFLAGS) -fsyntax-only $<
+	@clang-tidy --quiet $< -- $(LINT_CFLAGS) -fno-caret-diagnostics
+	@touch $@

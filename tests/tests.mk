@@ -1,0 +1,70 @@
+# The tests. docs/testing.md describes them.
+
+# A pattern over suite/name, such as 'roots/*', for the Criterion tests.
+FILTER ?=
+# More arguments for the Criterion binaries, such as --verbose.
+TEST_FLAGS ?=
+TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check
+# One Criterion binary for each of these folders.
+TEST_GROUPS ?= $(foreach group,internal api stress,$(if $(wildcard tests/$(group)/*.c),$(group)))
+
+TEST_CFLAGS := $(BASE_CFLAGS) -Itests $(if $(SANITIZE),-DSANITIZED)
+TEST_LIBS := -lcriterion -lm
+TEST_SUPPORT := $(BUILD)/tests/libsupport.a
+objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
+
+.PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion
+
+# The parts take turns, since each of them can keep every CPU busy.
+test: ## Run every test, installing the packages that they need
+	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev pkgconf binutils
+	@failed=; for part in $(if $(FILTER),test-plain test-ubsan test-tsan,$(TEST_PARTS)); do \
+	    echo "== $$part"; $(MAKE) $$part || failed="$$failed $$part"; \
+	done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
+
+test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; FILTER='roots/*'
+	@status=0; for binary in $^; do \
+	    echo "$$binary"; \
+	    env -u KGC_OPTIONS $$binary $(if $(FILTER),--filter '$(FILTER)') $(TEST_FLAGS) || status=1; \
+	done; exit $$status
+
+test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer
+	@UBSAN_OPTIONS="print_stacktrace=1:abort_on_error=1:$$UBSAN_OPTIONS" \
+	    $(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
+
+test-tsan: ## Run the Criterion tests under ThreadSanitizer
+	@TSAN_OPTIONS="halt_on_error=1:abort_on_error=1:$$TSAN_OPTIONS" \
+	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread
+
+test-long: ## Run the property test for KGC_TEST_SECONDS (60) in each configuration
+	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \
+	    $(MAKE) test-plain TEST_GROUPS=stress FILTER='$(or $(FILTER),graph/*)'
+
+test-compile: ## Check what the header accepts and rejects, in C and C++
+	@tools/need-packages gcc g++ clang libc6-dev
+	@tests/compile/run
+
+test-install: all ## Check `make install` and programs built against its result
+	@tools/need-packages g++ pkgconf binutils
+	@MAKE='$(MAKE)' BUILD='$(BUILD)' CC='$(CC)' tests/install/run
+
+criterion: | compiler
+	@tools/need-packages libcriterion-dev
+
+$(call objects_of,internal): TEST_CFLAGS += -Iruntime
+
+$(foreach group,support internal api stress,$(call objects_of,$(group))): \
+$(BUILD)/%.o: %.c Makefile tests/tests.mk | criterion
+	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+$(TEST_SUPPORT): $(call objects_of,support)
+	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $^
+
+# The white-box tests take the runtime's objects, in which internal names are still global.
+$(BUILD)/tests/internal-tests: $(call objects_of,internal) $(TEST_SUPPORT) $(RUNTIME_OBJECTS)
+$(BUILD)/tests/api-tests: $(call objects_of,api) $(TEST_SUPPORT) $(STATIC_LIBRARY)
+$(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_LIBRARY)
+$(foreach group,internal api stress,$(BUILD)/tests/$(group)-tests):
+	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
+
+-include $(wildcard $(BUILD)/tests/*/*.d)
