@@ -11,6 +11,7 @@ TEST_GROUPS ?= $(foreach group,internal api stress,$(if $(wildcard tests/$(group
 TEST_CFLAGS := $(BASE_CFLAGS) -Itests $(if $(SANITIZE),-DSANITIZED)
 TEST_LIBS := -lcriterion -lm
 TEST_SUPPORT := $(BUILD)/tests/libsupport.a
+TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
 .PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion
@@ -33,7 +34,7 @@ test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer
 	    $(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
 
 test-tsan: ## Run the Criterion tests under ThreadSanitizer
-	@TSAN_OPTIONS="halt_on_error=1:abort_on_error=1:$$TSAN_OPTIONS" \
+	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:abort_on_error=1:$$TSAN_OPTIONS" \
 	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread
 
 test-long: ## Run the property test for KGC_TEST_SECONDS (60) in each configuration
@@ -45,7 +46,7 @@ test-compile: ## Check what the header accepts and rejects, in C and C++
 	@tests/compile/run
 
 test-install: all ## Check `make install` and programs built against its result
-	@tools/need-packages g++ pkgconf binutils
+	@tools/need-packages g++ clang pkgconf binutils
 	@MAKE='$(MAKE)' BUILD='$(BUILD)' CC='$(CC)' tests/install/run
 
 criterion: | compiler
@@ -57,14 +58,15 @@ $(foreach group,support internal api stress,$(call objects_of,$(group))): \
 $(BUILD)/%.o: %.c Makefile tests/tests.mk | criterion
 	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(TEST_SUPPORT): $(call objects_of,support)
+# An archive, so that a binary gets only the helpers that it calls.
+$(TEST_SUPPORT): $(filter-out $(TEST_HARNESS),$(call objects_of,support))
 	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $^
 
 # The white-box tests take the runtime's objects, in which internal names are still global.
 $(BUILD)/tests/internal-tests: $(call objects_of,internal) $(TEST_SUPPORT) $(RUNTIME_OBJECTS)
 $(BUILD)/tests/api-tests: $(call objects_of,api) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_LIBRARY)
-$(foreach group,internal api stress,$(BUILD)/tests/$(group)-tests):
+$(foreach group,internal api stress,$(BUILD)/tests/$(group)-tests): $(TEST_HARNESS)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
 
 -include $(wildcard $(BUILD)/tests/*/*.d)

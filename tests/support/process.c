@@ -1,0 +1,137 @@
+#include "support/process.h"
+
+#include <fcntl.h>
+#include <glob.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static int new_scratch_file(void)
+{
+    int file = memfd_create("stderr", 0);
+    REQUIRE(file >= 0);
+    return file;
+}
+
+static void read_and_close(int file, char *text, size_t size)
+{
+    ssize_t length = pread(file, text, size - 1, 0);
+    text[length > 0 ? length : 0] = '\0';
+    close(file);
+}
+
+struct outcome run_in_child(void (*function)(const void *), const void *argument)
+{
+    struct outcome outcome;
+    int errors = new_scratch_file();
+    pid_t child = fork();
+    REQUIRE(child >= 0);
+    if (child == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        dup2(errors, STDERR_FILENO);
+        function(argument);
+        _exit(0);
+    }
+    REQUIRE(TEMP_FAILURE_RETRY(waitpid(child, &outcome.status, 0)) == child);
+    read_and_close(errors, outcome.errors, sizeof outcome.errors);
+    return outcome;
+}
+
+void pass_in_child(void (*function)(const void *), const void *argument, const char *label)
+{
+    struct outcome outcome = run_in_child(function, argument);
+    REQUIRE(outcome.status == 0, "\"%s\": status %#x: %s", label, outcome.status, outcome.errors);
+}
+
+void require_abort_with_message(const struct outcome *outcome)
+{
+    const char *text = outcome->errors;
+    REQUIRE(WIFSIGNALED(outcome->status) && WTERMSIG(outcome->status) == SIGABRT, "Status %#x: %s",
+            outcome->status, text);
+    REQUIRE(strncmp(text, "kgc:", 4) == 0, "%s", text);
+    REQUIRE(strchr(text, '\n') == text + strlen(text) - 1, "Not one line: %s", text);
+}
+
+static int real_stderr;
+static int captured;
+
+void begin_capture(void)
+{
+    real_stderr = dup(STDERR_FILENO);
+    captured = new_scratch_file();
+    dup2(captured, STDERR_FILENO);
+}
+
+void end_capture(char *text, size_t size)
+{
+    dup2(real_stderr, STDERR_FILENO);
+    close(real_stderr);
+    read_and_close(captured, text, size);
+}
+
+size_t proc_number(const char *path, const char *name)
+{
+    char text[8192];
+    read_and_close(open(path, O_RDONLY), text, sizeof text);
+    const char *found = strstr(text, name);
+    REQUIRE(found, "%s has no %s", path, name);
+    return strtoul(found + strlen(name), NULL, 10);
+}
+
+size_t resident_bytes(void)
+{
+    return proc_number("/proc/self/status", "VmRSS:") * KIB;
+}
+
+size_t memfd_bytes(void)
+{
+    size_t bytes = 0;
+    size_t files = 0;
+    glob_t paths;
+    REQUIRE(glob("/proc/self/fd/*", 0, NULL, &paths) == 0);
+    for (size_t i = 0; i < paths.gl_pathc; i++) {
+        char target[256] = "";
+        struct stat status;
+        if (readlink(paths.gl_pathv[i], target, sizeof target - 1) < 0 ||
+            !strstr(target, "/memfd:kgc"))
+            continue;
+        REQUIRE(stat(paths.gl_pathv[i], &status) == 0);
+        bytes += (size_t)status.st_blocks * 512;
+        files++;
+    }
+    globfree(&paths);
+    REQUIRE(files > 0, "No memfd is named kgc*");
+    return bytes;
+}
+
+size_t heap_mapping_count(void)
+{
+    size_t count = 0;
+    char line[512];
+    FILE *maps = fopen("/proc/self/maps", "r");
+    REQUIRE(maps);
+    while (fgets(line, sizeof line, maps))
+        count += strstr(line, "/memfd:kgc") != NULL;
+    fclose(maps);
+    return count;
+}
+
+size_t find_collector_threads(pid_t threads[MAX_COLLECTOR_THREADS])
+{
+    size_t count = 0;
+    glob_t paths;
+    REQUIRE(glob("/proc/self/task/*/comm", 0, NULL, &paths) == 0);
+    for (size_t i = 0; i < paths.gl_pathc && count < MAX_COLLECTOR_THREADS; i++) {
+        char name[32];
+        read_and_close(open(paths.gl_pathv[i], O_RDONLY), name, sizeof name);
+        if (strncmp(name, "kgc-", 4) == 0)
+            threads[count++] = (pid_t)strtol(paths.gl_pathv[i] + strlen("/proc/self/task/"), 0, 10);
+    }
+    globfree(&paths);
+    return count;
+}
