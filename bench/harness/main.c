@@ -1,0 +1,109 @@
+/* Runs one workload on one manager, and prints the result as lines of `name integer`. */
+#include "../managers/control.h"
+#include "flags.h"
+#include "harness.h"
+#include "memory.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <time.h>
+
+/* Some workloads keep almost nothing, and no collector starts in three times nothing. */
+enum { LEAST_LIVE_BYTES = 16 * MIB };
+
+static uint64_t rounds, heap_mib, dry_run;
+
+static const struct parameter common_parameters[] = {
+    {"rounds", &rounds, 1, 1000000, "rounds to run. All but the first are warm"},
+    {"heap-mib", &heap_mib, 8, 1 << 20, "a collector's heap, three times the live size if unset"},
+    {"dry-run", &dry_run, 0, 1, "1 prints the live size and runs nothing"},
+    {0},
+};
+
+void report(const char *name, uint64_t value)
+{
+    printf("%s %" PRIu64 "\n", name, value);
+}
+
+/* _Exit: other threads may still be using what exit handlers take down. */
+void fail_out_of_memory(void)
+{
+    fputs("out of memory\n", stderr);
+    _Exit(EXIT_OUT_OF_MEMORY);
+}
+
+void fail_check(const char *file, int line, const char *condition)
+{
+    fprintf(stderr, "wrong answer: %s:%d: %s\n", file, line, condition);
+    _Exit(EXIT_WRONG_ANSWER);
+}
+
+static uint64_t read_clock(clockid_t clock)
+{
+    struct timespec time;
+    clock_gettime(clock, &time);
+    return (uint64_t)time.tv_sec * NS_PER_SECOND + (uint64_t)time.tv_nsec;
+}
+
+uint64_t now_ns(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+void *new_records(size_t size)
+{
+    void *records =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
+    if (records == MAP_FAILED)
+        fail_out_of_memory();
+    return records;
+}
+
+static uint64_t time_round(void)
+{
+    uint64_t start = now_ns();
+    workload.run_round();
+    uint64_t elapsed = now_ns() - start;
+    note_memory();
+    return elapsed;
+}
+
+/* The manager's window is the warm rounds, or the only round. */
+static void run_rounds(void)
+{
+    if (rounds == 1)
+        manager_open_window();
+    report("first_round_ns", time_round());
+    /* The driver knows when it started the process, and Java and Go can read this clock too. */
+    report("cold_end_unix_ns", read_clock(CLOCK_REALTIME));
+    if (rounds > 1) {
+        manager_open_window();
+        uint64_t total = 0;
+        for (uint64_t round = 1; round < rounds; round++)
+            total += time_round();
+        report("warm_ns", total / (rounds - 1));
+    }
+    manager_close_window();
+}
+
+int main(int argc, char **argv)
+{
+    rounds = workload.single_round ? 1 : 2;
+    parse_flags(argc, argv, common_parameters);
+    uint64_t live = workload.live_bytes();
+    live = live < LEAST_LIVE_BYTES ? LEAST_LIVE_BYTES : live;
+    report("live_bytes", live);
+    if (dry_run)
+        return EXIT_SUCCESS;
+
+    manager_start((heap_mib ? heap_mib : 3 * live / MIB) * MIB, workload.elastic);
+    if (workload.set_up)
+        workload.set_up();
+    note_memory();
+    run_rounds();
+    report("peak_bytes", peak_bytes());
+    report("checksum", workload.finish());
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,23 @@
+/* What a memory manager does away from its fast paths. Each has a file that implements this. */
+#ifndef BENCH_CONTROL_H
+#define BENCH_CONTROL_H
+
+#include <pthread.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* A collector gets `heap_bytes` as its limit and, unless `elastic`, as its floor too. */
+void manager_start(uint64_t heap_bytes, bool elastic);
+
+/* Collects, and gives back what memory it can. */
+void manager_collect(void);
+
+/* As pthread_create and pthread_join. bdwgc has to see both. */
+int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
+int manager_join_thread(pthread_t thread);
+
+/* Closing the window reports what the manager did since it was opened. */
+void manager_open_window(void);
+void manager_close_window(void);
+
+#endif

@@ -1,0 +1,54 @@
+/* control.h on glibc's malloc. */
+#include "../harness/harness.h"
+#include "control.h"
+
+#include <malloc.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+/* Growing the heap once and advising it whole gives malloc what it has where huge pages are always
+ * on. Pages that it does not touch cost nothing. */
+static void advise_huge_pages(size_t size)
+{
+    char *all = malloc(size);
+    if (!all)
+        return;
+    size_t offset = (uintptr_t)all % (size_t)getpagesize();
+    madvise(all - offset, offset + size, MADV_HUGEPAGE);
+    free(all);
+}
+
+void manager_start(uint64_t heap_bytes, bool elastic)
+{
+    if (elastic)
+        return;
+    /* The collectors keep their heaps, so malloc keeps what it frees too. */
+    mallopt(M_TRIM_THRESHOLD, -1);
+    mallopt(M_MMAP_MAX, 0);
+    advise_huge_pages(heap_bytes);
+}
+
+void manager_collect(void)
+{
+    malloc_trim(0);
+}
+
+int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
+{
+    return pthread_create(thread, NULL, function, argument);
+}
+
+int manager_join_thread(pthread_t thread)
+{
+    return pthread_join(thread, NULL);
+}
+
+void manager_open_window(void)
+{
+}
+
+void manager_close_window(void)
+{
+    report("moved_bytes", 0);
+}

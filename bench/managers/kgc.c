@@ -1,0 +1,102 @@
+/* control.h on kgc. KGC_OPTIONS overrides what is set here. */
+#include "../harness/harness.h"
+#include "control.h"
+
+#include <inttypes.h>
+#include <kgc.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char *const delay_names[] = {
+    [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
+    [KGC_DELAY_COMMIT] = "commit",       [KGC_DELAY_STALL] = "stall",
+    [KGC_DELAY_PAUSE] = "pause",
+};
+
+enum { DELAY_KINDS = sizeof delay_names / sizeof *delay_names };
+
+static kgc_stats stats_before;
+static kgc_histogram delays_before[DELAY_KINDS];
+
+void manager_start(uint64_t heap_bytes, bool elastic)
+{
+    char options[80];
+    snprintf(options, sizeof options, "max_heap=%" PRIu64 ",min_heap=%" PRIu64, heap_bytes,
+             elastic ? 0 : heap_bytes);
+    if (kgc_init(options) != 0)
+        exit(EXIT_USAGE);
+}
+
+void manager_collect(void)
+{
+    kgc_collect();
+}
+
+int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
+{
+    return pthread_create(thread, NULL, function, argument);
+}
+
+static void *join(void *thread)
+{
+    return (void *)(intptr_t)pthread_join(*(pthread_t *)thread, NULL);
+}
+
+int manager_join_thread(pthread_t thread)
+{
+    return (int)(intptr_t)kgc_call_blocking(join, &thread);
+}
+
+void manager_open_window(void)
+{
+    kgc_get_stats(&stats_before, sizeof stats_before);
+    for (int kind = 0; kind < DELAY_KINDS; kind++)
+        kgc_get_delays((kgc_delay)kind, &delays_before[kind], sizeof *delays_before);
+}
+
+static void report_delay(kgc_delay kind, const char *figure, uint64_t value)
+{
+    char name[40];
+    snprintf(name, sizeof name, "%s_%s", delay_names[kind], figure);
+    report(name, value);
+}
+
+/* Returns the longest. */
+static uint64_t report_delays(kgc_delay kind)
+{
+    const kgc_histogram *before = &delays_before[kind];
+    kgc_histogram now;
+    kgc_get_delays(kind, &now, sizeof now);
+    if (now.count == before->count)
+        return 0;
+    uint64_t longest = kgc_histogram_percentile(&now, before, 100);
+    report_delay(kind, "count", now.count - before->count);
+    report_delay(kind, "total_ns", now.total_ns - before->total_ns);
+    report_delay(kind, "p50_ns", kgc_histogram_percentile(&now, before, 50));
+    report_delay(kind, "p99_ns", kgc_histogram_percentile(&now, before, 99));
+    report_delay(kind, "max_ns", longest);
+    return longest;
+}
+
+void manager_close_window(void)
+{
+    kgc_stats now;
+    kgc_get_stats(&now, sizeof now);
+    report("minor_cycles", now.minor_cycles - stats_before.minor_cycles);
+    report("major_cycles", now.major_cycles - stats_before.major_cycles);
+    report("evacuations", now.evacuations - stats_before.evacuations);
+    report("allocated_bytes", now.allocated_bytes - stats_before.allocated_bytes);
+    report("moved_bytes", now.moved_bytes - stats_before.moved_bytes);
+    report("minor_ns", now.minor_ns - stats_before.minor_ns);
+    report("major_ns", now.major_ns - stats_before.major_ns);
+    report("major_mark_ns", now.major_mark_ns - stats_before.major_mark_ns);
+    report("committed_bytes", now.heap_bytes);
+    report("side_table_bytes", now.side_table_bytes);
+
+    uint64_t held = 0;
+    for (int kind = 0; kind < DELAY_KINDS; kind++) {
+        uint64_t longest = report_delays((kgc_delay)kind);
+        held = longest > held ? longest : held;
+    }
+    report("held_max_ns", held);
+}
