@@ -1,0 +1,74 @@
+# The benchmarks. Each workload is built for each manager, as $(BUILD)/bench/WORKLOAD-MANAGER.
+
+PYTHON ?= python3
+BENCH_BUILD := $(BUILD)/bench
+BENCH_MANAGERS := kgc bdwgc glibc mimalloc
+BENCH_WORKLOADS := $(basename $(notdir $(wildcard bench/workloads/*.c)))
+BENCH_HARNESS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard bench/harness/*.c))
+BENCH_DRIVER := $(PYTHON) -B bench/driver/main.py $(BENCH_BUILD)
+
+# As a builtin, malloc would be merged with the clearing that follows it into glibc's slower calloc.
+BENCH_COMPILE = $(CC) $(BASE_CFLAGS) -fno-builtin-malloc $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+# A static library spares each call the PLT. Debian has none for mimalloc.
+BENCH_LIBS_kgc := $(STATIC_LIBRARY)
+BENCH_LIBS_bdwgc := -Wl,-Bstatic -lgc -Wl,-Bdynamic
+BENCH_LIBS_mimalloc := -lmimalloc
+
+# $(call BENCH_PROGRAMS,workloads)
+BENCH_PROGRAMS = $(foreach manager,$(BENCH_MANAGERS),$(1:%=$(BENCH_BUILD)/%-$(manager)))
+
+.PHONY: run bench bench-check bench-programs lint-bench bench-packages bench-peer-packages
+
+run: $(call BENCH_PROGRAMS,trees latency shrink) | bench-packages ## Compare kgc with malloc and bdwgc, in two minutes
+	@$(BENCH_DRIVER) run
+
+bench: bench-programs $(BENCH_BUILD)/java/Main.class $(BENCH_BUILD)/go-peer ## Run the benchmark suite, in ten minutes. ARGS=--help lists its flags
+	@$(BENCH_DRIVER) suite $(ARGS)
+
+bench-check: bench-programs ## Check the answers of the C workloads, at a tiny size
+	@$(BENCH_DRIVER) check
+
+bench-programs: $(call BENCH_PROGRAMS,$(BENCH_WORKLOADS)) | bench-packages ## Build the C workloads, to run one by hand
+
+# mk/lint.mk has the rule for .ok files, which compiles the workloads for kgc. On the other
+# managers clang-tidy, which is slow, reads only the cache.
+lint-bench: $(patsubst %,$(BUILD)/lint/%.ok,$(wildcard bench/*/*.c)) | lint-packages bench-packages ## Lint the benchmarks and their driver
+	@for manager in $(filter-out kgc,$(BENCH_MANAGERS)); do \
+	    for compiler in gcc clang; do \
+	        $$compiler $(LINT_CFLAGS) -DMANAGER_$$manager -fsyntax-only bench/workloads/*.c || exit; \
+	    done; \
+	    clang-tidy --quiet bench/workloads/cache.c -- $(LINT_CFLAGS) -DMANAGER_$$manager \
+	        -fno-caret-diagnostics || exit; \
+	done
+	@tools/need-packages mypy
+	@mypy --strict --cache-dir $(BENCH_BUILD)/mypy bench/driver
+
+$(patsubst %,$(BUILD)/lint/%.ok,$(wildcard bench/managers/*.c)): | bench-packages
+
+bench-packages: | compiler
+	@tools/need-packages libgc-dev libmimalloc-dev python3
+
+bench-peer-packages:
+	@tools/need-packages default-jdk-headless golang-go
+
+$(BENCH_BUILD)/%.o: bench/%.c Makefile bench/bench.mk | bench-packages
+	$(call SAY,CC) $(BENCH_COMPILE)
+
+define BENCH_RULES
+$(BENCH_BUILD)/$(1)/%.o: bench/workloads/%.c Makefile bench/bench.mk | bench-packages
+	$$(call SAY,CC) $$(BENCH_COMPILE) -DMANAGER_$(1) -fno-plt
+
+$(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-$(1)): $(BENCH_BUILD)/%-$(1): $(BENCH_BUILD)/$(1)/%.o \
+    $(BENCH_BUILD)/managers/$(1).o $(BENCH_HARNESS) $(filter %.a,$(BENCH_LIBS_$(1)))
+	$$(call SAY,LINK) $$(CC) $$(BASE_LDFLAGS) $$(LDFLAGS) $$(filter %.o,$$^) $$(BENCH_LIBS_$(1)) -o $$@
+endef
+$(foreach manager,$(BENCH_MANAGERS),$(eval $(call BENCH_RULES,$(manager))))
+
+$(BENCH_BUILD)/java/Main.class: $(wildcard bench/java/*.java) | bench-peer-packages
+	$(call SAY,JAVAC) javac -Xlint:all -d $(@D) $^
+
+$(BENCH_BUILD)/go-peer: $(wildcard bench/go/*.go) | bench-peer-packages
+	$(call SAY,GO) GOCACHE=$(abspath $(BENCH_BUILD))/go-cache go build -o $@ $^
+
+-include $(wildcard $(BENCH_BUILD)/*/*.d)

@@ -1,0 +1,148 @@
+"""Runs one workload program once, and reads what it reports."""
+
+import contextlib
+import os
+import re
+import select
+import shlex
+import signal
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO
+
+import machine
+from managers import KGC, Command, Manager, command_for
+from workloads import Case
+
+EXIT_OUT_OF_MEMORY = 3
+EXIT_WRONG_ANSWER = 4
+
+
+@dataclass(frozen=True)
+class Job:
+    case: Case
+    manager: Manager
+    heap_mib: int
+    live_mib: int
+    # Of the live size. None for malloc, and where the case fixes its heap in MiB.
+    multiple: float | None
+
+    def __str__(self) -> str:
+        heap = f" at {self.multiple:g}x" if self.multiple else ""
+        return f"{self.case.name} on {self.manager.name}{heap}"
+
+
+@dataclass
+class Outcome:
+    figures: dict[str, int] = field(default_factory=dict)
+    # Why there are no figures.
+    problem: str = ""
+    # A crash or a wrong answer, where running out of memory or time is a result like another.
+    is_error: bool = False
+    messages: str = ""
+
+
+def _parse(output: str) -> dict[str, int]:
+    return {name: int(value) for name, value in re.findall(r"^(\S+) (\d+)$", output, re.MULTILINE)}
+
+
+def _read_back(file: IO[bytes]) -> str:
+    file.seek(0)
+    return file.read().decode(errors="replace")
+
+
+def _failure(status: int, messages: str) -> Outcome:
+    if status == EXIT_OUT_OF_MEMORY or "java.lang.OutOfMemoryError" in messages:
+        return Outcome(problem="out of memory", messages=messages)
+    if status == EXIT_WRONG_ANSWER:
+        problem = "wrong answer"
+    elif status < 0:
+        problem = f"died of signal {-status} ({signal.strsignal(-status)})"
+    else:
+        problem = f"failed with status {status}"
+    return Outcome(problem=problem, is_error=True, messages=messages)
+
+
+def _ends_within(process: "subprocess.Popen[bytes]", lifeline: int, timeout_s: float) -> bool:
+    """Sleeps without polling, since a driver that woke would show in the latencies. The process
+    holds the only other end of the pipe `lifeline`, which therefore closes when it ends."""
+    ended = False
+    try:
+        # If memory runs short after all, the benchmark should be what the kernel ends.
+        with contextlib.suppress(OSError):
+            Path(f"/proc/{process.pid}/oom_score_adj").write_text("1000")
+        ended = bool(select.select([lifeline], [], [], timeout_s)[0])
+    finally:
+        os.close(lifeline)
+        if not ended:
+            os.kill(process.pid, signal.SIGKILL)
+    return ended
+
+
+class Runner:
+    def __init__(self, build: Path) -> None:
+        self._build = build
+        self._live_bytes: dict[Case, int] = {}
+
+    def job(self, case: Case, manager: Manager, multiple: float) -> Job:
+        if case not in self._live_bytes:
+            words = [f"{self._build}/{case.program}-glibc", *case.flags.split(), "--dry-run=1"]
+            self._live_bytes[case] = _parse(subprocess.check_output(words, text=True))["live_bytes"]
+        live_mib = self._live_bytes[case] / machine.MIB
+        # An even number, because kgc and the JVM round in opposite directions to 2 MiB.
+        heap_mib = case.heap_mib or 2 * round(live_mib * (multiple if manager.collects else 2) / 2)
+        scaled = manager.collects and not case.heap_mib
+        return Job(case, manager, heap_mib, round(live_mib), multiple if scaled else None)
+
+    def _command(self, job: Job) -> Command:
+        flags = [*job.case.flags.split(), "--rounds", str(job.case.rounds)]
+        command = command_for(job.manager, self._build, job.case.program, flags, job.heap_mib)
+        options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
+        if job.manager is KGC and any(options):
+            command.environment["KGC_OPTIONS"] = ",".join(filter(None, options))
+        return command
+
+    def command_line(self, job: Job) -> str:
+        command = self._command(job)
+        settings = [f"{name}={shlex.quote(value)}" for name, value in command.environment.items()]
+        return " ".join([*settings, shlex.join(command.words)])
+
+    def run(self, job: Job, timeout_s: float) -> Outcome:
+        # An eighth more covers each manager's own tables.
+        needed = (job.heap_mib if job.manager.collects else job.live_mib) * 9 // 8
+        available = machine.available_mib()
+        if needed > available:
+            return Outcome(
+                problem=f"skipped: needs {needed / 1024:.1f} GiB, has {available / 1024:.1f}"
+            )
+
+        command = self._command(job)
+        with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+            lifeline, far_end = os.pipe()
+            start_ns = time.time_ns()
+            process = subprocess.Popen(
+                command.words,
+                env={**os.environ, **command.environment},
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                pass_fds=[far_end],
+            )
+            os.close(far_end)
+            ended = _ends_within(process, lifeline, timeout_s)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            output, messages = _read_back(stdout), _read_back(stderr)
+
+        if not ended:
+            return Outcome(problem=f"timed out after {timeout_s:.0f} s", messages=messages)
+        figures = _parse(output)
+        if process.returncode != 0 or "checksum" not in figures:
+            # The JVM reports its own failures on stdout.
+            return _failure(process.returncode, messages or output)
+        figures["cold_ns"] = figures.pop("cold_end_unix_ns") - start_ns
+        figures["cpu_ns"] = round((usage.ru_utime + usage.ru_stime) * 1e9)
+        return Outcome(figures, messages=messages)

@@ -1,0 +1,46 @@
+"""What the machine can give a run."""
+
+import os
+import platform
+from pathlib import Path
+
+MIB = 1 << 20
+
+
+def _field(path: Path, name: str) -> int:
+    for line in path.read_text().splitlines():
+        if line.split()[0] == name:
+            return int(line.split()[1])
+    raise ValueError(f"no {name} in {path}")
+
+
+def _cgroup_room() -> list[int]:
+    """What each enclosing cgroup has left, with its page cache counted as free."""
+    room = []
+    for line in Path("/proc/self/cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers == "":
+            root, limit, used = "/sys/fs/cgroup", "memory.max", "anon"
+        elif "memory" in controllers.split(","):
+            root, limit, used = "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"
+        else:
+            continue
+        for group in (Path(path), *Path(path).parents):
+            folder = Path(f"{root}{group}")
+            try:
+                most = int((folder / limit).read_text())
+                room.append(most - _field(folder / "memory.stat", used))
+            except (OSError, ValueError):
+                continue  # It has no limit.
+    return room
+
+
+def available_mib() -> int:
+    return min([_field(Path("/proc/meminfo"), "MemAvailable:") * 1024, *_cgroup_room()]) // MIB
+
+
+def describe() -> str:
+    return (
+        f"Linux {platform.release()}, {len(os.sched_getaffinity(0))} CPUs, "
+        f"{available_mib() / 1024:.1f} GiB available, load {os.getloadavg()[0]:.1f} at the start"
+    )

@@ -1,0 +1,123 @@
+"""The driver behind `make run`, `make bench` and `make bench-check`.
+
+The exit status is 1 after a crash or a wrong answer. A missed target is a result, not an error.
+"""
+
+import math
+import os
+import signal
+import sys
+from pathlib import Path
+
+import flags
+import machine
+import plan
+import tables as t
+import workloads as w
+from execute import Runner
+from managers import C_MANAGERS, KGC
+from results import Results
+from schedule import Schedule
+from targets import print_targets, quick_targets, suite_targets
+
+# Ten minutes, less the time to build.
+SUITE_BUDGET_S = 550
+MOST_REPEATS = 3
+
+QUICK_LEGEND = """
+deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second.
+shrink: 1 GiB of objects loses nine in ten."""
+LEGEND = """
+cold: from the start of the process to the end of the first round. warm: a later round.
+Cycles, evacuations and bytes moved are those of the warm rounds, or of the only round."""
+
+
+def _describe_setting() -> str:
+    options = os.environ.get("KGC_OPTIONS")
+    return machine.describe() + (f", KGC_OPTIONS={options}" if options else "")
+
+
+def quick_run(runner: Runner) -> int:
+    setting = _describe_setting()
+    schedule = Schedule(runner, verbose=False)
+    groups = [plan.compare(runner, case, C_MANAGERS) for case in (w.DEEP_TREES, w.LATENCY)]
+    schedule.run_exactly([*groups, plan.compare(runner, w.SHRINK, [KGC])], repeats=1)
+
+    columns = (t.COLD, t.WARM, *t.PERCENTILES, t.PEAK, t.MOVED, t.MAJORS, t.EVACUATIONS)
+    t.print_table(setting, schedule.results, (w.DEEP_TREES, w.LATENCY, w.SHRINK), columns)
+    print(QUICK_LEGEND + LEGEND)
+    print_targets(list(quick_targets(schedule.results)))
+    return int(schedule.results.has_errors())
+
+
+def _print_suite(results: Results) -> None:
+    columns = (t.COLD, t.WARM, t.SPREAD, t.CPU, t.PEAK, *t.CYCLES, t.MOVED, t.RUNS)
+    t.print_table("Throughput", results, (*w.WORKLOADS, w.DEEP_TREES), columns)
+    latency = (*t.PERCENTILES, t.PEAK, *t.CYCLES, t.EVACUATIONS, t.MOVED, t.RUNS)
+    t.print_table("Latency at 200,000 requests a second", results, [w.LATENCY], latency)
+    internals = (t.WARM, t.SPREAD, t.MAJORS, t.EVACUATIONS, *t.INTERNALS, t.RUNS)
+    t.print_table("kgc against itself", results, sum(w.EXPERIMENTS, ()), internals)
+    print(LEGEND)
+    print_targets(list(suite_targets(results)))
+
+
+def suite(runner: Runner, words: list[str]) -> int:
+    given = flags.parse(words)
+    groups = plan.suite(runner, given)
+    if not groups:
+        print(
+            "bench: none of these managers runs these workloads. kgc runs all of them, and "
+            "Java and Go run trees, splay, cache and latency.",
+            file=sys.stderr,
+        )
+        return 2
+    setting = _describe_setting()
+    schedule = Schedule(runner, given.verbose, math.inf if given.repeats else SUITE_BUDGET_S)
+    status = 0
+    try:
+        schedule.run_exactly(groups, given.repeats or 1)
+        if not given.repeats:
+            schedule.repeat_while_time_lasts(groups, MOST_REPEATS)
+    except KeyboardInterrupt:
+        print(": interrupted. The results so far follow.", file=sys.stderr)
+        status = 128 + signal.SIGINT
+    print(f"\n{setting}")
+    _print_suite(schedule.results)
+    return status or int(schedule.results.has_errors())
+
+
+def check(runner: Runner) -> int:
+    results = Results()
+    passed = failed = 0
+    for case in w.TINY:
+        # kgc goes last, so that it is the one blamed if its checksum differs from the others'.
+        for job in plan.compare(runner, case, C_MANAGERS[::-1]).jobs:
+            outcome = runner.run(job, case.timeout_s)
+            results.add(job, outcome)
+            if outcome.problem:
+                print(f"{job}: {outcome.problem}\n    {runner.command_line(job)}")
+                print(outcome.messages, end="")
+                failed += 1
+            else:
+                passed += 1
+    print(f"bench: {passed} passed, {failed} failed")
+    return int(failed > 0)
+
+
+def main(words: list[str]) -> int:
+    if len(words) < 2 or words[1] not in ("run", "suite", "check"):
+        print("usage: main.py PROGRAM_FOLDER run|check|suite [FLAG...]", file=sys.stderr)
+        return 2
+    runner = Runner(Path(words[0]))
+    if words[1] == "suite":
+        return suite(runner, words[2:])
+    return quick_run(runner) if words[1] == "run" else check(runner)
+
+
+if __name__ == "__main__":
+    # Unwinding ends the program that is running.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(main(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

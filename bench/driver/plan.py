@@ -1,0 +1,46 @@
+"""Turns the flags into groups of jobs."""
+
+from collections.abc import Iterator, Sequence
+
+import workloads as w
+from execute import Runner
+from flags import Flags
+from managers import KGC, Manager
+from schedule import Group
+
+
+def compare(runner: Runner, case: w.Case, managers: Sequence[Manager]) -> Group:
+    """The case on each of the managers, in its own heap."""
+    return Group([runner.job(case, manager, case.heaps[0]) for manager in managers])
+
+
+def _experiments(runner: Runner, flags: Flags) -> Iterator[Group]:
+    if w.DEEP_TREES in flags.cases:
+        yield compare(runner, w.DEEP_TREES, [m for m in flags.managers if m.language == "c"])
+    if w.LATENCY in flags.cases:
+        yield compare(runner, w.LATENCY, flags.managers)
+    if KGC in flags.managers:
+        for cases in w.EXPERIMENTS:
+            yield Group([runner.job(c, KGC, c.heaps[0]) for c in cases if c in flags.cases])
+
+
+def _workload(runner: Runner, flags: Flags, case: w.Case) -> Iterator[Group]:
+    heaps = flags.heaps or case.heaps
+    # malloc has no heap size, so it runs with one of them.
+    malloc_heap = w.TARGET_HEAP if w.TARGET_HEAP in heaps else heaps[0]
+    for heap in heaps:
+        jobs = [
+            runner.job(case, manager, heap)
+            for manager in flags.managers
+            if manager.runs(case.program) and (manager.collects or heap == malloc_heap)
+        ]
+        yield Group(jobs, decides_target=heap == w.TARGET_HEAP)
+
+
+def suite(runner: Runner, flags: Flags) -> list[Group]:
+    """What decides a target comes first, in case a slow machine runs out of time."""
+    groups = list(_experiments(runner, flags))
+    for case in w.WORKLOADS:
+        if case in flags.cases:
+            groups += _workload(runner, flags, case)
+    return sorted((group for group in groups if group.jobs), key=lambda g: not g.decides_target)

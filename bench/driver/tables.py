@@ -1,0 +1,107 @@
+"""Prints results as tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from machine import MIB
+from managers import MANAGERS
+from results import Results, Series
+from workloads import Case
+
+
+def duration(ns: float) -> str:
+    for unit, size in (("s", 1e9), ("ms", 1e6), ("us", 1e3)):
+        if ns >= size:
+            return f"{ns / size:.{0 if ns >= 100 * size else 1 if ns >= 10 * size else 2}f} {unit}"
+    return f"{ns:.0f} ns"
+
+
+def mebibytes(size: float) -> str:
+    return f"{size / MIB:.0f} MiB"
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cell: Callable[[Series], str]
+
+
+def _figure(title: str, figure: str, show: Callable[[float], str]) -> Column:
+    def cell(series: Series) -> str:
+        value = series.median(figure)
+        return "-" if value is None else show(value)
+
+    return Column(title, cell)
+
+
+def _heap(series: Series) -> str:
+    job = series.job
+    if not job.manager.collects:
+        return "-"
+    return f"{job.multiple:g}x, {job.heap_mib} MiB" if job.multiple else f"{job.heap_mib} MiB"
+
+
+def _spread(series: Series) -> str:
+    spread = series.spread("warm_ns")
+    return "-" if spread is None else f"{spread:.0%}"
+
+
+COLD = _figure("cold", "cold_ns", duration)
+WARM = _figure("warm", "warm_ns", duration)
+SPREAD = Column("spread", _spread)
+CPU = _figure("CPU", "cpu_ns", duration)
+PEAK = _figure("peak", "peak_bytes", mebibytes)
+MOVED = _figure("moved", "moved_bytes", mebibytes)
+MAJORS = _figure("major", "major_cycles", "{:g}".format)
+CYCLES = (_figure("minor", "minor_cycles", "{:g}".format), MAJORS)
+EVACUATIONS = _figure("evac", "evacuations", "{:g}".format)
+PERCENTILES = tuple(
+    _figure(name, f"{name}_ns", duration) for name in ("p50", "p99", "p99.9", "p99.99", "max")
+)
+INTERNALS = (
+    _figure("in major", "major_ns", duration),
+    _figure("marking", "major_mark_ns", duration),
+    _figure("handshake p50", "handshake_p50_ns", duration),
+    _figure("p99", "handshake_p99_ns", duration),
+    _figure("longest held", "held_max_ns", duration),
+)
+RUNS = Column("runs", lambda series: str(len(series.outcomes)))
+_LABELS = (
+    Column("workload", lambda series: series.job.case.name),
+    Column("manager", lambda series: series.job.manager.name),
+    Column("heap", _heap),
+)
+
+
+def print_rows(rows: Sequence[Sequence[str]], left_columns: int) -> None:
+    """The first row is the heading. A shorter row's last cell runs over the columns it lacks."""
+    count = len(rows[0])
+    aligned = [row if len(row) == count else row[:-1] for row in rows]
+    widths = [max(len(row[i]) for row in aligned if i < len(row)) for i in range(count)]
+    for row, cells in zip(rows, aligned):
+        padded = [
+            cell.ljust(widths[i]) if i < left_columns else cell.rjust(widths[i])
+            for i, cell in enumerate(cells)
+        ]
+        print("  ".join([*padded, *row[len(cells) :]]).rstrip())
+
+
+def print_table(
+    title: str, results: Results, cases: Sequence[Case], columns: Sequence[Column]
+) -> None:
+    rows = [[column.title for column in (*_LABELS, *columns)]]
+    for case in cases:
+        ordered = sorted(
+            results.of_case(case),
+            key=lambda s: (
+                not s.job.manager.collects,
+                s.job.multiple or 0,
+                MANAGERS.index(s.job.manager),
+            ),
+        )
+        for series in ordered:
+            figures = [series.problem] if series.problem else [c.cell(series) for c in columns]
+            rows.append([label.cell(series) for label in _LABELS] + figures)
+    if len(rows) > 1:
+        print(f"\n{title}\n")
+        print_rows(rows, len(_LABELS))

@@ -1,0 +1,103 @@
+"""The workloads and experiments of the suite: which program each runs, and at what size."""
+
+from dataclasses import dataclass
+
+HEAPS = (1.5, 2.0, 3.0, 5.0)
+# The multiple of the live size at which the targets compare collectors.
+TARGET_HEAP = 3.0
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    program: str
+    flags: str
+    rounds: int = 3
+    # Multiples of the live size. An experiment has one, or else a size in MiB.
+    heaps: tuple[float, ...] = HEAPS
+    heap_mib: int | None = None
+    kgc_options: str = ""
+    timeout_s: float = 30
+
+    @property
+    def family(self) -> str:
+        """The name that selects it together with its variants."""
+        return self.name.split("-")[0]
+
+
+WORKLOADS = (
+    Case("gcbench", "gcbench", "--depth 17", rounds=2),
+    Case("trees", "trees", "--depth 18", rounds=2),
+    Case("gcold", "gcold", "--trees 128 --steps 200"),
+    Case("splay", "splay", "--nodes 16000 --updates 40000"),
+    Case("splunc", "splunc", "--keys 65536 --inserts 500000"),
+    *(Case(f"alloc-{n}", "alloc", f"--threads {n} --objects 20000000") for n in (1, 2, 4, 8)),
+    *(Case(f"sharing-{n}", "sharing", f"--threads {n} --passes 100000") for n in (1, 4)),
+    Case("cache", "cache", "--entries 131072 --requests 250000"),
+    Case("ring", "ring", "--slots 100000 --messages 600000"),
+    Case("graph-2g", "graph", "--live-mib 2048", rounds=2, timeout_s=120),
+    Case("graph-12g", "graph", "--live-mib 12288", rounds=1, heaps=(1.5,), timeout_s=300),
+)
+
+DEEP_TREES = Case("deep", "trees", "--depth 20", rounds=2, heap_mib=512, timeout_s=60)
+LATENCY = Case(
+    "latency",
+    "latency",
+    "--entries 524288 --rate 200000 --requests 2000000 --warm-up 1000000",
+    rounds=1,
+    # The window replaces twice the live bytes, so it fills this heap. In less, Go collects without
+    # rest and cannot keep up the rate.
+    heaps=(2.5,),
+    timeout_s=90,
+)
+SHRINK = Case("shrink", "shrink", "--fill-mib 1024", rounds=1, heap_mib=2048, timeout_s=60)
+
+
+def _mode(name: str, options: str) -> Case:
+    flags = "--entries 524288 --requests 1000000"
+    return Case(f"modes-{name}", "cache", flags, heaps=(2.0,), kgc_options=options, timeout_s=60)
+
+
+def _cycles(name: str, flags: str, options: str = "") -> Case:
+    return Case(name, "cycles", flags, rounds=1, heaps=(2.0,), kgc_options=options, timeout_s=60)
+
+
+CONCURRENT = _mode("concurrent", "collect=concurrent,pointer_update=lazy")
+STOPPED = _mode("stop", "collect=stop_the_world,pointer_update=lazy")
+EAGER = _mode("eager", "collect=concurrent,pointer_update=eager")
+ONE_WORKER = _cycles("workers-1", "--trees 512 --threads 0 --cycles 6", "workers=1")
+TWO_WORKERS = _cycles("workers-2", "--trees 512 --threads 0 --cycles 6", "workers=2")
+SCALE_BASE = _cycles("scaling-base", "--trees 64 --threads 2 --cycles 40")
+SCALE_HEAP = _cycles("scaling-heap", "--trees 640 --threads 2 --cycles 12")
+SCALE_THREADS = _cycles("scaling-threads", "--trees 64 --threads 20 --cycles 40")
+
+# Each tuple is one comparison of kgc with itself.
+EXPERIMENTS = (
+    (CONCURRENT, STOPPED, EAGER),
+    (ONE_WORKER, TWO_WORKERS),
+    (SCALE_BASE, SCALE_HEAP, SCALE_THREADS),
+)
+
+SUITE = (*WORKLOADS, DEEP_TREES, LATENCY, *(case for cases in EXPERIMENTS for case in cases))
+
+
+def _tiny(program: str, flags: str) -> Case:
+    return Case(program, program, flags, rounds=2, heap_mib=24, timeout_s=60)
+
+
+# Most allocate several times their heap, so that the answers are checked across collections.
+TINY = (
+    _tiny("gcbench", "--depth 12"),
+    _tiny("trees", "--depth 14"),
+    _tiny("gcold", "--trees 6 --steps 20"),
+    _tiny("splay", "--nodes 1000 --updates 6000"),
+    _tiny("splunc", "--keys 16384 --inserts 80000"),
+    _tiny("alloc", "--threads 4 --objects 2000000"),
+    _tiny("sharing", "--threads 4 --passes 2000"),
+    _tiny("cache", "--entries 8192 --requests 50000"),
+    _tiny("latency", "--entries 8192 --rate 200000 --requests 5000 --warm-up 50000"),
+    _tiny("ring", "--slots 6000 --messages 40000"),
+    _tiny("graph", "--live-mib 6"),
+    _tiny("shrink", "--fill-mib 8"),
+    _tiny("cycles", "--trees 4 --threads 3 --cycles 3"),
+)
