@@ -10,9 +10,11 @@
 
 #ifdef __cplusplus
 #define KGC_CAST_(type, value) reinterpret_cast<type>(value)
+#define KGC_CONVERT_(type, value) static_cast<type>(value)
 extern "C" {
 #else
 #define KGC_CAST_(type, value) ((type)(value))
+#define KGC_CONVERT_(type, value) ((type)(value))
 #endif
 
 #define KGC_UNLIKELY_(condition) __builtin_expect(!!(condition), 0)
@@ -77,7 +79,7 @@ KGC_INLINE_ uintptr_t kgc_header_(uintptr_t kind, size_t extent)
 /* Cells grow by 8 bytes from 16 to 128, and then in eight steps to each doubling. */
 KGC_INLINE_ size_t kgc_cell_step_(size_t cell)
 {
-    return 60U - (__builtin_clzl((cell - 1) | 64) & 63U);
+    return 60U - (KGC_CONVERT_(unsigned, __builtin_clzl((cell - 1) | 64)) & 63U);
 }
 
 KGC_INLINE_ size_t kgc_cell_size_(size_t size, size_t alignment)

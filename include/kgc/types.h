@@ -52,9 +52,9 @@ template <typename T> inline void *kgc_target_(T *object)
 #define KGC_ALIGNOF_ _Alignof
 #define KGC_NULL_ NULL
 #define KGC_MEMBER_(t, m) (((t *)0)->m) /* NOLINT(bugprone-macro-parentheses) */
-/* An array is the one thing whose type a conditional expression changes. */
+/* An array is the one thing whose type a comma expression changes. */
 #define KGC_IS_ARRAY_(member)                                                                      \
-    (!__builtin_types_compatible_p(__typeof__(member), __typeof__(1 ? (member) : (member))))
+    (!__builtin_types_compatible_p(__typeof__(member), __typeof__(((void)0, (member)))))
 /* Anything else fails to compile, for want of a `word_`. */
 #define KGC_IS_REF_(member)                                                                        \
     (sizeof(__builtin_choose_expr(KGC_IS_ARRAY_(member), (member), &(member))->word_) == 8)

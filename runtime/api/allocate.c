@@ -1,0 +1,156 @@
+/* The allocation calls, beyond their inline paths, and the questions about an object. */
+#include "api/entry.h"
+#include "debug/check.h"
+#include "heap/object.h"
+#include "os/memory.h"
+#include "os/report.h"
+#include "policy/settings.h"
+#include "policy/supply.h"
+
+#include <errno.h>
+
+static NOINLINE void *report_no_room(size_t size)
+{
+    fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s", describe_size(size).text,
+                 describe_size(settings.max_heap).text);
+    return NULL;
+}
+
+/* Leaves the library. No cycle reads the header before this thread's next handshake. */
+static void *finish(uintptr_t object, uintptr_t header, size_t size)
+{
+    if (unlikely(!object)) {
+        leave();
+        return report_no_room(size);
+    }
+    store_relaxed((uintptr_t *)(object - HEADER), header);
+    return leave_with(object);
+}
+
+static uintptr_t take_cell(unsigned size_class)
+{
+    uintptr_t object = allocator_take(&own_mutator->allocator, size_class);
+    return likely(object) ? object : supply_cell(own_mutator, size_class);
+}
+
+void *kgc_new_slow_(uintptr_t header, size_t size_class)
+{
+    if (unlikely(try_to_enter()))
+        return leave_with(0);
+    uintptr_t object = take_cell((unsigned)size_class);
+    return finish(object, header, size_classes[size_class].geometry.cell - HEADER);
+}
+
+static uintptr_t header_for(struct shape shape)
+{
+    uintptr_t kind = shape.is_refs ? KGC_REFS_KIND_ : (uintptr_t)shape.type;
+    return kgc_header_(kind, min_size(shape.count, EXTENT_IN_SPAN - 1) + 1);
+}
+
+static void *allocate(struct shape shape, enum space space, size_t alignment)
+{
+    if (unlikely(try_to_enter()))
+        return leave_with(0);
+    size_t size = shape_size(shape);
+    if (size > settings.max_heap)
+        return finish(0, 0, size);
+    unsigned size_class =
+        shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(space, size, alignment) : NO_CLASS;
+    if (size_class != NO_CLASS)
+        return finish(take_cell(size_class), header_for(shape), size);
+    struct geometry geometry = geometry_for_one(size, alignment);
+    return finish(supply_span(own_mutator, space, &geometry, shape.count), header_for(shape), size);
+}
+
+static void *allocate_typed(const kgc_type *type, size_t count)
+{
+    return allocate((struct shape){.type = type, .count = count}, MOVABLE, type->alignment_);
+}
+
+static bool lacks_type(const kgc_type *type, const char *call)
+{
+    return !type && fail(EINVAL, "%s got NULL for a type", call);
+}
+
+void *kgc_new_big_(const kgc_type *type)
+{
+    return lacks_type(type, "kgc_new") ? NULL : allocate_typed(type, !type->tail_stride_);
+}
+
+void *kgc_new_flexible_slow_(const kgc_type *type, size_t count)
+{
+    if (lacks_type(type, "kgc_new_flexible"))
+        return NULL;
+    if (type->tail_stride_)
+        return allocate_typed(type, count);
+    fail(EINVAL,
+         "kgc_new_flexible got %s, whose type names no flexible array. Define it with "
+         "KGC_DEFINE_TYPE_WITH_REFS or KGC_DEFINE_TYPE_WITH_BYTES.",
+         type->name_);
+    return NULL;
+}
+
+void *kgc_new_array_slow_(const kgc_type *type, size_t count)
+{
+    if (lacks_type(type, "kgc_new_array"))
+        return NULL;
+    if (!type->tail_stride_)
+        return allocate_typed(type, count);
+    fail(EINVAL, "kgc_new_array got %s, which ends in the flexible array %s", type->name_,
+         type->tail_name_);
+    return NULL;
+}
+
+void *kgc_new_refs_slow_(size_t count)
+{
+    return allocate((struct shape){.is_refs = true, .count = count}, MOVABLE, sizeof(kgc_ref));
+}
+
+void *kgc_new_bytes_slow_(size_t size)
+{
+    return allocate((struct shape){.count = size}, MOVABLE, sizeof(kgc_ref));
+}
+
+void *kgc_new_fixed_bytes(size_t size)
+{
+    return allocate((struct shape){.count = size}, FIXED, GRANULE);
+}
+
+void *kgc_new_pinned_bytes(size_t size)
+{
+    return allocate((struct shape){.count = size}, PINNED, GRANULE);
+}
+
+void *kgc_new_pinned_aligned(size_t size, size_t alignment)
+{
+    size_t most = min_size(os_page_size(), BLOCK / 2);
+    if (count_bits(alignment) == 1 && alignment <= most)
+        return allocate((struct shape){.count = size}, PINNED, max_size(alignment, GRANULE));
+    fail(EINVAL, "kgc_new_pinned_aligned got the alignment %zu. It needs a power of two up to %zu.",
+         alignment, most);
+    return NULL;
+}
+
+static struct shape shape_of(const void *object, const char *call)
+{
+    if (!object)
+        return (struct shape){0};
+    if (unlikely(heap.signs_refs))
+        check_object(object, NULL, call);
+    return object_shape((uintptr_t)object);
+}
+
+size_t kgc_size_of(const void *object)
+{
+    return shape_size(shape_of(object, __func__));
+}
+
+size_t kgc_count_of(const void *object)
+{
+    return shape_of(object, __func__).count;
+}
+
+const kgc_type *kgc_type_of(const void *object)
+{
+    return shape_of(object, __func__).type;
+}

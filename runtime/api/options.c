@@ -1,0 +1,257 @@
+#include "api/options.h"
+
+#include "api/values.h"
+#include "heap/layout.h"
+#include "marking/crew.h"
+#include "os/host.h"
+#include "os/report.h"
+#include "os/wait.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define SMALLEST_HEAP (8 * MIB)
+#define LARGEST_HEAP (1024 * GIB)
+#define BLANKS " \t\r\v\f"
+
+enum kind { HEAP_SIZE, ANY_SIZE, TIME, WORKERS, CPUS, NICE, SIGNAL, CHOICE, SWITCH };
+
+static const char *const valid_values[] = {
+    [HEAP_SIZE] = "a size from 8m to 1t, such as 512m, 4g or 1.5 GiB",
+    [ANY_SIZE] = "a size up to 1t, such as 0, 512m, 4g or 1.5 GiB",
+    [TIME] = "a time with its unit, such as 250ms, 10s or 2min, or 0, or never",
+    [WORKERS] = "a number from 1 to 64",
+    [CPUS] = "a list of CPUs, such as 2 or 0,2-3",
+    [NICE] = "a number from -20 to 19",
+    [SIGNAL] = "SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
+    [SWITCH] = "on, off, true, false, yes, no, 1 or 0",
+};
+
+struct option {
+    const char *name;
+    enum kind kind;
+    size_t offset;
+    const char *choices[4]; /* in the order of their enum */
+};
+
+#define MEMBER(name) offsetof(struct settings, name)
+
+static const struct option options[] = {
+    {"max_heap", HEAP_SIZE, MEMBER(max_heap), {0}},
+    {"min_heap", ANY_SIZE, MEMBER(min_heap), {0}},
+    {"soft_max_heap", HEAP_SIZE, MEMBER(soft_max_heap), {0}},
+    {"release_delay", TIME, MEMBER(release_delay), {0}},
+    {"workers", WORKERS, MEMBER(workers), {0}},
+    {"worker_cpus", CPUS, MEMBER(placement), {0}},
+    {"worker_nice", NICE, MEMBER(placement), {0}},
+    {"signal", SIGNAL, MEMBER(signal), {0}},
+    {"collect", CHOICE, MEMBER(collect), {"concurrent", "stop_the_world", "never"}},
+    {"generations", SWITCH, MEMBER(generations), {0}},
+    {"compact", SWITCH, MEMBER(compact), {0}},
+    {"pointer_update", CHOICE, MEMBER(pointer_update), {"lazy", "eager"}},
+    {"check", SWITCH, MEMBER(check), {0}},
+    {"verify", SWITCH, MEMBER(verify), {0}},
+    {"scribble", SWITCH, MEMBER(scribble), {0}},
+    {"stress_collect", SWITCH, MEMBER(stress_collect), {0}},
+    {"stress_evacuate", SWITCH, MEMBER(stress_evacuate), {0}},
+};
+
+struct word_list {
+    char text[320];
+};
+
+static void list_word(struct word_list *list, const char *word)
+{
+    size_t length = strlen(list->text);
+    (void)snprintf(list->text + length, sizeof list->text - length, "%s%s", length ? ", " : "",
+                   word);
+}
+
+static bool parse_choice(const struct option *option, const char *text, unsigned *choice)
+{
+    for (*choice = 0; option->choices[*choice]; ++*choice) {
+        if (same_word(text, option->choices[*choice]))
+            return true;
+    }
+    return false;
+}
+
+static bool parse_value(const struct option *option, const char *text, void *member)
+{
+    struct placement *placement = member;
+    long number = 0;
+    bool is_valid = false;
+    switch (option->kind) {
+    case HEAP_SIZE:
+    case ANY_SIZE:
+        return parse_size(text, member) && *(size_t *)member <= LARGEST_HEAP &&
+               (option->kind == ANY_SIZE || *(size_t *)member >= SMALLEST_HEAP);
+    case TIME:
+        return parse_time(text, member);
+    case WORKERS:
+        is_valid = parse_integer(text, 1, MAX_WORKERS, &number);
+        *(unsigned *)member = (unsigned)number;
+        return is_valid;
+    case CPUS:
+        return parse_cpus(text, &placement->cpus);
+    case NICE:
+        placement->sets_nice = parse_integer(text, -20, 19, &number);
+        placement->nice = (int)number;
+        return placement->sets_nice;
+    case SIGNAL:
+        return parse_signal(text, member);
+    case CHOICE:
+        return parse_choice(option, text, member);
+    case SWITCH:
+        return parse_switch(text, member);
+    }
+    return false;
+}
+
+static char *trim(char *text)
+{
+    text += strspn(text, BLANKS);
+    size_t length = strlen(text);
+    while (length && strchr(BLANKS, text[length - 1]))
+        length--;
+    text[length] = '\0';
+    return text;
+}
+
+/* One string of options, in lower case, and as it was typed, for messages. */
+struct source {
+    const char *name;
+    const char *typed;
+    char *text;
+};
+
+/* The arguments of a "%.*s" that quotes a piece of the text as it was typed. */
+#define AS_TYPED(source, piece)                                                                    \
+    (int)min_size(strlen(piece), 80), (source)->typed + ((piece) - (source)->text)
+
+static int reject_name(const struct source *source, const char *name)
+{
+    struct word_list names = {""};
+    for (size_t i = 0; i < COUNT_OF(options); i++)
+        list_word(&names, options[i].name);
+    return fail(EINVAL, "unknown option \"%.*s\" in %s. The options are %s.",
+                AS_TYPED(source, name), source->name, names.text);
+}
+
+static int reject_value(const struct source *source, const struct option *option, const char *value)
+{
+    struct word_list choices = {""};
+    for (size_t i = 0; option->choices[i]; i++)
+        list_word(&choices, option->choices[i]);
+    const char *valid = option->kind == CHOICE ? choices.text : valid_values[option->kind];
+    const char *lead = option->kind == CHOICE ? "one of " : "";
+    if (!value)
+        return fail(EINVAL, "%s has no value in %s. It takes %s%s.", option->name, source->name,
+                    lead, valid);
+    return fail(EINVAL, "bad value \"%.*s\" for %s in %s. It takes %s%s.", AS_TYPED(source, value),
+                option->name, source->name, lead, valid);
+}
+
+static int read_item(const struct source *source, char *item, struct settings *result)
+{
+    const char *name = trim(strsep(&item, "="));
+    const char *value = item ? trim(item) : NULL;
+    if (!*name && !value)
+        return 0;
+    const struct option *option = options;
+    while (!same_word(name, option->name)) {
+        if (++option == options + COUNT_OF(options))
+            return reject_name(source, name);
+    }
+    if (!value && option->kind == SWITCH)
+        value = "on";
+    if (!value || !parse_value(option, value, (char *)result + option->offset))
+        return reject_value(source, option, value);
+    return 0;
+}
+
+/* No name starts with a digit, so a comma before one belongs to a value, as in "0,2-3". */
+static size_t item_length(const char *text)
+{
+    for (size_t length = 0;; length++) {
+        length += strcspn(text + length, ",\n");
+        if (text[length] != ',')
+            return length;
+        char next = text[length + 1 + strspn(text + length + 1, BLANKS)];
+        if (next < '0' || next > '9')
+            return length;
+    }
+}
+
+static int read_string(const char *typed, const char *name, struct settings *result)
+{
+    if (!typed)
+        return 0;
+    struct source source = {name, typed, strdup(typed)};
+    if (!source.text)
+        return fail(ENOMEM, "no memory to read %s", name);
+    char *end = source.text;
+    for (; *end; end++)
+        *end = (char)(*end >= 'A' && *end <= 'Z' ? *end - 'A' + 'a' : *end);
+    int error = 0;
+    for (char *item = source.text, *next = NULL; item < end && !error; item = next) {
+        next = item + item_length(item) + 1;
+        next[-1] = '\0';
+        error = read_item(&source, item, result);
+    }
+    free(source.text);
+    return error;
+}
+
+static int reject_order(const char *lower, size_t lower_size, const char *upper, size_t upper_size)
+{
+    return fail(EINVAL, "%s (%s) is more than %s (%s). Lower the one or raise the other.", lower,
+                describe_size(lower_size).text, upper, describe_size(upper_size).text);
+}
+
+static int settle_heap_sizes(struct settings *result, size_t host_memory)
+{
+    if (!result->max_heap)
+        result->max_heap = clamp_size(
+            max_size(host_memory / 4 * 3, max_size(result->min_heap, result->soft_max_heap)),
+            SMALLEST_HEAP, LARGEST_HEAP);
+    if (!result->soft_max_heap)
+        result->soft_max_heap = result->max_heap;
+    if (result->min_heap > result->max_heap)
+        return reject_order("min_heap", result->min_heap, "max_heap", result->max_heap);
+    if (result->soft_max_heap > result->max_heap)
+        return reject_order("soft_max_heap", result->soft_max_heap, "max_heap", result->max_heap);
+    if (result->min_heap > result->soft_max_heap)
+        return reject_order("min_heap", result->min_heap, "soft_max_heap", result->soft_max_heap);
+    result->max_heap -= result->max_heap % CHUNK;
+    result->min_heap = min_size(result->min_heap, result->max_heap);
+    return 0;
+}
+
+static void settle_workers(struct settings *result, unsigned host_cpus)
+{
+    result->calm_workers = result->workers;
+    if (result->workers)
+        return;
+    unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);
+    result->workers = (unsigned)min_size(own_cpus ? own_cpus : host_cpus, MAX_WORKERS);
+    result->calm_workers = (unsigned)clamp_size(host_cpus / 4, 1, result->workers);
+}
+
+int read_options(const char *options_text, const char *environment, struct settings *result)
+{
+    *result = (struct settings){
+        .release_delay = 10 * SECOND, .signal = SIGURG, .generations = true, .compact = true};
+    int error = read_string(options_text, "kgc_init's options", result);
+    if (!error)
+        error = read_string(environment, "KGC_OPTIONS", result);
+    if (error)
+        return error;
+    struct host host = host_measure();
+    result->scribble |= result->check;
+    settle_workers(result, host.cpus);
+    return settle_heap_sizes(result, host.memory);
+}

@@ -1,0 +1,73 @@
+/* Statistics. Reading them takes no lock and does not start kgc. */
+#include "api/entry.h"
+#include "evacuation/evacuation.h"
+#include "evacuation/forwarding.h"
+#include "heap/blocks.h"
+#include "heap/chunks.h"
+#include "heap/span_lists.h"
+#include "os/report.h"
+#include "policy/cycle.h"
+#include "policy/pacer.h"
+#include "policy/settings.h"
+#include "threads/delays.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The caller's struct may be from an earlier release, or a later one. */
+static void copy_out(void *to, size_t size, const void *from, size_t own_size)
+{
+    memset(to, 0, size);
+    memcpy(to, from, min_size(size, own_size));
+}
+
+void kgc_get_stats(kgc_stats *stats, size_t size)
+{
+    kgc_stats all = {0};
+    if (has_started()) {
+        all.max_heap_bytes = settings.max_heap;
+        all.heap_bytes = committed_bytes();
+        all.used_bytes = min_size(used_bytes(), all.heap_bytes);
+        all.side_table_bytes = all.heap_bytes / CHUNK * layout_table_bytes_per_chunk() +
+                               forwarding_bytes() + segment_bytes();
+        all.allocated_bytes = allocated_bytes();
+        all.moved_bytes = moved_bytes();
+        pacer_read_totals(&all);
+        cycles_read_totals(&all);
+    }
+    if (stats)
+        copy_out(stats, size, &all, sizeof all);
+}
+
+int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t size)
+{
+    if ((unsigned)kind >= DELAY_KINDS)
+        return fail(EINVAL, "kgc_get_delays got %d, which is no kgc_delay", (int)kind);
+    if (!histogram)
+        return fail(EINVAL, "kgc_get_delays got NULL for a histogram");
+    kgc_histogram all;
+    delays_read(kind, &all);
+    copy_out(histogram, size, &all, sizeof all);
+    return 0;
+}
+
+static uint64_t count_since(const kgc_histogram *histogram, const kgc_histogram *since,
+                            size_t bucket)
+{
+    return excess(histogram->buckets[bucket], since ? since->buckets[bucket] : 0);
+}
+
+uint64_t kgc_histogram_percentile(const kgc_histogram *histogram, const kgc_histogram *since,
+                                  double percent)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; histogram && i < KGC_HISTOGRAM_BUCKETS; i++)
+        total += count_since(histogram, since, i);
+    uint64_t seen = 0;
+    for (size_t i = 0; total && i < KGC_HISTOGRAM_BUCKETS; i++) {
+        seen += count_since(histogram, since, i);
+        if (seen == total || (seen && (double)seen * 100 >= percent * (double)total))
+            return delay_bucket_bound(i);
+    }
+    return 0;
+}

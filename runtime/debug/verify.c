@@ -1,0 +1,108 @@
+#include "debug/verify.h"
+
+#include "debug/check.h"
+#include "debug/describe.h"
+#include "evacuation/forwarding.h"
+#include "heap/chunks.h"
+#include "marking/roots.h"
+#include "os/report.h"
+#include "threads/request.h"
+
+struct walk {
+    const struct verification *asked;
+    uintptr_t good_colour;
+    uint8_t *cards;
+    bool holder_is_old;
+};
+
+static _Noreturn void report(const struct walk *walk, const kgc_ref *slot, const char *fault)
+{
+    fatal("heap verification failed %s: %s holds %#lx, %s", walk->asked->moment,
+          describe_slot(slot).text, slot->word_, fault);
+}
+
+static bool is_dead(const struct walk *walk, uintptr_t object)
+{
+    return (walk->asked->condemned && bitmap_test(walk->asked->condemned, object)) ||
+           (span_of(object)->is_unswept && bitmap_test(heap.white[MAJOR], object));
+}
+
+static void verify_slot(void *context, kgc_ref *slot)
+{
+    const struct walk *walk = context;
+    kgc_ref ref = ref_read(slot);
+    if (ref_is_null(ref))
+        return;
+    if (heap.signs_refs)
+        check_signature(slot, ref);
+    uintptr_t object = ref_address(ref);
+    bool is_stale = ref_has_colour(ref, other_colour(walk->good_colour));
+    if (!heap_contains(object) || is_stale == ref_has_colour(ref, walk->good_colour) ||
+        (ref.word_ & SIGNATURE_BITS) != slot_signature(slot))
+        report(walk, slot, "which is no reference");
+    if (is_stale && walk->asked->forbids_stale)
+        report(walk, slot, "which marking did not heal");
+    if (is_stale)
+        object = forwarded_address(object);
+    if (allocated_object_at(object) != object)
+        report(walk, slot, "which is not an allocated object");
+    if (is_dead(walk, object))
+        report(walk, slot, "which marking missed");
+    if (walk->holder_is_old && !bitmap_test(heap.old, object) &&
+        !load_relaxed(card_of(walk->cards, (uintptr_t)slot)))
+        report(walk, slot, "which is young, and the slot's card is clean");
+}
+
+static void verify_header(const struct walk *walk, const struct span *span, uintptr_t object)
+{
+    uintptr_t header = object_header(object);
+    uintptr_t kind = header & HEADER_KIND_BITS;
+    bool could_be_type = kind >= 4 * KIB && kind >> 47 == 0 && !heap_contains(kind);
+    if ((kind > KGC_REFS_KIND_ && !could_be_type) ||
+        shape_size(object_shape(object)) > span->geometry.cell - HEADER)
+        fatal("heap verification failed %s: the object at %p has the bad header %#lx. Was the "
+              "object before it overrun?",
+              walk->asked->moment, (void *)object, header);
+}
+
+static void verify_span(struct walk *walk, const struct span *span)
+{
+    size_t block = span_block(span);
+    for (size_t i = 0; i < span->geometry.blocks; i++) {
+        uint64_t free_blocks = load_relaxed(&heap.free_blocks[(block + i) / BLOCKS_PER_CHUNK]);
+        ASSERT(span[i].place == i + 1, "spans do not overlap");
+        ASSERT(!(free_blocks >> (block + i) % BLOCKS_PER_CHUNK & 1), "no span has a free block");
+    }
+    for (size_t i = 0; i < span->geometry.cells; i++) {
+        uintptr_t object = span_object(span, i);
+        walk->holder_is_old = bitmap_test(heap.old, object);
+        if ((!walk->holder_is_old && object >= span->fill) || is_dead(walk, object))
+            continue;
+        verify_header(walk, span, object);
+        object_visit(object, object_shape(object), WHOLE_OBJECT, verify_slot, walk);
+        if (walk->asked->checks_plain_words)
+            check_plain_members(object);
+    }
+}
+
+static void verify_roots(void *walk, kgc_ref *slots, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        verify_slot(walk, &slots[i]);
+}
+
+void verify_heap(const struct verification *verification)
+{
+    struct request request = current_request();
+    ASSERT(request.stops, "the world is stopped for verification");
+    struct walk walk = {verification, heap.colours[request.colour], heap.cards[request.cards],
+                        false};
+    roots_visit(verify_roots, &walk);
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK;
+        for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
+            if (!chunk_is_vacant(block / BLOCKS_PER_CHUNK) && heap.spans[block].place == 1)
+                verify_span(&walk, &heap.spans[block]);
+        }
+    }
+}

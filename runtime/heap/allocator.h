@@ -1,0 +1,49 @@
+/* Bump'n'pop allocation from the spans that one thread owns, one for each size class. */
+#ifndef KGC_HEAP_ALLOCATOR_H
+#define KGC_HEAP_ALLOCATOR_H
+
+#include "heap/span.h"
+
+/* The collector reads `spans` and the cursors while the owner is parked, so all access to them
+ * is atomic. A run's true end is its span's `fill`: the cursor's limit may be closed. */
+struct allocator {
+    struct kgc_cursor_ *inline_cursors;
+    uint8_t *cards; /* the table that the owner's stores dirty, or NULL if it makes none */
+    unsigned epoch;
+    struct span *spans[SIZE_CLASSES];
+    struct kgc_cursor_ other_cursors[SIZE_CLASSES - KGC_SMALL_CLASSES_];
+};
+
+/* What an allocator owned at one moment. */
+struct holdings {
+    unsigned epoch;
+    size_t count;
+    struct {
+        struct span *span;
+        uintptr_t next;
+    } runs[SIZE_CLASSES];
+};
+
+/* A zeroed cell from the span that it owns, or 0 if it now owns none of that class. */
+uintptr_t allocator_take(struct allocator *allocator, unsigned size_class);
+/* Takes back the cell that it gave last. */
+void allocator_untake(struct allocator *allocator, unsigned size_class, uintptr_t object);
+/* Says that the cell that it gave last holds a copy, which is old and no new allocation. */
+void allocator_keep_copy(struct allocator *allocator, unsigned size_class, uintptr_t object);
+
+/* Each of these gives it a span for a class in which it owns none. */
+bool allocator_own_listed(struct allocator *allocator, unsigned size_class);
+void allocator_own_blocks(struct allocator *allocator, unsigned size_class, uintptr_t start);
+
+/* Lets the inline paths use the runs again. */
+void allocator_open(struct allocator *allocator);
+/* `in_fast_path`: the owner may be about to take the cell at a cursor, which must count. */
+void allocator_retire_all(struct allocator *allocator, bool in_fast_path);
+
+/* The same in steps, for another thread: it takes note, makes sure that the owner did not run
+ * meanwhile, and retires. The owner then forgets. */
+void allocator_note_holdings(struct allocator *allocator, struct holdings *holdings);
+void holdings_retire(const struct holdings *holdings, bool in_fast_path);
+void allocator_forget_all(struct allocator *allocator);
+
+#endif

@@ -1,0 +1,138 @@
+#include "heap/layout.h"
+
+#include "heap/span.h"
+#include "os/memory.h"
+
+/* The plain view, the two coloured ones, and the addresses that have both colour bits. */
+enum { VIEW_SLOTS = 4 };
+
+struct heap_layout heap = {.files = {-1, -1}};
+
+enum table {
+    OLD,
+    MINOR_WHITE,
+    MAJOR_WHITE,
+    CARDS_0,
+    CARDS_1,
+    SPANS,
+    FLAGS,
+    FORWARDING,
+    FREE,
+    CLAIMED
+};
+
+/* Tables before FLAGS are committed and released with their chunks. The rest are too small. */
+static const size_t bytes_per_chunk[] = {
+    [OLD] = CHUNK / GRANULE / 8,
+    [MINOR_WHITE] = CHUNK / GRANULE / 8,
+    [MAJOR_WHITE] = CHUNK / GRANULE / 8,
+    [CARDS_0] = CHUNK / CARD,
+    [CARDS_1] = CHUNK / CARD,
+    [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
+    [FLAGS] = BLOCKS_PER_CHUNK,
+    [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
+    [FREE] = sizeof(uint64_t),
+    [CLAIMED] = 1,
+};
+
+static void *tables[COUNT_OF(bytes_per_chunk)];
+
+static size_t view_size(void)
+{
+    return ARENAS * heap.arena_size;
+}
+
+static size_t table_size(size_t table)
+{
+    return view_size() / CHUNK * bytes_per_chunk[table];
+}
+
+static int map_tables(void)
+{
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        tables[i] = os_map(table_size(i));
+        if (!tables[i])
+            return os_fail_to_map(table_size(i));
+    }
+    heap.old = tables[OLD];
+    heap.white[MINOR] = tables[MINOR_WHITE];
+    heap.white[MAJOR] = tables[MAJOR_WHITE];
+    heap.cards[0] = tables[CARDS_0];
+    heap.cards[1] = tables[CARDS_1];
+    heap.spans = tables[SPANS];
+    heap.block_flags = tables[FLAGS];
+    heap.forwarding = tables[FORWARDING];
+    heap.free_blocks = tables[FREE];
+    heap.chunk_is_claimed = tables[CLAIMED];
+    return 0;
+}
+
+static int map_arena(enum arena arena, const char *name)
+{
+    int file = os_create_file(name, heap.arena_size);
+    if (file < 0)
+        return file;
+    heap.files[arena] = file;
+    uintptr_t start = heap.base + arena * heap.arena_size;
+    if (!os_map_view(file, start, heap.arena_size, true) ||
+        !os_map_view(file, start | heap.colours[0], heap.arena_size, false) ||
+        !os_map_view(file, start | heap.colours[1], heap.arena_size, false))
+        return os_fail_to_map(heap.arena_size);
+    return 0;
+}
+
+int layout_map(size_t max_heap)
+{
+    /* Twice the heap, so that a large object finds addresses however the small ones lie. */
+    heap.arena_size = next_power_of_two(2 * max_heap);
+    heap.offset_bits = view_size() - 1;
+    heap.colours[0] = view_size();
+    heap.colours[1] = 2 * view_size();
+    heap.address_bits = ~(heap.colours[0] | heap.colours[1] | SIGNATURE_BITS);
+    heap.base = os_reserve(VIEW_SLOTS * view_size());
+    if (!heap.base)
+        return os_fail_to_map(VIEW_SLOTS * view_size() * 2);
+    int error = map_arena(MAIN_ARENA, "kgc-heap");
+    if (!error)
+        error = map_arena(FIXED_ARENA, "kgc-fixed");
+    return error ? error : map_tables();
+}
+
+void layout_close_files(void)
+{
+    for (size_t i = 0; i < ARENAS; i++) {
+        os_close_file(heap.files[i]);
+        heap.files[i] = -1;
+    }
+}
+
+void layout_unmap(void)
+{
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        os_unmap(tables[i], table_size(i));
+        tables[i] = NULL;
+    }
+    os_unmap((void *)heap.base, VIEW_SLOTS * view_size());
+    heap.base = 0;
+    layout_close_files();
+}
+
+void layout_prefault_tables(size_t chunk)
+{
+    for (size_t i = 0; i < FLAGS; i++)
+        os_prefault((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
+}
+
+void layout_discard_tables(size_t chunk)
+{
+    for (size_t i = 0; i < FLAGS; i++)
+        os_discard((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
+}
+
+size_t layout_table_bytes_per_chunk(void)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        total += bytes_per_chunk[i];
+    return total;
+}

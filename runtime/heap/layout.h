@@ -1,0 +1,108 @@
+/* Where the heap and its side tables lie, and what the bits of an address mean.
+ *
+ *     63         48 47          n+2     n+1      n      n-1                  0
+ *    | signature   | base of the heap | colour 1 | colour 0 | offset in the arenas |
+ *
+ * A plain address has neither colour bit, and is a uintptr_t. A coloured one has exactly one, and
+ * is a kgc_ref. The signature is zero except in checking mode. */
+#ifndef KGC_HEAP_LAYOUT_H
+#define KGC_HEAP_LAYOUT_H
+
+#include "os/base.h"
+
+#include <kgc.h>
+
+#define GRANULE ((size_t)16)
+#define CARD ((size_t)1 << KGC_CARD_SHIFT_)
+#define BLOCK (32 * KIB)
+#define CHUNK (2 * MIB)
+#define BLOCKS_PER_CHUNK (CHUNK / BLOCK)
+#define HEADER ((size_t)KGC_HEADER_SIZE_)
+#define BYTES_PER_BITMAP_WORD (64 * GRANULE)
+#define SIGNATURE_BITS (~(uintptr_t)0 << 48)
+
+enum arena { MAIN_ARENA, FIXED_ARENA, ARENAS };
+enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
+
+/* Only the collector writes these. */
+enum block_flag {
+    BLOCK_ADOPTED = 1,  /* in a span that a cycle has seen, whose geometry is therefore stable */
+    BLOCK_HAS_YOUNG = 2 /* may hold objects that are white to the running minor cycle */
+};
+
+/* Constant once the heap is mapped. */
+struct heap_layout {
+    uintptr_t base;
+    uintptr_t offset_bits;
+    uintptr_t address_bits; /* all but the colours and the signature */
+    uintptr_t colours[2];
+    size_t arena_size;
+    int files[ARENAS];
+    bool signs_refs;
+    bool scribbles;
+
+    uint64_t *old;
+    uint64_t *white[CYCLE_KINDS];
+    uint8_t *cards[2];
+    struct span *spans;             /* for each block */
+    uint8_t *block_flags;           /* for each block */
+    struct forwarding **forwarding; /* for each block */
+    uint64_t *free_blocks;          /* for each chunk */
+    uint8_t *chunk_is_claimed;      /* for each chunk */
+};
+
+INTERNAL struct heap_layout heap;
+
+/* Returns 0, or a negative errno and a message. */
+int layout_map(size_t max_heap);
+/* Undoes layout_map, even one that failed. */
+void layout_unmap(void);
+/* For a forked child, which must not keep its parent's memory alive. */
+void layout_close_files(void);
+
+/* The parts of the side tables that describe one chunk. */
+void layout_prefault_tables(size_t chunk);
+void layout_discard_tables(size_t chunk);
+size_t layout_table_bytes_per_chunk(void);
+
+ALWAYS_INLINE bool heap_contains(uintptr_t address)
+{
+    return (address & ~heap.offset_bits) == heap.base;
+}
+
+ALWAYS_INLINE size_t heap_offset(uintptr_t address)
+{
+    return address & heap.offset_bits;
+}
+
+ALWAYS_INLINE size_t block_of(uintptr_t address)
+{
+    return heap_offset(address) / BLOCK;
+}
+
+ALWAYS_INLINE uintptr_t block_start(size_t block)
+{
+    return heap.base + block * BLOCK;
+}
+
+ALWAYS_INLINE size_t arena_first_chunk(enum arena arena)
+{
+    return arena * (heap.arena_size / CHUNK);
+}
+
+ALWAYS_INLINE enum arena arena_of_chunk(size_t chunk)
+{
+    return chunk < arena_first_chunk(FIXED_ARENA) ? MAIN_ARENA : FIXED_ARENA;
+}
+
+ALWAYS_INLINE uint8_t *card_of(uint8_t *table, uintptr_t address)
+{
+    return &table[heap_offset(address) / CARD];
+}
+
+ALWAYS_INLINE bool block_has(size_t block, enum block_flag flag)
+{
+    return load_relaxed(&heap.block_flags[block]) & flag;
+}
+
+#endif

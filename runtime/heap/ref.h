@@ -1,0 +1,60 @@
+/* Coloured references, as slots hold them. heap/layout.h draws the bits. */
+#ifndef KGC_HEAP_REF_H
+#define KGC_HEAP_REF_H
+
+#include "heap/layout.h"
+
+/* Acquire: pairs with the release in kgc_write_ref_ and with ref_replace, so that whoever sees a
+ * reference sees its object. */
+ALWAYS_INLINE kgc_ref ref_read(const kgc_ref *slot)
+{
+    return (kgc_ref){load_acquire(&slot->word_)};
+}
+
+ALWAYS_INLINE bool ref_replace(kgc_ref *slot, kgc_ref expected, kgc_ref desired)
+{
+    return compare_and_swap(&slot->word_, &expected.word_, desired.word_);
+}
+
+ALWAYS_INLINE bool ref_is_null(kgc_ref ref)
+{
+    return ref.word_ == 0;
+}
+
+ALWAYS_INLINE uintptr_t other_colour(uintptr_t colour)
+{
+    return colour ^ heap.colours[0] ^ heap.colours[1];
+}
+
+ALWAYS_INLINE bool ref_has_colour(kgc_ref ref, uintptr_t colour)
+{
+    return ref.word_ & colour;
+}
+
+/* Where the object was when the reference was written. */
+ALWAYS_INLINE uintptr_t ref_address(kgc_ref ref)
+{
+    return ref.word_ & heap.address_bits;
+}
+
+/* In checking mode a reference carries a hash of its slot's address, which is never zero. A
+ * reference that was copied by hand carries the wrong one. */
+ALWAYS_INLINE uintptr_t slot_signature(const kgc_ref *slot)
+{
+    if (likely(!heap.signs_refs))
+        return 0;
+    return ((uintptr_t)slot / sizeof *slot % 65521 + 1) << 48;
+}
+
+ALWAYS_INLINE kgc_ref ref_for_slot(const kgc_ref *slot, uintptr_t object, uintptr_t colour)
+{
+    return (kgc_ref){object ? object | colour | slot_signature(slot) : 0};
+}
+
+/* A stale reference brought up to date. It keeps its signature, right or wrong. */
+ALWAYS_INLINE kgc_ref ref_healed(kgc_ref stale, uintptr_t object, uintptr_t colour)
+{
+    return (kgc_ref){(stale.word_ & SIGNATURE_BITS) | object | colour};
+}
+
+#endif

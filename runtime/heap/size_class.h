@@ -1,0 +1,52 @@
+/* Size classes. Each space has the same series of them, and the first classes of the movable
+ * space are those that kgc/fast_paths.h allocates inline. */
+#ifndef KGC_HEAP_SIZE_CLASS_H
+#define KGC_HEAP_SIZE_CLASS_H
+
+#include "heap/layout.h"
+
+enum space { MOVABLE, PINNED, FIXED, SPACES };
+
+enum {
+    CLASSES_PER_SPACE = 104,
+    ALIGNED_CLASSES = 11, /* pinned cells of 32 bytes to 32 KiB, aligned to their size or a page */
+    SIZE_CLASSES = SPACES * CLASSES_PER_SPACE + ALIGNED_CLASSES,
+    NO_CLASS = SIZE_CLASSES, /* the object has a span to itself */
+    MAX_CLASS_BLOCKS = 16
+};
+
+/* How a span is cut. */
+struct geometry {
+    size_t cell;
+    uint64_t reciprocal; /* of `cell`, scaled by 2^40. It is 0 in a span of one object. */
+    uint32_t blocks;
+    uint16_t first; /* the offset of the first object */
+    uint16_t cells;
+};
+
+struct size_class {
+    struct geometry geometry;
+    enum space space;
+    const uint64_t *objects; /* a bitmap of a full span */
+};
+
+INTERNAL struct size_class size_classes[SIZE_CLASSES];
+
+void size_classes_init(void);
+/* The class for an object of `size` bytes, or NO_CLASS. Only PINNED may be aligned over 16. */
+unsigned size_class_for(enum space space, size_t size, size_t alignment);
+/* The span for an object that has no class. */
+struct geometry geometry_for_one(size_t size, size_t alignment);
+
+ALWAYS_INLINE enum arena arena_of_space(enum space space)
+{
+    return space == FIXED ? FIXED_ARENA : MAIN_ARENA;
+}
+
+/* The index of the cell that holds the byte `offset` bytes past the first header. */
+ALWAYS_INLINE size_t geometry_cell_index(const struct geometry *geometry, size_t offset)
+{
+    return offset * geometry->reciprocal >> 40;
+}
+
+#endif

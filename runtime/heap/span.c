@@ -1,0 +1,59 @@
+#include "heap/span.h"
+
+#include "heap/blocks.h"
+#include "heap/chunks.h"
+
+struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
+                         enum space space)
+{
+    struct span *span = &heap.spans[block_of(start)];
+    span->geometry = *geometry;
+    span->size_class = (uint16_t)size_class;
+    span->space = (uint8_t)space;
+    span->old_cells = 0;
+    span->handed_out = 0;
+    for (uint32_t i = 0; i < geometry->blocks; i++)
+        store_release(&span[i].place, i + 1);
+    return span;
+}
+
+void span_set_flags(const struct span *span, unsigned flags)
+{
+    uint8_t *first = &heap.block_flags[span_block(span)];
+    for (size_t i = 0; i < span->geometry.blocks; i++)
+        store_relaxed(&first[i], (uint8_t)flags);
+}
+
+void span_destroy(struct span *span)
+{
+    span_set_flags(span, 0);
+    span->is_held = false;
+    for (size_t i = 0; i < span->geometry.blocks; i++)
+        store_relaxed(&span[i].place, 0);
+    blocks_give_back(span_start(span), span->geometry.blocks);
+}
+
+struct span *span_next_adopted(const struct span *span)
+{
+    size_t block = span ? span_block(span) + span->geometry.blocks : 0;
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        block = max_size(block, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
+        for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
+            if (block_has(block, BLOCK_ADOPTED))
+                return &heap.spans[block];
+        }
+    }
+    return NULL;
+}
+
+uintptr_t allocated_object_at(uintptr_t address)
+{
+    if (!heap_contains(address) || !load_acquire(&heap.spans[block_of(address)].place))
+        return 0;
+    const struct span *span = span_of(address);
+    uintptr_t object = span_object_at(span, address);
+    /* `fill` first: adoption sets the old bits and then clears it. */
+    if (object && (object < load_acquire(&span->fill) || bitmap_test(heap.old, object)))
+        return object;
+    return 0;
+}

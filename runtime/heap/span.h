@@ -1,0 +1,101 @@
+/* A span is a row of blocks cut into cells. One party at a time may change it:
+ *
+ *     free blocks -> owned by a thread -> retired -> held by the collector -> free blocks
+ *                          ^                                |
+ *                          +------------ listed <-----------+
+ *
+ * A cell is allocated if it has an old bit or lies below `fill`. */
+#ifndef KGC_HEAP_SPAN_H
+#define KGC_HEAP_SPAN_H
+
+#include "heap/bitmap.h"
+#include "heap/size_class.h"
+#include "os/pile.h"
+
+/* Each block has one of these. All but `place` belongs to the first block of a span. */
+struct span {
+    uint32_t link;  /* for os/pile.h */
+    uint32_t place; /* 1 in a span's first block, 2 in its second, and 0 in a free block */
+    struct geometry geometry;
+    uintptr_t fill; /* the end of the latest run. 0 from adoption until the span is next owned. */
+    size_t count;   /* the element count of an object that has the span to itself */
+    uint32_t handed_out; /* bytes, since the span was last taken */
+    uint16_t size_class;
+    uint16_t old_cells;
+    uint8_t space;
+    /* Only the collector uses the rest. */
+    bool is_held;
+    bool is_unswept; /* its major white bits mark dead objects, which still have old bits */
+} OWN_CACHE_LINE;
+
+/* Makes a span of blocks that the caller has taken. */
+struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
+                         enum space space);
+/* Frees the blocks of a span that has no old bits. */
+void span_destroy(struct span *span);
+/* Sets the flags of all its blocks. */
+void span_set_flags(const struct span *span, unsigned flags);
+/* The adopted span after `span` in address order, or the first after NULL. */
+struct span *span_next_adopted(const struct span *span);
+/* The allocated object whose cell holds this address, or 0. The address may be anything. */
+uintptr_t allocated_object_at(uintptr_t address);
+
+ALWAYS_INLINE struct pile_array span_array(void)
+{
+    return (struct pile_array){heap.spans, sizeof(struct span)};
+}
+
+ALWAYS_INLINE size_t span_block(const struct span *span)
+{
+    return (size_t)(span - heap.spans);
+}
+
+ALWAYS_INLINE uintptr_t span_start(const struct span *span)
+{
+    return block_start(span_block(span));
+}
+
+/* For an address in a block that is not free. */
+ALWAYS_INLINE struct span *span_of(uintptr_t address)
+{
+    struct span *block = &heap.spans[block_of(address)];
+    return block - (load_relaxed(&block->place) - 1);
+}
+
+ALWAYS_INLINE uintptr_t span_object(const struct span *span, size_t index)
+{
+    return span_start(span) + span->geometry.first + index * span->geometry.cell;
+}
+
+/* Where an object after the last one would start. */
+ALWAYS_INLINE uintptr_t span_objects_end(const struct span *span)
+{
+    return span_object(span, span->geometry.cells);
+}
+
+/* The object of the cell that holds this address of the span, or 0 if it is in a margin. */
+ALWAYS_INLINE uintptr_t span_object_at(const struct span *span, uintptr_t address)
+{
+    uintptr_t first_header = span_object(span, 0) - HEADER;
+    size_t index = geometry_cell_index(&span->geometry, address - first_header);
+    return address >= first_header && index < span->geometry.cells ? span_object(span, index) : 0;
+}
+
+/* How many words of a bitmap can hold bits of this span. */
+ALWAYS_INLINE size_t span_bitmap_words(const struct span *span)
+{
+    const struct geometry *geometry = &span->geometry;
+    return (geometry->first + (geometry->cells - 1) * geometry->cell) / BYTES_PER_BITMAP_WORD + 1;
+}
+
+ALWAYS_INLINE size_t span_old_bytes(const struct span *span)
+{
+    return span->old_cells * span->geometry.cell;
+}
+
+ALWAYS_INLINE size_t span_free_bytes(const struct span *span)
+{
+    return (size_t)(span->geometry.cells - span->old_cells) * span->geometry.cell;
+}
+
+#endif

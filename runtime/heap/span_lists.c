@@ -1,0 +1,66 @@
+#include "heap/span_lists.h"
+
+static struct {
+    struct pile spans[EPOCHS];
+    size_t bytes;
+} retired OWN_CACHE_LINE;
+
+static struct {
+    struct pile spans;
+    size_t free_bytes;
+} listed[SIZE_CLASSES] OWN_CACHE_LINE;
+
+void spans_retire(unsigned epoch, struct span *span, size_t bytes)
+{
+    fetch_add(&retired.bytes, bytes);
+    pile_push(&retired.spans[epoch], span_array(), span);
+}
+
+struct span *spans_take_retired(unsigned epoch)
+{
+    return pile_take_all(&retired.spans[epoch], span_array());
+}
+
+struct span *spans_peek_retired(unsigned epoch)
+{
+    return pile_peek(&retired.spans[epoch], span_array());
+}
+
+void spans_list(struct span *span)
+{
+    span->is_held = false;
+    fetch_add(&listed[span->size_class].free_bytes, span_free_bytes(span));
+    pile_push(&listed[span->size_class].spans, span_array(), span);
+}
+
+struct span *spans_take_listed(unsigned size_class)
+{
+    struct span *span = pile_pop(&listed[size_class].spans, span_array());
+    if (span)
+        fetch_sub(&listed[size_class].free_bytes, span_free_bytes(span));
+    return span;
+}
+
+void spans_recall_listed(void)
+{
+    for (unsigned size_class = 0; size_class < SIZE_CLASSES; size_class++) {
+        struct span *span = pile_take_all(&listed[size_class].spans, span_array());
+        size_t bytes = 0;
+        for (; span; span = span_chain_next(span)) {
+            span->is_held = true;
+            bytes += span_free_bytes(span);
+        }
+        if (bytes)
+            fetch_sub(&listed[size_class].free_bytes, bytes);
+    }
+}
+
+size_t listed_bytes(unsigned size_class)
+{
+    return load_relaxed(&listed[size_class].free_bytes);
+}
+
+size_t allocated_bytes(void)
+{
+    return load_relaxed(&retired.bytes);
+}

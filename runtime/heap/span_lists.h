@@ -1,0 +1,31 @@
+/* The lock-free lists through which spans pass between the threads and the collector. */
+#ifndef KGC_HEAP_SPAN_LISTS_H
+#define KGC_HEAP_SPAN_LISTS_H
+
+#include "heap/span.h"
+
+/* Threads retire spans to the list of their epoch, and the collector its own to a third. */
+enum { COPIES_EPOCH = 2, EPOCHS };
+
+/* Counts `bytes` as allocated, and leaves the span for the collector to adopt. */
+void spans_retire(unsigned epoch, struct span *span, size_t bytes);
+/* These return a chain for span_chain_next. */
+struct span *spans_take_retired(unsigned epoch);
+struct span *spans_peek_retired(unsigned epoch);
+
+/* Offers the free cells of a held span to the threads. */
+void spans_list(struct span *span);
+struct span *spans_take_listed(unsigned size_class);
+/* The collector holds again every span that is still listed. */
+void spans_recall_listed(void);
+
+size_t listed_bytes(unsigned size_class);
+/* Since the start. A span counts when it is retired. */
+size_t allocated_bytes(void);
+
+ALWAYS_INLINE struct span *span_chain_next(const struct span *span)
+{
+    return pile_next(span_array(), span);
+}
+
+#endif

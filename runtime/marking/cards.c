@@ -1,0 +1,52 @@
+#include "marking/cards.h"
+
+#include "heap/span.h"
+
+enum { WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
+
+/* The words of an adopted block's cards, if any card is dirty. */
+static uint64_t *dirty_words(uint8_t *table, size_t block)
+{
+    if (!block_has(block, BLOCK_ADOPTED))
+        return NULL;
+    uint64_t *words = (uint64_t *)card_of(table, block_start(block));
+    uint64_t any = 0;
+    for (size_t i = 0; i < WORDS_PER_BLOCK; i++)
+        any |= words[i];
+    return any ? words : NULL;
+}
+
+static void clean(uint64_t *words)
+{
+    for (size_t i = 0; i < WORDS_PER_BLOCK; i++)
+        words[i] = 0;
+}
+
+size_t cards_take_dirty(uint8_t *table, size_t chunk, uint16_t dirty[CARDS_PER_CHUNK])
+{
+    size_t count = 0;
+    for (size_t i = 0; i < BLOCKS_PER_CHUNK; i++) {
+        size_t block = chunk * BLOCKS_PER_CHUNK + i;
+        uint64_t *words = dirty_words(table, block);
+        if (!words)
+            continue;
+        bool has_old_objects = span_of(block_start(block))->old_cells;
+        for (size_t word = 0; has_old_objects && word < WORDS_PER_BLOCK; word++) {
+            /* A dirty card is the byte 1, and the machine is little-endian. */
+            for (uint64_t bits = words[word]; bits; bits &= bits - 1)
+                dirty[count++] =
+                    (uint16_t)((i * WORDS_PER_BLOCK + word) * 8 + lowest_bit(bits) / 8);
+        }
+        clean(words);
+    }
+    return count;
+}
+
+void cards_clean(uint8_t *table, size_t chunk)
+{
+    for (size_t i = 0; i < BLOCKS_PER_CHUNK; i++) {
+        uint64_t *words = dirty_words(table, chunk * BLOCKS_PER_CHUNK + i);
+        if (words)
+            clean(words);
+    }
+}

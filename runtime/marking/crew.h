@@ -1,0 +1,31 @@
+/* The workers that trace. The collector's own thread leads them, and recruits helpers when a
+ * trace turns out to be long. */
+#ifndef KGC_MARKING_CREW_H
+#define KGC_MARKING_CREW_H
+
+#include "marking/scan.h"
+#include "os/thread.h"
+
+enum { MAX_WORKERS = 64 };
+
+/* The work of one cycle. The leader's stack is the first. */
+struct trace {
+    struct scan_rules rules;
+    struct mark_stack stacks[MAX_WORKERS];
+};
+
+/* The leader asks these between steps. */
+struct schedule {
+    bool (*should_yield)(void); /* or NULL */
+    unsigned (*workers)(void);
+};
+
+/* Each returns 0, or a negative errno and a message. */
+int crew_start(unsigned workers, const struct placement *placement);
+int trace_init(struct trace *trace);
+
+/* Traces until no work is left, and returns true, or until it should yield. Either way the
+ * helpers have then let go. It calls `feed` between steps, which may push on the leader's stack. */
+bool crew_trace(struct trace *trace, const struct schedule *schedule, void (*feed)(void));
+
+#endif

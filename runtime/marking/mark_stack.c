@@ -1,0 +1,53 @@
+#include "marking/mark_stack.h"
+
+#include "os/memory.h"
+
+#include <string.h>
+
+int mark_stack_init(struct mark_stack *stack)
+{
+    if (!stack->own)
+        stack->own = os_map(sizeof *stack->own);
+    if (!stack->own)
+        return os_fail_to_map(sizeof *stack->own);
+    stack->top = stack->own->words;
+    return 0;
+}
+
+static uintptr_t *shelve(struct mark_stack *stack, uintptr_t *top, size_t count)
+{
+    if (!count)
+        return top;
+    uintptr_t *bottom = stack->own->words;
+    struct segment *segment = segment_new();
+    if (segment) {
+        memcpy(segment->words, bottom, count * sizeof *top);
+        segment->count = (uint32_t)count;
+        segment_push(&stack->shelf, segment);
+    } else {
+        note_lost_work();
+    }
+    memmove(bottom, bottom + count, (mark_stack_depth(top) - count) * sizeof *top);
+    return top - count;
+}
+
+uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top)
+{
+    return shelve(stack, top, divide_up(mark_stack_depth(top), 2));
+}
+
+uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top)
+{
+    return shelve(stack, top, mark_stack_depth(top));
+}
+
+bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim)
+{
+    struct segment *segment = segment_pop(&victim->shelf);
+    if (!segment)
+        return false;
+    memcpy(stack->own->words, segment->words, segment->count * sizeof *stack->top);
+    stack->top = stack->own->words + segment->count;
+    segment_free(segment);
+    return true;
+}

@@ -1,0 +1,36 @@
+/* One worker's marking work: a private segment on top, and a shelf of older segments from which
+ * any worker may steal. */
+#ifndef KGC_MARKING_MARK_STACK_H
+#define KGC_MARKING_MARK_STACK_H
+
+#include "threads/segment.h"
+
+struct mark_stack {
+    uintptr_t *top; /* in `own`. Hot loops keep it in a register, and pass it to the calls below. */
+    struct segment *own;
+    struct pile shelf OWN_CACHE_LINE;
+};
+
+/* Returns 0, or a negative errno and a message. */
+int mark_stack_init(struct mark_stack *stack);
+/* These two return the new top. */
+uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top);
+uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top);
+/* Fills an empty stack from the shelf of `victim`, which may be itself. */
+bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim);
+
+/* A segment is aligned to its size, so `top` alone tells whether it is full or empty. */
+ALWAYS_INLINE size_t mark_stack_depth(const uintptr_t *top)
+{
+    return ((uintptr_t)top - offsetof(struct segment, words)) % SEGMENT_SIZE / sizeof *top;
+}
+
+ALWAYS_INLINE uintptr_t *mark_stack_push(struct mark_stack *stack, uintptr_t *top, uintptr_t item)
+{
+    if (unlikely((uintptr_t)top % SEGMENT_SIZE == 0))
+        top = mark_stack_shelve_older_half(stack, top);
+    *top = item;
+    return top + 1;
+}
+
+#endif

@@ -1,0 +1,20 @@
+/* On-the-fly marking, as docs/design.md tells it. Only the collector's own thread calls these. A
+ * whole minor marking may run while a major one has yielded. */
+#ifndef KGC_MARKING_MARKING_H
+#define KGC_MARKING_MARKING_H
+
+#include "heap/sweep.h"
+#include "marking/crew.h"
+
+/* Returns 0, or a negative errno and a message. */
+int marking_init(unsigned workers, const struct placement *placement);
+
+/* Holds the three opening rounds, adopts the retired spans and shades the roots. */
+void marking_begin(enum cycle_kind kind, struct adoption *adoption);
+/* Traces until no reachable object is white, and returns true, or until it should yield. */
+bool marking_continue(enum cycle_kind kind, const struct schedule *schedule);
+/* Turns the barrier off. Returns false if work was lost: then nothing is white, and stale
+ * references may remain. */
+bool marking_end(enum cycle_kind kind);
+
+#endif

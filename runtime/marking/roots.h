@@ -1,0 +1,20 @@
+/* The ranges of slots that the program has registered as roots. */
+#ifndef KGC_MARKING_ROOTS_H
+#define KGC_MARKING_ROOTS_H
+
+#include "os/base.h"
+
+#include <kgc.h>
+
+/* Returns 0, -EEXIST if it overlaps a range, or -ENOMEM. */
+int roots_add(kgc_ref *slots, size_t count);
+/* Finds the length of the range that starts at `slots`. */
+bool roots_find(const kgc_ref *slots, size_t *count);
+bool roots_contain(const kgc_ref *slot);
+/* Waits until no visit is in the range, and forgets it. */
+void roots_remove(kgc_ref *slots);
+
+/* For the collector's own thread. Ranges that are added meanwhile may be left out. */
+void roots_visit(void (*visit)(void *context, kgc_ref *slots, size_t count), void *context);
+
+#endif

@@ -1,0 +1,26 @@
+/* The marking loop of one worker. An object is shaded by clearing its white bit, and whoever
+ * clears it pushes the object, to scan its slots later. */
+#ifndef KGC_MARKING_SCAN_H
+#define KGC_MARKING_SCAN_H
+
+#include "heap/layout.h"
+#include "marking/mark_stack.h"
+
+/* What the workers of one cycle share. It changes only while one worker runs. */
+struct scan_rules {
+    enum cycle_kind kind;
+    bool is_parallel;
+    uintptr_t good_colour;
+    uint8_t *cards; /* the table that the cycle's first round put aside */
+};
+
+/* Returns whether the object was white. */
+bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object);
+void scan_slots(const struct scan_rules *rules, struct mark_stack *stack, kgc_ref *slots,
+                size_t count);
+/* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
+void scan_push_cards(struct mark_stack *stack, size_t chunk);
+/* Works until the private stack is empty, or for some tens of microseconds. */
+void scan_step(const struct scan_rules *rules, struct mark_stack *stack);
+
+#endif

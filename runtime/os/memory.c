@@ -1,0 +1,137 @@
+#include "os/memory.h"
+
+#include "os/report.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25
+#endif
+
+enum { UNBACKED = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE };
+
+size_t os_page_size(void)
+{
+    return (size_t)sysconf(_SC_PAGESIZE);
+}
+
+void *os_map(size_t size)
+{
+    void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
+    if (start == MAP_FAILED)
+        return NULL;
+    /* Tables are sparse, so a huge page would mostly hold nothing. */
+    madvise(start, size, MADV_NOHUGEPAGE);
+    return start;
+}
+
+void os_unmap(void *start, size_t size)
+{
+    if (start && size)
+        munmap(start, size);
+}
+
+void os_prefault(void *start, size_t size)
+{
+    size_t lead = (uintptr_t)start % os_page_size();
+    madvise((char *)start - lead, size + lead, MADV_POPULATE_WRITE);
+}
+
+void os_discard(void *start, size_t size)
+{
+    size_t page = os_page_size();
+    uintptr_t from = round_up((uintptr_t)start, page);
+    uintptr_t to = ((uintptr_t)start + size) / page * page;
+    if (from < to)
+        madvise((void *)from, to - from, MADV_DONTNEED);
+}
+
+uintptr_t os_reserve(size_t size)
+{
+    char *mapped = mmap(NULL, 2 * size, PROT_NONE, UNBACKED, -1, 0);
+    if (mapped == MAP_FAILED)
+        return 0;
+    size_t lead = round_up((uintptr_t)mapped, size) - (uintptr_t)mapped;
+    os_unmap(mapped, lead);
+    os_unmap(mapped + lead + size, size - lead);
+    return (uintptr_t)mapped + lead;
+}
+
+int os_fail_to_map(size_t size)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        return fail(ENOMEM,
+                    "cannot reserve %s of address space: RLIMIT_AS is %s. Lower max_heap or "
+                    "raise ulimit -v.",
+                    describe_size(size).text, describe_size(limit.rlim_cur).text);
+    return fail(ENOMEM, "cannot reserve %s of address space. Lower max_heap.",
+                describe_size(size).text);
+}
+
+int os_create_file(const char *name, size_t size)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
+        return fail(EFBIG,
+                    "the heap needs a memfd of %s: RLIMIT_FSIZE is %s. Lower max_heap or raise "
+                    "ulimit -f.",
+                    describe_size(size).text, describe_size(limit.rlim_cur).text);
+    int file = memfd_create(name, MFD_CLOEXEC);
+    if (file >= 0 && ftruncate(file, (off_t)size) == 0)
+        return file;
+    int error = errno;
+    os_close_file(file);
+    return fail(error, "cannot create the heap's memfd: %s", strerror(error));
+}
+
+void os_close_file(int file)
+{
+    if (file >= 0)
+        syscall(SYS_close, file);
+}
+
+bool os_map_view(int file, uintptr_t start, size_t size, bool is_plain)
+{
+    if (mmap((void *)start, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED | MAP_NORESERVE,
+             file, 0) == MAP_FAILED)
+        return false;
+    if (!is_plain)
+        madvise((void *)start, size, MADV_DONTDUMP);
+    /* A child that shared the file would corrupt its parent's heap. */
+    return madvise((void *)start, size, MADV_DONTFORK) == 0;
+}
+
+static bool allocate_range(int file, int mode, size_t offset, size_t size)
+{
+    long result = 0;
+    do {
+        result = syscall(SYS_fallocate, file, mode, offset, size);
+    } while (result != 0 && errno == EINTR);
+    return result == 0;
+}
+
+bool os_commit(int file, size_t offset, uintptr_t start, size_t size)
+{
+    /* A collapse needs one page to start from, and fills in the rest. */
+    if (!allocate_range(file, 0, offset, 1))
+        return false;
+    if (madvise((void *)start, size, MADV_COLLAPSE) != 0 && !allocate_range(file, 0, offset, size))
+        return false;
+    os_prefault((void *)start, size);
+    return true;
+}
+
+bool os_punch(int file, size_t offset, size_t size)
+{
+    return allocate_range(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+}

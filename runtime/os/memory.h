@@ -1,0 +1,32 @@
+/* Every system call that maps, commits or releases memory. None is a cancellation point. */
+#ifndef KGC_OS_MEMORY_H
+#define KGC_OS_MEMORY_H
+
+#include "os/base.h"
+
+size_t os_page_size(void);
+
+/* Zeroed memory that costs nothing until it is touched, or NULL. Safe in a signal handler. */
+void *os_map(size_t size);
+void os_unmap(void *start, size_t size);
+/* Faults in the pages that the range touches, without changing them. */
+void os_prefault(void *start, size_t size);
+/* Gives back the whole pages in the range. They then read as zero. */
+void os_discard(void *start, size_t size);
+
+/* Inaccessible addresses, aligned to their size, which is a power of two. 0 on failure. */
+uintptr_t os_reserve(size_t size);
+/* Reports that `size` bytes of address space were refused, and returns a negative errno. */
+int os_fail_to_map(size_t size);
+
+/* An empty memfd, or a negative errno and a message. */
+int os_create_file(const char *name, size_t size);
+void os_close_file(int file);
+/* Maps the file over reserved addresses. Only the plain view appears in a core dump. */
+bool os_map_view(int file, uintptr_t start, size_t size, bool is_plain);
+/* Backs the range, which is mapped at `start`, with one huge page if it can. */
+bool os_commit(int file, size_t offset, uintptr_t start, size_t size);
+/* Frees the range. If it returns true, the range reads as zero. */
+bool os_punch(int file, size_t offset, size_t size);
+
+#endif

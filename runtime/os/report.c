@@ -1,0 +1,112 @@
+#include "os/report.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+enum { MESSAGE_SIZE = 640 };
+
+/* Messages are not thread-local variables, since a library loaded by dlopen has little room. */
+static pthread_key_t message_key;
+static bool has_message_key;
+
+static void create_message_key(void)
+{
+    has_message_key = pthread_key_create(&message_key, free) == 0;
+}
+
+static char *own_message(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, create_message_key);
+    if (!has_message_key)
+        return NULL;
+    char *message = pthread_getspecific(message_key);
+    if (message)
+        return message;
+    message = calloc(1, MESSAGE_SIZE);
+    if (message && pthread_setspecific(message_key, message) == 0)
+        return message;
+    free(message);
+    return NULL;
+}
+
+__attribute__((format(printf, 2, 0))) static void compose(char *message, const char *format,
+                                                          va_list arguments)
+{
+    (void)vsnprintf(message, MESSAGE_SIZE, format, arguments);
+    for (char *at = message; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == 0x7f)
+            *at = '?';
+    }
+}
+
+/* One write, with no lock and no cancellation point. */
+static void print(const char *message)
+{
+    char line[MESSAGE_SIZE + 8];
+    int length = snprintf(line, sizeof line, "kgc: %s\n", message);
+    syscall(SYS_write, STDERR_FILENO, line, (size_t)length);
+}
+
+static int remember(int error, const char *message)
+{
+    char *kept = own_message();
+    if (kept)
+        memcpy(kept, message, strlen(message) + 1);
+    errno = error;
+    return -error;
+}
+
+int fail_quietly(int error, const char *format, ...)
+{
+    char message[MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    compose(message, format, arguments);
+    va_end(arguments);
+    return remember(error, message);
+}
+
+int fail(int error, const char *format, ...)
+{
+    char message[MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    compose(message, format, arguments);
+    va_end(arguments);
+    print(message);
+    return remember(error, message);
+}
+
+void fatal(const char *format, ...)
+{
+    char message[MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    compose(message, format, arguments);
+    va_end(arguments);
+    print(message);
+    abort();
+}
+
+const char *last_error(void)
+{
+    const char *message = own_message();
+    return message ? message : "";
+}
+
+struct size_text describe_size(size_t bytes)
+{
+    static const char *const units[] = {"bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"};
+    size_t unit = bytes ? (63 - (size_t)__builtin_clzl(bytes)) / 10 : 0;
+    struct size_text size;
+    (void)snprintf(size.text, sizeof size.text, "%.4g %s",
+                   (double)bytes / (double)((size_t)1 << 10 * unit), units[unit]);
+    return size;
+}

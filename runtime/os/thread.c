@@ -1,0 +1,137 @@
+#include "os/thread.h"
+
+#include "os/report.h"
+#include "os/wait.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum stage { STARTING, READY, PROCEED, QUIT };
+
+/* Shared by a new thread and its starter. The thread frees it. */
+struct launch {
+    struct launch *next;
+    pthread_t thread;
+    char name[16];
+    struct placement placement;
+    void (*body)(size_t);
+    size_t argument;
+    enum stage stage;
+    int cpus_error;
+    int nice_error;
+};
+
+static struct launch *unsettled;
+static struct event stage_changed;
+
+static void set_stage(struct launch *launch, enum stage stage)
+{
+    store_release(&launch->stage, stage);
+    event_signal(&stage_changed);
+}
+
+static enum stage await_stage_after(const struct launch *launch, enum stage stage)
+{
+    for (;;) {
+        uint32_t ticket = event_ticket(&stage_changed);
+        enum stage now = load_acquire(&launch->stage);
+        if (now > stage)
+            return now;
+        event_wait(&stage_changed, ticket, NEVER);
+    }
+}
+
+static void *run(void *argument)
+{
+    struct launch *launch = argument;
+    const struct placement *placement = &launch->placement;
+    prctl(PR_SET_NAME, launch->name);
+    prctl(PR_SET_TIMERSLACK, 5 * MICROSECOND);
+    if (CPU_COUNT(&placement->cpus) &&
+        sched_setaffinity(0, sizeof placement->cpus, &placement->cpus) != 0)
+        launch->cpus_error = errno;
+    if (placement->sets_nice && setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice) != 0)
+        launch->nice_error = errno;
+    set_stage(launch, READY);
+
+    bool proceeds = await_stage_after(launch, READY) == PROCEED;
+    void (*body)(size_t) = launch->body;
+    size_t body_argument = launch->argument;
+    free(launch);
+    if (proceeds)
+        body(body_argument);
+    return NULL;
+}
+
+static int create(struct launch *launch)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(&launch->thread, NULL, run, launch);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    return error;
+}
+
+int os_start_thread(const char *name, const struct placement *placement, void (*body)(size_t),
+                    size_t argument)
+{
+    struct launch *launch = malloc(sizeof *launch);
+    if (!launch)
+        return fail(ENOMEM, "no memory to start the thread %s", name);
+    *launch = (struct launch){
+        .next = unsettled, .placement = *placement, .body = body, .argument = argument};
+    (void)snprintf(launch->name, sizeof launch->name, "%s", name);
+    int error = create(launch);
+    if (error) {
+        free(launch);
+        return fail(error, "cannot start the thread %s: %s. Lower workers or raise ulimit -u.",
+                    name, strerror(error));
+    }
+    unsettled = launch;
+    await_stage_after(launch, STARTING);
+    if (launch->cpus_error)
+        return fail(launch->cpus_error, "worker_cpus names no CPU that this process may use");
+    if (launch->nice_error)
+        return fail(launch->nice_error,
+                    "cannot set worker_nice=%d: %s. It needs CAP_SYS_NICE or a higher ulimit -e.",
+                    placement->nice, strerror(launch->nice_error));
+    return 0;
+}
+
+void os_settle_threads(bool proceed)
+{
+    while (unsettled) {
+        struct launch *launch = unsettled;
+        pthread_t thread = launch->thread;
+        unsettled = launch->next;
+        set_stage(launch, proceed ? PROCEED : QUIT);
+        if (proceed)
+            pthread_detach(thread);
+        else
+            pthread_join(thread, NULL);
+    }
+}
+
+int os_own_stack(struct stack_bounds *stack)
+{
+    pthread_attr_t attributes;
+    int error = pthread_getattr_np(pthread_self(), &attributes);
+    if (error)
+        return fail(error, "cannot find this thread's stack: %s. Is /proc mounted?",
+                    strerror(error));
+    void *low = NULL;
+    size_t size = 0;
+    pthread_attr_getstack(&attributes, &low, &size);
+    pthread_attr_destroy(&attributes);
+    *stack = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
+    return 0;
+}

@@ -1,0 +1,31 @@
+/* Starting the collector's own threads, and finding the stacks of the program's. */
+#ifndef KGC_OS_THREAD_H
+#define KGC_OS_THREAD_H
+
+#include "os/base.h"
+
+#include <sched.h>
+
+/* Where, and at what priority, the collector's threads run. */
+struct placement {
+    cpu_set_t cpus; /* empty: inherited */
+    bool sets_nice;
+    int nice;
+};
+
+/* Starts a thread that takes no signals and waits for os_settle_threads. Returns 0, or a negative
+ * errno and a message. */
+int os_start_thread(const char *name, const struct placement *placement, void (*body)(size_t),
+                    size_t argument);
+/* Lets all the threads started so far run their bodies, or ends them. */
+void os_settle_threads(bool proceed);
+
+struct stack_bounds {
+    uintptr_t low;
+    uintptr_t high;
+};
+
+/* The calling thread's stack. Returns 0, or a negative errno and a message. */
+int os_own_stack(struct stack_bounds *stack);
+
+#endif

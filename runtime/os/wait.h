@@ -1,0 +1,35 @@
+/* Time, sleeping and waking. Nothing here changes errno or is a cancellation point. */
+#ifndef KGC_OS_WAIT_H
+#define KGC_OS_WAIT_H
+
+#include "os/base.h"
+
+#define MICROSECOND UINT64_C(1000)
+#define MILLISECOND UINT64_C(1000000)
+#define SECOND UINT64_C(1000000000)
+#define NEVER UINT64_MAX
+
+/* Monotonic nanoseconds. */
+uint64_t now_ns(void);
+void sleep_ns(uint64_t duration);
+/* One step of a polling loop that began at `since`: it spins at first, and then sleeps. */
+void back_off(uint64_t since);
+
+ALWAYS_INLINE uint64_t time_after(uint64_t time, uint64_t delay)
+{
+    return delay > NEVER - time ? NEVER : time + delay;
+}
+
+/* Take a ticket, test the condition, and wait if it is false. A signal that follows the ticket
+ * ends the wait. Signalling never blocks, and makes no system call when nobody waits. */
+struct event {
+    uint32_t count;
+    uint32_t waiters;
+};
+
+uint32_t event_ticket(const struct event *event);
+/* May return early. */
+void event_wait(struct event *event, uint32_t ticket, uint64_t deadline);
+void event_signal(struct event *event);
+
+#endif

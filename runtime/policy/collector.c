@@ -1,0 +1,173 @@
+#include "policy/collector.h"
+
+#include "heap/chunks.h"
+#include "heap/span_lists.h"
+#include "marking/marking.h"
+#include "os/wait.h"
+#include "policy/cycle.h"
+#include "policy/pacer.h"
+#include "policy/pager.h"
+#include "policy/settings.h"
+#include "policy/throttle.h"
+
+#define SHORTEST_IDLE_PERIOD (100 * MILLISECOND)
+
+static struct {
+    size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
+    struct event called;
+
+    /* A demand takes the next number, and is met once `served` has reached it. */
+    uint64_t demanded[DEMANDS] OWN_CACHE_LINE;
+    uint64_t served[DEMANDS];
+    struct event cycle_ended;
+
+    size_t allocated_at_shrinking;
+    uint64_t stress_cycles;
+} collector = {.alarm = SIZE_MAX};
+
+static bool is_demanded(enum demand demand)
+{
+    return load_ordered(&collector.demanded[demand]) != collector.served[demand];
+}
+
+static bool any_is_demanded(void)
+{
+    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_SHRINKING) ||
+           is_demanded(DEMAND_LAST_RESORT);
+}
+
+static void serve(enum demand demand, uint64_t number)
+{
+    if (number == collector.served[demand])
+        return;
+    store_release(&collector.served[demand], number);
+    event_signal(&collector.cycle_ended);
+}
+
+static bool minor_is_due(void)
+{
+    return (settings.stress_collect && settings.generations) ||
+           allocated_bytes() >= pacer_due_point();
+}
+
+/* A thread that waits leaves its CPU to the collector. */
+static unsigned workers(void)
+{
+    bool program_waits =
+        any_is_demanded() || throttle_is_biting() || settings.collect == COLLECT_STOP_THE_WORLD;
+    return program_waits ? settings.workers : settings.calm_workers;
+}
+
+static void cycle_freed_memory(void)
+{
+    serve(DEMAND_ANY_CYCLE, load_ordered(&collector.demanded[DEMAND_ANY_CYCLE]));
+}
+
+static const struct cycle_advice advice = {minor_is_due, workers, cycle_freed_memory};
+
+/* The allocation from which a cycle in idle time would be worth its cost. */
+static size_t idle_cycle_point(void)
+{
+    if (settings.release_delay == NEVER)
+        return SIZE_MAX;
+    return collector.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
+}
+
+/* Returns true if the program has gone idle, and false if a cycle is due or demanded. */
+static bool await_work(void)
+{
+    uint64_t period = max_size(settings.release_delay, SHORTEST_IDLE_PERIOD);
+    uint64_t period_end = NEVER;
+    size_t allocated_before = 0;
+    for (;;) {
+        uint32_t ticket = event_ticket(&collector.called);
+        size_t alarm =
+            min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
+        store_ordered(&collector.alarm, alarm);
+        full_fence();
+        size_t allocated = allocated_bytes();
+        if (allocated >= pacer_due_point() || any_is_demanded() || settings.stress_collect)
+            return false;
+        uint64_t now = now_ns();
+        if (now >= period_end && allocated - allocated_before <= committed_bytes() / 256)
+            return true;
+        if (now >= period_end || allocated >= alarm) {
+            period_end = time_after(now, period);
+            allocated_before = allocated;
+        } else {
+            event_wait(&collector.called, ticket, period_end);
+        }
+    }
+}
+
+static void run_thorough_cycle(void)
+{
+    uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
+    uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
+    collector.allocated_at_shrinking = allocated_bytes();
+    run_major_cycle(&advice, last_resort != collector.served[DEMAND_LAST_RESORT]
+                                 ? COMPACT_TO_FIT
+                                 : COMPACT_TO_SHRINK);
+    serve(DEMAND_SHRINKING, shrinking);
+    serve(DEMAND_LAST_RESORT, last_resort);
+}
+
+static enum cycle_kind next_kind(void)
+{
+    if (settings.stress_collect && settings.generations)
+        return ++collector.stress_cycles % 3 ? MINOR : MAJOR;
+    return pacer_next_kind();
+}
+
+static void run_collector(size_t unused)
+{
+    (void)unused;
+    for (;;) {
+        bool is_idle = await_work();
+        store_relaxed(&collector.alarm, SIZE_MAX);
+        if (is_idle) {
+            collector.allocated_at_shrinking = allocated_bytes();
+            if (committed_bytes() > settings.min_heap)
+                run_thorough_cycle();
+            pager_note_idleness();
+        } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
+            run_thorough_cycle();
+        } else if (next_kind() == MINOR) {
+            run_minor_cycle(&advice);
+        } else {
+            /* Over the soft limit, freed chunks are worth moving dense spans for. */
+            bool is_over = committed_bytes() > settings.soft_max_heap;
+            run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE);
+        }
+    }
+}
+
+int collector_start(void)
+{
+    if (settings.collect == COLLECT_NEVER)
+        return 0;
+    pacer_init();
+    int error = marking_init(settings.workers, &settings.placement);
+    return error ? error : os_start_thread("kgc-collect", &settings.placement, run_collector, 0);
+}
+
+void collector_note_allocation(void)
+{
+    size_t alarm = load_ordered(&collector.alarm);
+    if (allocated_bytes() >= alarm && compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
+        event_signal(&collector.called);
+}
+
+void collector_demand_and_wait(enum demand demand)
+{
+    if (settings.collect == COLLECT_NEVER)
+        return;
+    uint64_t number = fetch_add(&collector.demanded[demand], 1) + 1;
+    event_signal(&collector.called);
+    for (;;) {
+        uint32_t ticket = event_ticket(&collector.cycle_ended);
+        if (load_acquire(&collector.served[demand]) >= number)
+            return;
+        event_wait(&collector.cycle_ended, ticket, NEVER);
+    }
+}

@@ -1,0 +1,167 @@
+#include "policy/cycle.h"
+
+#include "debug/verify.h"
+#include "evacuation/evacuation.h"
+#include "evacuation/forwarding.h"
+#include "marking/marking.h"
+#include "policy/pacer.h"
+#include "policy/pager.h"
+#include "policy/settings.h"
+#include "threads/handshake.h"
+
+static struct {
+    const struct cycle_advice *advice;
+    struct adoption adoptions[CYCLE_KINDS];
+    uint64_t major_keeps_cpu_until;
+    uint64_t paused_at;
+    uint64_t evacuations;
+    uint64_t major_mark_ns;
+} cycles;
+
+static void pause_if(bool condition)
+{
+    if (!condition)
+        return;
+    if (!current_request().stops)
+        cycles.paused_at = now_ns();
+    stop_the_world();
+}
+
+static void resume_if(bool condition)
+{
+    if (!condition)
+        return;
+    resume_the_world();
+    /* Pauses without rest would leave the program no time to wake. */
+    if (settings.stress_collect && !current_request().stops)
+        sleep_ns(now_ns() - cycles.paused_at + 100 * MICROSECOND);
+}
+
+static void verify_if(bool condition, struct verification verification)
+{
+    pause_if(condition);
+    if (condition)
+        verify_heap(&verification);
+    resume_if(condition);
+}
+
+static bool stops_the_world(void)
+{
+    return settings.collect == COLLECT_STOP_THE_WORLD;
+}
+
+static void begin_cycle(enum cycle_kind kind)
+{
+    pacer_cycle_begins(kind);
+    verify_if(settings.check, (struct verification){.moment = "before a cycle",
+                                                    .checks_plain_words = kind == MAJOR});
+    marking_begin(kind, &cycles.adoptions[kind]);
+}
+
+/* Returns false if marking lost work. */
+static bool end_marking(enum cycle_kind kind)
+{
+    bool is_complete = marking_end(kind);
+    verify_if(settings.verify,
+              (struct verification){.moment = kind == MINOR ? "after a minor marking"
+                                                            : "after a major marking",
+                                    .condemned = heap.white[kind],
+                                    .forbids_stale = kind == MAJOR && is_complete});
+    pager_note_peak();
+    return is_complete;
+}
+
+static void collect_young(void)
+{
+    const struct adoption *adoption = &cycles.adoptions[MINOR];
+    begin_cycle(MINOR);
+    marking_continue(MINOR, &(struct schedule){.workers = cycles.advice->workers});
+    end_marking(MINOR);
+    pacer_minor_ended(adoption, sweep_minor(adoption));
+    cycles.advice->memory_was_freed();
+}
+
+/* The major cycle keeps at least a third of the time, so that it ends. */
+static bool should_make_way(void)
+{
+    return !stops_the_world() && cycles.advice->minor_is_due() &&
+           now_ns() >= cycles.major_keeps_cpu_until;
+}
+
+static void make_way_for_minor(void)
+{
+    uint64_t began_at = now_ns();
+    collect_young();
+    uint64_t now = now_ns();
+    cycles.major_keeps_cpu_until = now + (now - began_at) / 2;
+}
+
+static void trace_to_fixpoint(void)
+{
+    const struct schedule schedule = {should_make_way, cycles.advice->workers};
+    for (;;) {
+        uint64_t began_at = now_ns();
+        bool is_done = marking_continue(MAJOR, &schedule);
+        store_relaxed(&cycles.major_mark_ns, cycles.major_mark_ns + (now_ns() - began_at));
+        if (is_done)
+            return;
+        make_way_for_minor();
+    }
+}
+
+static void evacuate(bool scarce)
+{
+    evacuation_begin(scarce);
+    while (!evacuation_continue(should_make_way))
+        make_way_for_minor();
+    verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
+    store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
+}
+
+/* Returns whether it evacuated. */
+static bool collect_all(enum compaction compaction, bool scarce)
+{
+    begin_cycle(MAJOR);
+    trace_to_fixpoint();
+    if (end_marking(MAJOR))
+        forwarding_free_all();
+    else
+        compaction = COMPACT_NOTHING;
+    size_t live = sweep_major();
+    bool evacuates = choose_spans(compaction, scarce);
+    pacer_major_swept(&cycles.adoptions[MAJOR], live);
+    if (evacuates) {
+        cycles.advice->memory_was_freed();
+        evacuate(scarce);
+    }
+    pacer_major_ended();
+    cycles.advice->memory_was_freed();
+    return evacuates;
+}
+
+void run_minor_cycle(const struct cycle_advice *advice)
+{
+    cycles.advice = advice;
+    pause_if(stops_the_world());
+    collect_young();
+    resume_if(stops_the_world());
+}
+
+void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction)
+{
+    bool scarce = compaction == COMPACT_TO_FIT;
+    if (settings.stress_evacuate)
+        compaction = COMPACT_EVERYTHING;
+    cycles.advice = advice;
+    pause_if(stops_the_world());
+    if (collect_all(settings.compact ? compaction : COMPACT_NOTHING, scarce) &&
+        settings.pointer_update == UPDATE_EAGER)
+        collect_all(COMPACT_NOTHING, scarce);
+    resume_if(stops_the_world());
+}
+
+void cycles_read_totals(kgc_stats *stats)
+{
+    stats->evacuations = load_relaxed(&cycles.evacuations);
+    stats->major_mark_ns = load_relaxed(&cycles.major_mark_ns);
+}

@@ -1,0 +1,201 @@
+#include "policy/pacer.h"
+
+#include "heap/blocks.h"
+#include "heap/span_lists.h"
+#include "os/wait.h"
+#include "policy/settings.h"
+#include "policy/throttle.h"
+
+/* Until a major cycle has been timed, in nanoseconds for each byte in use. */
+#define FIRST_MARKING_COST 0.3
+/* A plan leaves at least this, so that a program that stops allocating stops the cycles. */
+#define SHORTEST_WAIT (2 * BLOCK)
+
+static struct {
+    struct outlook outlook;
+    double marking_cost;              /* of a major cycle, for each byte that it finds alive */
+    float class_shares[SIZE_CLASSES]; /* of recent allocation */
+
+    uint64_t sampled_at;
+    size_t sampled_allocation;
+    uint64_t began_at[CYCLE_KINDS];
+    uint64_t last_cycle_began_at;
+    uint64_t minor_period;
+    uint64_t minor_ns_before_major;
+    bool is_in_major;
+
+    struct plan plan;
+    size_t due_point;
+
+    uint64_t cycles[CYCLE_KINDS];
+    uint64_t total_ns[CYCLE_KINDS];
+    size_t live;
+} pacer;
+
+/* Follows a rise at once and a fall slowly, since being late costs more than being early. */
+static double follow_peaks(double estimate, double sample)
+{
+    return sample > estimate ? sample : 0.7 * estimate + 0.3 * sample;
+}
+
+/* How much the program can allocate before it uses `limit` bytes of blocks. Listed cells help
+ * only as far as it goes on allocating their classes, so this solves for the point at which the
+ * classes that have run out of them have taken all the free blocks. */
+static size_t room_within(size_t limit)
+{
+    double free_blocks = (double)excess(limit, used_bytes());
+    double room = free_blocks;
+    for (int pass = 0; pass < 6; pass++) {
+        double from_lists = 0;
+        for (unsigned i = 0; i < SIZE_CLASSES; i++) {
+            double wanted = pacer.class_shares[i] * (pass ? room : (double)limit);
+            double listed = wanted > 0 ? (double)listed_bytes(i) : 0;
+            from_lists += listed < wanted ? listed : wanted;
+        }
+        room = free_blocks + from_lists;
+    }
+    return excess((size_t)room, excess(used_bytes(), limit));
+}
+
+static void replan(void)
+{
+    struct outlook *outlook = &pacer.outlook;
+    size_t allocated = allocated_bytes();
+    /* Growth since the last major cycle may all be alive. */
+    size_t to_mark = outlook->live + outlook->promoted / 2 + outlook->young_size;
+    outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)min_size(to_mark, used_bytes());
+
+    size_t room = room_within(heap_goal(outlook));
+    size_t hard_room = room_within(outlook->usable);
+    size_t wait = 0;
+    if (pacer.is_in_major) {
+        /* Past the goal, minor cycles must not take all the time from the major one. */
+        wait = plan_inner_minor(outlook, max_size(room, min_size(hard_room, outlook->young_size)));
+    } else {
+        pacer.plan = plan_next_cycle(outlook, room);
+        wait = max_size(pacer.plan.after, SHORTEST_WAIT);
+    }
+    pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
+    throttle_set_limits(pacer.due_point, allocated + hard_room);
+}
+
+void pacer_init(void)
+{
+    pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
+                                     .soft_max_heap = settings.soft_max_heap,
+                                     .usable = usable_bytes(),
+                                     .has_minors = settings.generations,
+                                     .is_concurrent = settings.collect == COLLECT_CONCURRENT,
+                                     .young_size = SMALLEST_YOUNG_SIZE};
+    pacer.marking_cost = FIRST_MARKING_COST;
+    pacer.sampled_at = pacer.last_cycle_began_at = now_ns();
+    replan();
+    /* Nothing is known yet of how fast the program allocates. */
+    pacer.due_point = min_size(pacer.due_point, heap_goal(&pacer.outlook) / 2);
+}
+
+static void sample_allocation_rate(uint64_t now)
+{
+    if (now - pacer.sampled_at < MILLISECOND)
+        return;
+    size_t allocated = allocated_bytes();
+    double rate = (double)(allocated - pacer.sampled_allocation) / (double)(now - pacer.sampled_at);
+    pacer.outlook.allocation_rate = follow_peaks(pacer.outlook.allocation_rate, rate);
+    pacer.sampled_at = now;
+    pacer.sampled_allocation = allocated;
+}
+
+static void sample_classes(const struct adoption *adoption)
+{
+    float total = (float)adoption->young_bytes;
+    for (unsigned i = 0; i < SIZE_CLASSES && total > 0; i++)
+        pacer.class_shares[i] = (float)adoption->young_bytes_in[i] / total;
+}
+
+void pacer_cycle_begins(enum cycle_kind kind)
+{
+    uint64_t now = now_ns();
+    sample_allocation_rate(now);
+    pacer.began_at[kind] = now;
+    pacer.minor_period = now - pacer.last_cycle_began_at;
+    pacer.last_cycle_began_at = now;
+    double kept = 1;
+    if (kind == MAJOR) {
+        pacer.is_in_major = true;
+        pacer.minor_ns_before_major = pacer.total_ns[MINOR];
+        replan();
+        if (pacer.due_point != SIZE_MAX)
+            kept = 0.05 + pacer.outlook.survival;
+    }
+    throttle_cycle_begins(kind, (uint64_t)(pacer.outlook.cycle_time[kind] * kept), kept);
+}
+
+static void count_cycle(enum cycle_kind kind, uint64_t time)
+{
+    store_relaxed(&pacer.total_ns[kind], pacer.total_ns[kind] + time);
+    store_relaxed(&pacer.cycles[kind], pacer.cycles[kind] + 1);
+    replan();
+    throttle_cycle_ended(kind);
+}
+
+void pacer_minor_ended(const struct adoption *adoption, size_t survived)
+{
+    struct outlook *outlook = &pacer.outlook;
+    uint64_t time = now_ns() - pacer.began_at[MINOR];
+    sample_classes(adoption);
+    outlook->promoted += survived;
+    outlook->cycle_time[MINOR] = follow_peaks(outlook->cycle_time[MINOR], (double)time);
+    /* A cycle that came early, for a stalled thread, says little about the planned size. */
+    if (adoption->young_bytes >= min_size(outlook->young_size, outlook->usable) / 16) {
+        double survival = (double)survived / (double)adoption->young_bytes;
+        outlook->survival = (outlook->survival + survival) / 2;
+        outlook->young_size =
+            resize_young(outlook, (double)time / (double)(pacer.minor_period + 1));
+    }
+    count_cycle(MINOR, time);
+}
+
+static uint64_t time_in_major(void)
+{
+    return now_ns() - pacer.began_at[MAJOR] - (pacer.total_ns[MINOR] - pacer.minor_ns_before_major);
+}
+
+void pacer_major_swept(const struct adoption *adoption, size_t live)
+{
+    sample_classes(adoption);
+    pacer.outlook.live = live;
+    pacer.outlook.promoted = 0;
+    store_relaxed(&pacer.live, live);
+    replan();
+}
+
+void pacer_major_ended(void)
+{
+    struct outlook *outlook = &pacer.outlook;
+    uint64_t time = time_in_major();
+    double cost = (double)time / (double)(outlook->live + SMALLEST_YOUNG_SIZE);
+    pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
+    /* If major cycles have taken over, this leads to a minor one now and then, to look again. */
+    outlook->young_size = max_size(outlook->young_size / 5 * 4, SMALLEST_YOUNG_SIZE);
+    pacer.is_in_major = false;
+    count_cycle(MAJOR, time);
+}
+
+size_t pacer_due_point(void)
+{
+    return pacer.due_point;
+}
+
+enum cycle_kind pacer_next_kind(void)
+{
+    return pacer.plan.kind;
+}
+
+void pacer_read_totals(kgc_stats *stats)
+{
+    stats->live_bytes = load_relaxed(&pacer.live);
+    stats->minor_cycles = load_relaxed(&pacer.cycles[MINOR]);
+    stats->major_cycles = load_relaxed(&pacer.cycles[MAJOR]);
+    stats->minor_ns = load_relaxed(&pacer.total_ns[MINOR]);
+    stats->major_ns = load_relaxed(&pacer.total_ns[MAJOR]);
+}

@@ -1,0 +1,24 @@
+/* Keeps the measurements that policy/rules.h works from, and turns its plans into the point in
+ * the program's allocation at which the next cycle is due. Only the collector's thread calls it. */
+#ifndef KGC_POLICY_PACER_H
+#define KGC_POLICY_PACER_H
+
+#include "heap/sweep.h"
+#include "policy/rules.h"
+
+void pacer_init(void);
+
+void pacer_cycle_begins(enum cycle_kind kind);
+void pacer_minor_ended(const struct adoption *adoption, size_t survived);
+/* A major cycle has freed its garbage, and may go on to evacuate. */
+void pacer_major_swept(const struct adoption *adoption, size_t live);
+void pacer_major_ended(void);
+
+/* In terms of allocated_bytes. During a major cycle it is that of an inner minor one. */
+size_t pacer_due_point(void);
+enum cycle_kind pacer_next_kind(void);
+
+/* Any thread may call this. It fills in the live size and the counts and times of cycles. */
+void pacer_read_totals(kgc_stats *stats);
+
+#endif

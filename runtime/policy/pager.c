@@ -1,0 +1,98 @@
+#include "policy/pager.h"
+
+#include "heap/blocks.h"
+#include "heap/chunks.h"
+#include "os/wait.h"
+#include "policy/settings.h"
+
+/* Changing page tables without rest stalls the process's other threads for milliseconds. */
+#define REST (50 * MICROSECOND)
+#define SHORTEST_WINDOW (10 * MILLISECOND)
+
+static struct {
+    struct event called;
+    bool should_commit;
+    bool should_release_all;
+    size_t peak; /* of use in this window of release_delay, or 0 if no cycle has run in it */
+} pager;
+
+static size_t wanted_spare(void)
+{
+    return clamp_size(committed_bytes() / 16, 2 * CHUNK, 32 * CHUNK);
+}
+
+static void release_down_to(size_t bytes)
+{
+    while (committed_bytes() >= max_size(bytes, settings.min_heap) + CHUNK &&
+           blocks_release_spare_chunk())
+        sleep_ns(REST);
+}
+
+void release_spare_memory(void)
+{
+    release_down_to(0);
+}
+
+static void commit_ahead(bool is_in_demand)
+{
+    while ((committed_bytes() < settings.min_heap ||
+            (is_in_demand && spare_bytes() < wanted_spare())) &&
+           blocks_commit_spare_chunk()) {
+        if (spare_bytes() >= wanted_spare())
+            sleep_ns(REST);
+    }
+}
+
+/* Returns the end of the next window. After one with no cycle, nothing more will come free. */
+static uint64_t end_window(void)
+{
+    size_t peak = exchange(&pager.peak, 0);
+    release_down_to(max_size(peak, used_bytes()) + wanted_spare());
+    return peak ? time_after(now_ns(), max_size(settings.release_delay, SHORTEST_WINDOW)) : NEVER;
+}
+
+static void run_pager(size_t unused)
+{
+    (void)unused;
+    uint64_t window_end = NEVER;
+    for (;;) {
+        uint32_t ticket = event_ticket(&pager.called);
+        bool is_in_demand = load_relaxed(&pager.should_commit);
+        commit_ahead(is_in_demand);
+        if (is_in_demand)
+            store_relaxed(&pager.should_commit, false);
+        if (exchange(&pager.should_release_all, false))
+            release_spare_memory();
+        if (now_ns() >= window_end)
+            window_end = end_window();
+        if (window_end == NEVER && load_ordered(&pager.peak))
+            window_end = time_after(now_ns(), max_size(settings.release_delay, SHORTEST_WINDOW));
+        event_wait(&pager.called, ticket, window_end);
+    }
+}
+
+int pager_start(void)
+{
+    return os_start_thread("kgc-pager", &settings.placement, run_pager, 0);
+}
+
+void pager_note_demand(void)
+{
+    if (spare_bytes() < wanted_spare() / 2 && committed_bytes() < settings.max_heap &&
+        !load_relaxed(&pager.should_commit) && !exchange(&pager.should_commit, true))
+        event_signal(&pager.called);
+}
+
+void pager_note_peak(void)
+{
+    bool is_first = !load_ordered(&pager.peak);
+    raise_to(&pager.peak, used_bytes() + 1);
+    if (is_first)
+        event_signal(&pager.called);
+}
+
+void pager_note_idleness(void)
+{
+    store_ordered(&pager.should_release_all, true);
+    event_signal(&pager.called);
+}

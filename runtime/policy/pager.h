@@ -1,0 +1,20 @@
+/* The thread that commits memory ahead of the program, and gives back what has lain unused. */
+#ifndef KGC_POLICY_PAGER_H
+#define KGC_POLICY_PAGER_H
+
+#include "os/base.h"
+
+/* Returns 0, or a negative errno and a message. */
+int pager_start(void);
+
+/* A thread has taken blocks. */
+void pager_note_demand(void);
+/* The collector is about to free blocks, so use is at a peak. */
+void pager_note_peak(void);
+/* The program is idle: release all that is free, in the background. */
+void pager_note_idleness(void);
+
+/* Releases free chunks down to min_heap, in the calling thread. */
+void release_spare_memory(void);
+
+#endif

@@ -1,0 +1,41 @@
+/* When to collect, and which kind of cycle: pure functions of a snapshot. Times are in
+ * nanoseconds and sizes in bytes. */
+#ifndef KGC_POLICY_RULES_H
+#define KGC_POLICY_RULES_H
+
+#include "heap/layout.h"
+
+struct outlook {
+    /* Limits. */
+    size_t min_heap;
+    size_t soft_max_heap;
+    size_t usable;
+    bool has_minors;
+    bool is_concurrent; /* the program allocates during cycles */
+
+    /* Measured. */
+    size_t live;     /* at the last major cycle */
+    size_t promoted; /* since then */
+    double allocation_rate;
+    double survival; /* the share of young bytes that survive a minor cycle */
+    double cycle_time[CYCLE_KINDS];
+    size_t young_size; /* the allocation that is wanted between minor cycles */
+};
+
+struct plan {
+    enum cycle_kind kind;
+    size_t after; /* this much more allocation */
+};
+
+#define SMALLEST_YOUNG_SIZE (8 * MIB)
+
+/* The heap that the collector works to stay within. */
+size_t heap_goal(const struct outlook *outlook);
+/* `duty` is the share of the time since the minor cycle before it that the last one took. */
+size_t resize_young(const struct outlook *outlook, double duty);
+/* `room` is what the program can allocate before it reaches the goal. */
+struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
+/* The allocation after which a major cycle makes way for a minor one, or SIZE_MAX. */
+size_t plan_inner_minor(const struct outlook *outlook, size_t room);
+
+#endif

@@ -1,0 +1,35 @@
+/* The options, with their defaults filled in. docs/options.md describes them. */
+#ifndef KGC_POLICY_SETTINGS_H
+#define KGC_POLICY_SETTINGS_H
+
+#include "os/thread.h"
+
+enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
+enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
+
+struct settings {
+    size_t max_heap;
+    size_t min_heap;
+    size_t soft_max_heap;
+    uint64_t release_delay;
+    unsigned workers;      /* while a thread waits for the collector */
+    unsigned calm_workers; /* at other times */
+    struct placement placement;
+    int signal;
+
+    unsigned collect;        /* enum collect_mode */
+    unsigned pointer_update; /* enum pointer_update */
+    bool generations;
+    bool compact;
+
+    bool check;
+    bool verify;
+    bool scribble;
+    bool stress_collect;
+    bool stress_evacuate;
+};
+
+/* Constant once kgc has started. */
+INTERNAL struct settings settings;
+
+#endif

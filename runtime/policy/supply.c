@@ -1,0 +1,157 @@
+#include "policy/supply.h"
+
+#include "heap/blocks.h"
+#include "heap/span_lists.h"
+#include "policy/collector.h"
+#include "policy/pager.h"
+#include "policy/throttle.h"
+#include "threads/answer.h"
+#include "threads/delays.h"
+
+/* How many times a stalled thread takes what the next cycle frees before it asks for more. */
+enum { ORDINARY_WAITS = 3 };
+
+struct need {
+    struct mutator *self;
+    unsigned size_class;
+    enum arena arena;
+    size_t blocks;
+};
+
+/* Stalled threads take turns, and others queue behind them rather than take what is freed for
+ * them. So a failure after a cycle of last resort means that the heap is full of live objects. */
+static struct {
+    unsigned threads OWN_CACHE_LINE;
+    pthread_mutex_t turn;
+    uint64_t last_resorts; /* how many have been demanded */
+    uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
+} stall = {.turn = PTHREAD_MUTEX_INITIALIZER};
+
+static void *sleep_parked(void *duration)
+{
+    sleep_ns(*(uint64_t *)duration);
+    return NULL;
+}
+
+static void keep_pace(struct mutator *self, size_t bytes)
+{
+    collector_note_allocation();
+    uint64_t delay = throttle_delay(bytes);
+    if (likely(!delay))
+        return;
+    uint64_t since = now_ns();
+    call_parked(self, sleep_parked, &delay);
+    delay_record(KGC_DELAY_PACING, since);
+}
+
+/* Committing, and zeroing a large object, are too long to keep a round waiting. */
+static void *take_blocks_parked(void *argument)
+{
+    const struct need *need = argument;
+    unsigned flags = need->size_class == NO_CLASS ? ZEROED : 0;
+    uintptr_t start = flags ? blocks_take(need->arena, need->blocks, flags) : 0;
+    if (start)
+        return (void *)start;
+    uint64_t since = now_ns();
+    pager_note_demand();
+    start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT);
+    if (start)
+        delay_record(KGC_DELAY_COMMIT, since);
+    return (void *)start;
+}
+
+/* A cell, or for NO_CLASS the start of zeroed blocks. */
+static uintptr_t attempt(struct need *need)
+{
+    struct allocator *allocator = &need->self->allocator;
+    bool has_class = need->size_class != NO_CLASS;
+    if (has_class && allocator_own_listed(allocator, need->size_class))
+        return allocator_take(allocator, need->size_class);
+    uintptr_t start = has_class ? blocks_take(need->arena, need->blocks, 0) : 0;
+    if (!start)
+        start = (uintptr_t)call_parked(need->self, take_blocks_parked, need);
+    if (start && need->arena == MAIN_ARENA)
+        pager_note_demand();
+    if (!start || !has_class)
+        return start;
+    allocator_own_blocks(allocator, need->size_class, start);
+    return allocator_take(allocator, need->size_class);
+}
+
+static void *await_turn(void *unused)
+{
+    pthread_mutex_lock(&stall.turn);
+    return unused;
+}
+
+static void *await_cycle(void *demand)
+{
+    collector_demand_and_wait(*(enum demand *)demand);
+    return NULL;
+}
+
+static uintptr_t attempt_after(struct need *need, enum demand demand)
+{
+    call_parked(need->self, await_cycle, &demand);
+    return attempt(need);
+}
+
+static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arrival)
+{
+    uintptr_t found = attempt(need);
+    if (found || stall.last_futile > last_resorts_on_arrival)
+        return found;
+    /* A program that goes on after a failure should fail again promptly. */
+    for (int i = 0; i < ORDINARY_WAITS && !found && !stall.last_futile; i++)
+        found = attempt_after(need, DEMAND_ANY_CYCLE);
+    if (found)
+        return found;
+    stall.last_futile = fetch_add(&stall.last_resorts, 1) + 1;
+    return attempt_after(need, DEMAND_LAST_RESORT);
+}
+
+static NOINLINE uintptr_t stall_for(struct need *need)
+{
+    uint64_t since = now_ns();
+    uint64_t last_resorts = load_ordered(&stall.last_resorts);
+    fetch_add(&stall.threads, 1);
+    call_parked(need->self, await_turn, NULL);
+    uintptr_t found = attempt_in_turn(need, last_resorts);
+    if (found)
+        stall.last_futile = 0;
+    fetch_sub(&stall.threads, 1);
+    pthread_mutex_unlock(&stall.turn);
+    delay_record(KGC_DELAY_STALL, since);
+    return found;
+}
+
+static uintptr_t supply(struct need *need)
+{
+    if (need->blocks * BLOCK > usable_bytes())
+        return 0;
+    keep_pace(need->self, need->blocks * BLOCK);
+    uintptr_t found = likely(!load_relaxed(&stall.threads)) ? attempt(need) : 0;
+    return found ? found : stall_for(need);
+}
+
+uintptr_t supply_cell(struct mutator *self, unsigned size_class)
+{
+    const struct size_class *class = &size_classes[size_class];
+    return supply(
+        &(struct need){self, size_class, arena_of_space(class->space), class->geometry.blocks});
+}
+
+uintptr_t supply_span(struct mutator *self, enum space space, const struct geometry *geometry,
+                      size_t count)
+{
+    uintptr_t start =
+        supply(&(struct need){self, NO_CLASS, arena_of_space(space), geometry->blocks});
+    if (!start)
+        return 0;
+    struct span *span = span_create(start, geometry, NO_CLASS, space);
+    span->count = count;
+    store_relaxed(&span->fill, span_objects_end(span));
+    spans_retire(self->allocator.epoch, span, geometry->cell);
+    collector_note_allocation();
+    return span_object(span, 0);
+}

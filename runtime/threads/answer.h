@@ -1,0 +1,43 @@
+/* A thread's side of the handshake. */
+#ifndef KGC_THREADS_ANSWER_H
+#define KGC_THREADS_ANSWER_H
+
+#include "threads/mutator.h"
+
+/* In checking mode the load and store paths never open. */
+void answers_init(bool keeps_barriers_closed);
+
+/* Everything below needs the busy flag to be set. Across any of these calls the thread may hold
+ * only what a stack scan can see: no copy of a slot, and nothing read from its own state. */
+
+/* Wakes if parked, answers the current round if it has not, and opens the fast paths. */
+void catch_up(struct mutator *self);
+/* Only wakes. */
+void mutator_wake(struct mutator *self);
+/* Calls a function while the collector answers for this thread, and catches up. */
+void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
+
+/* For the signal handler: answers, saves the thread's roots, and leaves it dormant. */
+void answer_in_handler(struct mutator *self);
+
+ALWAYS_INLINE bool owes_answer(const struct mutator *self)
+{
+    return status_of(self).round != current_request().round;
+}
+
+/* Sets the busy flag, so that a signal answers nothing, and returns its last value. */
+ALWAYS_INLINE unsigned char hold_off_signals(void)
+{
+    unsigned char was_busy = load_relaxed(&kgc_self_.busy);
+    store_relaxed(&kgc_self_.busy, 1);
+    KGC_IN_ORDER_();
+    return was_busy;
+}
+
+ALWAYS_INLINE void restore_signals(unsigned char was_busy)
+{
+    KGC_IN_ORDER_();
+    store_relaxed(&kgc_self_.busy, was_busy);
+}
+
+#endif

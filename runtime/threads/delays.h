@@ -1,0 +1,17 @@
+/* Histograms of the times for which kgc has held threads up. */
+#ifndef KGC_THREADS_DELAYS_H
+#define KGC_THREADS_DELAYS_H
+
+#include "os/base.h"
+
+#include <kgc.h>
+
+enum { DELAY_KINDS = KGC_DELAY_PAUSE + 1 };
+
+/* Records a delay that began at `since` and ends now. Safe in a signal handler. */
+void delay_record(kgc_delay kind, uint64_t since);
+void delays_read(kgc_delay kind, kgc_histogram *histogram);
+/* The longest delay that the bucket holds. */
+uint64_t delay_bucket_bound(size_t bucket);
+
+#endif

@@ -1,0 +1,152 @@
+#include "threads/handshake.h"
+
+#include "threads/mutator.h"
+#include "threads/signal.h"
+
+/* A signal costs its thread some tens of microseconds, so a thread gets a few times that. */
+#define PATIENCE (150 * MICROSECOND)
+
+struct request_board request_board;
+
+static struct {
+    uint64_t began_at;
+    struct stack_roots roots;
+    struct holdings holdings;
+    unsigned stop_depth;
+} round_state;
+
+struct request next_request(void)
+{
+    struct request request = current_request();
+    request.round++;
+    request.duties = 0;
+    return request;
+}
+
+const struct stack_roots *handshake_roots(void)
+{
+    return &round_state.roots;
+}
+
+/* Reads what the answer needs, and commits only if the thread is still parked as it was. */
+static bool answer_for(struct mutator *mutator, struct status status, struct request request)
+{
+    struct stack_roots *roots = &round_state.roots;
+    struct stack_roots before = *roots;
+    bool takes_spans = (request.duties & RETIRE_SPANS) && !status.lost_spans;
+    if (takes_spans)
+        allocator_note_holdings(&mutator->allocator, &round_state.holdings);
+    if ((request.duties & HAND_IN_ROOTS) && status.state == BLOCKED)
+        mutator_scan_stack(mutator, load_relaxed(&mutator->blocked_at), roots);
+    else if (request.duties & HAND_IN_ROOTS)
+        stack_roots_append(roots, &mutator->roots);
+
+    struct status answered = {request.round, status.state, status.lost_spans || takes_spans};
+    if (!replace_status(mutator, &status, answered)) {
+        stack_roots_rewind(roots, before.count, before.is_incomplete);
+        return false;
+    }
+    if (takes_spans)
+        holdings_retire(&round_state.holdings, status.state == DORMANT);
+    return true;
+}
+
+static bool has_answered(struct status status, struct request request)
+{
+    return status.state < RUNNING || status.round == request.round;
+}
+
+enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL };
+
+static bool visit(struct mutator *mutator, struct request request, enum urging urging)
+{
+    struct status status = status_of(mutator);
+    if (has_answered(status, request))
+        return true;
+    if (status.state == DORMANT && (request.duties & WAKE_DORMANT))
+        urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
+    else if (status.state != RUNNING)
+        return answer_for(mutator, status, request);
+    if (urging == CLOSE_PATHS)
+        close_paths(mutator->paths);
+    if (urging == SEND_SIGNAL)
+        handshake_signal_send(mutator);
+    return false;
+}
+
+/* Returns whether all have answered. */
+static bool visit_all(enum urging urging)
+{
+    struct request request = current_request();
+    bool all_answered = true;
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        if (has_answered(status_of(mutator), request))
+            continue;
+        pthread_mutex_lock(&mutator->visit_lock);
+        all_answered &= visit(mutator, request, urging);
+        pthread_mutex_unlock(&mutator->visit_lock);
+    }
+    return all_answered;
+}
+
+void handshake_begin(struct request request)
+{
+    if (request.duties & HAND_IN_ROOTS)
+        stack_roots_rewind(&round_state.roots, 0, false);
+    __atomic_store(&request_board.request, &request, __ATOMIC_SEQ_CST);
+    round_state.began_at = now_ns();
+    visit_all(CLOSE_PATHS);
+}
+
+/* From vacant records too: a thread may have stored a root unlogged, and then detached. */
+static void gather_roots(uint32_t round)
+{
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        if (load_relaxed(&mutator->roots_round) == round)
+            stack_roots_append(&round_state.roots, &mutator->roots);
+    }
+}
+
+void handshake_finish(void)
+{
+    uint64_t since = now_ns();
+    uint64_t patience = PATIENCE;
+    enum urging urging = WAIT;
+    while (!visit_all(urging)) {
+        back_off(since);
+        uint64_t waited = now_ns() - round_state.began_at;
+        urging = waited > patience ? SEND_SIGNAL : WAIT;
+        if (urging == SEND_SIGNAL)
+            patience = waited + min_size(waited, 10 * MILLISECOND);
+    }
+    struct request request = current_request();
+    if (request.duties & HAND_IN_ROOTS)
+        gather_roots(request.round);
+}
+
+void handshake(struct request request)
+{
+    handshake_begin(request);
+    handshake_finish();
+}
+
+void stop_the_world(void)
+{
+    if (round_state.stop_depth++)
+        return;
+    struct request request = next_request();
+    request.stops = true;
+    request.duties = RETIRE_SPANS;
+    handshake(request);
+}
+
+void resume_the_world(void)
+{
+    if (--round_state.stop_depth)
+        return;
+    struct request request = next_request();
+    request.stops = false;
+    handshake_begin(request);
+    event_signal(&request_board.world_resumed);
+    handshake_finish();
+}

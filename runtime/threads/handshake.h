@@ -1,0 +1,23 @@
+/* The collector's side of the handshake. Only the collector's own thread calls these. */
+#ifndef KGC_THREADS_HANDSHAKE_H
+#define KGC_THREADS_HANDSHAKE_H
+
+#include "threads/request.h"
+#include "threads/stack_roots.h"
+
+/* A request for the next round that changes nothing. Alter it, and pass it to `handshake`. */
+struct request next_request(void);
+/* Returns once every thread has answered. */
+void handshake(struct request request);
+/* The same in two steps, with other work between them. */
+void handshake_begin(struct request request);
+void handshake_finish(void);
+
+/* What the threads handed in, in the last round that asked for roots. */
+const struct stack_roots *handshake_roots(void);
+
+/* These nest. A stopped thread waits at its next use of kgc, and has retired its spans. */
+void stop_the_world(void);
+void resume_the_world(void);
+
+#endif

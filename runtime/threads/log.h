@@ -1,0 +1,46 @@
+/* The objects that store barriers have handed to the collector during marking. */
+#ifndef KGC_THREADS_LOG_H
+#define KGC_THREADS_LOG_H
+
+#include "heap/bitmap.h"
+#include "threads/segment.h"
+
+struct log {
+    struct segment *segment;
+};
+
+/* Which objects are worth logging. Until a cycle's white bits are set, all are. */
+enum log_filter { LOG_MINOR_WHITE = 1 << MINOR, LOG_MAJOR_WHITE = 1 << MAJOR, LOG_ALL = 4 };
+
+struct shared_filter {
+    unsigned bits;
+} OWN_CACHE_LINE;
+
+INTERNAL struct shared_filter log_filter;
+
+/* Widen the filter before a round, and narrow it at any time. */
+void log_change_filter(unsigned add, unsigned remove);
+
+void log_append(struct log *log, uintptr_t object);
+/* Safe in a signal handler. */
+void log_publish(struct log *log);
+/* A published segment, which the caller frees, or NULL. */
+struct segment *log_take_published(void);
+
+ALWAYS_INLINE bool is_worth_logging(uintptr_t object)
+{
+    /* Acquire: pairs with log_change_filter, so the white bits are those of this cycle. */
+    unsigned filter = load_acquire(&log_filter.bits);
+    return (filter & LOG_ALL) ||
+           ((filter & LOG_MINOR_WHITE) && block_has(block_of(object), BLOCK_HAS_YOUNG) &&
+            bitmap_test(heap.white[MINOR], object)) ||
+           ((filter & LOG_MAJOR_WHITE) && bitmap_test(heap.white[MAJOR], object));
+}
+
+ALWAYS_INLINE void log_object(struct log *log, uintptr_t object)
+{
+    if (is_worth_logging(object))
+        log_append(log, object);
+}
+
+#endif

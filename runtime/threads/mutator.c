@@ -1,0 +1,128 @@
+#include "threads/mutator.h"
+
+#include "os/memory.h"
+#include "os/report.h"
+#include "threads/answer.h"
+#include "threads/signal.h"
+
+#include <errno.h>
+#include <string.h>
+
+THREAD_LOCAL struct kgc_thread_ kgc_self_ = {
+    .stale_bits = UINTPTR_MAX, .barrier = KGC_BARRIER_CALL_, .poll = 1};
+THREAD_LOCAL struct mutator *own_mutator;
+
+static struct mutator *all_mutators;
+static pthread_key_t exit_key;
+
+static void detach_at_exit(void *unused)
+{
+    (void)unused;
+    mutator_detach();
+}
+
+int mutators_init(void)
+{
+    static bool has_key;
+    int error = has_key ? 0 : pthread_key_create(&exit_key, detach_at_exit);
+    has_key = !error;
+    return error ? fail(error, "cannot create a thread-specific key: %s", strerror(error)) : 0;
+}
+
+struct mutator *first_mutator(void)
+{
+    return load_ordered(&all_mutators);
+}
+
+static struct mutator *claim_record(void)
+{
+    const struct status attaching = {.state = ATTACHING};
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        struct status status = status_of(mutator);
+        if (status.state == VACANT && replace_status(mutator, &status, attaching))
+            return mutator;
+    }
+    struct mutator *mutator = os_map(sizeof *mutator);
+    if (!mutator)
+        return NULL;
+    mutator->status = attaching;
+    pthread_mutex_init(&mutator->visit_lock, NULL);
+    stack_roots_prepare(&mutator->roots);
+    struct mutator *first = first_mutator();
+    do {
+        mutator->next = first;
+    } while (!compare_and_swap(&all_mutators, &first, mutator));
+    return mutator;
+}
+
+int mutator_attach(void)
+{
+    struct stack_bounds stack;
+    int error = os_own_stack(&stack);
+    if (error)
+        return error;
+    struct mutator *self = pthread_setspecific(exit_key, &exit_key) == 0 ? claim_record() : NULL;
+    if (!self)
+        return fail(ENOMEM, "no memory to attach this thread");
+    self->thread = pthread_self();
+    self->paths = &kgc_self_;
+    self->stack = stack;
+    self->allocator.inline_cursors = kgc_self_.cursors;
+    store_relaxed(&self->signal_is_pending, false);
+    kgc_self_.address_bits = heap.address_bits;
+    kgc_self_.card_mask = heap.offset_bits / CARD;
+
+    unsigned char was_busy = hold_off_signals();
+    own_mutator = self;
+    handshake_signal_unblock();
+    /* A round either sees this thread or has been published by the time it looks. Holding no
+     * pointers, it has nothing to do for that round. Nor may it touch `roots`, where the
+     * record's last owner may have left its answer. */
+    set_status(self, (struct status){.round = current_request().round - 1, .state = RUNNING});
+    set_status(self, (struct status){.round = current_request().round, .state = RUNNING});
+    restore_signals(was_busy);
+    return 0;
+}
+
+void mutator_detach(void)
+{
+    struct mutator *self = own_mutator;
+    if (!self)
+        return;
+    unsigned char was_busy = hold_off_signals();
+    mutator_wake(self);
+    close_paths(&kgc_self_);
+    log_publish(&self->log);
+    allocator_retire_all(&self->allocator, false);
+    own_mutator = NULL;
+    pthread_mutex_lock(&self->visit_lock);
+    set_status(self, (struct status){.state = VACANT});
+    pthread_mutex_unlock(&self->visit_lock);
+    restore_signals(was_busy);
+}
+
+void mutator_abandon(void)
+{
+    own_mutator = NULL;
+    close_paths(&kgc_self_);
+}
+
+void close_paths(struct kgc_thread_ *paths)
+{
+    store_relaxed(&paths->stale_bits, UINTPTR_MAX);
+    store_relaxed(&paths->barrier, KGC_BARRIER_CALL_);
+    for (size_t i = 0; i < KGC_SMALL_CLASSES_; i++) {
+        if (load_relaxed(&paths->cursors[i].limit))
+            store_relaxed(&paths->cursors[i].limit, 0);
+    }
+    /* Release, and last: pairs with the exchange in catch_up, so that nothing stays closed once
+     * the thread has cleared this and opened its paths. */
+    store_release(&paths->poll, 1);
+}
+
+void mutator_scan_stack(const struct mutator *mutator, uintptr_t top, struct stack_roots *roots)
+{
+    /* Thread-local variables lie inside the stack's bounds, and the cursors are no roots. */
+    struct stack_bounds cursors = {(uintptr_t)mutator->paths, (uintptr_t)(mutator->paths + 1)};
+    stack_roots_scan(roots, (struct stack_bounds){top, mutator->stack.high}, cursors);
+}

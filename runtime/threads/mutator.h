@@ -1,0 +1,86 @@
+/* A mutator is a thread that uses kgc. Its status says who answers the collector for it:
+ *
+ *     RUNNING   itself, at its next slow path or in a signal handler
+ *     BLOCKED   the collector, from its stack: it is inside a blocking call
+ *     DORMANT   the collector, from the roots that a signal handler saved
+ *
+ * The last two are "parked". A parked thread's fast paths are closed, so it can gain no pointer
+ * without waking. The collector changes only a parked status, by compare-and-swap. A thread that
+ * wakes answers the current round before it parks again, so a status never comes back. */
+#ifndef KGC_THREADS_MUTATOR_H
+#define KGC_THREADS_MUTATOR_H
+
+#include "heap/allocator.h"
+#include "threads/log.h"
+#include "threads/request.h"
+#include "threads/stack_roots.h"
+
+#include <pthread.h>
+
+enum mutator_state { VACANT, ATTACHING, RUNNING, BLOCKED, DORMANT };
+
+struct status {
+    uint32_t round; /* the last one answered */
+    uint16_t state;
+    uint16_t lost_spans; /* the collector retired them while it was parked */
+} __attribute__((aligned(8)));
+
+/* Records are reused and never freed, so the collector walks them without a lock. */
+struct mutator {
+    struct status status;
+    struct mutator *next;
+    bool signal_is_pending;
+    uint32_t roots_round; /* the round for which it handed in `roots` itself */
+    struct stack_roots roots;
+
+    /* The collector holds this while it touches the thread's stack or thread-local state. Only
+     * detaching waits for it. */
+    pthread_mutex_t visit_lock;
+    pthread_t thread;
+    struct kgc_thread_ *paths;
+    struct stack_bounds stack;
+    uintptr_t blocked_at; /* the stack pointer */
+
+    /* Private to the thread. */
+    enum barrier barrier OWN_CACHE_LINE;
+    struct log log;
+    struct allocator allocator;
+};
+
+INTERNAL THREAD_LOCAL struct mutator *own_mutator;
+
+/* Returns 0, or a negative errno and a message. */
+int mutators_init(void);
+struct mutator *first_mutator(void);
+
+/* Returns 0, or a negative errno and a message. The thread's fast paths stay closed. */
+int mutator_attach(void);
+void mutator_detach(void);
+/* In a forked child, where the collector no longer exists. */
+void mutator_abandon(void);
+
+/* Sends every fast path of the thread to the library. Any thread may call it. */
+void close_paths(struct kgc_thread_ *paths);
+/* Adds the thread's stack from `top` down to `roots`. */
+void mutator_scan_stack(const struct mutator *mutator, uintptr_t top, struct stack_roots *roots);
+
+ALWAYS_INLINE struct status status_of(const struct mutator *mutator)
+{
+    struct status status;
+    __atomic_load(&mutator->status, &status, __ATOMIC_SEQ_CST);
+    return status;
+}
+
+ALWAYS_INLINE void set_status(struct mutator *mutator, struct status status)
+{
+    __atomic_store(&mutator->status, &status, __ATOMIC_SEQ_CST);
+}
+
+ALWAYS_INLINE bool replace_status(struct mutator *mutator, struct status *expected,
+                                  struct status desired)
+{
+    return __atomic_compare_exchange(&mutator->status, expected, &desired, false, __ATOMIC_SEQ_CST,
+                                     __ATOMIC_SEQ_CST);
+}
+
+#endif

@@ -1,0 +1,89 @@
+#include "threads/segment.h"
+
+#include "os/memory.h"
+
+#define SEGMENTS_KEPT ((size_t)256)
+
+static struct {
+    struct segment *start;
+    size_t capacity;
+    size_t used;
+    struct pile free;
+    bool lost_work;
+} pool;
+
+static struct pile_array segment_array(void)
+{
+    return (struct pile_array){pool.start, sizeof(struct segment)};
+}
+
+int segments_map(size_t max_heap)
+{
+    /* The heap could be all 16-byte cells, each on a mark stack in a half-full segment. */
+    size_t size = max_heap + 64 * MIB;
+    pool.start = os_map(size);
+    pool.capacity = size / SEGMENT_SIZE;
+    return pool.start ? 0 : os_fail_to_map(size);
+}
+
+void segments_unmap(void)
+{
+    os_unmap(pool.start, pool.capacity * SEGMENT_SIZE);
+    pool.start = NULL;
+}
+
+void segment_push(struct pile *pile, struct segment *segment)
+{
+    pile_push(pile, segment_array(), segment);
+}
+
+struct segment *segment_pop(struct pile *pile)
+{
+    return pile_pop(pile, segment_array());
+}
+
+bool segments_are_piled(const struct pile *pile)
+{
+    return pile_peek(pile, segment_array());
+}
+
+struct segment *segment_new(void)
+{
+    struct segment *segment = segment_pop(&pool.free);
+    if (!segment) {
+        size_t index = fetch_add(&pool.used, 1);
+        if (index >= pool.capacity)
+            return NULL;
+        segment = &pool.start[index];
+    }
+    segment->count = 0;
+    return segment;
+}
+
+void segment_free(struct segment *segment)
+{
+    segment_push(&pool.free, segment);
+}
+
+void note_lost_work(void)
+{
+    store_relaxed(&pool.lost_work, true);
+}
+
+bool work_was_lost(void)
+{
+    return load_relaxed(&pool.lost_work);
+}
+
+void segments_reset(void)
+{
+    os_discard(&pool.start[SEGMENTS_KEPT], excess(segment_bytes(), SEGMENTS_KEPT * SEGMENT_SIZE));
+    pile_take_all(&pool.free, segment_array());
+    store_relaxed(&pool.used, 0);
+    store_relaxed(&pool.lost_work, false);
+}
+
+size_t segment_bytes(void)
+{
+    return min_size(load_relaxed(&pool.used), pool.capacity) * SEGMENT_SIZE;
+}

@@ -1,0 +1,86 @@
+#include "threads/stack_roots.h"
+
+#include "os/memory.h"
+
+#include <string.h>
+
+#define FIRST_CAPACITY ((size_t)2048)
+
+static bool grow(struct stack_roots *roots)
+{
+    size_t capacity = max_size(2 * roots->capacity, FIRST_CAPACITY);
+    uintptr_t *words = os_map(capacity * sizeof *words);
+    if (!words)
+        return false;
+    if (roots->count) {
+        memcpy(words, roots->words, roots->count * sizeof *words);
+        os_discard(roots->words, roots->capacity * sizeof *words);
+    }
+    roots->capacity = capacity;
+    store_release(&roots->words, words);
+    return true;
+}
+
+static void add(struct stack_roots *roots, uintptr_t address)
+{
+    if (unlikely(roots->count == roots->capacity) && !grow(roots)) {
+        store_relaxed(&roots->is_incomplete, true);
+        return;
+    }
+    store_relaxed(&roots->words[roots->count], address);
+    /* Release: pairs with stack_roots_append, which then finds an array that is long enough. */
+    store_release(&roots->count, roots->count + 1);
+}
+
+void stack_roots_prepare(struct stack_roots *roots)
+{
+    if (!roots->capacity && grow(roots))
+        store_relaxed(&roots->words[0], 0);
+}
+
+void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomplete)
+{
+    store_relaxed(&roots->count, count);
+    store_relaxed(&roots->is_incomplete, was_incomplete);
+}
+
+/* A coloured word counts: a signal can find one in the middle of kgc_load. */
+READS_RACILY static void scan(struct stack_roots *roots, uintptr_t from, uintptr_t to)
+{
+    const uintptr_t colours = heap.colours[0] | heap.colours[1];
+    const uintptr_t base_bits = ~(colours | heap.offset_bits);
+    const uintptr_t base = heap.base;
+    for (uintptr_t at = round_up(from, sizeof at); at + sizeof at <= to; at += sizeof at) {
+        uintptr_t word = *(const volatile uintptr_t *)at;
+        if (unlikely((word & base_bits) == base))
+            add(roots, word & ~colours);
+    }
+}
+
+void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
+                      struct stack_bounds skip)
+{
+    scan(roots, stack.low, min_size(stack.high, skip.low));
+    scan(roots, max_size(stack.low, skip.high), stack.high);
+}
+
+void stack_roots_append(struct stack_roots *roots, const struct stack_roots *others)
+{
+    size_t count = load_acquire(&others->count);
+    const uintptr_t *words = load_acquire(&others->words);
+    for (size_t i = 0; i < count; i++)
+        add(roots, load_relaxed(&words[i]));
+    if (load_relaxed(&others->is_incomplete))
+        store_relaxed(&roots->is_incomplete, true);
+}
+
+void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, uintptr_t),
+                       void *context)
+{
+    for (size_t i = 0; i < roots->count; i++) {
+        uintptr_t address = roots->words[i];
+        visit(context, address);
+        if (address % sizeof address == 0 && heap_contains(address - 1))
+            visit(context, address - 1);
+    }
+}

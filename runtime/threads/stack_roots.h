@@ -1,0 +1,31 @@
+/* Copies of the words of stacks and registers that could point into the heap. */
+#ifndef KGC_THREADS_STACK_ROOTS_H
+#define KGC_THREADS_STACK_ROOTS_H
+
+#include "heap/layout.h"
+#include "os/thread.h"
+
+/* One thread writes it, and another may read it meanwhile if it then discards what it read. To
+ * allow that, growing leaves the old words mapped. Everything here is safe in a signal handler. */
+struct stack_roots {
+    uintptr_t *words; /* plain addresses */
+    size_t count;
+    size_t capacity;
+    bool is_incomplete; /* the kernel refused memory */
+};
+
+/* Maps its first page, so that a handshake need not. */
+void stack_roots_prepare(struct stack_roots *roots);
+/* Keeps the first `count` words, and forgets any failure since it had that many. */
+void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomplete);
+/* Adds the words of `stack`, leaving out those in `skip`. */
+void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
+                      struct stack_bounds skip);
+void stack_roots_append(struct stack_roots *roots, const struct stack_roots *others);
+
+/* Calls `visit` on each address whose cell a root keeps: the root's own, and the one before it,
+ * since a pointer may be just past the end of its object. */
+void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, uintptr_t),
+                       void *context);
+
+#endif
