@@ -54,9 +54,10 @@ Test(blocking, a_call_passes_errno_on)
     }
 }
 
-static void *exit_thread(void *unused)
+static void *exit_thread(void *object)
 {
-    pthread_exit(unused);
+    (void)object;
+    pthread_exit(NULL);
 }
 
 static void *exit_while_blocking(void *unused)

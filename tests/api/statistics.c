@@ -95,7 +95,7 @@ Test(statistics, members_that_this_release_lacks_read_as_zero)
 
 static void *answer_handshakes(void *unused)
 {
-    for (uint64_t goal = cycles_so_far() + 10; cycles_so_far() < goal;)
+    while (delays_so_far(KGC_DELAY_HANDSHAKE) < 10)
         churn(KIB);
     return unused;
 }

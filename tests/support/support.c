@@ -58,22 +58,13 @@ double seconds_now(void)
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+/* To a deadline: each interruption would add the timer's slack to a relative sleep. */
 void sleep_ms(unsigned milliseconds)
 {
-    struct timespec left = {milliseconds / 1000, milliseconds % 1000 * 1000000L};
-    while (nanosleep(&left, &left) != 0)
-        REQUIRE(errno == EINTR);
-}
-
-static void *sleep_for(void *milliseconds)
-{
-    sleep_ms(*(unsigned *)milliseconds);
-    return NULL;
-}
-
-void sleep_blocking_ms(unsigned milliseconds)
-{
-    kgc_call_blocking(sleep_for, &milliseconds);
+    long end = (long)(seconds_now() * 1e9) + milliseconds * 1000000L;
+    struct timespec deadline = {end / 1000000000, end % 1000000000};
+    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, NULL) == EINTR)
+        continue;
 }
 
 /* SplitMix64. */

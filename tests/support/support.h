@@ -50,9 +50,8 @@ uint64_t delays_so_far(kgc_delay kind);
 uint64_t live_after_collecting(void);
 
 double seconds_now(void);
-/* The first sleeps without touching kgc, and the second inside kgc_call_blocking. */
+/* Sleeps without touching kgc. */
 void sleep_ms(unsigned milliseconds);
-void sleep_blocking_ms(unsigned milliseconds);
 
 uint64_t random_next(uint64_t *state);
 size_t random_below(uint64_t *state, size_t limit);
