@@ -58,7 +58,7 @@ static uint64_t filled_objects(const struct span *span, size_t word, size_t fill
 }
 
 /* Gives the young objects old bits, and bits in `white` if there is one. Returns their number.
- * `old_cells` leaves them out until the span is swept. */
+ * `old_cells` counts them too, unless they are white to a minor cycle, which may free them. */
 static size_t adopt(struct span *span, uint64_t *white)
 {
     uint64_t *old = words_of(heap.old, span);
@@ -74,12 +74,12 @@ static size_t adopt(struct span *span, uint64_t *white)
         if (white_words)
             store_relaxed(&white_words[i], young);
     }
-    span->old_cells = (uint16_t)old_cells;
-    if (span->is_unswept) {
+    span->old_cells = (uint16_t)(old_cells + young_cells);
+    if (span->is_unswept)
         sweep_span(span, heap.white[MAJOR]);
+    span->is_unswept = false;
+    if (white)
         span->old_cells -= (uint16_t)young_cells;
-        span->is_unswept = false;
-    }
     span->is_held = true;
     span_set_flags(span, BLOCK_ADOPTED | (white && young_cells ? BLOCK_HAS_YOUNG : 0));
     /* Release: pairs with allocated_object_at, which then finds the old bits. */
