@@ -25,22 +25,24 @@ def _experiments(runner: Runner, flags: Flags) -> Iterator[Group]:
 
 
 def _workload(runner: Runner, flags: Flags, case: w.Case) -> Iterator[Group]:
-    heaps = flags.heaps or case.heaps
-    # malloc has no heap size, so it runs with one of them.
-    malloc_heap = w.TARGET_HEAP if w.TARGET_HEAP in heaps else heaps[0]
+    """The first group has the targets' heap, if it is wanted, and malloc, which has no heap."""
+    heaps = sorted(flags.heaps or case.heaps, key=lambda heap: heap != w.TARGET_HEAP)
     for heap in heaps:
         jobs = [
             runner.job(case, manager, heap)
             for manager in flags.managers
-            if manager.runs(case.program) and (manager.collects or heap == malloc_heap)
+            if manager.runs(case.program) and (manager.collects or heap == heaps[0])
         ]
         yield Group(jobs, decides_target=heap == w.TARGET_HEAP)
 
 
 def suite(runner: Runner, flags: Flags) -> list[Group]:
-    """What decides a target comes first, in case a slow machine runs out of time."""
+    """In case a slow machine runs out of time, a workload's further heaps come last."""
     groups = list(_experiments(runner, flags))
+    further: list[Group] = []
     for case in w.WORKLOADS:
         if case in flags.cases:
-            groups += _workload(runner, flags, case)
-    return sorted((group for group in groups if group.jobs), key=lambda g: not g.decides_target)
+            main, *others = _workload(runner, flags, case)
+            groups.append(main)
+            further += others
+    return [group for group in groups + further if group.jobs]

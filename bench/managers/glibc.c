@@ -7,16 +7,21 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+enum { PIECE_SIZE = 256 * MIB };
+
 /* Growing the heap once and advising it whole gives malloc what it has where huge pages are always
- * on. Pages that it does not touch cost nothing. */
+ * on. Pages that it does not touch cost nothing. It grows in pieces, because the kernel refuses a
+ * single request for more than the machine has. */
 static void advise_huge_pages(size_t size)
 {
-    char *all = malloc(size);
-    if (!all)
+    char *piece = malloc(PIECE_SIZE);
+    if (!piece)
         return;
-    size_t offset = (uintptr_t)all % (size_t)getpagesize();
-    madvise(all - offset, offset + size, MADV_HUGEPAGE);
-    free(all);
+    if (size > PIECE_SIZE)
+        advise_huge_pages(size - PIECE_SIZE);
+    size_t offset = (uintptr_t)piece % (size_t)getpagesize();
+    madvise(piece - offset, offset + PIECE_SIZE, MADV_HUGEPAGE);
+    free(piece);
 }
 
 void manager_start(uint64_t heap_bytes, bool elastic)

@@ -90,6 +90,7 @@ void manager_close_window(void)
     report("minor_ns", now.minor_ns - stats_before.minor_ns);
     report("major_ns", now.major_ns - stats_before.major_ns);
     report("major_mark_ns", now.major_mark_ns - stats_before.major_mark_ns);
+    report("marked_bytes", now.live_bytes);
     report("committed_bytes", now.heap_bytes);
     report("side_table_bytes", now.side_table_bytes);
 

@@ -144,9 +144,18 @@ static void set_up(void)
     add_roots(&modules, 1);
 }
 
+/* Almost any entity reaches much of the graph, so one address left in a dead frame, which the
+ * collector's own frames then cover, would keep gigabytes alive. */
+static __attribute__((noinline)) void clear_dead_frames(void)
+{
+    char stack[16384] = {0};
+    escape(stack);
+}
+
 static void run_round(void)
 {
     analyse();
+    clear_dead_frames();
     /* A collector has not done the work of releasing until it has collected. */
     if (!MANAGER_FREES)
         manager_collect();
