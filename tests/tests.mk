@@ -5,6 +5,8 @@ FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
 TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check
+# These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
+TSAN_FILTER := !(allocators|full_heap|memory|scale)/*
 # One Criterion binary for each of these folders.
 TEST_GROUPS ?= $(foreach group,internal api stress,$(if $(wildcard tests/$(group)/*.c),$(group)))
 
@@ -35,7 +37,7 @@ test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer
 
 test-tsan: ## Run the Criterion tests under ThreadSanitizer
 	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:abort_on_error=1:$$TSAN_OPTIONS" \
-	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread
+	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread FILTER='$(or $(FILTER),$(TSAN_FILTER))'
 
 test-long: ## Run the property test for KGC_TEST_SECONDS (60) in each configuration
 	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \

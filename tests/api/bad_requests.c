@@ -47,6 +47,7 @@ Test(bad_requests, a_size_that_can_never_fit_is_refused_without_a_cycle)
 
 Test(bad_requests, a_null_type_gives_einval)
 {
+    start_kgc(NULL);
     REQUIRE_REFUSED(kgc_new(NULL), EINVAL);
     REQUIRE_REFUSED(kgc_new_array(NULL, 1), EINVAL);
     REQUIRE_REFUSED(kgc_new_flexible(NULL, 1), EINVAL);
@@ -54,12 +55,14 @@ Test(bad_requests, a_null_type_gives_einval)
 
 Test(bad_requests, a_type_of_the_wrong_kind_gives_einval)
 {
+    start_kgc(NULL);
     REQUIRE_REFUSED(kgc_new_array(&vector_type, 2), EINVAL);
     REQUIRE_REFUSED(kgc_new_flexible(item_type, 2), EINVAL);
 }
 
 Test(bad_requests, an_alignment_that_is_no_power_of_two_or_over_a_page_gives_einval)
 {
+    start_kgc(NULL);
     static const size_t alignments[] = {0, 3, 24, 4095, 8192, SIZE_MAX};
     for (size_t i = 0; i < LENGTH(alignments); i++)
         REQUIRE_REFUSED(kgc_new_pinned_aligned(64, alignments[i]), EINVAL);
@@ -73,6 +76,7 @@ static void *require_no_error(void *unused)
 
 Test(bad_requests, the_last_error_belongs_to_one_thread)
 {
+    start_kgc(NULL);
     REQUIRE_REFUSED(kgc_new_bytes(SIZE_MAX), ENOMEM);
     run_in_thread(require_no_error, NULL);
 }

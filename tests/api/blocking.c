@@ -68,6 +68,7 @@ static void *exit_while_blocking(void *unused)
 
 Test(blocking, a_thread_that_exits_inside_a_call_is_detached)
 {
+    start_kgc(NULL);
     run_in_thread(exit_while_blocking, NULL);
     cr_assert_lt(live_after_collecting(), MIB);
 }

@@ -12,6 +12,7 @@ static void require_no_heap(const void *unused)
 
 Test(fork, a_child_has_no_heap_mapped)
 {
+    start_kgc(NULL);
     kgc_keep_alive(kgc_new_bytes(8));
     cr_assert_gt(heap_mapping_count(), 0);
     pass_in_child(require_no_heap, NULL, "child");
@@ -41,6 +42,7 @@ static void collect(const void *unused)
 
 Test(fork, a_child_that_uses_kgc_aborts_with_a_message)
 {
+    start_kgc(NULL);
     void (*const uses[])(const void *) = {allocate, load, store, collect};
     kgc_ref *root = new_roots(1);
     kgc_store(root, new_list(1000));

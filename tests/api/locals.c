@@ -97,6 +97,7 @@ Test(locals, every_frame_of_a_deep_stack_keeps_its_object)
 
 Test(locals, kgc_keep_alive_keeps_an_object_that_is_not_otherwise_used)
 {
+    start_kgc(NULL);
     void *bytes = kgc_new_bytes(8 * MIB);
     wipe_stack();
     cr_assert_geq(live_after_collecting(), 8 * MIB);

@@ -4,6 +4,7 @@
 
 Test(pacing, garbage_does_not_grow_a_heap_that_has_no_options)
 {
+    start_kgc(NULL);
     struct item *list = new_list(10000);
     size_t peak = 0;
     for (int i = 0; i < 512; i++) {

@@ -27,6 +27,7 @@ static kgc_ref *new_stale_pairs(void)
 
 Test(references, compare_exchange_stores_only_over_the_expected_object)
 {
+    start_kgc(NULL);
     kgc_ref *slot = kgc_new_refs(1);
     struct item *first = new_item(1);
     struct item *second = new_item(2);
@@ -163,6 +164,7 @@ static void copy_at_random(size_t length, size_t copies, unsigned cycles)
 
 Test(references, copy_refs_acts_as_memmove_for_every_overlap)
 {
+    start_kgc(NULL);
     copy_at_random(6, 2000, 0);
 }
 
@@ -194,5 +196,6 @@ Test(references, copy_refs_hands_objects_from_roots_to_the_heap)
 
 Test(references, copy_refs_of_nothing_touches_neither_pointer)
 {
+    start_kgc(NULL);
     kgc_copy_refs(NULL, NULL, 0);
 }

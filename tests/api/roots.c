@@ -50,6 +50,7 @@ Test(roots, removing_some_of_many_ranges_leaves_the_others)
 
 Test(roots, removing_clears_the_slots_and_frees_their_objects)
 {
+    start_kgc(NULL);
     cr_assert_eq(kgc_add_roots(globals, LENGTH(globals)), 0);
     put_list(&globals[3], 4 * MIB / ITEM_CELL);
     cr_assert_geq(live_after_collecting(), 4 * MIB);
@@ -76,6 +77,7 @@ Test(roots, outlive_the_thread_that_added_them)
 
 Test(roots, slots_that_are_not_zero_are_refused)
 {
+    start_kgc(NULL);
     memset(&globals[7], 1, 1);
     cr_assert_eq(kgc_add_roots(globals, LENGTH(globals)), -EINVAL);
     cr_assert_str_not_empty(kgc_last_error());
@@ -84,18 +86,21 @@ Test(roots, slots_that_are_not_zero_are_refused)
 
 Test(roots, slots_in_the_heap_are_refused)
 {
+    start_kgc(NULL);
     cr_assert_eq(kgc_add_roots(kgc_new_refs(4), 4), -EINVAL);
     cr_assert_eq(kgc_add_roots(kgc_new_fixed_bytes(32), 4), -EINVAL);
 }
 
 Test(roots, null_slots_and_a_count_that_overflows_are_refused)
 {
+    start_kgc(NULL);
     cr_assert_eq(kgc_add_roots(NULL, 1), -EINVAL);
     cr_assert_eq(kgc_add_roots(globals, SIZE_MAX / 8 + 2), -EINVAL);
 }
 
 Test(roots, a_range_that_overlaps_another_is_refused_and_one_that_touches_it_is_not)
 {
+    start_kgc(NULL);
     cr_assert_eq(kgc_add_roots(&globals[2], 4), 0);
     cr_assert_eq(kgc_add_roots(&globals[2], 4), -EEXIST);
     cr_assert_eq(kgc_add_roots(&globals[0], 3), -EEXIST);

@@ -4,6 +4,7 @@
 
 Test(statistics, live_bytes_count_the_cells_that_a_major_cycle_found)
 {
+    start_kgc(NULL);
     kgc_ref *roots = new_roots(2);
     put_list(&roots[0], 100000);
     put_list(&roots[1], 50000);
@@ -24,6 +25,7 @@ static void *make_ring(void *unused)
 
 Test(statistics, a_dead_ring_is_not_live)
 {
+    start_kgc(NULL);
     run_in_thread(make_ring, NULL);
     cr_assert_eq(live_after_collecting(), 0);
 }
@@ -127,6 +129,7 @@ Test(statistics, waiting_for_a_full_heap_counts_as_a_stall)
 
 Test(statistics, an_unknown_kind_of_delay_is_refused)
 {
+    start_kgc(NULL);
     kgc_histogram histogram;
     cr_assert_eq(kgc_get_delays((kgc_delay)99, &histogram, sizeof histogram), -EINVAL);
     cr_assert_eq(kgc_get_delays((kgc_delay)-1, &histogram, sizeof histogram), -EINVAL);

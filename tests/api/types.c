@@ -52,6 +52,7 @@ Test(types, typed_fields_hold_a_tree_together)
 
 Test(types, a_typed_field_can_be_compared_and_exchanged)
 {
+    start_kgc(NULL);
     struct tree *tree = new_tree(1);
     struct tree *left = KGC_LOAD(&tree->left);
     struct tree *right = KGC_LOAD(&tree->right);
@@ -146,12 +147,14 @@ static void *hold_addresses_as_data(void *roots_)
 
 Test(types, an_address_in_plain_data_keeps_nothing_alive)
 {
+    start_kgc(NULL);
     run_in_thread(hold_addresses_as_data, new_roots(2));
     cr_assert_lt(live_after_collecting(), MIB);
 }
 
 Test(types, a_flexible_struct_is_never_smaller_than_the_struct)
 {
+    start_kgc(NULL);
     cr_assert_eq(kgc_size_of(kgc_new_flexible(&message_type, 1)), sizeof(struct message));
     cr_assert_eq(kgc_count_of(kgc_new_flexible(&message_type, 1)), 1);
     cr_assert_eq(kgc_size_of(kgc_new_flexible(&message_type, 20)),
@@ -160,6 +163,7 @@ Test(types, a_flexible_struct_is_never_smaller_than_the_struct)
 
 Test(types, kgc_new_gives_a_flexible_struct_no_elements)
 {
+    start_kgc(NULL);
     struct message *message = kgc_new(&message_type);
     cr_assert_eq(kgc_count_of(message), 0);
     cr_assert_eq(kgc_size_of(message), sizeof *message);

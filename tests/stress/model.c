@@ -18,7 +18,13 @@ static uint64_t *stamp_of(struct handle handle)
 static void lock(struct handle handle)
 {
     struct record *record = handle.record;
+#ifdef __SANITIZE_THREAD__
+    /* ThreadSanitizer holds signals back during pthread_mutex_lock, and the owner may be paused. */
+    while (pthread_mutex_trylock(&record->lock) != 0)
+        sched_yield();
+#else
     pthread_mutex_lock(&record->lock);
+#endif
     if (record->shape.data_size)
         REQUIRE(*stamp_of(handle) == record->stamp, ABOUT " has stamp %#lx, not %#lx", OF(handle),
                 *stamp_of(handle), record->stamp);

@@ -221,7 +221,7 @@ static const struct {
              {block, 15},
              {spin_silently, 5},
              {poll_and_yield, 30},
-             {collect, 1}};
+             {collect, 2}};
 
 static void take_step(struct mutator *mutator, struct handle *hand)
 {

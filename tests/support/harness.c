@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-static void give_up(int number)
+__attribute__((unused)) static void give_up(int number)
 {
     static const char message[] = "The test hangs, or needs a larger KGC_TEST_TIMEOUT.\n";
     (void)number;
@@ -22,7 +22,9 @@ __attribute__((constructor)) static void limit_time(void)
 {
     if (!getenv("BXFI_MAP"))
         return;
+#ifndef __SANITIZE_THREAD__ /* which would hold the signal back from a blocked thread */
     signal(SIGALRM, give_up);
+#endif
     alarm(seconds_from("KGC_TEST_TIMEOUT", 120 + seconds_from("KGC_TEST_SECONDS", 0)));
 }
 

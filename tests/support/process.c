@@ -26,6 +26,8 @@ static void read_and_close(int file, char *text, size_t size)
 
 struct outcome run_in_child(void (*function)(const void *), const void *argument)
 {
+    if (heap_mapping_count() == 0)
+        SKIP_UNDER_TSAN("ThreadSanitizer cannot start the collector's threads after a fork");
     struct outcome outcome;
     int errors = new_scratch_file();
     pid_t child = fork();

@@ -16,6 +16,12 @@ void fail_at(const char *file, int line, const char *condition, const char *form
 
 void start_kgc(const char *options)
 {
+#ifdef __SANITIZE_THREAD__
+    /* The default heap's views need more address space than ThreadSanitizer leaves. */
+    char with_limit[256];
+    snprintf(with_limit, sizeof with_limit, "max_heap=1g, %s", options ? options : "");
+    options = with_limit;
+#endif
     REQUIRE(kgc_init(options) == 0, "\"%s\": %s", options ? options : "", kgc_last_error());
 }
 
