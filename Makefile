@@ -15,6 +15,9 @@ endif
 
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wundef
 SANITIZE_FLAGS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+# For programs that use kgc. gcc's induction-variable pass can replace the only pointer to an object
+# with one outside it. clang ignores the flag, and the second one lets it do so quietly.
+CLIENT_CFLAGS := -fno-ivopts -Wno-ignored-optimization-argument
 # What all C in the project is compiled and linked with. CFLAGS and LDFLAGS are the user's.
 BASE_CFLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -pthread $(WARNINGS) $(SANITIZE_FLAGS)
 BASE_LDFLAGS := -pthread $(SANITIZE_FLAGS)

@@ -8,7 +8,10 @@ BENCH_HARNESS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard bench/harness/*.c))
 BENCH_DRIVER := $(PYTHON) -B bench/driver/main.py $(BENCH_BUILD)
 
 # As a builtin, malloc would be merged with the clearing that follows it into glibc's slower calloc.
-BENCH_COMPILE = $(CC) $(BASE_CFLAGS) -fno-builtin-malloc $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+BENCH_COMPILE = $(CC) $(BASE_CFLAGS) $(CLIENT_FLAGS) -fno-builtin-malloc $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+# kgc's programs get the flags that pkg-config gives its users.
+$(BENCH_BUILD)/kgc/%.o: CLIENT_FLAGS := $(CLIENT_CFLAGS)
 
 # A static library spares each call the PLT. Debian has none for mimalloc.
 BENCH_LIBS_kgc := $(STATIC_LIBRARY)

@@ -22,7 +22,8 @@ install: all ## Install the headers, both libraries and kgc.pc under PREFIX
 	ln -sf libkgc.so.$(VERSION) "$(TO_LIB)/$(SONAME)"
 	ln -sf $(SONAME) "$(TO_LIB)/libkgc.so"
 	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
-	    -e 's|@VERSION@|$(VERSION)|' mk/kgc.pc.in >"$(TO_LIB)/pkgconfig/kgc.pc"
+	    -e 's|@VERSION@|$(VERSION)|' -e 's|@CLIENT_CFLAGS@|$(CLIENT_CFLAGS)|' \
+	    mk/kgc.pc.in >"$(TO_LIB)/pkgconfig/kgc.pc"
 	chmod 644 "$(TO_LIB)/pkgconfig/kgc.pc"
 	@$(UPDATE_LOADER)
 

@@ -212,12 +212,19 @@ static int reject_order(const char *lower, size_t lower_size, const char *upper,
                 describe_size(lower_size).text, upper, describe_size(upper_size).text);
 }
 
+static size_t default_max_heap(size_t least, size_t host_memory)
+{
+    size_t size = clamp_size(host_memory / 4 * 3, least, LARGEST_HEAP);
+    while (size > least && !layout_fits(size))
+        size = max_size(next_power_of_two(size) / 2, least);
+    return size;
+}
+
 static int settle_heap_sizes(struct settings *result, size_t host_memory)
 {
+    size_t least = max_size(max_size(result->min_heap, result->soft_max_heap), SMALLEST_HEAP);
     if (!result->max_heap)
-        result->max_heap = clamp_size(
-            max_size(host_memory / 4 * 3, max_size(result->min_heap, result->soft_max_heap)),
-            SMALLEST_HEAP, LARGEST_HEAP);
+        result->max_heap = default_max_heap(least, host_memory);
     if (!result->soft_max_heap)
         result->soft_max_heap = result->max_heap;
     if (result->min_heap > result->max_heap)

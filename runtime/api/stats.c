@@ -30,6 +30,7 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         all.used_bytes = min_size(used_bytes(), all.heap_bytes);
         all.side_table_bytes = all.heap_bytes / CHUNK * layout_table_bytes_per_chunk() +
                                forwarding_bytes() + segment_bytes();
+        all.live_bytes = pacer_live_bytes();
         all.allocated_bytes = allocated_bytes();
         all.moved_bytes = moved_bytes();
         pacer_read_totals(&all);

@@ -132,6 +132,17 @@ void allocator_retire_all(struct allocator *allocator, bool in_fast_path)
     }
 }
 
+void allocator_abandon_all(struct allocator *allocator)
+{
+    size_t unused = 0;
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        if (allocator->spans[i])
+            unused += span_objects_end(allocator->spans[i]) - cursor_of(allocator, i)->next;
+    }
+    spans_forfeit(unused);
+    allocator_retire_all(allocator, false);
+}
+
 void allocator_note_holdings(struct allocator *allocator, struct holdings *holdings)
 {
     holdings->epoch = load_relaxed(&allocator->epoch);

@@ -39,8 +39,10 @@ void allocator_own_blocks(struct allocator *allocator, unsigned size_class, uint
 void allocator_open(struct allocator *allocator);
 /* `in_fast_path`: the owner may be about to take the cell at a cursor, which must count. */
 void allocator_retire_all(struct allocator *allocator, bool in_fast_path);
+/* The same for an owner that is leaving. No cycle is coming for the room that is left. */
+void allocator_abandon_all(struct allocator *allocator);
 
-/* The same in steps, for another thread: it takes note, makes sure that the owner did not run
+/* Retiring in steps, for another thread: it takes note, makes sure that the owner did not run
  * meanwhile, and retires. The owner then forgets. */
 void allocator_note_holdings(struct allocator *allocator, struct holdings *holdings);
 void holdings_retire(const struct holdings *holdings, bool in_fast_path);

@@ -8,13 +8,13 @@
 
 #define ALL_BLOCKS (~UINT64_C(0))
 #define NO_BLOCK SIZE_MAX
+enum { TRIES_AT_MAX_HEAP = 2 };
 
 static struct {
     size_t most;
     size_t most_outside_reserve;
     size_t used;
     size_t used_in_fixed_arena;
-    size_t chunks_in_transit; /* they count against max_heap, and will soon be free or vacant */
     /* For each length of row, a chunk below which there is probably none. */
     size_t hints[ARENAS][MAX_CLASS_BLOCKS + 1];
 } blocks OWN_CACHE_LINE;
@@ -53,10 +53,20 @@ static uint64_t piece_mask(size_t from, size_t to)
     return low_bits(to - from) << from % BLOCKS_PER_CHUNK;
 }
 
+static size_t next_piece(size_t block)
+{
+    return round_up(block + 1, BLOCKS_PER_CHUNK);
+}
+
 static void free_row(size_t from, size_t to)
 {
-    for (; from < to; from = round_up(from + 1, BLOCKS_PER_CHUNK))
-        add_free(from / BLOCKS_PER_CHUNK, piece_mask(from, to));
+    for (; from < to; from = next_piece(from)) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        if (chunk_is_committed(chunk))
+            add_free(chunk, piece_mask(from, to));
+        else
+            chunk_abandon(chunk);
+    }
 }
 
 /* The bits at which `count` set bits in a row start. */
@@ -116,50 +126,57 @@ static size_t find_any_row(enum arena arena, size_t count)
 /* At max_heap, a free chunk in the wrong place is exchanged for this one. */
 static bool commit_claimed_chunk(size_t chunk)
 {
-    for (;;) {
-        bool may_change = load_ordered(&blocks.chunks_in_transit) > 0;
-        enum commit_result result = chunk_commit(chunk);
-        if (result != OVER_MAX_HEAP)
-            return result == COMMITTED;
-        if (blocks_release_spare_chunk())
-            continue;
-        if (!may_change && !load_ordered(&blocks.chunks_in_transit))
-            return false;
-        sleep_ns(50 * MICROSECOND);
-    }
+    enum commit_result result = OVER_MAX_HEAP;
+    do {
+        result = chunk_commit(chunk);
+    } while (result == OVER_MAX_HEAP && blocks_release_spare_chunk());
+    return result == COMMITTED;
 }
 
-enum claim_result { CLAIMED, OVERTAKEN, NO_MEMORY };
-
-static enum claim_result claim_piece(size_t from, size_t to, unsigned flags)
+/* Takes each piece's free blocks, or its whole vacant chunk. Returns the block that it got to. */
+static size_t claim_row(size_t from, size_t to, unsigned flags)
 {
-    size_t chunk = from / BLOCKS_PER_CHUNK;
-    uint64_t mask = piece_mask(from, to);
-    if (remove_free(chunk, mask)) {
-        if (flags & ZEROED)
+    for (; from < to; from = next_piece(from)) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        if (!remove_free(chunk, piece_mask(from, to)) &&
+            !((flags & MAY_COMMIT) && chunk_claim(chunk)))
+            return from;
+    }
+    return to;
+}
+
+static bool prepare_row(size_t from, size_t to, unsigned flags)
+{
+    for (; from < to; from = next_piece(from)) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        uint64_t mask = piece_mask(from, to);
+        if (!chunk_is_committed(chunk)) {
+            if (!commit_claimed_chunk(chunk))
+                return false;
+            add_free(chunk, ~mask);
+        } else if (flags & ZEROED) {
             memset((void *)block_start(from), 0, count_bits(mask) * BLOCK);
-        return CLAIMED;
-    }
-    if (!(flags & MAY_COMMIT) || !chunk_claim(chunk))
-        return OVERTAKEN;
-    if (!commit_claimed_chunk(chunk)) {
-        chunk_abandon(chunk);
-        return NO_MEMORY;
-    }
-    add_free(chunk, ~mask);
-    return CLAIMED;
-}
-
-static enum claim_result claim_row(size_t first, size_t count, unsigned flags)
-{
-    for (size_t at = first; at < first + count; at = round_up(at + 1, BLOCKS_PER_CHUNK)) {
-        enum claim_result result = claim_piece(at, first + count, flags);
-        if (result != CLAIMED) {
-            free_row(first, at);
-            return result;
         }
     }
-    return CLAIMED;
+    return true;
+}
+
+/* It claims the whole row before the slow work, so that two threads do not trip each other up. */
+static size_t take_row(enum arena arena, size_t count, unsigned flags)
+{
+    for (;;) {
+        size_t first = find_committed_row(arena, count);
+        if (first == NO_BLOCK && (flags & MAY_COMMIT))
+            first = find_any_row(arena, count);
+        if (first == NO_BLOCK)
+            return NO_BLOCK;
+        size_t end = claim_row(first, first + count, flags);
+        if (end == first + count && prepare_row(first, end, flags))
+            return first;
+        free_row(first, end);
+        if (end == first + count)
+            return NO_BLOCK;
+    }
 }
 
 static bool count_as_used(size_t count, unsigned flags)
@@ -177,15 +194,14 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 {
     if (!count_as_used(count, flags))
         return 0;
-    size_t first = NO_BLOCK;
-    enum claim_result result = OVERTAKEN;
-    while (result == OVERTAKEN) {
-        first = find_committed_row(arena, count);
-        if (first == NO_BLOCK && (flags & MAY_COMMIT))
-            first = find_any_row(arena, count);
-        result = first == NO_BLOCK ? NO_MEMORY : claim_row(first, count, flags);
+    size_t first = take_row(arena, count, flags);
+    /* What is missing may be a chunk that another thread is committing or releasing. */
+    for (int i = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && i < TRIES_AT_MAX_HEAP; i++) {
+        for (uint64_t since = now_ns(); chunks_are_in_transit() && now_ns() - since < SECOND;)
+            back_off(since);
+        first = take_row(arena, count, flags);
     }
-    if (result == NO_MEMORY) {
+    if (first == NO_BLOCK) {
         fetch_sub(&blocks.used, count);
         return 0;
     }
@@ -210,13 +226,11 @@ bool blocks_commit_spare_chunk(void)
         if (++chunk == arena_first_chunk(FIXED_ARENA))
             return false;
     }
-    fetch_add(&blocks.chunks_in_transit, 1);
     bool is_committed = chunk_commit(chunk) == COMMITTED;
     if (is_committed)
         add_free(chunk, ALL_BLOCKS);
     else
         chunk_abandon(chunk);
-    fetch_sub(&blocks.chunks_in_transit, 1);
     return is_committed;
 }
 
@@ -224,12 +238,10 @@ static bool release_if_free(size_t chunk)
 {
     if (load_relaxed(&heap.free_blocks[chunk]) != ALL_BLOCKS)
         return false;
-    fetch_add(&blocks.chunks_in_transit, 1);
     bool is_ours = remove_free(chunk, ALL_BLOCKS);
     bool is_released = is_ours && chunk_release(chunk);
     if (is_ours && !is_released)
         add_free(chunk, ALL_BLOCKS);
-    fetch_sub(&blocks.chunks_in_transit, 1);
     return is_released;
 }
 

@@ -4,6 +4,8 @@
 
 #include <errno.h>
 
+enum chunk_state { VACANT, CLAIMED, BACKED };
+
 static struct {
     size_t most;
     size_t committed;
@@ -20,12 +22,18 @@ void chunks_init(size_t max_heap)
 
 bool chunk_is_vacant(size_t chunk)
 {
-    return !load_relaxed(&heap.chunk_is_claimed[chunk]);
+    return load_relaxed(&heap.chunk_states[chunk]) == VACANT;
+}
+
+bool chunk_is_committed(size_t chunk)
+{
+    return load_relaxed(&heap.chunk_states[chunk]) == BACKED;
 }
 
 bool chunk_claim(size_t chunk)
 {
-    if (exchange(&heap.chunk_is_claimed[chunk], 1))
+    uint8_t vacant = VACANT;
+    if (!compare_and_swap(&heap.chunk_states[chunk], &vacant, CLAIMED))
         return false;
     raise_to(&chunks.end[arena_of_chunk(chunk)], chunk + 1);
     return true;
@@ -33,7 +41,7 @@ bool chunk_claim(size_t chunk)
 
 void chunk_abandon(size_t chunk)
 {
-    store_release(&heap.chunk_is_claimed[chunk], 0);
+    store_release(&heap.chunk_states[chunk], VACANT);
 }
 
 static size_t file_offset(size_t chunk)
@@ -55,6 +63,7 @@ enum commit_result chunk_commit(size_t chunk)
         os_commit(heap.files[arena], file_offset(chunk), heap.base + chunk * CHUNK, CHUNK);
     if (is_backed) {
         layout_prefault_tables(chunk);
+        store_relaxed(&heap.chunk_states[chunk], BACKED);
         fetch_add(&chunks.committed_in[arena], 1);
     } else {
         os_punch(heap.files[arena], file_offset(chunk), CHUNK);
@@ -67,12 +76,14 @@ enum commit_result chunk_commit(size_t chunk)
 bool chunk_release(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
-    if (!os_punch(heap.files[arena], file_offset(chunk), CHUNK))
-        return false;
-    layout_discard_tables(chunk);
     fetch_sub(&chunks.committed_in[arena], 1);
-    fetch_sub(&chunks.committed, 1);
+    if (!os_punch(heap.files[arena], file_offset(chunk), CHUNK)) {
+        fetch_add(&chunks.committed_in[arena], 1);
+        return false;
+    }
+    layout_discard_tables(chunk);
     chunk_abandon(chunk);
+    fetch_sub(&chunks.committed, 1);
     return true;
 }
 
@@ -89,4 +100,10 @@ size_t arena_committed_bytes(enum arena arena)
 size_t committed_bytes(void)
 {
     return load_relaxed(&chunks.committed) * CHUNK;
+}
+
+bool chunks_are_in_transit(void)
+{
+    return arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA) !=
+           committed_bytes();
 }

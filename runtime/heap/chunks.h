@@ -11,6 +11,8 @@ void chunks_init(size_t max_heap);
 
 bool chunk_is_vacant(size_t chunk);
 bool chunk_claim(size_t chunk);
+/* For a chunk that the caller has claimed or holds blocks of. */
+bool chunk_is_committed(size_t chunk);
 /* Leaves a claimed chunk vacant again, uncommitted. */
 void chunk_abandon(size_t chunk);
 /* Makes a claimed chunk usable. It reads as zero. */
@@ -22,5 +24,7 @@ bool chunk_release(size_t chunk);
 size_t chunks_end(enum arena arena);
 size_t arena_committed_bytes(enum arena arena);
 size_t committed_bytes(void);
+/* Whether a commit or a release is under way, so that memory is about to become available. */
+bool chunks_are_in_transit(void);
 
 #endif

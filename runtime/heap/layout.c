@@ -18,7 +18,7 @@ enum table {
     FLAGS,
     FORWARDING,
     FREE,
-    CLAIMED
+    STATES
 };
 
 /* Tables before FLAGS are committed and released with their chunks. The rest are too small. */
@@ -32,7 +32,7 @@ static const size_t bytes_per_chunk[] = {
     [FLAGS] = BLOCKS_PER_CHUNK,
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
-    [CLAIMED] = 1,
+    [STATES] = 1,
 };
 
 static void *tables[COUNT_OF(bytes_per_chunk)];
@@ -63,7 +63,7 @@ static int map_tables(void)
     heap.block_flags = tables[FLAGS];
     heap.forwarding = tables[FORWARDING];
     heap.free_blocks = tables[FREE];
-    heap.chunk_is_claimed = tables[CLAIMED];
+    heap.chunk_states = tables[STATES];
     return 0;
 }
 
@@ -81,10 +81,23 @@ static int map_arena(enum arena arena, const char *name)
     return 0;
 }
 
+/* Twice the heap, so that a large object finds addresses however the small ones lie. */
+static size_t arena_size_for(size_t max_heap)
+{
+    return next_power_of_two(2 * max_heap);
+}
+
+bool layout_fits(size_t max_heap)
+{
+    size_t size = arena_size_for(max_heap) * ARENAS * VIEW_SLOTS;
+    uintptr_t start = os_reserve(size);
+    os_unmap((void *)start, size);
+    return start;
+}
+
 int layout_map(size_t max_heap)
 {
-    /* Twice the heap, so that a large object finds addresses however the small ones lie. */
-    heap.arena_size = next_power_of_two(2 * max_heap);
+    heap.arena_size = arena_size_for(max_heap);
     heap.offset_bits = view_size() - 1;
     heap.colours[0] = view_size();
     heap.colours[1] = 2 * view_size();

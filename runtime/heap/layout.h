@@ -48,11 +48,13 @@ struct heap_layout {
     uint8_t *block_flags;           /* for each block */
     struct forwarding **forwarding; /* for each block */
     uint64_t *free_blocks;          /* for each chunk */
-    uint8_t *chunk_is_claimed;      /* for each chunk */
+    uint8_t *chunk_states;          /* for each chunk */
 };
 
 INTERNAL struct heap_layout heap;
 
+/* Whether the process has the address space for such a heap. */
+bool layout_fits(size_t max_heap);
 /* Returns 0, or a negative errno and a message. */
 int layout_map(size_t max_heap);
 /* Undoes layout_map, even one that failed. */

@@ -3,6 +3,7 @@
 static struct {
     struct pile spans[EPOCHS];
     size_t bytes;
+    size_t forfeited_bytes;
 } retired OWN_CACHE_LINE;
 
 static struct {
@@ -63,4 +64,14 @@ size_t listed_bytes(unsigned size_class)
 size_t allocated_bytes(void)
 {
     return load_relaxed(&retired.bytes);
+}
+
+void spans_forfeit(size_t bytes)
+{
+    fetch_add(&retired.forfeited_bytes, bytes);
+}
+
+size_t consumed_bytes(void)
+{
+    return allocated_bytes() + load_relaxed(&retired.forfeited_bytes);
 }

@@ -22,6 +22,10 @@ void spans_recall_listed(void);
 size_t listed_bytes(unsigned size_class);
 /* Since the start. A span counts when it is retired. */
 size_t allocated_bytes(void);
+/* Counts room that a thread left unused in its spans when it detached. */
+void spans_forfeit(size_t bytes);
+/* Allocated and forfeited: the clock by which cycles are paced. */
+size_t consumed_bytes(void);
 
 ALWAYS_INLINE struct span *span_chain_next(const struct span *span)
 {

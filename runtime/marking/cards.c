@@ -16,10 +16,11 @@ static uint64_t *dirty_words(uint8_t *table, size_t block)
     return any ? words : NULL;
 }
 
-static void clean(uint64_t *words)
+/* Atomic, since a copier may be reading them. */
+static void clean(uint64_t *words) /* NOLINT(readability-non-const-parameter) */
 {
     for (size_t i = 0; i < WORDS_PER_BLOCK; i++)
-        words[i] = 0;
+        store_relaxed(&words[i], 0);
 }
 
 size_t cards_take_dirty(uint8_t *table, size_t chunk, uint16_t dirty[CARDS_PER_CHUNK])

@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <ucontext.h>
 #include <unistd.h>
 
 enum stage { STARTING, READY, PROCEED, QUIT };
@@ -134,4 +135,19 @@ int os_own_stack(struct stack_bounds *stack)
     pthread_attr_destroy(&attributes);
     *stack = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
     return 0;
+}
+
+size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS])
+{
+    const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
+#if defined(__x86_64__)
+    size_t count = REG_RSP; /* the others come before it */
+    memcpy(registers, machine->gregs, count * sizeof *registers);
+#elif defined(__aarch64__)
+    size_t count = COUNT_OF(machine->regs);
+    memcpy(registers, machine->regs, count * sizeof *registers);
+#else
+#error "kgc runs on x86-64 and aarch64"
+#endif
+    return count;
 }

@@ -28,4 +28,9 @@ struct stack_bounds {
 /* The calling thread's stack. Returns 0, or a negative errno and a message. */
 int os_own_stack(struct stack_bounds *stack);
 
+enum { MAX_REGISTERS = 32 };
+
+/* The general registers in a signal handler's context. Returns their number. */
+size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS]);
+
 #endif

@@ -47,7 +47,7 @@ static void serve(enum demand demand, uint64_t number)
 static bool minor_is_due(void)
 {
     return (settings.stress_collect && settings.generations) ||
-           allocated_bytes() >= pacer_due_point();
+           consumed_bytes() >= pacer_due_point();
 }
 
 /* A thread that waits leaves its CPU to the collector. */
@@ -85,7 +85,7 @@ static bool await_work(void)
             min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
         store_ordered(&collector.alarm, alarm);
         full_fence();
-        size_t allocated = allocated_bytes();
+        size_t allocated = consumed_bytes();
         if (allocated >= pacer_due_point() || any_is_demanded() || settings.stress_collect)
             return false;
         uint64_t now = now_ns();
@@ -104,7 +104,7 @@ static void run_thorough_cycle(void)
 {
     uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
     uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
-    collector.allocated_at_shrinking = allocated_bytes();
+    collector.allocated_at_shrinking = consumed_bytes();
     run_major_cycle(&advice, last_resort != collector.served[DEMAND_LAST_RESORT]
                                  ? COMPACT_TO_FIT
                                  : COMPACT_TO_SHRINK);
@@ -126,7 +126,7 @@ static void run_collector(size_t unused)
         bool is_idle = await_work();
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (is_idle) {
-            collector.allocated_at_shrinking = allocated_bytes();
+            collector.allocated_at_shrinking = consumed_bytes();
             if (committed_bytes() > settings.min_heap)
                 run_thorough_cycle();
             pager_note_idleness();
@@ -154,7 +154,7 @@ int collector_start(void)
 void collector_note_allocation(void)
 {
     size_t alarm = load_ordered(&collector.alarm);
-    if (allocated_bytes() >= alarm && compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
+    if (consumed_bytes() >= alarm && compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
         event_signal(&collector.called);
 }
 

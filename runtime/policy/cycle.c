@@ -9,6 +9,9 @@
 #include "policy/settings.h"
 #include "threads/handshake.h"
 
+/* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
+enum { MOST_TRIES = 8 };
+
 static struct {
     const struct cycle_advice *advice;
     struct adoption adoptions[CYCLE_KINDS];
@@ -118,17 +121,17 @@ static void evacuate(bool scarce)
     store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
 }
 
-/* Returns whether it evacuated. */
-static bool collect_all(enum compaction compaction, bool scarce)
+enum outcome { LOST_WORK, SWEPT, EVACUATED };
+
+static enum outcome collect_all(enum compaction compaction, bool scarce)
 {
     begin_cycle(MAJOR);
     trace_to_fixpoint();
-    if (end_marking(MAJOR))
+    bool is_complete = end_marking(MAJOR);
+    if (is_complete)
         forwarding_free_all();
-    else
-        compaction = COMPACT_NOTHING;
     size_t live = sweep_major();
-    bool evacuates = choose_spans(compaction, scarce);
+    bool evacuates = choose_spans(is_complete ? compaction : COMPACT_NOTHING, scarce);
     pacer_major_swept(&cycles.adoptions[MAJOR], live);
     if (evacuates) {
         cycles.advice->memory_was_freed();
@@ -136,7 +139,9 @@ static bool collect_all(enum compaction compaction, bool scarce)
     }
     pacer_major_ended();
     cycles.advice->memory_was_freed();
-    return evacuates;
+    if (!is_complete)
+        return LOST_WORK;
+    return evacuates ? EVACUATED : SWEPT;
 }
 
 void run_minor_cycle(const struct cycle_advice *advice)
@@ -154,8 +159,10 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
         compaction = COMPACT_EVERYTHING;
     cycles.advice = advice;
     pause_if(stops_the_world());
-    if (collect_all(settings.compact ? compaction : COMPACT_NOTHING, scarce) &&
-        settings.pointer_update == UPDATE_EAGER)
+    enum outcome outcome = LOST_WORK;
+    for (int tries = 0; tries < MOST_TRIES && outcome == LOST_WORK; tries++)
+        outcome = collect_all(settings.compact ? compaction : COMPACT_NOTHING, scarce);
+    if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
         collect_all(COMPACT_NOTHING, scarce);
     resume_if(stops_the_world());
 }

@@ -60,7 +60,7 @@ static size_t room_within(size_t limit)
 static void replan(void)
 {
     struct outlook *outlook = &pacer.outlook;
-    size_t allocated = allocated_bytes();
+    size_t allocated = consumed_bytes();
     /* Growth since the last major cycle may all be alive. */
     size_t to_mark = outlook->live + outlook->promoted / 2 + outlook->young_size;
     outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)min_size(to_mark, used_bytes());
@@ -98,7 +98,7 @@ static void sample_allocation_rate(uint64_t now)
 {
     if (now - pacer.sampled_at < MILLISECOND)
         return;
-    size_t allocated = allocated_bytes();
+    size_t allocated = consumed_bytes();
     double rate = (double)(allocated - pacer.sampled_allocation) / (double)(now - pacer.sampled_at);
     pacer.outlook.allocation_rate = follow_peaks(pacer.outlook.allocation_rate, rate);
     pacer.sampled_at = now;
@@ -191,9 +191,13 @@ enum cycle_kind pacer_next_kind(void)
     return pacer.plan.kind;
 }
 
+size_t pacer_live_bytes(void)
+{
+    return load_relaxed(&pacer.live);
+}
+
 void pacer_read_totals(kgc_stats *stats)
 {
-    stats->live_bytes = load_relaxed(&pacer.live);
     stats->minor_cycles = load_relaxed(&pacer.cycles[MINOR]);
     stats->major_cycles = load_relaxed(&pacer.cycles[MAJOR]);
     stats->minor_ns = load_relaxed(&pacer.total_ns[MINOR]);

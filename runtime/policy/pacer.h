@@ -14,11 +14,12 @@ void pacer_minor_ended(const struct adoption *adoption, size_t survived);
 void pacer_major_swept(const struct adoption *adoption, size_t live);
 void pacer_major_ended(void);
 
-/* In terms of allocated_bytes. During a major cycle it is that of an inner minor one. */
+/* In terms of consumed_bytes. During a major cycle it is that of an inner minor one. */
 size_t pacer_due_point(void);
 enum cycle_kind pacer_next_kind(void);
 
-/* Any thread may call this. It fills in the live size and the counts and times of cycles. */
+/* Any thread may call these. The second fills in the counts and times of cycles. */
+size_t pacer_live_bytes(void);
 void pacer_read_totals(kgc_stats *stats);
 
 #endif

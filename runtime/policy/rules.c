@@ -38,9 +38,13 @@ size_t resize_young(const struct outlook *outlook, double duty)
     return clamp_size(size, SMALLEST_YOUNG_SIZE, heap_goal(outlook));
 }
 
-/* A cycle starts while this much room is left. The fixed share is for bursts. */
-static size_t lead_of(size_t predicted, size_t room)
+/* A cycle starts while this much room is left. The fixed share is for bursts. Where the goal is
+ * below the limits, a cycle may run on past it rather than start much earlier. */
+static size_t lead_of(const struct outlook *outlook, size_t predicted, size_t room)
 {
+    size_t overdraft =
+        excess(min_size(outlook->soft_max_heap, outlook->usable), heap_goal(outlook));
+    predicted = max_size(excess(predicted, overdraft), min_size(predicted, room / 4));
     return max_size(predicted, room / 8) + min_size(room / 4, 2 * MIB);
 }
 
@@ -56,13 +60,14 @@ static size_t lead_of_major(const struct outlook *outlook, size_t room)
     if (minors_pay(outlook))
         during = min_size(during, (size_t)((double)during * 2 * outlook->survival) +
                                       2 * allocation_during(outlook, MINOR) + SMALLEST_YOUNG_SIZE);
-    return lead_of(during, room);
+    return lead_of(outlook, during, room);
 }
 
 /* The next minor cycle starts with what was allocated during this one, so two must fit. */
 static size_t room_for_young(const struct outlook *outlook, size_t room)
 {
-    return max_size(excess(room, lead_of(allocation_during(outlook, MINOR), room)), room / 3);
+    return max_size(excess(room, lead_of(outlook, allocation_during(outlook, MINOR), room)),
+                    room / 3);
 }
 
 /* Promoted objects have taken most of the room that the last major cycle left. */

@@ -3,6 +3,7 @@
 #include "heap/blocks.h"
 #include "heap/span_lists.h"
 #include "policy/collector.h"
+#include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/throttle.h"
 #include "threads/answer.h"
@@ -18,10 +19,11 @@ struct need {
     size_t blocks;
 };
 
-/* Stalled threads take turns, and others queue behind them rather than take what is freed for
- * them. So a failure after a cycle of last resort means that the heap is full of live objects. */
+/* Stalled threads take turns. While any of them holds the gate shut, other threads queue behind
+ * them rather than take what is freed for them. So a failure after a cycle of last resort means
+ * that the heap is full of live objects. */
 static struct {
-    unsigned threads OWN_CACHE_LINE;
+    unsigned gate_holders OWN_CACHE_LINE;
     pthread_mutex_t turn;
     uint64_t last_resorts; /* how many have been demanded */
     uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
@@ -96,33 +98,51 @@ static uintptr_t attempt_after(struct need *need, enum demand demand)
     return attempt(need);
 }
 
-static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arrival)
+static uintptr_t attempt_after_ordinary_cycles(struct need *need)
+{
+    uintptr_t found = 0;
+    for (int i = 0; i < ORDINARY_WAITS && !found; i++)
+        found = attempt_after(need, DEMAND_ANY_CYCLE);
+    return found;
+}
+
+static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arrival, bool hopeful)
 {
     uintptr_t found = attempt(need);
     if (found || stall.last_futile > last_resorts_on_arrival)
         return found;
     /* A program that goes on after a failure should fail again promptly. */
-    for (int i = 0; i < ORDINARY_WAITS && !found && !stall.last_futile; i++)
-        found = attempt_after(need, DEMAND_ANY_CYCLE);
-    if (found)
+    if (hopeful && !stall.last_futile && (found = attempt_after_ordinary_cycles(need)))
         return found;
     stall.last_futile = fetch_add(&stall.last_resorts, 1) + 1;
     return attempt_after(need, DEMAND_LAST_RESORT);
 }
 
-static NOINLINE uintptr_t stall_for(struct need *need)
+static uintptr_t attempt_behind_gate(struct need *need, bool hopeful)
 {
-    uint64_t since = now_ns();
     uint64_t last_resorts = load_ordered(&stall.last_resorts);
-    fetch_add(&stall.threads, 1);
+    fetch_add(&stall.gate_holders, 1);
     call_parked(need->self, await_turn, NULL);
-    uintptr_t found = attempt_in_turn(need, last_resorts);
+    uintptr_t found = attempt_in_turn(need, last_resorts, hopeful);
     if (found)
         stall.last_futile = 0;
-    fetch_sub(&stall.threads, 1);
+    fetch_sub(&stall.gate_holders, 1);
     pthread_mutex_unlock(&stall.turn);
-    delay_record(KGC_DELAY_STALL, since);
     return found;
+}
+
+/* That a large object does not fit is no reason to hold up small ones. It shuts the gate only if
+ * it is their allocation that stands in its way. */
+static uintptr_t attempt_for_large_object(struct need *need)
+{
+    uintptr_t found = attempt_after_ordinary_cycles(need);
+    size_t before = consumed_bytes();
+    if (!found)
+        found = attempt_after(need, DEMAND_LAST_RESORT);
+    bool could_fit = pacer_live_bytes() + need->blocks * BLOCK <= usable_bytes();
+    if (found || !could_fit || consumed_bytes() == before)
+        return found;
+    return attempt_behind_gate(need, false);
 }
 
 static uintptr_t supply(struct need *need)
@@ -130,8 +150,15 @@ static uintptr_t supply(struct need *need)
     if (need->blocks * BLOCK > usable_bytes())
         return 0;
     keep_pace(need->self, need->blocks * BLOCK);
-    uintptr_t found = likely(!load_relaxed(&stall.threads)) ? attempt(need) : 0;
-    return found ? found : stall_for(need);
+    bool gate_is_open = !load_relaxed(&stall.gate_holders);
+    uintptr_t found = likely(gate_is_open) ? attempt(need) : 0;
+    if (likely(found))
+        return found;
+    uint64_t since = now_ns();
+    found = gate_is_open && need->blocks > BLOCKS_PER_CHUNK ? attempt_for_large_object(need)
+                                                            : attempt_behind_gate(need, true);
+    delay_record(KGC_DELAY_STALL, since);
+    return found;
 }
 
 uintptr_t supply_cell(struct mutator *self, unsigned size_class)

@@ -75,7 +75,7 @@ static uint64_t charge(uint64_t now, uint64_t cost, uint64_t most)
 
 uint64_t throttle_delay(size_t bytes)
 {
-    size_t allocated = allocated_bytes();
+    size_t allocated = consumed_bytes();
     bool is_due = allocated >= load_relaxed(&throttle.due_point);
     if (!is_due && !load_relaxed(&throttle.cycles[MAJOR].began_at))
         return 0;

@@ -7,7 +7,7 @@
 
 #include "heap/layout.h"
 
-/* The collector calls these. Both points are in terms of allocated_bytes. */
+/* The collector calls these. Both points are in terms of consumed_bytes. */
 void throttle_set_limits(size_t due_point, size_t exhaustion_point);
 /* `kept` is the share of what is allocated meanwhile that only this cycle's end can make up for,
  * and `time` the predicted length of the cycle, scaled by that. */

@@ -45,18 +45,21 @@ static void take_on_state(struct mutator *self, struct request request)
     kgc_self_.colour = heap.colours[request.colour];
 }
 
-static void answer(struct mutator *self, struct request request, enum mutator_state next_state)
+/* `context` is the signal handler's, or NULL. */
+static void answer(struct mutator *self, struct request request, const void *context)
 {
-    bool is_in_handler = next_state == DORMANT;
+    bool is_in_handler = context;
     log_publish(&self->log);
     if (request.duties & RETIRE_SPANS)
         allocator_retire_all(&self->allocator, is_in_handler);
     if ((request.duties & HAND_IN_ROOTS) || is_in_handler)
         save_roots(self);
+    if (is_in_handler)
+        stack_roots_add_register_sums(&self->roots, context);
     if (request.duties & HAND_IN_ROOTS)
         store_relaxed(&self->roots_round, request.round);
     take_on_state(self, request);
-    set_status(self, (struct status){.round = request.round, .state = next_state});
+    set_status(self, (struct status){request.round, is_in_handler ? DORMANT : RUNNING, false});
 }
 
 void mutator_wake(struct mutator *self)
@@ -67,6 +70,10 @@ void mutator_wake(struct mutator *self)
     }
     if (status.lost_spans)
         allocator_forget_all(&self->allocator);
+    if (unlikely(self->masked_signal)) {
+        self->masked_signal = false;
+        handshake_signal_unblock();
+    }
 }
 
 static void open_paths(struct mutator *self)
@@ -92,20 +99,19 @@ static struct request wake_and_answer(struct mutator *self)
         return request;
     }
     uint64_t since = now_ns();
-    answer(self, request, RUNNING);
+    answer(self, request, NULL);
     delay_record(KGC_DELAY_HANDSHAKE, since);
     return request;
 }
 
 /* Also runs when an exception or a cancellation unwinds the call. The function may have detached
  * the thread, so this looks its record up again. */
-static void unpark(const bool *masked_signal)
+static void unpark(void *volatile *argument)
 {
+    kgc_keep_alive(*argument);
     hold_off_signals();
     if (own_mutator)
         mutator_wake(own_mutator);
-    if (*masked_signal)
-        handshake_signal_unblock();
 }
 
 /* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
@@ -113,19 +119,16 @@ static void unpark(const bool *masked_signal)
 static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument)
 {
     __builtin_unwind_init();
-    void *volatile kept = argument;
+    void *volatile kept __attribute__((cleanup(unpark))) = argument;
     close_paths(&kgc_self_);
     log_publish(&self->log);
     store_relaxed(&self->blocked_at, stack_top(self));
     set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
 
     /* The collector sets this and then looks at the status, so one of us sees the other. */
-    bool masked_signal __attribute__((cleanup(unpark))) =
-        load_ordered(&self->signal_is_pending) && handshake_signal_mask();
+    self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
     restore_signals(0);
-    void *result = function(kept);
-    kgc_keep_alive(kept);
-    return result;
+    return function(kept);
 }
 
 static void *await_resumption(void *unused)
@@ -174,7 +177,7 @@ void *call_parked(struct mutator *self, void *(*function)(void *), void *argumen
     return result;
 }
 
-void answer_in_handler(struct mutator *self)
+void answer_in_handler(struct mutator *self, const void *context)
 {
     if (status_of(self).state == BLOCKED || !owes_answer(self) || !is_on_own_stack(self))
         return;
@@ -186,6 +189,6 @@ void answer_in_handler(struct mutator *self)
     if (status_of(self).round == request.round)
         set_status(self, (struct status){.round = request.round, .state = DORMANT});
     else
-        answer(self, request, DORMANT);
+        answer(self, request, context);
     delay_record(KGC_DELAY_HANDSHAKE, since);
 }

@@ -18,7 +18,7 @@ void mutator_wake(struct mutator *self);
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
 
 /* For the signal handler: answers, saves the thread's roots, and leaves it dormant. */
-void answer_in_handler(struct mutator *self);
+void answer_in_handler(struct mutator *self, const void *context);
 
 ALWAYS_INLINE bool owes_answer(const struct mutator *self)
 {

@@ -6,6 +6,9 @@
 /* A signal costs its thread some tens of microseconds, so a thread gets a few times that. */
 #define PATIENCE (150 * MICROSECOND)
 
+/* A dormant thread that takes no signal for this long keeps the roots that it saved. */
+#define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
+
 struct request_board request_board;
 
 static struct {
@@ -63,7 +66,8 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     struct status status = status_of(mutator);
     if (has_answered(status, request))
         return true;
-    if (status.state == DORMANT && (request.duties & WAKE_DORMANT))
+    if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
+        now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT)
         urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
     else if (status.state != RUNNING)
         return answer_for(mutator, status, request);

@@ -1,5 +1,7 @@
 #include "threads/log.h"
 
+#include <string.h>
+
 struct shared_filter log_filter;
 
 static struct pile published OWN_CACHE_LINE;
@@ -9,22 +11,35 @@ void log_change_filter(unsigned add, unsigned remove)
     store_release(&log_filter.bits, (log_filter.bits | add) & ~remove);
 }
 
+static void publish_segment(struct log *log)
+{
+    if (log->segment)
+        segment_push(&published, log->segment);
+    log->segment = NULL;
+}
+
 void log_append(struct log *log, uintptr_t object)
 {
+    uintptr_t *recent = &log->recent[(object / GRANULE ^ object / BLOCK) % RECENT_OBJECTS];
+    if (*recent == object)
+        return;
+    *recent = object;
+    log->has_recent = true;
     if (!log->segment && !(log->segment = segment_new())) {
         note_lost_work();
         return;
     }
     log->segment->words[log->segment->count++] = object;
     if (log->segment->count == SEGMENT_WORDS)
-        log_publish(log);
+        publish_segment(log);
 }
 
 void log_publish(struct log *log)
 {
-    if (log->segment)
-        segment_push(&published, log->segment);
-    log->segment = NULL;
+    publish_segment(log);
+    if (log->has_recent)
+        memset(log->recent, 0, sizeof log->recent);
+    log->has_recent = false;
 }
 
 struct segment *log_take_published(void)

@@ -5,8 +5,14 @@
 #include "heap/bitmap.h"
 #include "threads/segment.h"
 
+enum { RECENT_OBJECTS = 128 };
+
 struct log {
     struct segment *segment;
+    /* Some of what it has logged since its last answer. Nobody reads the logs during a cycle's
+     * opening rounds, so a loop of stores must not fill them with repeats. */
+    bool has_recent;
+    uintptr_t recent[RECENT_OBJECTS];
 };
 
 /* Which objects are worth logging. Until a cycle's white bits are set, all are. */

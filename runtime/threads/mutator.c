@@ -93,7 +93,7 @@ void mutator_detach(void)
     mutator_wake(self);
     close_paths(&kgc_self_);
     log_publish(&self->log);
-    allocator_retire_all(&self->allocator, false);
+    allocator_abandon_all(&self->allocator);
     own_mutator = NULL;
     pthread_mutex_lock(&self->visit_lock);
     set_status(self, (struct status){.state = VACANT});

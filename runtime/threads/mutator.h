@@ -30,6 +30,7 @@ struct mutator {
     struct status status;
     struct mutator *next;
     bool signal_is_pending;
+    uint64_t signalled_at;
     uint32_t roots_round; /* the round for which it handed in `roots` itself */
     struct stack_roots roots;
 
@@ -43,6 +44,7 @@ struct mutator {
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;
+    bool masked_signal; /* for the length of a blocking call */
     struct log log;
     struct allocator allocator;
 };

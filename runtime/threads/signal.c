@@ -5,6 +5,9 @@
 #include <errno.h>
 #include <signal.h>
 
+/* sigwait and signalfd can take a signal without the handler running. */
+#define PRESUMED_LOST (200 * MILLISECOND)
+
 static int signal_number;
 static struct sigaction earlier_action; /* its address also marks the signals that kgc sends */
 
@@ -26,7 +29,7 @@ static void handle(int number, siginfo_t *info, void *context)
     if (self && exchange(&self->signal_is_pending, false)) {
         unsigned char was_busy = hold_off_signals();
         if (!was_busy)
-            answer_in_handler(self);
+            answer_in_handler(self, context);
         restore_signals(was_busy);
     }
     errno = saved;
@@ -45,8 +48,10 @@ void handshake_signal_install(int number)
 
 void handshake_signal_send(struct mutator *mutator)
 {
-    if (exchange(&mutator->signal_is_pending, true))
+    uint64_t now = now_ns();
+    if (exchange(&mutator->signal_is_pending, true) && now - mutator->signalled_at < PRESUMED_LOST)
         return;
+    mutator->signalled_at = now;
     if (status_of(mutator).state == BLOCKED ||
         pthread_sigqueue(mutator->thread, signal_number,
                          (union sigval){.sival_ptr = &earlier_action}) != 0)

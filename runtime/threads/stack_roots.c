@@ -64,6 +64,21 @@ void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
     scan(roots, max_size(stack.low, skip.high), stack.high);
 }
 
+void stack_roots_add_register_sums(struct stack_roots *roots, const void *context)
+{
+    uintptr_t registers[MAX_REGISTERS];
+    size_t count = os_interrupted_registers(context, registers);
+    for (size_t base = 0; base < count; base++) {
+        for (size_t index = 0; index < count; index++) {
+            for (uintptr_t scale = 1; scale <= 8 && registers[index]; scale *= 2) {
+                uintptr_t sum = registers[base] + registers[index] * scale;
+                if (heap_contains(sum))
+                    add(roots, sum);
+            }
+        }
+    }
+}
+
 void stack_roots_append(struct stack_roots *roots, const struct stack_roots *others)
 {
     size_t count = load_acquire(&others->count);

@@ -21,6 +21,10 @@ void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomp
 /* Adds the words of `stack`, leaving out those in `skip`. */
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
                       struct stack_bounds skip);
+/* Adds each address that one instruction could form from two registers of a signal's context.
+ * Optimised loops keep pointers that way: as `a - 8 * first` and an index, or as `a` and `b - a`.
+ */
+void stack_roots_add_register_sums(struct stack_roots *roots, const void *context);
 void stack_roots_append(struct stack_roots *roots, const struct stack_roots *others);
 
 /* Calls `visit` on each address whose cell a root keeps: the root's own, and the one before it,
