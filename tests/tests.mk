@@ -36,7 +36,7 @@ test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer
 	    $(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
 
 test-tsan: ## Run the Criterion tests under ThreadSanitizer
-	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:abort_on_error=1:$$TSAN_OPTIONS" \
+	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
 	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread FILTER='$(or $(FILTER),$(TSAN_FILTER))'
 
 test-long: ## Run the property test for KGC_TEST_SECONDS (60) in each configuration

@@ -62,13 +62,12 @@ static void *note_addresses(void *roots)
     return addresses;
 }
 
-Test(references, compare_exchange_is_not_fooled_by_a_new_object_at_the_old_address)
+/* Returns how many new objects took an address that a stale slot still holds. */
+static size_t exchange_against_newcomers(kgc_ref *roots)
 {
-    start_kgc("min_heap=16m, " HOSTILE);
-    kgc_ref *roots = new_roots(2 * COUNT);
     uintptr_t *addresses = join_thread(start_thread(note_addresses, roots));
-    kgc_collect();
     size_t reused = 0;
+    kgc_collect();
     for (size_t n = 0; n < MIB / ITEM_CELL; n++) {
         struct item *newcomer = new_item(0);
         for (size_t i = 0; i < COUNT; i += 10) {
@@ -79,8 +78,19 @@ Test(references, compare_exchange_is_not_fooled_by_a_new_object_at_the_old_addre
             }
         }
     }
-    cr_assert_gt(reused, 0, "No address was reused, so nothing was tested");
     free(addresses);
+    return reused;
+}
+
+Test(references, compare_exchange_is_not_fooled_by_a_new_object_at_the_old_address)
+{
+    start_kgc("min_heap=16m, " HOSTILE);
+    kgc_ref *roots = new_roots(2 * COUNT);
+    /* The allocator is free to use other addresses first. */
+    for (size_t met = 0, rounds = 0; met < 100; rounds++) {
+        REQUIRE(rounds < 100, "Too few addresses are reused to test anything");
+        met += exchange_against_newcomers(roots);
+    }
 }
 
 static atomic_bool enough;
