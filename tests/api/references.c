@@ -65,6 +65,7 @@ static void *note_addresses(void *roots)
 /* Returns how many new objects took an address that a stale slot still holds. */
 static size_t exchange_against_newcomers(kgc_ref *roots)
 {
+    kgc_collect(); /* or the items would lie beyond the last round's newcomers */
     uintptr_t *addresses = join_thread(start_thread(note_addresses, roots));
     size_t reused = 0;
     kgc_collect();
