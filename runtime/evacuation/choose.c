@@ -5,21 +5,24 @@
 #include "heap/chunks.h"
 #include "heap/sweep.h"
 
-/* Occupancy is counted in twentieths of a span. */
-enum { STEPS = 20, SPARSE_STEPS = 14 };
+#include <string.h>
 
-/* A span is chosen if it is emptier than `steps` or lies from `frontier` on. */
+/* Occupancy is counted in twentieths of a span. */
+enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 25 };
+
+/* A span is chosen if it is emptier than its class's `steps`, or lies from `frontier` on. */
 struct rule {
-    size_t steps;
+    uint8_t steps[CLASSES_PER_SPACE];
     size_t frontier; /* a block */
 };
 
-/* What moving the spans at each occupancy would free, and what their tables would take. */
-struct census {
-    size_t gain[STEPS + 1];
-    size_t tables[STEPS + 1];
+/* For the movable spans of each class at each occupancy: what moving them would free, and what
+ * their tables would take. */
+static struct census {
+    size_t gain[CLASSES_PER_SPACE][STEPS + 1];
+    size_t tables[CLASSES_PER_SPACE][STEPS + 1];
     size_t movable_bytes;
-};
+} census;
 
 static bool can_move(const struct span *span)
 {
@@ -31,22 +34,22 @@ static size_t occupancy(const struct span *span)
     return (size_t)span->old_cells * STEPS / span->geometry.cells;
 }
 
-static bool is_chosen(const struct span *span, struct rule rule)
+static bool is_chosen(const struct span *span, const struct rule *rule)
 {
-    return can_move(span) && (occupancy(span) < rule.steps || span_block(span) >= rule.frontier);
+    return can_move(span) &&
+           (occupancy(span) < rule->steps[span->size_class] || span_block(span) >= rule->frontier);
 }
 
-static struct census take_census(void)
+static void take_census(void)
 {
-    struct census census = {0};
+    census = (struct census){0};
     for (const struct span *span = NULL; (span = span_next_adopted(span));) {
         if (!can_move(span))
             continue;
-        census.gain[occupancy(span)] += span_free_bytes(span);
-        census.tables[occupancy(span)] += forwarding_size(span);
+        census.gain[span->size_class][occupancy(span)] += span_free_bytes(span);
+        census.tables[span->size_class][occupancy(span)] += forwarding_size(span);
         census.movable_bytes += span->geometry.blocks * BLOCK;
     }
-    return census;
 }
 
 static size_t sum_below(const size_t *values, size_t steps)
@@ -55,6 +58,14 @@ static size_t sum_below(const size_t *values, size_t steps)
     for (size_t i = 0; i < steps; i++)
         sum += values[i];
     return sum;
+}
+
+static size_t gain_of(const struct rule *rule)
+{
+    size_t gain = 0;
+    for (size_t i = 0; i < CLASSES_PER_SPACE; i++)
+        gain += sum_below(census.gain[i], rule->steps[i]);
+    return gain;
 }
 
 /* Blocks are handed out lowest first, so evacuation slides objects down. This is the block by
@@ -73,57 +84,75 @@ static size_t frontier_for(size_t bytes)
     return round_up(block, BLOCKS_PER_CHUNK);
 }
 
-/* A flip sends every reference through the slow path once, so it must buy a twentieth of the
- * heap. The tables stay until the next major cycle, and may take a hundredth. */
-static struct rule rule_for_sparse(const struct census *census)
+/* Free cells cost nothing if the program is about to fill them. The rest are stranded. */
+static size_t stranded_bytes(const struct evacuation_order *order, size_t size_class)
 {
-    size_t heap_bytes = committed_bytes();
-    size_t steps = SPARSE_STEPS;
-    while (steps > 1 && sum_below(census->tables, steps) > heap_bytes / 100)
-        steps--;
-    bool pays = sum_below(census->gain, steps) > max_size(heap_bytes / 20, CHUNK);
-    return (struct rule){pays ? steps : 0, SIZE_MAX};
+    double wanted = order->shares[size_class] * (double)order->expected_bytes;
+    return excess(sum_below(census.gain[size_class], STEPS), (size_t)wanted);
 }
 
-static struct rule rule_for_shrinking(const struct census *census, size_t steps, size_t least_gain)
+/* Takes the emptiest spans until their class has nothing stranded. A flip sends every reference
+ * through the slow path once, so it must buy a fair share of the heap. The tables stay until the
+ * next major cycle, and may take a hundredth of it. */
+static struct rule rule_for_sparse(const struct evacuation_order *order)
 {
-    size_t gain = sum_below(census->gain, steps);
-    if (gain < least_gain)
-        steps = gain = 0;
-    size_t bytes = census->movable_bytes - gain;
+    struct rule rule = {.frontier = SIZE_MAX};
+    size_t table_room = committed_bytes() / 100;
+    for (size_t step = 0; step < SPARSE_STEPS; step++) {
+        for (size_t i = 0; i < CLASSES_PER_SPACE; i++) {
+            size_t gain = sum_below(census.gain[i], step) + census.gain[i][step] / 2;
+            if (rule.steps[i] == step && gain <= stranded_bytes(order, i) &&
+                census.tables[i][step] <= table_room) {
+                table_room -= census.tables[i][step];
+                rule.steps[i]++;
+            }
+        }
+    }
+    if (gain_of(&rule) < max_size(committed_bytes() / LEAST_SHARE, CHUNK))
+        memset(rule.steps, 0, sizeof rule.steps);
+    return rule;
+}
+
+static struct rule rule_for_shrinking(int steps, size_t least_gain)
+{
+    struct rule rule;
+    memset(rule.steps, steps, sizeof rule.steps);
+    if (gain_of(&rule) < least_gain)
+        memset(rule.steps, 0, sizeof rule.steps);
     /* With no slack, the few spans that were allocated meanwhile would cause a flip each time. */
-    return (struct rule){steps, frontier_for(bytes + least_gain)};
+    rule.frontier = frontier_for(census.movable_bytes - gain_of(&rule) + least_gain);
+    return rule;
 }
 
-static struct rule make_rule(enum compaction compaction)
+static struct rule make_rule(const struct evacuation_order *order)
 {
-    if (compaction == COMPACT_NOTHING)
-        return (struct rule){0, SIZE_MAX};
-    if (compaction == COMPACT_EVERYTHING)
-        return (struct rule){0, 0};
-    struct census census = take_census();
-    if (compaction == COMPACT_SPARSE)
-        return rule_for_sparse(&census);
-    if (compaction == COMPACT_TO_SHRINK)
-        return rule_for_shrinking(&census, SPARSE_STEPS, max_size(used_bytes() / 50, CHUNK / 2));
-    return rule_for_shrinking(&census, STEPS - 1, 2 * BLOCK);
+    if (order->compaction == COMPACT_NOTHING)
+        return (struct rule){.frontier = SIZE_MAX};
+    if (order->compaction == COMPACT_EVERYTHING)
+        return (struct rule){.frontier = 0};
+    take_census();
+    if (order->compaction == COMPACT_SPARSE)
+        return rule_for_sparse(order);
+    if (order->compaction == COMPACT_TO_SHRINK)
+        return rule_for_shrinking(SPARSE_STEPS, max_size(used_bytes() / 50, CHUNK / 2));
+    return rule_for_shrinking(STEPS - 1, 2 * BLOCK);
 }
 
-bool choose_spans(enum compaction compaction, bool scarce)
+bool choose_spans(const struct evacuation_order *order)
 {
-    struct rule rule = make_rule(compaction);
+    struct rule rule = make_rule(order);
     size_t bytes = 0;
     for (const struct span *span = NULL; (span = span_next_adopted(span));)
-        bytes += is_chosen(span, rule) ? forwarding_size(span) : 0;
+        bytes += is_chosen(span, &rule) ? forwarding_size(span) : 0;
     bool evacuates = bytes && forwarding_reserve(bytes);
 
     /* Filing comes first, since threads are short of spans until then. It lets go of a span. */
     for (struct span *span = NULL; (span = span_next_adopted(span));) {
-        if (span->is_held && !(evacuates && is_chosen(span, rule)))
-            file_span(span, scarce);
+        if (span->is_held && !(evacuates && is_chosen(span, &rule)))
+            file_span(span, order->scarce);
     }
     for (struct span *span = NULL; evacuates && (span = span_next_adopted(span));) {
-        if (is_chosen(span, rule))
+        if (is_chosen(span, &rule))
             forwarding_add(span);
     }
     return evacuates;

@@ -6,14 +6,21 @@
 
 enum compaction {
     COMPACT_NOTHING,
-    COMPACT_SPARSE,    /* the emptiest spans, if that gains enough */
+    COMPACT_SPARSE,    /* sparse spans that allocation will not fill, if that gains enough */
     COMPACT_TO_SHRINK, /* all sparse spans, and those that keep a chunk from being released */
     COMPACT_TO_FIT,    /* the same, and memory is so short that any gain counts */
     COMPACT_EVERYTHING
 };
 
+struct evacuation_order {
+    enum compaction compaction;
+    bool scarce;           /* spans with few free cells are worth listing too */
+    const float *shares;   /* of recent allocation, for each size class */
+    size_t expected_bytes; /* the allocation before the next major cycle */
+};
+
 /* Follows a major sweep. Gives the chosen spans forwarding tables, in address order, and files
  * the rest. Returns whether it chose any. */
-bool choose_spans(enum compaction compaction, bool scarce);
+bool choose_spans(const struct evacuation_order *order);
 
 #endif

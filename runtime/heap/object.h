@@ -92,6 +92,8 @@ ALWAYS_INLINE void object_visit(uintptr_t object, struct shape shape, struct ran
                                 slot_visitor *visit, void *context)
 {
     const kgc_type *type = shape.type;
+    if (!object)
+        __builtin_unreachable();
     if (type && type->ref_words_) {
         uintptr_t end = object + (type->tail_stride_ ? 1 : shape.count) * type->size_;
         uintptr_t at = object;

@@ -18,6 +18,7 @@ static size_t bitmap_words_used;
 
 static void define_class(unsigned index, enum space space, size_t cell, size_t blocks, size_t first)
 {
+    ASSERT(cell >= GRANULE, "no two objects share a granule");
     uint64_t *objects = &object_bitmaps[bitmap_words_used];
     bitmap_words_used += blocks * WORDS_PER_BLOCK;
     ASSERT(bitmap_words_used <= COUNT_OF(object_bitmaps), "each class has room for its bitmap");

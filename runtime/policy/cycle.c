@@ -130,10 +130,12 @@ static enum outcome collect_all(enum compaction compaction, bool scarce)
     bool is_complete = end_marking(MAJOR);
     if (is_complete)
         forwarding_free_all();
-    size_t live = sweep_major();
-    bool evacuates = choose_spans(is_complete ? compaction : COMPACT_NOTHING, scarce);
-    pacer_major_swept(&cycles.adoptions[MAJOR], live);
+    struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
+                                     .scarce = scarce};
+    pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
+    bool evacuates = choose_spans(&order);
     if (evacuates) {
+        pacer_evacuation_begins();
         cycles.advice->memory_was_freed();
         evacuate(scarce);
     }

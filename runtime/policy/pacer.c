@@ -160,12 +160,18 @@ static uint64_t time_in_major(void)
     return now_ns() - pacer.began_at[MAJOR] - (pacer.total_ns[MINOR] - pacer.minor_ns_before_major);
 }
 
-void pacer_major_swept(const struct adoption *adoption, size_t live)
+void pacer_major_swept(const struct adoption *adoption, size_t live, struct evacuation_order *order)
 {
     sample_classes(adoption);
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
+    order->shares = pacer.class_shares;
+    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 4 * 3;
+}
+
+void pacer_evacuation_begins(void)
+{
     replan();
 }
 

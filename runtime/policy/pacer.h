@@ -3,6 +3,7 @@
 #ifndef KGC_POLICY_PACER_H
 #define KGC_POLICY_PACER_H
 
+#include "evacuation/choose.h"
 #include "heap/sweep.h"
 #include "policy/rules.h"
 
@@ -10,8 +11,11 @@ void pacer_init(void);
 
 void pacer_cycle_begins(enum cycle_kind kind);
 void pacer_minor_ended(const struct adoption *adoption, size_t survived);
-/* A major cycle has freed its garbage, and may go on to evacuate. */
-void pacer_major_swept(const struct adoption *adoption, size_t live);
+/* A major cycle has freed its garbage. This fills in the forecast for choosing what to move. */
+void pacer_major_swept(const struct adoption *adoption, size_t live,
+                       struct evacuation_order *order);
+/* It has listed the spans that stay, and goes on to evacuate. */
+void pacer_evacuation_begins(void);
 void pacer_major_ended(void);
 
 /* In terms of consumed_bytes. During a major cycle it is that of an inner minor one. */

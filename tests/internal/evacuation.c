@@ -123,7 +123,7 @@ static void reuse_original_block(void)
 Test(evacuation, a_copier_may_resume_after_its_source_is_reused, .init = set_stage_with_candidate)
 {
     collect_with(flip);
-    signal(SIGSEGV, hold_copier);
+    sigaction(SIGSEGV, &(struct sigaction){.sa_handler = hold_copier}, NULL);
     protect_original(PROT_NONE);
     begin_act(A, look);
     AWAIT(copier_is_held);

@@ -170,7 +170,7 @@ static void trace_and_choose(enum compaction compaction)
     if (trace(MAJOR))
         forwarding_free_all();
     sweep_major();
-    choose_spans(compaction, false);
+    choose_spans(&(struct evacuation_order){.compaction = compaction});
 }
 
 void close_major_cycle(void)
