@@ -24,8 +24,8 @@ extern "C" {
 
 enum {
     KGC_HEADER_SIZE_ = 8,
-    KGC_SMALL_CELL_ = 2048, /* the largest cell that is allocated inline */
-    KGC_SMALL_CLASSES_ = 47,
+    KGC_SMALL_CELL_ = 256, /* the largest cell that is allocated inline */
+    KGC_SMALL_CLASSES_ = 46,
     KGC_CARD_SHIFT_ = 9,
     KGC_REFS_KIND_ = 8, /* in a header, in place of a type. Bytes have 0. */
     /* What a store must do besides storing. */
@@ -88,10 +88,17 @@ KGC_INLINE_ size_t kgc_cell_size_(size_t size, size_t alignment)
     return (last | ((1UL << kgc_cell_step_(last + 1)) - 1)) + 1;
 }
 
-KGC_INLINE_ size_t kgc_size_class_(size_t cell)
+/* Each size has two classes. Marking need not touch a leaf, which is an object with no references.
+ */
+KGC_INLINE_ size_t kgc_size_class_(size_t cell, bool is_leaf)
 {
     size_t step = kgc_cell_step_(cell);
-    return 8 * step + (cell >> step) - 26;
+    return 2 * (8 * step + (cell >> step) - 26) + is_leaf;
+}
+
+KGC_INLINE_ bool kgc_is_leaf_(const kgc_type *type)
+{
+    return !type->ref_words_ && !type->tail_is_refs_;
 }
 
 KGC_INLINE_ bool kgc_is_small_(size_t size)
@@ -102,10 +109,10 @@ KGC_INLINE_ bool kgc_is_small_(size_t size)
 /* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
  * the limit is read sends us to the library. One that comes later counts the cell at the cursor
  * as allocated, and finds `object` in a register: an empty object that this thread holds. */
-KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment)
+KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment, bool is_leaf)
 {
     size_t cell = kgc_cell_size_(size, alignment);
-    size_t size_class = kgc_size_class_(cell);
+    size_t size_class = kgc_size_class_(cell, is_leaf);
     uintptr_t object = KGC_READ_(kgc_self_.cursors[size_class].next);
     uintptr_t next = object + cell;
     __asm__ volatile("" : "+r"(object) : : "memory"); /* not to be rebuilt from `next` */
@@ -121,7 +128,8 @@ KGC_INLINE_ void *kgc_new(const kgc_type *type)
 {
     if (KGC_UNLIKELY_(!type || !kgc_is_small_(type->size_)))
         return kgc_new_big_(type);
-    return kgc_new_small_(KGC_CAST_(uintptr_t, type), type->size_, type->alignment_);
+    return kgc_new_small_(KGC_CAST_(uintptr_t, type), type->size_, type->alignment_,
+                          kgc_is_leaf_(type));
 }
 
 KGC_INLINE_ void *kgc_new_flexible(const kgc_type *type, size_t count)
@@ -133,7 +141,7 @@ KGC_INLINE_ void *kgc_new_flexible(const kgc_type *type, size_t count)
     if (KGC_UNLIKELY_(!kgc_is_small_(size)))
         return kgc_new_flexible_slow_(type, count);
     return kgc_new_small_(kgc_header_(KGC_CAST_(uintptr_t, type), count + 1), size,
-                          type->alignment_);
+                          type->alignment_, kgc_is_leaf_(type));
 }
 
 KGC_INLINE_ void *kgc_new_array(const kgc_type *type, size_t count)
@@ -142,7 +150,7 @@ KGC_INLINE_ void *kgc_new_array(const kgc_type *type, size_t count)
                       !kgc_is_small_(count * type->size_)))
         return kgc_new_array_slow_(type, count);
     return kgc_new_small_(kgc_header_(KGC_CAST_(uintptr_t, type), count + 1), count * type->size_,
-                          type->alignment_);
+                          type->alignment_, kgc_is_leaf_(type));
 }
 
 KGC_INLINE_ kgc_ref *kgc_new_refs(size_t count)
@@ -150,14 +158,14 @@ KGC_INLINE_ kgc_ref *kgc_new_refs(size_t count)
     if (KGC_UNLIKELY_(count >= KGC_SMALL_CELL_ / sizeof(kgc_ref)))
         return KGC_CAST_(kgc_ref *, kgc_new_refs_slow_(count));
     return KGC_CAST_(kgc_ref *, kgc_new_small_(kgc_header_(KGC_REFS_KIND_, count + 1),
-                                               count * sizeof(kgc_ref), 8));
+                                               count * sizeof(kgc_ref), 8, false));
 }
 
 KGC_INLINE_ void *kgc_new_bytes(size_t size)
 {
     if (KGC_UNLIKELY_(!kgc_is_small_(size)))
         return kgc_new_bytes_slow_(size);
-    return kgc_new_small_(kgc_header_(0, size + 1), size, 8);
+    return kgc_new_small_(kgc_header_(0, size + 1), size, 8, true);
 }
 
 /* Five instructions. The stale bits are read after the slot and a handshake sets them all, so

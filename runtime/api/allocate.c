@@ -47,19 +47,20 @@ static uintptr_t header_for(struct shape shape)
     return kgc_header_(kind, min_size(shape.count, EXTENT_IN_SPAN - 1) + 1);
 }
 
-static void *allocate(struct shape shape, enum space space, size_t alignment)
+ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignment)
 {
     if (unlikely(try_to_enter()))
         return leave_with(0);
     size_t size = shape_size(shape);
     if (size > settings.max_heap)
         return finish(0, 0, size);
+    struct breed breed = {(uint8_t)space, !shape_has_refs(shape)};
     unsigned size_class =
-        shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(space, size, alignment) : NO_CLASS;
+        shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(breed, size, alignment) : NO_CLASS;
     if (size_class != NO_CLASS)
         return finish(take_cell(size_class), header_for(shape), size);
     struct geometry geometry = geometry_for_one(size, alignment);
-    return finish(supply_span(own_mutator, space, &geometry, shape.count), header_for(shape), size);
+    return finish(supply_span(own_mutator, breed, &geometry, shape.count), header_for(shape), size);
 }
 
 static void *allocate_typed(const kgc_type *type, size_t count)

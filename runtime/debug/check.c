@@ -52,7 +52,8 @@ READS_RACILY static uintptr_t read_plain_word(uintptr_t address)
 
 static bool is_movable_object(uintptr_t address)
 {
-    return address && allocated_object_at(address) == address && span_of(address)->space == MOVABLE;
+    return address && allocated_object_at(address) == address &&
+           span_of(address)->breed.space == MOVABLE;
 }
 
 void check_plain_members(uintptr_t object)

@@ -79,6 +79,8 @@ static void verify_span(struct walk *walk, const struct span *span)
         if ((!walk->holder_is_old && object >= span->fill) || is_dead(walk, object))
             continue;
         verify_header(walk, span, object);
+        ASSERT(!span->breed.is_leaf || !shape_has_refs(object_shape(object)),
+               "a leaf has no references");
         object_visit(object, object_shape(object), WHOLE_OBJECT, verify_slot, walk);
         if (walk->asked->checks_plain_words)
             check_plain_members(object);

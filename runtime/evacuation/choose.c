@@ -12,21 +12,21 @@ enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 25 };
 
 /* A span is chosen if it is emptier than its class's `steps`, or lies from `frontier` on. */
 struct rule {
-    uint8_t steps[CLASSES_PER_SPACE];
+    uint8_t steps[MOVABLE_CLASSES];
     size_t frontier; /* a block */
 };
 
 /* For the movable spans of each class at each occupancy: what moving them would free, and what
  * their tables would take. */
 static struct census {
-    size_t gain[CLASSES_PER_SPACE][STEPS + 1];
-    size_t tables[CLASSES_PER_SPACE][STEPS + 1];
+    size_t gain[MOVABLE_CLASSES][STEPS + 1];
+    size_t tables[MOVABLE_CLASSES][STEPS + 1];
     size_t movable_bytes;
 } census;
 
 static bool can_move(const struct span *span)
 {
-    return span->is_held && span->space == MOVABLE && span->size_class != NO_CLASS;
+    return span->is_held && span->breed.space == MOVABLE && span->size_class != NO_CLASS;
 }
 
 static size_t occupancy(const struct span *span)
@@ -63,7 +63,7 @@ static size_t sum_below(const size_t *values, size_t steps)
 static size_t gain_of(const struct rule *rule)
 {
     size_t gain = 0;
-    for (size_t i = 0; i < CLASSES_PER_SPACE; i++)
+    for (size_t i = 0; i < MOVABLE_CLASSES; i++)
         gain += sum_below(census.gain[i], rule->steps[i]);
     return gain;
 }
@@ -99,7 +99,7 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
     struct rule rule = {.frontier = SIZE_MAX};
     size_t table_room = committed_bytes() / 100;
     for (size_t step = 0; step < SPARSE_STEPS; step++) {
-        for (size_t i = 0; i < CLASSES_PER_SPACE; i++) {
+        for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
             size_t gain = sum_below(census.gain[i], step) + census.gain[i][step] / 2;
             if (rule.steps[i] == step && gain <= stranded_bytes(order, i) &&
                 census.tables[i][step] <= table_room) {

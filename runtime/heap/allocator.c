@@ -103,8 +103,8 @@ bool allocator_own_listed(struct allocator *allocator, unsigned size_class)
 void allocator_own_blocks(struct allocator *allocator, unsigned size_class, uintptr_t start)
 {
     const struct size_class *class = &size_classes[size_class];
-    own(allocator, size_class, span_create(start, &class->geometry, size_class, class->space));
-    if (!allocator->cards)
+    own(allocator, size_class, span_create(start, &class->geometry, size_class, class->breed));
+    if (!allocator->cards || class->breed.is_leaf)
         return;
     /* A minor cycle skips the cards of a span with no old objects. Dirtying them now keeps the
      * store barrier's branch predictable. */

@@ -26,8 +26,9 @@ enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
 
 /* Only the collector writes these. */
 enum block_flag {
-    BLOCK_ADOPTED = 1,  /* in a span that a cycle has seen, whose geometry is therefore stable */
-    BLOCK_HAS_YOUNG = 2 /* may hold objects that are white to the running minor cycle */
+    BLOCK_ADOPTED = 1,   /* in a span that a cycle has seen, whose geometry is therefore stable */
+    BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
+    BLOCK_OF_LEAVES = 4  /* its objects hold no references */
 };
 
 /* Constant once the heap is mapped. */

@@ -51,7 +51,7 @@ ALWAYS_INLINE size_t shape_size(struct shape shape)
 
 ALWAYS_INLINE bool shape_has_refs(struct shape shape)
 {
-    return shape.type ? shape.type->ref_words_ || shape.type->tail_is_refs_ : shape.is_refs;
+    return shape.type ? !kgc_is_leaf_(shape.type) : shape.is_refs;
 }
 
 typedef void slot_visitor(void *context, kgc_ref *slot);

@@ -3,20 +3,22 @@
 #include "heap/bitmap.h"
 #include "os/report.h"
 
+#define LARGEST_STEPPED_CELL (2 * KIB) /* up to here, sizes follow kgc_cell_size_ */
 #define LARGEST_CELL (256 * KIB)
 #define SMALLEST_ALIGNED_CELL ((size_t)32)
 #define ALIGNED_BLOCKS ((size_t)4)
 #define LARGEST_CLASS_ALIGNMENT (4 * KIB)
-#define FIRST_ALIGNED_CLASS (SPACES * CLASSES_PER_SPACE)
+#define FIRST_ALIGNED_CLASS (SIZE_CLASSES - ALIGNED_CLASSES)
 #define WORDS_PER_BLOCK (BLOCK / BYTES_PER_BITMAP_WORD)
 
 struct size_class size_classes[SIZE_CLASSES];
 
-static unsigned classes_in_series;
+static uint32_t cell_sizes[CELL_SIZES];
+static unsigned size_count;
 static uint64_t object_bitmaps[384 * WORDS_PER_BLOCK];
 static size_t bitmap_words_used;
 
-static void define_class(unsigned index, enum space space, size_t cell, size_t blocks, size_t first)
+static struct size_class make_class(size_t cell, size_t blocks, size_t first)
 {
     ASSERT(cell >= GRANULE, "no two objects share a granule");
     uint64_t *objects = &object_bitmaps[bitmap_words_used];
@@ -27,19 +29,32 @@ static void define_class(unsigned index, enum space space, size_t cell, size_t b
         objects[at / BYTES_PER_BITMAP_WORD] |= bitmap_bit(at);
     struct geometry geometry = {cell, (UINT64_C(1) << 40) / cell + 1, (uint32_t)blocks,
                                 (uint16_t)first, (uint16_t)cells};
-    size_classes[index] = (struct size_class){geometry, space, objects};
+    return (struct size_class){geometry, {PINNED, true}, objects};
 }
 
-static size_t append_class(size_t cell, size_t blocks)
+static unsigned class_of(struct breed breed, unsigned size)
 {
-    ASSERT(classes_in_series < CLASSES_PER_SPACE, "the series of classes fits its table");
-    define_class(classes_in_series++, MOVABLE, cell, blocks, GRANULE);
+    return breed.space == MOVABLE ? 2 * size + breed.is_leaf
+                                  : (breed.space + 1U) * CELL_SIZES + size;
+}
+
+static size_t append_size(size_t cell, size_t blocks)
+{
+    static const struct breed breeds[] = {
+        {MOVABLE, false}, {MOVABLE, true}, {PINNED, true}, {FIXED, true}};
+    ASSERT(size_count < CELL_SIZES, "the series of sizes fits its table");
+    struct size_class class = make_class(cell, blocks, GRANULE);
+    for (size_t i = 0; i < COUNT_OF(breeds); i++) {
+        class.breed = breeds[i];
+        size_classes[class_of(breeds[i], size_count)] = class;
+    }
+    cell_sizes[size_count++] = (uint32_t)cell;
     return cell;
 }
 
-/* Above the inline classes a cell is an exact share of its span, so that rounding up is the only
+/* Above the stepped sizes a cell is an exact share of its span, so that rounding up is the only
  * waste. This takes the shortest span that gives a useful step, and wastes at most 13%. */
-static size_t append_class_after(size_t previous)
+static size_t append_size_after(size_t previous)
 {
     size_t least = previous * 108 / 100;
     size_t most = previous * 100 / 87;
@@ -53,27 +68,22 @@ static size_t append_class_after(size_t previous)
             best_blocks = blocks;
         }
     }
-    return append_class(best_cell, best_blocks);
+    return append_size(best_cell, best_blocks);
 }
 
 void size_classes_init(void)
 {
-    if (classes_in_series)
+    if (size_count)
         return;
     size_t cell = HEADER;
-    while (cell < KGC_SMALL_CELL_)
-        cell = append_class(kgc_cell_size_(cell - HEADER + 1, 8), 1);
+    while (cell < LARGEST_STEPPED_CELL)
+        cell = append_size(kgc_cell_size_(cell - HEADER + 1, 8), 1);
     while (cell + GRANULE < LARGEST_CELL)
-        cell = append_class_after(cell);
-
-    for (unsigned i = CLASSES_PER_SPACE; i < FIRST_ALIGNED_CLASS; i++) {
-        size_classes[i] = size_classes[i % CLASSES_PER_SPACE];
-        size_classes[i].space = i / CLASSES_PER_SPACE;
-    }
+        cell = append_size_after(cell);
     for (unsigned i = 0; i < ALIGNED_CLASSES; i++) {
         cell = SMALLEST_ALIGNED_CELL << i;
-        define_class(FIRST_ALIGNED_CLASS + i, PINNED, cell, ALIGNED_BLOCKS,
-                     min_size(cell, LARGEST_CLASS_ALIGNMENT));
+        size_classes[FIRST_ALIGNED_CLASS + i] =
+            make_class(cell, ALIGNED_BLOCKS, min_size(cell, LARGEST_CLASS_ALIGNMENT));
     }
 }
 
@@ -86,23 +96,22 @@ static unsigned aligned_class_for(size_t size, size_t alignment)
     return FIRST_ALIGNED_CLASS + (unsigned)index;
 }
 
-unsigned size_class_for(enum space space, size_t size, size_t alignment)
+unsigned size_class_for(struct breed breed, size_t size, size_t alignment)
 {
     if (alignment > GRANULE)
         return aligned_class_for(size, alignment);
-    unsigned low = KGC_SMALL_CLASSES_;
-    if (kgc_is_small_(size)) {
-        low = (unsigned)kgc_size_class_(kgc_cell_size_(size, alignment));
-    } else {
-        for (unsigned high = classes_in_series; low < high;) {
-            unsigned middle = (low + high) / 2;
-            if (size_classes[middle].geometry.cell - HEADER < size)
-                low = middle + 1;
-            else
-                high = middle;
-        }
+    if (size <= LARGEST_STEPPED_CELL - HEADER)
+        return class_of(breed,
+                        (unsigned)kgc_size_class_(kgc_cell_size_(size, alignment), false) / 2);
+    unsigned low = 0;
+    for (unsigned high = size_count; low < high;) {
+        unsigned middle = (low + high) / 2;
+        if (cell_sizes[middle] - HEADER < size)
+            low = middle + 1;
+        else
+            high = middle;
     }
-    return low < classes_in_series ? space * CLASSES_PER_SPACE + low : NO_CLASS;
+    return low < size_count ? class_of(breed, low) : NO_CLASS;
 }
 
 struct geometry geometry_for_one(size_t size, size_t alignment)

@@ -1,5 +1,5 @@
-/* Size classes. Each space has the same series of them, and the first classes of the movable
- * space are those that kgc/fast_paths.h allocates inline. */
+/* Size classes. The movable space has two for each size, one of them for leaves, and its first
+ * ones are those that kgc/fast_paths.h allocates inline. The other spaces hold only leaves. */
 #ifndef KGC_HEAP_SIZE_CLASS_H
 #define KGC_HEAP_SIZE_CLASS_H
 
@@ -8,9 +8,10 @@
 enum space { MOVABLE, PINNED, FIXED, SPACES };
 
 enum {
-    CLASSES_PER_SPACE = 104,
+    CELL_SIZES = 96,
+    MOVABLE_CLASSES = 2 * CELL_SIZES,
     ALIGNED_CLASSES = 11, /* pinned cells of 32 bytes to 32 KiB, aligned to their size or a page */
-    SIZE_CLASSES = SPACES * CLASSES_PER_SPACE + ALIGNED_CLASSES,
+    SIZE_CLASSES = MOVABLE_CLASSES + (SPACES - 1) * CELL_SIZES + ALIGNED_CLASSES,
     NO_CLASS = SIZE_CLASSES, /* the object has a span to itself */
     MAX_CLASS_BLOCKS = 16
 };
@@ -24,9 +25,15 @@ struct geometry {
     uint16_t cells;
 };
 
+/* What a span's objects have in common, besides their size. */
+struct breed {
+    uint8_t space; /* enum space */
+    bool is_leaf;
+};
+
 struct size_class {
     struct geometry geometry;
-    enum space space;
+    struct breed breed;
     const uint64_t *objects; /* a bitmap of a full span */
 };
 
@@ -34,7 +41,7 @@ INTERNAL struct size_class size_classes[SIZE_CLASSES];
 
 void size_classes_init(void);
 /* The class for an object of `size` bytes, or NO_CLASS. Only PINNED may be aligned over 16. */
-unsigned size_class_for(enum space space, size_t size, size_t alignment);
+unsigned size_class_for(struct breed breed, size_t size, size_t alignment);
 /* The span for an object that has no class. */
 struct geometry geometry_for_one(size_t size, size_t alignment);
 

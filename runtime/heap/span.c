@@ -4,12 +4,12 @@
 #include "heap/chunks.h"
 
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
-                         enum space space)
+                         struct breed breed)
 {
     struct span *span = &heap.spans[block_of(start)];
     span->geometry = *geometry;
     span->size_class = (uint16_t)size_class;
-    span->space = (uint8_t)space;
+    span->breed = breed;
     span->old_cells = 0;
     span->handed_out = 0;
     for (uint32_t i = 0; i < geometry->blocks; i++)
@@ -17,16 +17,22 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
     return span;
 }
 
-void span_set_flags(const struct span *span, unsigned flags)
+static void fill_flags(const struct span *span, unsigned flags)
 {
     uint8_t *first = &heap.block_flags[span_block(span)];
     for (size_t i = 0; i < span->geometry.blocks; i++)
         store_relaxed(&first[i], (uint8_t)flags);
 }
 
+void span_set_flags(const struct span *span, bool has_young)
+{
+    fill_flags(span, BLOCK_ADOPTED | (has_young ? BLOCK_HAS_YOUNG : 0) |
+                         (span->breed.is_leaf ? BLOCK_OF_LEAVES : 0));
+}
+
 void span_destroy(struct span *span)
 {
-    span_set_flags(span, 0);
+    fill_flags(span, 0);
     span->is_held = false;
     for (size_t i = 0; i < span->geometry.blocks; i++)
         store_relaxed(&span[i].place, 0);

@@ -22,7 +22,7 @@ struct span {
     uint32_t handed_out; /* bytes, since the span was last taken */
     uint16_t size_class;
     uint16_t old_cells;
-    uint8_t space;
+    struct breed breed;
     /* Only the collector uses the rest. */
     bool is_held;
     bool is_unswept; /* its major white bits mark dead objects, which still have old bits */
@@ -30,11 +30,11 @@ struct span {
 
 /* Makes a span of blocks that the caller has taken. */
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
-                         enum space space);
+                         struct breed breed);
 /* Frees the blocks of a span that has no old bits. */
 void span_destroy(struct span *span);
-/* Sets the flags of all its blocks. */
-void span_set_flags(const struct span *span, unsigned flags);
+/* Flags its blocks as adopted. */
+void span_set_flags(const struct span *span, bool has_young);
 /* The adopted span after `span` in address order, or the first after NULL. */
 struct span *span_next_adopted(const struct span *span);
 /* The allocated object whose cell holds this address, or 0. The address may be anything. */

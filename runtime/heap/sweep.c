@@ -81,7 +81,7 @@ static size_t adopt(struct span *span, uint64_t *white)
     if (white)
         span->old_cells -= (uint16_t)young_cells;
     span->is_held = true;
-    span_set_flags(span, BLOCK_ADOPTED | (white && young_cells ? BLOCK_HAS_YOUNG : 0));
+    span_set_flags(span, white && young_cells);
     /* Release: pairs with allocated_object_at, which then finds the old bits. */
     store_release(&span->fill, 0);
     return young_cells;
@@ -126,7 +126,7 @@ size_t sweep_minor(const struct adoption *adoption)
         size_t before = span_old_bytes(span);
         sweep_span(span, heap.white[MINOR]);
         survived += span_old_bytes(span) - before;
-        span_set_flags(span, BLOCK_ADOPTED);
+        span_set_flags(span, false);
         file_span(span, false);
     }
     return survived;

@@ -4,10 +4,10 @@
 
 enum { WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
 
-/* The words of an adopted block's cards, if any card is dirty. */
+/* The words of an adopted block's cards, if it can hold references and any card is dirty. */
 static uint64_t *dirty_words(uint8_t *table, size_t block)
 {
-    if (!block_has(block, BLOCK_ADOPTED))
+    if (!block_has(block, BLOCK_ADOPTED) || block_has(block, BLOCK_OF_LEAVES))
         return NULL;
     uint64_t *words = (uint64_t *)card_of(table, block_start(block));
     uint64_t any = 0;

@@ -13,7 +13,7 @@ enum { SLICES = 1, CARDS = 2, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 #define SLICE (2 * KIB)
 
 enum {
-    QUEUE = 16, /* objects between their prefetch and their scan: enough to cover a cache miss */
+    QUEUE = 64, /* objects between their prefetch and their scan: enough to cover a cache miss */
     STEP = 4096,
     SLICE_COST = SLICE / 32,
     CARD_COST = CARD / 32,
@@ -57,7 +57,8 @@ ALWAYS_INLINE void push(struct scanner *scanner, uintptr_t item)
 ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
 {
     size_t offset = address & scanner->offset_bits;
-    if (scanner->is_minor && !(scanner->block_flags[offset / BLOCK] & BLOCK_HAS_YOUNG))
+    unsigned flags = scanner->block_flags[offset / BLOCK];
+    if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
         return false;
     uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
     uint64_t bit = bitmap_bit(offset);
@@ -68,7 +69,8 @@ ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
         store_relaxed(word, bits ^ bit);
     else if (!(__atomic_fetch_and(word, ~bit, __ATOMIC_RELAXED) & bit))
         return false;
-    push(scanner, scanner->base + offset);
+    if (!(flags & BLOCK_OF_LEAVES))
+        push(scanner, scanner->base + offset);
     return true;
 }
 
@@ -123,11 +125,7 @@ ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
             return 1;
         }
     }
-    if (!(header & HEADER_KIND_BITS))
-        return 1;
     struct shape shape = object_shape(object);
-    if (!shape_has_refs(shape))
-        return 1;
     size_t size = shape_size(shape);
     size_t order = size > SLICE ? lowest_bit(next_power_of_two(size) / SLICE) : 0;
     scan_slices(scanner, object, shape, object, order);

@@ -164,18 +164,18 @@ static uintptr_t supply(struct need *need)
 uintptr_t supply_cell(struct mutator *self, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
-    return supply(
-        &(struct need){self, size_class, arena_of_space(class->space), class->geometry.blocks});
+    return supply(&(struct need){self, size_class, arena_of_space(class->breed.space),
+                                 class->geometry.blocks});
 }
 
-uintptr_t supply_span(struct mutator *self, enum space space, const struct geometry *geometry,
+uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count)
 {
     uintptr_t start =
-        supply(&(struct need){self, NO_CLASS, arena_of_space(space), geometry->blocks});
+        supply(&(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks});
     if (!start)
         return 0;
-    struct span *span = span_create(start, geometry, NO_CLASS, space);
+    struct span *span = span_create(start, geometry, NO_CLASS, breed);
     span->count = count;
     store_relaxed(&span->fill, span_objects_end(span));
     spans_retire(self->allocator.epoch, span, geometry->cell);

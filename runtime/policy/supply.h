@@ -10,7 +10,7 @@
 /* A zeroed cell, in a class of which the thread owns no span. */
 uintptr_t supply_cell(struct mutator *self, unsigned size_class);
 /* A zeroed object in a span of its own, already retired. */
-uintptr_t supply_span(struct mutator *self, enum space space, const struct geometry *geometry,
+uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count);
 
 #endif

@@ -6,7 +6,8 @@ TestSuite(size_classes, .init = size_classes_init);
 Test(size_classes, every_size_fits_its_class_and_wastes_little_of_its_span)
 {
     size_t size = 0;
-    for (unsigned index = 0; (index = size_class_for(MOVABLE, size, 8)) != NO_CLASS; size++) {
+    for (unsigned index = 0;
+         (index = size_class_for((struct breed){MOVABLE, true}, size, 8)) != NO_CLASS; size++) {
         const struct geometry *geometry = &size_classes[index].geometry;
         REQUIRE(geometry->cell >= size + HEADER, "%zu", size);
         size_t payload = geometry->cells * (size + HEADER);
@@ -20,7 +21,12 @@ Test(size_classes, the_inline_paths_agree_with_the_table)
     for (size_t alignment = 8; alignment <= 16; alignment *= 2) {
         for (size_t size = 0; kgc_is_small_(size); size++) {
             size_t cell = kgc_cell_size_(size, alignment);
-            REQUIRE(size_classes[kgc_size_class_(cell)].geometry.cell == cell, "%zu", size);
+            for (int is_leaf = 0; is_leaf < 2; is_leaf++) {
+                size_t index = kgc_size_class_(cell, is_leaf);
+                REQUIRE(index < KGC_SMALL_CLASSES_ && size_classes[index].geometry.cell == cell,
+                        "%zu", size);
+                REQUIRE(size_classes[index].breed.is_leaf == is_leaf, "%zu", size);
+            }
             REQUIRE(cell % alignment == 0, "%zu", size);
         }
     }
