@@ -20,24 +20,28 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
     }
 }
 
+/* Returns how many old cells are left. */
+FOR_EACH_CPU static size_t remove_dead(uint64_t *old, uint64_t *dead, size_t words)
+{
+    size_t cells = 0;
+    for (size_t i = 0; i < words; i++) {
+        uint64_t bits = old[i] & ~dead[i];
+        if (dead[i]) {
+            store_relaxed(&old[i], bits);
+            store_relaxed(&dead[i], 0);
+        }
+        cells += count_bits(bits);
+    }
+    return cells;
+}
+
 void sweep_span(struct span *span, uint64_t *dead)
 {
-    uint64_t *old = words_of(heap.old, span);
     uint64_t *dead_words = words_of(dead, span);
-    size_t cells = 0;
-    for (size_t i = 0, words = span_bitmap_words(span); i < words; i++) {
-        uint64_t bits = old[i];
-        if (dead_words[i]) {
-            if (heap.scribbles)
-                scribble(span, i, dead_words[i]);
-            bits &= ~dead_words[i];
-            store_relaxed(&old[i], bits);
-            store_relaxed(&dead_words[i], 0);
-        }
-        if (bits)
-            cells += count_bits(bits);
-    }
-    span->old_cells = (uint16_t)cells;
+    size_t words = span_bitmap_words(span);
+    for (size_t i = 0; heap.scribbles && i < words; i++)
+        scribble(span, i, dead_words[i]);
+    span->old_cells = (uint16_t)remove_dead(words_of(heap.old, span), dead_words, words);
 }
 
 void file_span(struct span *span, bool scarce)
@@ -50,7 +54,7 @@ void file_span(struct span *span, bool scarce)
 }
 
 /* The bits, in one word of a bitmap, of the span's objects that lie below `fill`. */
-static uint64_t filled_objects(const struct span *span, size_t word, size_t fill_granule)
+ALWAYS_INLINE uint64_t filled_objects(const struct span *span, size_t word, size_t fill_granule)
 {
     if (span->size_class == NO_CLASS)
         return word + 1 == span_bitmap_words(span) ? bitmap_bit(span->geometry.first) : 0;
@@ -59,7 +63,7 @@ static uint64_t filled_objects(const struct span *span, size_t word, size_t fill
 
 /* Gives the young objects old bits, and bits in `white` if there is one. Returns their number.
  * `old_cells` counts them too, unless they are white to a minor cycle, which may free them. */
-static size_t adopt(struct span *span, uint64_t *white)
+FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
 {
     uint64_t *old = words_of(heap.old, span);
     uint64_t *white_words = white ? words_of(white, span) : NULL;

@@ -181,7 +181,7 @@ ALWAYS_INLINE void step(const struct scan_rules *rules, struct mark_stack *stack
         while (queued - scanned < QUEUE && mark_stack_depth(scanner.top)) {
             uintptr_t item = *--scanner.top;
             __builtin_prefetch((void *)(item - HEADER));
-            __builtin_prefetch((void *)(item + HEADER));
+            __builtin_prefetch((void *)(item - HEADER + 64));
             queue[queued++ % QUEUE] = item;
         }
         if (queued == scanned)
@@ -195,7 +195,7 @@ ALWAYS_INLINE void step(const struct scan_rules *rules, struct mark_stack *stack
     stack->top = scanner.top;
 }
 
-void scan_step(const struct scan_rules *rules, struct mark_stack *stack)
+FOR_EACH_CPU static void step_by_rules(const struct scan_rules *rules, struct mark_stack *stack)
 {
     if (rules->kind == MINOR && rules->is_parallel)
         step(rules, stack, true, true);
@@ -205,6 +205,11 @@ void scan_step(const struct scan_rules *rules, struct mark_stack *stack)
         step(rules, stack, false, true);
     else
         step(rules, stack, false, false);
+}
+
+void scan_step(const struct scan_rules *rules, struct mark_stack *stack)
+{
+    step_by_rules(rules, stack);
 }
 
 bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object)

@@ -21,6 +21,13 @@
 /* For a function that reads memory which another thread may be writing, and finds out later
  * whether what it read can be trusted. */
 #define READS_RACILY __attribute__((noinline, no_sanitize("thread", "address")))
+/* For a static function whose loop gains from popcount, BMI and AVX2. It is compiled with and
+ * without them, and the loader picks one. */
+#if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12 && !UNDER_TSAN && !defined(__SANITIZE_ADDRESS__)
+#define FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v3", "default")))
+#else
+#define FOR_EACH_CPU
+#endif
 /* For a global that other files read on hot paths, which then need no table to find it. */
 #define INTERNAL extern __attribute__((visibility("hidden")))
 

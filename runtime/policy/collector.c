@@ -50,12 +50,12 @@ static bool minor_is_due(void)
            consumed_bytes() >= pacer_due_point();
 }
 
-/* A thread that waits leaves its CPU to the collector. */
+/* A thread that waits leaves its CPU to the collector. One that is paced still needs it. */
 static unsigned workers(void)
 {
-    bool program_waits =
-        any_is_demanded() || throttle_is_biting() || settings.collect == COLLECT_STOP_THE_WORLD;
-    return program_waits ? settings.workers : settings.calm_workers;
+    if (any_is_demanded() || settings.collect == COLLECT_STOP_THE_WORLD)
+        return settings.workers;
+    return (unsigned)max_size(settings.calm_workers, throttle_is_biting() ? settings.workers / 2 : 0);
 }
 
 static void cycle_freed_memory(void)

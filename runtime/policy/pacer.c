@@ -14,6 +14,7 @@
 static struct {
     struct outlook outlook;
     double marking_cost;              /* of a major cycle, for each byte that it finds alive */
+    size_t live_growth; /* between the last two major cycles */
     float class_shares[SIZE_CLASSES]; /* of recent allocation */
 
     uint64_t sampled_at;
@@ -61,9 +62,9 @@ static void replan(void)
 {
     struct outlook *outlook = &pacer.outlook;
     size_t allocated = consumed_bytes();
-    /* Growth since the last major cycle may all be alive. */
-    size_t to_mark = outlook->live + outlook->promoted / 2 + outlook->young_size;
-    outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)min_size(to_mark, used_bytes());
+    /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
+    size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
+    outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)(to_mark + SMALLEST_YOUNG_SIZE);
 
     size_t room = room_within(heap_goal(outlook));
     size_t hard_room = room_within(outlook->usable);
@@ -148,6 +149,9 @@ void pacer_minor_ended(const struct adoption *adoption, size_t survived)
     /* A cycle that came early, for a stalled thread, says little about the planned size. */
     if (adoption->young_bytes >= min_size(outlook->young_size, outlook->usable) / 16) {
         double survival = (double)survived / (double)adoption->young_bytes;
+        bool was_futile = minor_was_futile(outlook, adoption->young_bytes, survived, (double)time);
+        outlook->futile_minors = was_futile ? outlook->futile_minors + 1 : 0;
+        outlook->majors_since_minor = 0;
         outlook->survival = (outlook->survival + survival) / 2;
         outlook->young_size =
             resize_young(outlook, (double)time / (double)(pacer.minor_period + 1));
@@ -163,6 +167,7 @@ static uint64_t time_in_major(void)
 void pacer_major_swept(const struct adoption *adoption, size_t live, struct evacuation_order *order)
 {
     sample_classes(adoption);
+    pacer.live_growth = excess(live, pacer.outlook.live);
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
@@ -181,8 +186,7 @@ void pacer_major_ended(void)
     uint64_t time = time_in_major();
     double cost = (double)time / (double)(outlook->live + SMALLEST_YOUNG_SIZE);
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
-    /* If major cycles have taken over, this leads to a minor one now and then, to look again. */
-    outlook->young_size = max_size(outlook->young_size / 5 * 4, SMALLEST_YOUNG_SIZE);
+    outlook->majors_since_minor++;
     pacer.is_in_major = false;
     count_cycle(MAJOR, time);
 }

@@ -1,7 +1,7 @@
 #include "policy/rules.h"
 
 /* Predictions are multiplied by this. */
-#define MARGIN 1.5
+#define MARGIN 1.2
 /* Above this, a minor cycle does a major one's work for little of its gain. */
 #define HIGH_SURVIVAL 0.3
 #define SMALLEST_HEADROOM (32 * MIB)
@@ -24,18 +24,24 @@ size_t heap_goal(const struct outlook *outlook)
     return min_size(max_size(goal, outlook->live + outlook->live / 4), outlook->usable);
 }
 
-/* A small young generation stays in the cache. A large one gives objects time to die, and when
- * they will not, it grows until major cycles take over. */
+/* A small young generation stays in the cache. A large one gives objects time to die. */
 size_t resize_young(const struct outlook *outlook, double duty)
 {
     size_t size = outlook->young_size;
-    if (outlook->survival > HIGH_SURVIVAL || duty > 0.3)
+    if (outlook->survival > HIGH_SURVIVAL || duty > 0.5)
         size *= 2;
-    else if (duty > 0.12)
+    else if (duty > 0.2)
         size += size / 4;
-    else if (duty < 0.05 && outlook->survival < HIGH_SURVIVAL / 4)
-        size -= size / 4;
+    else if (duty < 0.05 && outlook->survival < HIGH_SURVIVAL / 3)
+        size /= 2;
     return clamp_size(size, SMALLEST_YOUNG_SIZE, heap_goal(outlook));
+}
+
+bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time)
+{
+    double major_frees = (double)excess(heap_goal(outlook), outlook->live + outlook->promoted) + (double)outlook->promoted / 2;
+    return (double)survived > HIGH_SURVIVAL * (double)young &&
+           (double)(young - survived) * outlook->cycle_time[MAJOR] < major_frees * time;
 }
 
 /* A cycle starts while this much room is left. The fixed share is for bursts. Where the goal is
@@ -50,7 +56,7 @@ static size_t lead_of(const struct outlook *outlook, size_t predicted, size_t ro
 
 static bool minors_pay(const struct outlook *outlook)
 {
-    return outlook->has_minors && outlook->survival < 0.5;
+    return outlook->has_minors && !outlook->futile_minors;
 }
 
 /* Minor cycles inside a major one take back what does not survive them. */
@@ -84,16 +90,19 @@ static bool major_cannot_wait(const struct outlook *outlook, size_t room, size_t
            survivors + lead_of_major(outlook, room) > room;
 }
 
-static bool young_do_not_die(const struct outlook *outlook, size_t young)
+/* Major cycles then take over. A minor one looks again after more and more of them. */
+static bool young_do_not_die(const struct outlook *outlook)
 {
-    return !minors_pay(outlook) && outlook->young_size > young;
+    size_t excuses = 2; /* a program that is starting, or a young generation that is growing */
+    return outlook->futile_minors > excuses &&
+           outlook->majors_since_minor < 1U << min_size(outlook->futile_minors - excuses - 1, 4);
 }
 
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
     size_t young = min_size(outlook->young_size, room_for_young(outlook, room));
     size_t until_major = excess(room, lead_of_major(outlook, room));
-    if (!outlook->has_minors || young_do_not_die(outlook, young))
+    if (!outlook->has_minors || young_do_not_die(outlook))
         return (struct plan){MAJOR, until_major};
     if (old_objects_crowd_young(outlook, room) || major_cannot_wait(outlook, room, young))
         return (struct plan){MAJOR, min_size(young, until_major)};

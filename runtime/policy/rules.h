@@ -19,6 +19,8 @@ struct outlook {
     double allocation_rate;
     double survival; /* the share of young bytes that survive a minor cycle */
     double cycle_time[CYCLE_KINDS];
+    unsigned futile_minors; /* in a row */
+    unsigned majors_since_minor;
     size_t young_size; /* the allocation that is wanted between minor cycles */
 };
 
@@ -33,6 +35,8 @@ struct plan {
 size_t heap_goal(const struct outlook *outlook);
 /* `duty` is the share of the time since the minor cycle before it that the last one took. */
 size_t resize_young(const struct outlook *outlook, double duty);
+/* Whether a minor cycle freed less for its time than a major one would have. */
+bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time);
 /* `room` is what the program can allocate before it reaches the goal. */
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
 /* The allocation after which a major cycle makes way for a minor one, or SIZE_MAX. */
