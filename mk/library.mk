@@ -5,7 +5,7 @@ SONAME := libkgc.so.$(firstword $(subst ., ,$(VERSION)))
 
 RUNTIME_SOURCES := $(wildcard runtime/*/*.c)
 RUNTIME_OBJECTS := $(RUNTIME_SOURCES:%.c=$(BUILD)/%.o)
-RUNTIME_CFLAGS := $(BASE_CFLAGS) -Iruntime -fexceptions -fvisibility=hidden -fPIC
+RUNTIME_CFLAGS := $(BASE_CFLAGS) -Iruntime -DKGC_IS_LIBRARY_ -fexceptions -fvisibility=hidden -fPIC
 STATIC_LIBRARY := $(BUILD)/libkgc.a
 SHARED_LIBRARY := $(BUILD)/libkgc.so
 

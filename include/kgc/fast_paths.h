@@ -22,6 +22,13 @@ extern "C" {
 #define KGC_WRITE_(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
 #define KGC_IN_ORDER_() __atomic_signal_fence(__ATOMIC_SEQ_CST)
 
+/* Moves a call out of the hot code. The library itself must not compile the function for size. */
+#ifdef KGC_IS_LIBRARY_
+#define KGC_RARE_
+#else
+#define KGC_RARE_ __attribute__((cold))
+#endif
+
 enum {
     KGC_HEADER_SIZE_ = 8,
     KGC_SMALL_CELL_ = 256, /* the largest cell that is allocated inline */
@@ -56,14 +63,14 @@ struct kgc_thread_ {
 
 KGC_API_ extern __thread struct kgc_thread_ kgc_self_ __attribute__((tls_model("initial-exec")));
 
-KGC_API_ void *kgc_new_slow_(uintptr_t header, size_t size_class);
+KGC_API_ KGC_RARE_ void *kgc_new_slow_(uintptr_t header, size_t size_class);
 KGC_API_ void *kgc_new_big_(const kgc_type *type);
 KGC_API_ void *kgc_new_flexible_slow_(const kgc_type *type, size_t count);
 KGC_API_ void *kgc_new_array_slow_(const kgc_type *type, size_t count);
 KGC_API_ void *kgc_new_refs_slow_(size_t count);
 KGC_API_ void *kgc_new_bytes_slow_(size_t size);
-KGC_API_ void *kgc_load_slow_(const kgc_ref *slot);
-KGC_API_ void kgc_store_slow_(kgc_ref *slot, void *object);
+KGC_API_ KGC_RARE_ void *kgc_load_slow_(const kgc_ref *slot);
+KGC_API_ KGC_RARE_ void kgc_store_slow_(kgc_ref *slot, void *object);
 KGC_API_ void kgc_poll_slow_(void);
 
 /* The word before each object. Its extent is the element count plus one, or 0 from kgc_new.
@@ -195,7 +202,7 @@ KGC_INLINE_ void kgc_write_ref_(kgc_ref *slot, void *object)
     /* Or gcc carries our NULL case into the caller, and warns about what it does there. */
     if (!__builtin_constant_p(address))
         __asm__("" : "+r"(address));
-    if (address) {
+    if (!KGC_UNLIKELY_(!address)) {
         __atomic_store_n(&slot->word_, address | kgc_self_.colour, __ATOMIC_RELEASE);
         kgc_dirty_card_(slot);
     } else {

@@ -23,7 +23,8 @@
 #define READS_RACILY __attribute__((noinline, no_sanitize("thread", "address")))
 /* For a static function whose loop gains from popcount, BMI and AVX2. It is compiled with and
  * without them, and the loader picks one. */
-#if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12 && !UNDER_TSAN && !defined(__SANITIZE_ADDRESS__)
+#if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12 && !UNDER_TSAN &&                 \
+    !defined(__SANITIZE_ADDRESS__)
 #define FOR_EACH_CPU __attribute__((target_clones("arch=x86-64-v3", "default")))
 #else
 #define FOR_EACH_CPU

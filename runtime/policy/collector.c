@@ -55,7 +55,8 @@ static unsigned workers(void)
 {
     if (any_is_demanded() || settings.collect == COLLECT_STOP_THE_WORLD)
         return settings.workers;
-    return (unsigned)max_size(settings.calm_workers, throttle_is_biting() ? settings.workers / 2 : 0);
+    return (unsigned)max_size(settings.calm_workers,
+                              throttle_is_biting() ? settings.workers / 2 : 0);
 }
 
 static void cycle_freed_memory(void)

@@ -14,7 +14,7 @@
 static struct {
     struct outlook outlook;
     double marking_cost;              /* of a major cycle, for each byte that it finds alive */
-    size_t live_growth; /* between the last two major cycles */
+    size_t live_growth;               /* between the last two major cycles */
     float class_shares[SIZE_CLASSES]; /* of recent allocation */
 
     uint64_t sampled_at;

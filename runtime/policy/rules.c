@@ -39,7 +39,8 @@ size_t resize_young(const struct outlook *outlook, double duty)
 
 bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time)
 {
-    double major_frees = (double)excess(heap_goal(outlook), outlook->live + outlook->promoted) + (double)outlook->promoted / 2;
+    double major_frees = (double)excess(heap_goal(outlook), outlook->live + outlook->promoted) +
+                         (double)outlook->promoted / 2;
     return (double)survived > HIGH_SURVIVAL * (double)young &&
            (double)(young - survived) * outlook->cycle_time[MAJOR] < major_frees * time;
 }
