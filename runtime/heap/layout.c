@@ -16,6 +16,7 @@ enum table {
     CARDS_1,
     SPANS,
     FLAGS,
+    OWNERS,
     FORWARDING,
     FREE,
     STATES
@@ -30,6 +31,7 @@ static const size_t bytes_per_chunk[] = {
     [CARDS_1] = CHUNK / CARD,
     [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
     [FLAGS] = BLOCKS_PER_CHUNK,
+    [OWNERS] = BLOCKS_PER_CHUNK,
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
     [STATES] = 1,
@@ -61,6 +63,7 @@ static int map_tables(void)
     heap.cards[1] = tables[CARDS_1];
     heap.spans = tables[SPANS];
     heap.block_flags = tables[FLAGS];
+    heap.block_owners = tables[OWNERS];
     heap.forwarding = tables[FORWARDING];
     heap.free_blocks = tables[FREE];
     heap.chunk_states = tables[STATES];

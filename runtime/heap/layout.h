@@ -47,6 +47,7 @@ struct heap_layout {
     uint8_t *cards[2];
     struct span *spans;             /* for each block */
     uint8_t *block_flags;           /* for each block */
+    uint8_t *block_owners;          /* for each block */
     struct forwarding **forwarding; /* for each block */
     uint64_t *free_blocks;          /* for each chunk */
     uint8_t *chunk_states;          /* for each chunk */

@@ -6,6 +6,8 @@
 
 /* Waking a helper takes about as long as this many steps. */
 enum { STEPS_ALONE = 4 };
+/* This many short steps in a row mean that a list is being mailed back and forth. */
+enum { MOST_SHORT_STEPS = 32 };
 
 static struct {
     unsigned size; /* with the leader */
@@ -16,6 +18,7 @@ static struct {
     /* Hints for sharing and for ending. Only what dismiss_helpers leaves behind is exact. */
     unsigned working OWN_CACHE_LINE;
     unsigned hungry;
+    unsigned short_steps;
 } crew;
 
 static bool has_private_work(const struct mark_stack *stack)
@@ -42,17 +45,48 @@ static bool steal(struct trace *trace, unsigned worker)
     return false;
 }
 
+/* Shades what was mailed to `addressee`. Returns whether there was any. */
+static bool open_mail(struct trace *trace, unsigned worker, unsigned addressee)
+{
+    bool had_mail = false;
+    for (struct segment *segment = NULL; (segment = territory_receive(addressee));
+         had_mail = true) {
+        scan_shade(&trace->rules, &trace->stacks[worker], segment->words, segment->count);
+        segment_free(segment);
+    }
+    return had_mail;
+}
+
+static bool anyone_has_mail(void)
+{
+    for (unsigned i = 0; i < crew.size; i++) {
+        if (territory_has_mail(i))
+            return true;
+    }
+    return false;
+}
+
 /* Returns false if it found no work. */
 static bool work_one_step(struct trace *trace, unsigned worker)
 {
     struct mark_stack *stack = &trace->stacks[worker];
-    if (!has_private_work(stack) && !steal(trace, worker))
-        return false;
-    scan_step(&trace->rules, stack);
+    bool had_mail = open_mail(trace, worker, worker);
+    bool has_work = has_private_work(stack) || steal(trace, worker);
+    bool was_long = has_work && scan_step(&trace->rules, stack);
+    territory_post(worker);
+    if (was_long && load_relaxed(&crew.short_steps))
+        store_relaxed(&crew.short_steps, 0);
+    else if (!was_long && had_mail)
+        fetch_add(&crew.short_steps, 1);
     if (load_relaxed(&crew.hungry) && mark_stack_depth(stack->top) > 1 &&
         !segments_are_piled(&stack->shelf))
         stack->top = mark_stack_shelve_older_half(stack, stack->top);
-    return true;
+    return has_work;
+}
+
+static bool could_work(const struct trace *trace, unsigned worker)
+{
+    return territory_has_mail(worker) || has_shelved_work(trace);
 }
 
 static bool is_wanted(unsigned helper)
@@ -68,7 +102,7 @@ static void help(struct trace *trace, unsigned helper)
         }
         fetch_sub(&crew.working, 1);
         fetch_add(&crew.hungry, 1);
-        for (uint64_t since = now_ns(); is_wanted(helper) && !has_shelved_work(trace);)
+        for (uint64_t since = now_ns(); is_wanted(helper) && !could_work(trace, helper);)
             back_off(max_size(since, now_ns() - MILLISECOND));
         fetch_sub(&crew.hungry, 1);
     }
@@ -106,7 +140,7 @@ int trace_init(struct trace *trace)
 {
     int error = 0;
     for (unsigned i = 0; i < crew.size && !error; i++)
-        error = mark_stack_init(&trace->stacks[i]);
+        error = mark_stack_init(&trace->stacks[i], i);
     return error;
 }
 
@@ -118,16 +152,18 @@ static void dismiss_helpers(struct trace *trace)
     for (uint64_t since = now_ns(); load_ordered(&crew.present);)
         back_off(since);
     trace->rules.is_parallel = false;
+    store_relaxed(&crew.short_steps, 0);
+    territory_dissolve();
+    for (unsigned i = 0; i < crew.size; i++)
+        open_mail(trace, 0, i);
 }
 
 static void recruit_helpers(struct trace *trace, unsigned helpers)
 {
+    if (helpers < crew.wanted)
+        dismiss_helpers(trace);
     if (helpers == crew.wanted)
         return;
-    if (!helpers) {
-        dismiss_helpers(trace);
-        return;
-    }
     if (!trace->rules.is_parallel) {
         trace->rules.is_parallel = true;
         crew.trace = trace;
@@ -136,31 +172,36 @@ static void recruit_helpers(struct trace *trace, unsigned helpers)
     event_signal(&crew.recruiting);
 }
 
+static bool helpers_are_done(void)
+{
+    return !anyone_has_mail() && !load_ordered(&crew.working);
+}
+
 /* Returns whether the helpers seem to have run dry too. */
 static bool await_work(const struct trace *trace)
 {
     uint64_t since = now_ns();
     fetch_add(&crew.hungry, 1);
-    while (load_ordered(&crew.working) && !has_shelved_work(trace) &&
-           now_ns() - since < 200 * MICROSECOND)
+    while (!helpers_are_done() && !could_work(trace, 0) && now_ns() - since < 200 * MICROSECOND)
         back_off(since);
     fetch_sub(&crew.hungry, 1);
-    return !has_shelved_work(trace) && !load_ordered(&crew.working);
+    return !has_shelved_work(trace) && helpers_are_done();
 }
 
 bool crew_trace(struct trace *trace, const struct schedule *schedule, void (*feed)(void))
 {
     for (size_t steps = 0;; steps++) {
         feed();
-        if (!work_one_step(trace, 0) && await_work(trace)) {
+        bool seems_done = !work_one_step(trace, 0) && await_work(trace);
+        bool yields = !seems_done && schedule->should_yield && schedule->should_yield();
+        if (seems_done || yields || load_relaxed(&crew.short_steps) > MOST_SHORT_STEPS) {
             dismiss_helpers(trace);
-            if (!has_shelved_work(trace))
-                return true;
+            steps = 0;
         }
-        if (schedule->should_yield && schedule->should_yield()) {
-            dismiss_helpers(trace);
+        if (yields)
             return false;
-        }
+        if (seems_done && !has_private_work(&trace->stacks[0]) && !has_shelved_work(trace))
+            return true;
         if (steps >= STEPS_ALONE)
             recruit_helpers(trace, (unsigned)min_size(schedule->workers(), crew.size) - 1);
     }

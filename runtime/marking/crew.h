@@ -4,9 +4,8 @@
 #define KGC_MARKING_CREW_H
 
 #include "marking/scan.h"
+#include "marking/territory.h"
 #include "os/thread.h"
-
-enum { MAX_WORKERS = 64 };
 
 /* The work of one cycle. The leader's stack is the first. */
 struct trace {

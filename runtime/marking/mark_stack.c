@@ -4,8 +4,9 @@
 
 #include <string.h>
 
-int mark_stack_init(struct mark_stack *stack)
+int mark_stack_init(struct mark_stack *stack, unsigned worker)
 {
+    stack->worker = worker;
     if (!stack->own)
         stack->own = os_map(sizeof *stack->own);
     if (!stack->own)
@@ -43,7 +44,10 @@ uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top)
 
 bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim)
 {
-    struct segment *segment = segment_pop(&victim->shelf);
+    /* Old work is the largest, and lies far from the cache lines that the victim is using. */
+    if (victim != stack)
+        segments_move_older_half(&victim->shelf, &stack->shelf);
+    struct segment *segment = segment_pop(&stack->shelf);
     if (!segment)
         return false;
     memcpy(stack->own->words, segment->words, segment->count * sizeof *stack->top);

@@ -8,11 +8,12 @@
 struct mark_stack {
     uintptr_t *top; /* in `own`. Hot loops keep it in a register, and pass it to the calls below. */
     struct segment *own;
+    unsigned worker;
     struct pile shelf OWN_CACHE_LINE;
 };
 
 /* Returns 0, or a negative errno and a message. */
-int mark_stack_init(struct mark_stack *stack);
+int mark_stack_init(struct mark_stack *stack, unsigned worker);
 /* These two return the new top. */
 uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top);
 uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top);

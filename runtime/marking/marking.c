@@ -20,9 +20,10 @@ int marking_init(unsigned workers, const struct placement *placement)
     return error;
 }
 
-static bool shade(enum cycle_kind kind, uintptr_t object)
+static bool shade(enum cycle_kind kind, const uintptr_t *objects, size_t count)
 {
-    return is_running[kind] && scan_shade(&traces[kind].rules, &traces[kind].stacks[0], object);
+    return is_running[kind] &&
+           scan_shade(&traces[kind].rules, &traces[kind].stacks[0], objects, count);
 }
 
 /* The logs serve both cycles. Returns whether any object was white to that of `kind`. */
@@ -31,10 +32,8 @@ static bool shade_logged_objects(enum cycle_kind kind, size_t most_segments)
     bool found[CYCLE_KINDS] = {false, false};
     struct segment *segment = NULL;
     while (most_segments-- && (segment = log_take_published())) {
-        for (size_t i = 0; i < segment->count; i++) {
-            found[MINOR] |= shade(MINOR, segment->words[i]);
-            found[MAJOR] |= shade(MAJOR, segment->words[i]);
-        }
+        found[MINOR] |= shade(MINOR, segment->words, segment->count);
+        found[MAJOR] |= shade(MAJOR, segment->words, segment->count);
         segment_free(segment);
     }
     return found[kind];
@@ -52,7 +51,7 @@ static void shade_stack_root(void *trace, uintptr_t address)
         return;
     uintptr_t object = span_object_at(span_of(address), address);
     if (object)
-        shade(((struct trace *)trace)->rules.kind, object);
+        shade(((struct trace *)trace)->rules.kind, &object, 1);
 }
 
 static void shade_registered_roots(void *context, kgc_ref *slots, size_t count)

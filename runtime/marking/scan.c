@@ -4,6 +4,7 @@
 #include "heap/object.h"
 #include "heap/ref.h"
 #include "marking/cards.h"
+#include "marking/territory.h"
 
 /* A stack item is an object, or has one of these tags in its low bits:
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
@@ -15,6 +16,8 @@ enum { SLICES = 1, CARDS = 2, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 enum {
     QUEUE = 64, /* objects between their prefetch and their scan: enough to cover a cache miss */
     STEP = 4096,
+    SHORT_STEP = 128,
+    BITS_AHEAD = 16,
     SLICE_COST = SLICE / 32,
     CARD_COST = CARD / 32,
     CARDS_AHEAD = 4
@@ -32,6 +35,8 @@ struct scanner {
     uintptr_t offset_bits;
     uintptr_t base;
     uintptr_t stale_colour;
+    const uint8_t *block_owners;
+    unsigned worker;
 };
 
 ALWAYS_INLINE struct scanner scanner_for(const struct scan_rules *rules, struct mark_stack *stack,
@@ -45,7 +50,9 @@ ALWAYS_INLINE struct scanner scanner_for(const struct scan_rules *rules, struct 
                             heap.block_flags,
                             heap.offset_bits,
                             heap.base,
-                            other_colour(rules->good_colour)};
+                            other_colour(rules->good_colour),
+                            heap.block_owners,
+                            stack->worker};
 }
 
 ALWAYS_INLINE void push(struct scanner *scanner, uintptr_t item)
@@ -60,15 +67,16 @@ ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
     unsigned flags = scanner->block_flags[offset / BLOCK];
     if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
         return false;
+    if (scanner->is_parallel &&
+        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
+        !territory_take_or_mail(scanner->worker, address))
+        return false;
     uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
     uint64_t bit = bitmap_bit(offset);
     uint64_t bits = load_relaxed(word);
     if (!(bits & bit))
         return false;
-    if (!scanner->is_parallel)
-        store_relaxed(word, bits ^ bit);
-    else if (!(__atomic_fetch_and(word, ~bit, __ATOMIC_RELAXED) & bit))
-        return false;
+    store_relaxed(word, bits ^ bit);
     if (!(flags & BLOCK_OF_LEAVES))
         push(scanner, scanner->base + offset);
     return true;
@@ -170,14 +178,15 @@ ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rule
     return SLICE_COST;
 }
 
-ALWAYS_INLINE void step(const struct scan_rules *rules, struct mark_stack *stack, bool is_minor,
-                        bool is_parallel)
+ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *stack, bool is_minor,
+                          bool is_parallel)
 {
     struct scanner scanner = scanner_for(rules, stack, is_minor, is_parallel);
     uintptr_t queue[QUEUE];
     size_t queued = 0;
     size_t scanned = 0;
-    for (size_t cost = 0; cost < STEP;) {
+    size_t cost = 0;
+    while (cost < STEP) {
         while (queued - scanned < QUEUE && mark_stack_depth(scanner.top)) {
             uintptr_t item = *--scanner.top;
             __builtin_prefetch((void *)(item - HEADER));
@@ -193,31 +202,34 @@ ALWAYS_INLINE void step(const struct scan_rules *rules, struct mark_stack *stack
     while (queued != scanned)
         push(&scanner, queue[--queued % QUEUE]);
     stack->top = scanner.top;
+    return cost;
 }
 
-FOR_EACH_CPU static void step_by_rules(const struct scan_rules *rules, struct mark_stack *stack)
+FOR_EACH_CPU static size_t step_by_rules(const struct scan_rules *rules, struct mark_stack *stack)
 {
-    if (rules->kind == MINOR && rules->is_parallel)
-        step(rules, stack, true, true);
-    else if (rules->kind == MINOR)
-        step(rules, stack, true, false);
-    else if (rules->is_parallel)
-        step(rules, stack, false, true);
-    else
-        step(rules, stack, false, false);
+    if (rules->kind == MINOR)
+        return rules->is_parallel ? step(rules, stack, true, true)
+                                  : step(rules, stack, true, false);
+    return rules->is_parallel ? step(rules, stack, false, true) : step(rules, stack, false, false);
 }
 
-void scan_step(const struct scan_rules *rules, struct mark_stack *stack)
+bool scan_step(const struct scan_rules *rules, struct mark_stack *stack)
 {
-    step_by_rules(rules, stack);
+    return step_by_rules(rules, stack) >= SHORT_STEP;
 }
 
-bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object)
+bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const uintptr_t *objects,
+                size_t count)
 {
     struct scanner scanner = scanner_for(rules, stack, rules->kind == MINOR, rules->is_parallel);
-    bool was_white = shade(&scanner, object);
+    bool found_white = false;
+    for (size_t i = 0; i < count; i++) {
+        if (i + BITS_AHEAD < count)
+            __builtin_prefetch(bitmap_word(scanner.white, objects[i + BITS_AHEAD]));
+        found_white |= shade(&scanner, objects[i]);
+    }
     stack->top = scanner.top;
-    return was_white;
+    return found_white;
 }
 
 void scan_slots(const struct scan_rules *rules, struct mark_stack *stack, kgc_ref *slots,

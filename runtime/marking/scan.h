@@ -14,13 +14,15 @@ struct scan_rules {
     uint8_t *cards; /* the table that the cycle's first round put aside */
 };
 
-/* Returns whether the object was white. */
-bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object);
+/* Returns whether it cleared any white bit. */
+bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const uintptr_t *objects,
+                size_t count);
 void scan_slots(const struct scan_rules *rules, struct mark_stack *stack, kgc_ref *slots,
                 size_t count);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
-/* Works until the private stack is empty, or for some tens of microseconds. */
-void scan_step(const struct scan_rules *rules, struct mark_stack *stack);
+/* Works until the private stack is empty, or for some tens of microseconds. Returns false if
+ * there was little to do. */
+bool scan_step(const struct scan_rules *rules, struct mark_stack *stack);
 
 #endif

@@ -36,13 +36,20 @@ ALWAYS_INLINE void *pile_peek(const struct pile *pile, struct pile_array array)
     return pile_element(array, (uint32_t)load_acquire(&pile->top));
 }
 
-ALWAYS_INLINE void pile_push(struct pile *pile, struct pile_array array, void *element)
+/* Pushes a chain, in which pile_next leads from `first` to `last`. */
+ALWAYS_INLINE void pile_push_chain(struct pile *pile, struct pile_array array, void *first,
+                                   void *last)
 {
-    uint32_t link = (uint32_t)((size_t)((char *)element - (char *)array.start) / array.stride + 1);
+    uint32_t link = (uint32_t)((size_t)((char *)first - (char *)array.start) / array.stride + 1);
     uint64_t top = load_relaxed(&pile->top);
     do {
-        store_relaxed((uint32_t *)element, (uint32_t)top);
+        store_relaxed((uint32_t *)last, (uint32_t)top);
     } while (!pile_replace_top(pile, &top, link));
+}
+
+ALWAYS_INLINE void pile_push(struct pile *pile, struct pile_array array, void *element)
+{
+    pile_push_chain(pile, array, element, element);
 }
 
 ALWAYS_INLINE void *pile_pop(struct pile *pile, struct pile_array array)

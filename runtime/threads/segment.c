@@ -42,6 +42,26 @@ struct segment *segment_pop(struct pile *pile)
     return pile_pop(pile, segment_array());
 }
 
+void segments_move_older_half(struct pile *from, struct pile *to)
+{
+    struct segment *first = pile_take_all(from, segment_array());
+    if (!first)
+        return;
+    struct segment *last = first;
+    struct segment *last_kept = NULL;
+    struct segment *first_moved = first;
+    for (size_t count = 2; pile_next(segment_array(), last); count++) {
+        last = pile_next(segment_array(), last);
+        if (count % 2 == 0) {
+            last_kept = first_moved;
+            first_moved = pile_next(segment_array(), first_moved);
+        }
+    }
+    if (last_kept)
+        pile_push_chain(from, segment_array(), first, last_kept);
+    pile_push_chain(to, segment_array(), first_moved, last);
+}
+
 bool segments_are_piled(const struct pile *pile)
 {
     return pile_peek(pile, segment_array());

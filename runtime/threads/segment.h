@@ -22,6 +22,8 @@ struct segment *segment_new(void);
 void segment_free(struct segment *segment);
 void segment_push(struct pile *pile, struct segment *segment);
 struct segment *segment_pop(struct pile *pile);
+/* Rounds up. Meanwhile `from` may seem empty. */
+void segments_move_older_half(struct pile *from, struct pile *to);
 bool segments_are_piled(const struct pile *pile);
 
 /* Words that marking needed were dropped for want of memory, so no object may be freed. */
