@@ -74,12 +74,12 @@ static uint64_t time_round(void)
 static void run_rounds(void)
 {
     if (rounds == 1)
-        manager_open_window();
+        manager_open_window(workload.single_round);
     report("first_round_ns", time_round());
     /* The driver knows when it started the process, and Java and Go can read this clock too. */
     report("cold_end_unix_ns", read_clock(CLOCK_REALTIME));
     if (rounds > 1) {
-        manager_open_window();
+        manager_open_window(true);
         uint64_t total = 0;
         for (uint64_t round = 1; round < rounds; round++)
             total += time_round();

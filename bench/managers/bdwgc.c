@@ -61,8 +61,9 @@ int manager_join_thread(pthread_t thread)
     return GC_pthread_join(thread, NULL);
 }
 
-void manager_open_window(void)
+void manager_open_window(bool is_warm)
 {
+    (void)is_warm;
     cycles_before = GC_get_gc_no();
 }
 

@@ -16,8 +16,9 @@ void manager_collect(void);
 int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
 int manager_join_thread(pthread_t thread);
 
-/* Closing the window reports what the manager did since it was opened. */
-void manager_open_window(void);
+/* Closing the window reports what the manager did since it was opened. One that `is_warm` waits
+ * for the manager to finish starting. */
+void manager_open_window(bool is_warm);
 void manager_close_window(void);
 
 #endif

@@ -49,8 +49,9 @@ int manager_join_thread(pthread_t thread)
     return pthread_join(thread, NULL);
 }
 
-void manager_open_window(void)
+void manager_open_window(bool is_warm)
 {
+    (void)is_warm;
 }
 
 void manager_close_window(void)

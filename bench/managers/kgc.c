@@ -6,6 +6,7 @@
 #include <kgc.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 static const char *const delay_names[] = {
     [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
@@ -15,6 +16,7 @@ static const char *const delay_names[] = {
 
 enum { DELAY_KINDS = sizeof delay_names / sizeof *delay_names };
 
+static bool has_floor;
 static kgc_stats stats_before;
 static kgc_histogram delays_before[DELAY_KINDS];
 
@@ -25,6 +27,7 @@ void manager_start(uint64_t heap_bytes, bool elastic)
              elastic ? 0 : heap_bytes);
     if (kgc_init(options) != 0)
         exit(EXIT_USAGE);
+    has_floor = !elastic;
 }
 
 void manager_collect(void)
@@ -47,8 +50,24 @@ int manager_join_thread(pthread_t thread)
     return (int)(intptr_t)kgc_call_blocking(join, &thread);
 }
 
-void manager_open_window(void)
+/* kgc commits min_heap in the background, where the JVM does it before it starts. A heap is warm
+ * once that has ended. KGC_OPTIONS may have lowered the floor, so this watches for it to stop. */
+static void *await_warm_heap(void *unused)
 {
+    kgc_stats stats = {0};
+    uint64_t before = 0;
+    do {
+        before = stats.heap_bytes;
+        nanosleep(&(struct timespec){.tv_nsec = before ? 50000000 : 0}, NULL);
+        kgc_get_stats(&stats, sizeof stats);
+    } while (stats.heap_bytes > before && stats.heap_bytes < stats.max_heap_bytes);
+    return unused;
+}
+
+void manager_open_window(bool is_warm)
+{
+    if (has_floor && is_warm)
+        kgc_call_blocking(await_warm_heap, NULL);
     kgc_get_stats(&stats_before, sizeof stats_before);
     for (int kind = 0; kind < DELAY_KINDS; kind++)
         kgc_get_delays((kgc_delay)kind, &delays_before[kind], sizeof *delays_before);
