@@ -99,6 +99,8 @@ class Runner:
 
     def _command(self, job: Job) -> Command:
         flags = [*job.case.flags.split(), "--rounds", str(job.case.rounds)]
+        if job.manager.name in job.case.small_pages:
+            flags.append("--small-pages=1")
         command = command_for(job.manager, self._build, job.case.program, flags, job.heap_mib)
         options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
         if job.manager is KGC and any(options):

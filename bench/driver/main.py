@@ -25,7 +25,8 @@ SUITE_BUDGET_S = 550
 MOST_REPEATS = 3
 
 QUICK_LEGEND = """
-deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second.
+deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second,
+with small pages but for bdwgc. latency-huge: the same with huge pages, which are the default.
 shrink: 1 GiB of objects loses nine in ten."""
 LEGEND = """
 cold: from the start of the process to the end of the first round. warm: a later round.
@@ -41,10 +42,12 @@ def quick_run(runner: Runner) -> int:
     setting = _describe_setting()
     schedule = Schedule(runner, verbose=False)
     groups = [plan.compare(runner, case, C_MANAGERS) for case in (w.DEEP_TREES, w.LATENCY)]
-    schedule.run_exactly([*groups, plan.compare(runner, w.SHRINK, [KGC])], repeats=1)
+    groups += [plan.compare(runner, case, [KGC]) for case in (w.LATENCY_HUGE, w.SHRINK)]
+    schedule.run_exactly(groups, repeats=1)
 
     columns = (t.COLD, t.WARM, *t.PERCENTILES, t.PEAK, t.MOVED, t.MAJORS, t.EVACUATIONS)
-    t.print_table(setting, schedule.results, (w.DEEP_TREES, w.LATENCY, w.SHRINK), columns)
+    cases = (w.DEEP_TREES, w.LATENCY, w.LATENCY_HUGE, w.SHRINK)
+    t.print_table(setting, schedule.results, cases, columns)
     print(QUICK_LEGEND + LEGEND)
     print_targets(list(quick_targets(schedule.results)))
     return int(schedule.results.has_errors())
@@ -54,7 +57,8 @@ def _print_suite(results: Results) -> None:
     columns = (t.COLD, t.WARM, t.SPREAD, t.CPU, t.PEAK, *t.CYCLES, t.MOVED, t.RUNS)
     t.print_table("Throughput", results, (*w.WORKLOADS, w.DEEP_TREES), columns)
     latency = (*t.PERCENTILES, t.PEAK, *t.CYCLES, t.EVACUATIONS, t.MOVED, t.RUNS)
-    t.print_table("Latency at 200,000 requests a second", results, [w.LATENCY], latency)
+    cases = (w.LATENCY, w.LATENCY_HUGE)
+    t.print_table("Latency at 200,000 requests a second", results, cases, latency)
     internals = (t.WARM, t.SPREAD, t.MAJORS, t.EVACUATIONS, *t.INTERNALS, t.RUNS)
     t.print_table("kgc against itself", results, sum(w.EXPERIMENTS, ()), internals)
     print(LEGEND)

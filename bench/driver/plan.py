@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import workloads as w
 from execute import Runner
 from flags import Flags
-from managers import KGC, Manager
+from managers import GLIBC, KGC, Manager
 from schedule import Group
 
 
@@ -19,6 +19,8 @@ def _experiments(runner: Runner, flags: Flags) -> Iterator[Group]:
         yield compare(runner, w.DEEP_TREES, [m for m in flags.managers if m.language == "c"])
     if w.LATENCY in flags.cases:
         yield compare(runner, w.LATENCY, flags.managers)
+    if w.LATENCY_HUGE in flags.cases:
+        yield compare(runner, w.LATENCY_HUGE, [m for m in flags.managers if m in (KGC, GLIBC)])
     if KGC in flags.managers:
         for cases in w.EXPERIMENTS:
             yield Group([runner.job(c, KGC, c.heaps[0]) for c in cases if c in flags.cases])

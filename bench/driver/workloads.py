@@ -1,6 +1,6 @@
 """The workloads and experiments of the suite: which program each runs, and at what size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 HEAPS = (1.5, 2.0, 3.0, 5.0)
 # The multiple of the live size at which the targets compare collectors.
@@ -17,6 +17,8 @@ class Case:
     heaps: tuple[float, ...] = HEAPS
     heap_mib: int | None = None
     kgc_options: str = ""
+    # The C managers that run it without huge pages.
+    small_pages: tuple[str, ...] = ()
     timeout_s: float = 30
 
     @property
@@ -48,8 +50,12 @@ LATENCY = Case(
     # The window replaces twice the live bytes, so it fills this heap. In less, Go collects without
     # rest and cannot keep up the rate.
     heaps=(2.5,),
+    # Where the host samples access bits, huge pages fault again in bursts. A collector that pauses
+    # gains more from them than it loses.
+    small_pages=("kgc", "glibc", "mimalloc"),
     timeout_s=90,
 )
+LATENCY_HUGE = replace(LATENCY, name="latency-huge", small_pages=())
 SHRINK = Case("shrink", "shrink", "--fill-mib 1024", rounds=1, heap_mib=2048, timeout_s=60)
 
 
@@ -78,7 +84,7 @@ EXPERIMENTS = (
     (SCALE_BASE, SCALE_HEAP, SCALE_THREADS),
 )
 
-SUITE = (*WORKLOADS, DEEP_TREES, LATENCY, *(case for cases in EXPERIMENTS for case in cases))
+SUITE = (*WORKLOADS, DEEP_TREES, LATENCY, LATENCY_HUGE, *sum(EXPERIMENTS, ()))
 
 
 def _tiny(program: str, flags: str) -> Case:

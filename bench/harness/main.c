@@ -8,16 +8,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <time.h>
 
 /* Some workloads keep almost nothing, and no collector starts in three times nothing. */
 enum { LEAST_LIVE_BYTES = 16 * MIB };
 
-static uint64_t rounds, heap_mib, dry_run;
+static uint64_t rounds, heap_mib, small_pages, dry_run;
 
 static const struct parameter common_parameters[] = {
     {"rounds", &rounds, 1, 1000000, "rounds to run. All but the first are warm"},
     {"heap-mib", &heap_mib, 8, 1 << 20, "a collector's heap, three times the live size if unset"},
+    {"small-pages", &small_pages, 0, 1, "1 denies the process huge pages"},
     {"dry-run", &dry_run, 0, 1, "1 prints the live size and runs nothing"},
     {0},
 };
@@ -98,6 +100,8 @@ int main(int argc, char **argv)
     if (dry_run)
         return EXIT_SUCCESS;
 
+    if (small_pages)
+        prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
     manager_start((heap_mib ? heap_mib : 3 * live / MIB) * MIB, workload.elastic);
     if (workload.set_up)
         workload.set_up();

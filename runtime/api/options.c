@@ -44,6 +44,7 @@ static const struct option options[] = {
     {"min_heap", ANY_SIZE, MEMBER(min_heap), {0}},
     {"soft_max_heap", HEAP_SIZE, MEMBER(soft_max_heap), {0}},
     {"release_delay", TIME, MEMBER(release_delay), {0}},
+    {"huge_pages", SWITCH, MEMBER(huge_pages), {0}},
     {"workers", WORKERS, MEMBER(workers), {0}},
     {"worker_cpus", CPUS, MEMBER(placement), {0}},
     {"worker_nice", NICE, MEMBER(placement), {0}},
@@ -250,8 +251,11 @@ static void settle_workers(struct settings *result, unsigned host_cpus)
 
 int read_options(const char *options_text, const char *environment, struct settings *result)
 {
-    *result = (struct settings){
-        .release_delay = 10 * SECOND, .signal = SIGURG, .generations = true, .compact = true};
+    *result = (struct settings){.release_delay = 10 * SECOND,
+                                .huge_pages = true,
+                                .signal = SIGURG,
+                                .generations = true,
+                                .compact = true};
     int error = read_string(options_text, "kgc_init's options", result);
     if (!error)
         error = read_string(environment, "KGC_OPTIONS", result);

@@ -26,6 +26,7 @@ static void abandon_in_child(void)
 static int build_heap(void)
 {
     size_classes_init();
+    heap.has_huge_pages = settings.huge_pages;
     heap.signs_refs = settings.check;
     heap.scribbles = settings.scribble;
     int error = layout_map(settings.max_heap);

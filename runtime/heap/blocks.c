@@ -2,6 +2,7 @@
 
 #include "heap/chunks.h"
 #include "heap/size_class.h"
+#include "os/memory.h"
 #include "os/wait.h"
 
 #include <string.h>
@@ -226,12 +227,13 @@ bool blocks_commit_spare_chunk(void)
         if (++chunk == arena_first_chunk(FIXED_ARENA))
             return false;
     }
-    bool is_committed = chunk_commit(chunk) == COMMITTED;
-    if (is_committed)
-        add_free(chunk, ALL_BLOCKS);
-    else
+    if (chunk_commit(chunk) != COMMITTED) {
         chunk_abandon(chunk);
-    return is_committed;
+        return false;
+    }
+    os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
+    add_free(chunk, ALL_BLOCKS);
+    return true;
 }
 
 static bool release_if_free(size_t chunk)

@@ -59,8 +59,8 @@ enum commit_result chunk_commit(size_t chunk)
 
     enum arena arena = arena_of_chunk(chunk);
     int saved = errno;
-    bool is_backed =
-        os_commit(heap.files[arena], file_offset(chunk), heap.base + chunk * CHUNK, CHUNK);
+    bool is_backed = os_commit(heap.files[arena], file_offset(chunk), heap.base + chunk * CHUNK,
+                               CHUNK, heap.has_huge_pages);
     if (is_backed) {
         layout_prefault_tables(chunk);
         store_relaxed(&heap.chunk_states[chunk], BACKED);

@@ -39,6 +39,7 @@ struct heap_layout {
     uintptr_t colours[2];
     size_t arena_size;
     int files[ARENAS];
+    bool has_huge_pages;
     bool signs_refs;
     bool scribbles;
 

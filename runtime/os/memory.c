@@ -46,6 +46,12 @@ void os_prefault(void *start, size_t size)
     madvise((char *)start - lead, size + lead, MADV_POPULATE_WRITE);
 }
 
+void os_touch(void *start, size_t size)
+{
+    for (size_t at = 0, page = os_page_size(); at < size; at += page)
+        ((volatile char *)start)[at] = 0;
+}
+
 void os_discard(void *start, size_t size)
 {
     size_t page = os_page_size();
@@ -120,12 +126,12 @@ static bool allocate_range(int file, int mode, size_t offset, size_t size)
     return result == 0;
 }
 
-bool os_commit(int file, size_t offset, uintptr_t start, size_t size)
+bool os_commit(int file, size_t offset, uintptr_t start, size_t size, bool as_huge_page)
 {
     /* A collapse needs one page to start from, and fills in the rest. */
-    if (!allocate_range(file, 0, offset, 1))
-        return false;
-    if (madvise((void *)start, size, MADV_COLLAPSE) != 0 && !allocate_range(file, 0, offset, size))
+    bool is_huge = as_huge_page && allocate_range(file, 0, offset, 1) &&
+                   madvise((void *)start, size, MADV_COLLAPSE) == 0;
+    if (!is_huge && !allocate_range(file, 0, offset, size))
         return false;
     os_prefault((void *)start, size);
     return true;

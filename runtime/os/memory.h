@@ -11,6 +11,8 @@ void *os_map(size_t size);
 void os_unmap(void *start, size_t size);
 /* Faults in the pages that the range touches, without changing them. */
 void os_prefault(void *start, size_t size);
+/* Writes a zero to each page. Under a hypervisor, even a page that is mapped can fault once. */
+void os_touch(void *start, size_t size);
 /* Gives back the whole pages in the range. They then read as zero. */
 void os_discard(void *start, size_t size);
 
@@ -24,8 +26,8 @@ int os_create_file(const char *name, size_t size);
 void os_close_file(int file);
 /* Maps the file over reserved addresses. Only the plain view appears in a core dump. */
 bool os_map_view(int file, uintptr_t start, size_t size, bool is_plain);
-/* Backs the range, which is mapped at `start`, with one huge page if it can. */
-bool os_commit(int file, size_t offset, uintptr_t start, size_t size);
+/* Backs the range, which is mapped at `start`, with one huge page if asked and able. */
+bool os_commit(int file, size_t offset, uintptr_t start, size_t size, bool as_huge_page);
 /* Frees the range. If it returns true, the range reads as zero. */
 bool os_punch(int file, size_t offset, size_t size);
 

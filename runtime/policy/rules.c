@@ -1,7 +1,7 @@
 #include "policy/rules.h"
 
 /* Predictions are multiplied by this. */
-#define MARGIN 1.2
+#define MARGIN 1.35
 /* Above this, a minor cycle does a major one's work for little of its gain. */
 #define HIGH_SURVIVAL 0.3
 #define SMALLEST_HEADROOM (32 * MIB)

@@ -12,6 +12,7 @@ struct settings {
     size_t min_heap;
     size_t soft_max_heap;
     uint64_t release_delay;
+    bool huge_pages;
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
     struct placement placement;

@@ -5,7 +5,7 @@
 #include "os/wait.h"
 
 /* A sleep takes this long anyway, so smaller debts wait. */
-#define SHORTEST_SLEEP (100 * MICROSECOND)
+#define SHORTEST_SLEEP (60 * MICROSECOND)
 #define LONGEST_SLEEP_PER_BLOCK MILLISECOND
 #define LONGEST_SLEEP (8 * MILLISECOND)
 #define SHORTEST_HORIZON (200 * MICROSECOND)
@@ -22,6 +22,7 @@ static struct {
 
     uint64_t overdue_since OWN_CACHE_LINE; /* the collector may be waiting for a CPU */
     uint64_t paid_until;                   /* the time by which all allocation so far is allowed */
+    size_t charged;                        /* the point in consumed_bytes that has been paid for */
     uint64_t biting_until;
 } throttle = {.due_point = SIZE_MAX};
 
@@ -79,13 +80,15 @@ uint64_t throttle_delay(size_t bytes)
     bool is_due = allocated >= load_relaxed(&throttle.due_point);
     if (!is_due && !load_relaxed(&throttle.cycles[MAJOR].began_at))
         return 0;
+    /* A listed span gives less than its size, so this charges for what has really been used. */
+    bytes = min_size(excess(allocated, exchange(&throttle.charged, allocated)), bytes);
     uint64_t now = now_ns();
     uint64_t horizon = max_size(time_left_in(MINOR, now), time_left_in(MAJOR, now));
     horizon = max_size(horizon, is_due ? time_overdue(now) / 2 : 0) + SHORTEST_HORIZON;
     size_t room = max_size(excess(load_relaxed(&throttle.exhaustion_point), allocated),
                            excess(usable_bytes(), used_bytes()));
     uint64_t cost =
-        (uint64_t)((double)horizon * (double)bytes / (0.8 * (double)room + (double)bytes));
+        (uint64_t)((double)horizon * (double)bytes / (0.8 * (double)room + (double)bytes + 1));
 
     uint64_t most = min_size(divide_up(bytes, BLOCK) * LONGEST_SLEEP_PER_BLOCK, LONGEST_SLEEP);
     uint64_t delay = charge(now, min_size(cost, most), most);
