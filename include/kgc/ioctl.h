@@ -113,7 +113,8 @@ struct kgc_ioc_range {
  * thread, a RESET or another HOLD. The pages then show what they showed before, and COMMIT fails.
  * So until COMMIT succeeds, write only to bytes that the program is not using.
  *
- * Held pages that lie close together share a TLB shootdown, so take a batch from few 2 MiB ranges.
+ * Held pages at most 16 apart share one TLB shootdown for each 2 MiB that they cover. Any other
+ * page that is mapped costs one of its own, so a dense batch is much cheaper.
  *
  *     EBUSY   there is a hold already */
 #define KGC_IOC_HOLD _IOWR(KGC_IOC_TYPE, 2, struct kgc_ioc_batch)
