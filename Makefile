@@ -31,6 +31,7 @@ include mk/install.mk
 -include tests/models/models.mk
 -include tests/tests.mk
 -include mk/lint.mk
+-include mk/kmod.mk
 
 .PHONY: all clean help
 

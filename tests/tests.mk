@@ -4,7 +4,8 @@
 FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
-TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check
+TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check \
+    test-guest
 # These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
 TSAN_FILTER := !(allocators|full_heap|memory|scale)/*
 # One Criterion binary for each of these folders.
