@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* Occupancy is counted in twentieths of a span. */
-enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 25 };
+enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 6 };
 
 /* A span is chosen if it is emptier than its class's `steps`, or lies from `frontier` on. */
 struct rule {
@@ -92,8 +92,8 @@ static size_t stranded_bytes(const struct evacuation_order *order, size_t size_c
 }
 
 /* Takes the emptiest spans until their class has nothing stranded. A flip sends every reference
- * through the slow path once, so it must buy a fair share of the heap. The tables stay until the
- * next major cycle, and may take a hundredth of it. */
+ * through the slow path once, so it must add a fair share to the room. The tables stay until the
+ * next major cycle, and may take a hundredth of the heap. */
 static struct rule rule_for_sparse(const struct evacuation_order *order)
 {
     struct rule rule = {.frontier = SIZE_MAX};
@@ -108,7 +108,7 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
             }
         }
     }
-    if (gain_of(&rule) < max_size(committed_bytes() / LEAST_SHARE, CHUNK))
+    if (gain_of(&rule) < max_size(order->expected_bytes / LEAST_SHARE, CHUNK))
         memset(rule.steps, 0, sizeof rule.steps);
     return rule;
 }

@@ -1,5 +1,6 @@
 #include "policy/collector.h"
 
+#include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
@@ -14,6 +15,7 @@
 
 static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
+    size_t use_alarm;            /* or the use */
     struct event called;
 
     /* A demand takes the next number, and is met once `served` has reached it. */
@@ -84,10 +86,12 @@ static bool await_work(void)
         uint32_t ticket = event_ticket(&collector.called);
         size_t alarm =
             min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
+        store_relaxed(&collector.use_alarm, pacer_due_use());
         store_ordered(&collector.alarm, alarm);
         full_fence();
         size_t allocated = consumed_bytes();
-        if (allocated >= pacer_due_point() || any_is_demanded() || settings.stress_collect)
+        if (allocated >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
+            any_is_demanded() || settings.stress_collect)
             return false;
         uint64_t now = now_ns();
         if (now >= period_end && allocated - allocated_before <= committed_bytes() / 256)
@@ -155,7 +159,9 @@ int collector_start(void)
 void collector_note_allocation(void)
 {
     size_t alarm = load_ordered(&collector.alarm);
-    if (consumed_bytes() >= alarm && compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
+    if (alarm != SIZE_MAX &&
+        (consumed_bytes() >= alarm || used_bytes() >= load_relaxed(&collector.use_alarm)) &&
+        compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
         event_signal(&collector.called);
 }
 

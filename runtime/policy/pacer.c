@@ -27,6 +27,7 @@ static struct {
 
     struct plan plan;
     size_t due_point;
+    size_t due_use;
 
     uint64_t cycles[CYCLE_KINDS];
     uint64_t total_ns[CYCLE_KINDS];
@@ -77,6 +78,8 @@ static void replan(void)
         wait = max_size(pacer.plan.after, SHORTEST_WAIT);
     }
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
+    size_t spare = min_size(excess(outlook->usable, used_bytes()), excess(hard_room, wait)) / 2;
+    pacer.due_use = pacer.is_in_major || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
     throttle_set_limits(pacer.due_point, allocated + hard_room);
 }
 
@@ -168,6 +171,9 @@ void pacer_major_swept(const struct adoption *adoption, size_t live, struct evac
 {
     sample_classes(adoption);
     pacer.live_growth = excess(live, pacer.outlook.live);
+    /* What survived while the data was being built says nothing about the work to come. */
+    if (pacer.live_growth > live / 4)
+        pacer.outlook.futile_minors = (unsigned)min_size(pacer.outlook.futile_minors, 2);
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
@@ -194,6 +200,11 @@ void pacer_major_ended(void)
 size_t pacer_due_point(void)
 {
     return pacer.due_point;
+}
+
+size_t pacer_due_use(void)
+{
+    return pacer.due_use;
 }
 
 enum cycle_kind pacer_next_kind(void)

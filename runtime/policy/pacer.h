@@ -20,6 +20,8 @@ void pacer_major_ended(void);
 
 /* In terms of consumed_bytes. During a major cycle it is that of an inner minor one. */
 size_t pacer_due_point(void);
+/* In terms of used_bytes. It comes first if the program turns to sizes with no listed cells. */
+size_t pacer_due_use(void);
 enum cycle_kind pacer_next_kind(void);
 
 /* Any thread may call these. The second fills in the counts and times of cycles. */

@@ -96,7 +96,7 @@ static bool young_do_not_die(const struct outlook *outlook)
 {
     size_t excuses = 2; /* a program that is starting, or a young generation that is growing */
     return outlook->futile_minors > excuses &&
-           outlook->majors_since_minor < 1U << min_size(outlook->futile_minors - excuses - 1, 4);
+           outlook->majors_since_minor < 1U << min_size(outlook->futile_minors - excuses, 4);
 }
 
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
@@ -112,7 +112,7 @@ struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 
 size_t plan_inner_minor(const struct outlook *outlook, size_t room)
 {
-    if (!minors_pay(outlook))
+    if (!outlook->has_minors || young_do_not_die(outlook))
         return SIZE_MAX;
     return max_size(min_size(outlook->young_size, room_for_young(outlook, room)), MIB);
 }

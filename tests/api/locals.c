@@ -2,9 +2,9 @@
 #include "support/objects.h"
 
 /* Each but the first two fills its cell, so that its end is the start of the next cell. */
-static const size_t sizes[] = {
-    0,       1,           8,      24, 120, 2040, 4 * KIB - 8, 32 * KIB - 8, 256 * KIB - 8,
-    MIB - 8, 2 * MIB - 8, 4 * MIB};
+static const size_t sizes[] = {0,       1,           8,           24,           120,
+                               248,     2040,        4 * KIB - 8, 32 * KIB - 8, 256 * KIB - 8,
+                               MIB - 8, 2 * MIB - 8, 4 * MIB};
 enum { COPIES = 4, COUNT = COPIES * LENGTH(sizes) };
 
 /* A dead neighbour follows each object, so that no pointer to one keeps another by chance. */

@@ -63,3 +63,40 @@ Test(scale, a_comb_with_a_million_waiting_leaves_survives)
     for (size_t i = TEETH; i-- > 0; comb = kgc_load(&comb[1]))
         REQUIRE(value_of(kgc_load(&comb[0])) == i && value_of(kgc_load(&comb[2])) == i);
 }
+
+enum { SHUFFLED = 400000 };
+
+/* The array gives the workers blocks of their own, between which the list then keeps hopping. */
+static void *put_array_and_shuffled_list(void *roots)
+{
+    kgc_ref *items = kgc_new_refs((size_t)2 * SHUFFLED);
+    uint64_t random = 1;
+    for (size_t i = 0; i < (size_t)2 * SHUFFLED; i++) {
+        size_t place = random_below(&random, i + 1);
+        kgc_store(&items[i], kgc_load(&items[place]));
+        kgc_store(&items[place], new_item(i));
+    }
+    struct item *list = NULL;
+    for (size_t i = 0; i < SHUFFLED; i++) {
+        struct item *item = kgc_load(&items[i]);
+        kgc_store(&item->next, list);
+        kgc_store(&items[i], NULL);
+        list = item;
+    }
+    kgc_store(&items[SHUFFLED / 2], list);
+    kgc_store(roots, items);
+    return NULL;
+}
+
+Test(scale, parallel_workers_finish_a_list_that_hops_between_their_blocks)
+{
+    start_kgc("max_heap=256m, workers=4, verify, scribble");
+    kgc_ref *root = new_roots(1);
+    run_in_thread(put_array_and_shuffled_list, root);
+    collect_and_churn(3);
+    size_t length = 0;
+    const kgc_ref *items = kgc_load(root);
+    for (struct item *item = kgc_load(&items[SHUFFLED / 2]); item; item = kgc_load(&item->next))
+        length += value_of(item) < (size_t)2 * SHUFFLED;
+    cr_assert_eq(length, SHUFFLED);
+}
