@@ -14,7 +14,7 @@ BENCH_COMPILE = $(CC) $(BASE_CFLAGS) $(CLIENT_FLAGS) -fno-builtin-malloc $(CPPFL
 $(BENCH_BUILD)/kgc/%.o: CLIENT_FLAGS := $(CLIENT_CFLAGS)
 
 # A static library spares each call the PLT. Debian has none for mimalloc.
-BENCH_LIBS_kgc := $(STATIC_LIBRARY)
+BENCH_LIBS_kgc := $(STATIC_LIBRARY) $(RUNTIME_LIBS)
 BENCH_LIBS_bdwgc := -Wl,-Bstatic -lgc -Wl,-Bdynamic
 BENCH_LIBS_mimalloc := -lmimalloc
 

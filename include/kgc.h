@@ -63,7 +63,7 @@ typedef struct kgc_type kgc_type;
 /* ---- Allocation ----
  * Each call gives zeroed memory, or NULL with errno set: ENOMEM when a full collection cannot
  * make room, EINVAL for a bad argument. Objects are aligned to 8 bytes, or to 16 where their
- * type asks for it. Fixed and pinned bytes are aligned to 16. */
+ * type asks for it. Fixed and pinned objects are aligned to 16. */
 
 KGC_INLINE_ void *kgc_new(const kgc_type *type);
 /* A struct whose flexible array has `count` elements. */
@@ -74,10 +74,21 @@ KGC_INLINE_ kgc_ref *kgc_new_refs(size_t count);
 KGC_INLINE_ void *kgc_new_bytes(size_t size);
 /* Bytes whose address never changes. The page behind them may. */
 KGC_API_ void *kgc_new_fixed_bytes(size_t size);
+/* The same for the other kinds of object. */
+KGC_API_ void *kgc_new_fixed(const kgc_type *type);
+KGC_API_ void *kgc_new_fixed_flexible(const kgc_type *type, size_t count);
+KGC_API_ void *kgc_new_fixed_array(const kgc_type *type, size_t count);
+KGC_API_ kgc_ref *kgc_new_fixed_refs(size_t count);
 /* Bytes whose address and page never change: for O_DIRECT, io_uring and shared futexes. */
 KGC_API_ void *kgc_new_pinned_bytes(size_t size);
 /* The same, aligned to a power of two up to the page size. */
 KGC_API_ void *kgc_new_pinned_aligned(size_t size, size_t alignment);
+
+/* As realloc: an object like this one with `count` elements, which keeps the contents that fit and
+ * is zero after them. A large movable object's memory is remapped and not copied. If the result is
+ * another address, the old object may have become empty. No other thread may be using it. On
+ * failure it is unchanged. */
+KGC_API_ void *kgc_resize(void *object, size_t count);
 
 /* These take the start of an object, or NULL. */
 /* The bytes that were asked for. */
@@ -138,10 +149,16 @@ typedef struct kgc_stats {
     uint64_t moved_bytes;
     uint64_t minor_cycles;
     uint64_t major_cycles;
-    uint64_t evacuations;   /* major cycles that went on to move objects */
-    uint64_t minor_ns;      /* wall time in minor cycles */
-    uint64_t major_ns;      /* wall time in major cycles, less the minor ones inside them */
-    uint64_t major_mark_ns; /* the part of major_ns spent tracing */
+    uint64_t evacuations;       /* major cycles that went on to move objects */
+    uint64_t minor_ns;          /* wall time in minor cycles */
+    uint64_t major_ns;          /* wall time in major cycles, less the minor ones inside them */
+    uint64_t major_mark_ns;     /* the part of major_ns spent tracing */
+    uint64_t relocated_bytes;   /* the part of moved_bytes that moved behind guarded pages */
+    uint64_t relocation_faults; /* touches of such a page before it was filled */
+    uint64_t remapped_bytes;    /* moved into large objects without a copy */
+    /* These two are present values. */
+    uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
+    uint64_t added_mappings; /* a bound on those that merging and remapping have added */
 } kgc_stats;
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
@@ -171,6 +188,19 @@ KGC_API_ int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t siz
  * earlier reading `since` holds are left out; it may be NULL. No delays give 0. */
 KGC_API_ uint64_t kgc_histogram_percentile(const kgc_histogram *histogram,
                                            const kgc_histogram *since, double percent);
+
+/* ---- Kernel assists ---- */
+
+typedef struct kgc_assist {
+    const char *name; /* also that of its option */
+    bool in_use;
+    char detail[200]; /* what it does here, or why it is not in use */
+    char cure[200];   /* how to get it or all of it, or "" */
+} kgc_assist;
+
+/* Describes assist number `index`, counting from 0, and starts kgc if need be. `size` is
+ * sizeof *assist. Returns 0, -ENOENT after the last, or another negative errno. */
+KGC_API_ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size);
 
 #ifdef __cplusplus
 }

@@ -3,9 +3,10 @@
 VERSION := $(shell sed -n 's/^.define KGC_VERSION_[A-Z]* //p' include/kgc.h | paste -sd.)
 SONAME := libkgc.so.$(firstword $(subst ., ,$(VERSION)))
 
-RUNTIME_SOURCES := $(wildcard runtime/*/*.c)
+RUNTIME_SOURCES := $(wildcard runtime/*/*.c userfault/*.c)
 RUNTIME_OBJECTS := $(RUNTIME_SOURCES:%.c=$(BUILD)/%.o)
 RUNTIME_CFLAGS := $(BASE_CFLAGS) -Iruntime -DKGC_IS_LIBRARY_ -fexceptions -fvisibility=hidden -fPIC
+RUNTIME_LIBS := -luring
 STATIC_LIBRARY := $(BUILD)/libkgc.a
 SHARED_LIBRARY := $(BUILD)/libkgc.so
 
@@ -13,8 +14,10 @@ SHARED_LIBRARY := $(BUILD)/libkgc.so
 
 compiler:
 	@command -v $(firstword $(CC)) >/dev/null || tools/need-packages gcc libc6-dev
+	@echo '#include <liburing.h>' | $(CC) $(CPPFLAGS) -E - >/dev/null 2>&1 || \
+	    tools/need-packages liburing-dev
 
-$(BUILD)/runtime/%.o: runtime/%.c Makefile mk/library.mk | compiler
+$(RUNTIME_OBJECTS): $(BUILD)/%.o: %.c Makefile mk/library.mk | compiler
 	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 # Changes when a source file comes or goes, so that the libraries are linked again.
@@ -33,7 +36,7 @@ $(STATIC_LIBRARY): $(BUILD)/kgc.o
 # nodelete: the collector's threads and its signal handler outlive a dlclose.
 $(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
 	$(call SAY,LINK) $(CC) -shared -Wl,-soname,$(SONAME),-z,nodelete,-z,now,-z,defs \
-	    $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) -o $@
+	    $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) $(RUNTIME_LIBS) -o $@
 
 $(SHARED_LIBRARY): $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@

@@ -1,4 +1,6 @@
 /* The allocation calls, beyond their inline paths, and the questions about an object. */
+#include "api/allocate.h"
+
 #include "api/entry.h"
 #include "debug/check.h"
 #include "heap/object.h"
@@ -41,7 +43,7 @@ void *kgc_new_slow_(uintptr_t header, size_t size_class)
     return finish(object, header, size_classes[size_class].geometry.cell - HEADER);
 }
 
-static uintptr_t header_for(struct shape shape)
+uintptr_t header_for(struct shape shape)
 {
     uintptr_t kind = shape.is_refs ? KGC_REFS_KIND_ : (uintptr_t)shape.type;
     return kgc_header_(kind, min_size(shape.count, EXTENT_IN_SPAN - 1) + 1);
@@ -63,9 +65,15 @@ ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignm
     return finish(supply_span(own_mutator, breed, &geometry, shape.count), header_for(shape), size);
 }
 
-static void *allocate_typed(const kgc_type *type, size_t count)
+void *allocate_object(struct shape shape, enum space space, size_t alignment)
 {
-    return allocate((struct shape){.type = type, .count = count}, MOVABLE, type->alignment_);
+    return allocate(shape, space, alignment);
+}
+
+static void *allocate_typed(const kgc_type *type, size_t count, enum space space)
+{
+    return allocate((struct shape){.type = type, .count = count}, space,
+                    space == FIXED ? GRANULE : type->alignment_);
 }
 
 static bool lacks_type(const kgc_type *type, const char *call)
@@ -73,33 +81,69 @@ static bool lacks_type(const kgc_type *type, const char *call)
     return !type && fail(EINVAL, "%s got NULL for a type", call);
 }
 
+static void *allocate_struct(const kgc_type *type, enum space space, const char *call)
+{
+    return lacks_type(type, call) ? NULL : allocate_typed(type, !type->tail_stride_, space);
+}
+
+static void *allocate_flexible(const kgc_type *type, size_t count, enum space space,
+                               const char *call)
+{
+    if (lacks_type(type, call))
+        return NULL;
+    if (type->tail_stride_)
+        return allocate_typed(type, count, space);
+    fail(EINVAL,
+         "%s got %s, whose type names no flexible array. Define it with "
+         "KGC_DEFINE_TYPE_WITH_REFS or KGC_DEFINE_TYPE_WITH_BYTES.",
+         call, type->name_);
+    return NULL;
+}
+
+static void *allocate_array(const kgc_type *type, size_t count, enum space space, const char *call)
+{
+    if (lacks_type(type, call))
+        return NULL;
+    if (!type->tail_stride_)
+        return allocate_typed(type, count, space);
+    fail(EINVAL, "%s got %s, which ends in the flexible array %s", call, type->name_,
+         type->tail_name_);
+    return NULL;
+}
+
 void *kgc_new_big_(const kgc_type *type)
 {
-    return lacks_type(type, "kgc_new") ? NULL : allocate_typed(type, !type->tail_stride_);
+    return allocate_struct(type, MOVABLE, "kgc_new");
 }
 
 void *kgc_new_flexible_slow_(const kgc_type *type, size_t count)
 {
-    if (lacks_type(type, "kgc_new_flexible"))
-        return NULL;
-    if (type->tail_stride_)
-        return allocate_typed(type, count);
-    fail(EINVAL,
-         "kgc_new_flexible got %s, whose type names no flexible array. Define it with "
-         "KGC_DEFINE_TYPE_WITH_REFS or KGC_DEFINE_TYPE_WITH_BYTES.",
-         type->name_);
-    return NULL;
+    return allocate_flexible(type, count, MOVABLE, "kgc_new_flexible");
 }
 
 void *kgc_new_array_slow_(const kgc_type *type, size_t count)
 {
-    if (lacks_type(type, "kgc_new_array"))
-        return NULL;
-    if (!type->tail_stride_)
-        return allocate_typed(type, count);
-    fail(EINVAL, "kgc_new_array got %s, which ends in the flexible array %s", type->name_,
-         type->tail_name_);
-    return NULL;
+    return allocate_array(type, count, MOVABLE, "kgc_new_array");
+}
+
+void *kgc_new_fixed(const kgc_type *type)
+{
+    return allocate_struct(type, FIXED, __func__);
+}
+
+void *kgc_new_fixed_flexible(const kgc_type *type, size_t count)
+{
+    return allocate_flexible(type, count, FIXED, __func__);
+}
+
+void *kgc_new_fixed_array(const kgc_type *type, size_t count)
+{
+    return allocate_array(type, count, FIXED, __func__);
+}
+
+kgc_ref *kgc_new_fixed_refs(size_t count)
+{
+    return allocate_object((struct shape){.is_refs = true, .count = count}, FIXED, GRANULE);
 }
 
 void *kgc_new_refs_slow_(size_t count)
@@ -114,19 +158,19 @@ void *kgc_new_bytes_slow_(size_t size)
 
 void *kgc_new_fixed_bytes(size_t size)
 {
-    return allocate((struct shape){.count = size}, FIXED, GRANULE);
+    return allocate_object((struct shape){.count = size}, FIXED, GRANULE);
 }
 
 void *kgc_new_pinned_bytes(size_t size)
 {
-    return allocate((struct shape){.count = size}, PINNED, GRANULE);
+    return allocate_object((struct shape){.count = size}, PINNED, GRANULE);
 }
 
 void *kgc_new_pinned_aligned(size_t size, size_t alignment)
 {
     size_t most = min_size(os_page_size(), BLOCK / 2);
     if (count_bits(alignment) == 1 && alignment <= most)
-        return allocate((struct shape){.count = size}, PINNED, max_size(alignment, GRANULE));
+        return allocate_object((struct shape){.count = size}, PINNED, max_size(alignment, GRANULE));
     fail(EINVAL, "kgc_new_pinned_aligned got the alignment %zu. It needs a power of two up to %zu.",
          alignment, most);
     return NULL;

@@ -17,7 +17,7 @@
 #define LARGEST_HEAP (1024 * GIB)
 #define BLANKS " \t\r\v\f"
 
-enum kind { HEAP_SIZE, ANY_SIZE, TIME, WORKERS, CPUS, NICE, SIGNAL, CHOICE, SWITCH };
+enum kind { HEAP_SIZE, ANY_SIZE, TIME, WORKERS, CPUS, NICE, SIGNAL, COUNT, CHOICE, WISH, SWITCH };
 
 static const char *const valid_values[] = {
     [HEAP_SIZE] = "a size from 8m to 1t, such as 512m, 4g or 1.5 GiB",
@@ -27,6 +27,7 @@ static const char *const valid_values[] = {
     [CPUS] = "a list of CPUs, such as 2 or 0,2-3",
     [NICE] = "a number from -20 to 19",
     [SIGNAL] = "SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
+    [COUNT] = "a number from 0 to 1000000000",
     [SWITCH] = "on, off, true, false, yes, no, 1 or 0",
 };
 
@@ -34,7 +35,7 @@ struct option {
     const char *name;
     enum kind kind;
     size_t offset;
-    const char *choices[4]; /* in the order of their enum */
+    const char *choices[5]; /* in the order of their enum */
 };
 
 #define MEMBER(name) offsetof(struct settings, name)
@@ -44,11 +45,18 @@ static const struct option options[] = {
     {"min_heap", ANY_SIZE, MEMBER(min_heap), {0}},
     {"soft_max_heap", HEAP_SIZE, MEMBER(soft_max_heap), {0}},
     {"release_delay", TIME, MEMBER(release_delay), {0}},
-    {"huge_pages", SWITCH, MEMBER(huge_pages), {0}},
     {"workers", WORKERS, MEMBER(workers), {0}},
     {"worker_cpus", CPUS, MEMBER(placement), {0}},
     {"worker_nice", NICE, MEMBER(placement), {0}},
     {"signal", SIGNAL, MEMBER(signal), {0}},
+    {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},
+    {"userfaultfd", WISH, MEMBER(wishes[USERFAULTFD]), {"auto", "on", "off", "user_only"}},
+    {"module", WISH, MEMBER(wishes[MODULE]), {"auto", "on", "off"}},
+    {"remap", WISH, MEMBER(wishes[REMAP]), {"auto", "on", "off"}},
+    {"io_uring", WISH, MEMBER(wishes[IO_URING]), {"auto", "on", "off"}},
+    {"relocate", CHOICE, MEMBER(relocate), {"spans", "all", "none"}},
+    {"merge", SWITCH, MEMBER(merge), {0}},
+    {"max_mappings", COUNT, MEMBER(max_mappings), {0}},
     {"collect", CHOICE, MEMBER(collect), {"concurrent", "stop_the_world", "never"}},
     {"generations", SWITCH, MEMBER(generations), {0}},
     {"compact", SWITCH, MEMBER(compact), {0}},
@@ -61,7 +69,7 @@ static const struct option options[] = {
 };
 
 struct word_list {
-    char text[320];
+    char text[400];
 };
 
 static void list_word(struct word_list *list, const char *word)
@@ -78,6 +86,15 @@ static bool parse_choice(const struct option *option, const char *text, unsigned
             return true;
     }
     return false;
+}
+
+static bool parse_wish(const struct option *option, const char *text, unsigned *wish)
+{
+    bool is_on = false;
+    if (!parse_switch(text, &is_on))
+        return parse_choice(option, text, wish);
+    *wish = is_on ? WISH_ON : WISH_OFF;
+    return true;
 }
 
 static bool parse_value(const struct option *option, const char *text, void *member)
@@ -106,6 +123,12 @@ static bool parse_value(const struct option *option, const char *text, void *mem
         return parse_signal(text, member);
     case CHOICE:
         return parse_choice(option, text, member);
+    case COUNT:
+        is_valid = parse_integer(text, 0, 1000000000, &number);
+        *(size_t *)member = (size_t)number;
+        return is_valid;
+    case WISH:
+        return parse_wish(option, text, member);
     case SWITCH:
         return parse_switch(text, member);
     }
@@ -147,8 +170,8 @@ static int reject_value(const struct source *source, const struct option *option
     struct word_list choices = {""};
     for (size_t i = 0; option->choices[i]; i++)
         list_word(&choices, option->choices[i]);
-    const char *valid = option->kind == CHOICE ? choices.text : valid_values[option->kind];
-    const char *lead = option->kind == CHOICE ? "one of " : "";
+    const char *valid = *option->choices ? choices.text : valid_values[option->kind];
+    const char *lead = *option->choices ? "one of " : "";
     if (!value)
         return fail(EINVAL, "%s has no value in %s. It takes %s%s.", option->name, source->name,
                     lead, valid);
@@ -167,7 +190,7 @@ static int read_item(const struct source *source, char *item, struct settings *r
         if (++option == options + COUNT_OF(options))
             return reject_name(source, name);
     }
-    if (!value && option->kind == SWITCH)
+    if (!value && (option->kind == SWITCH || option->kind == WISH))
         value = "on";
     if (!value || !parse_value(option, value, (char *)result + option->offset))
         return reject_value(source, option, value);
@@ -252,7 +275,8 @@ static void settle_workers(struct settings *result, unsigned host_cpus)
 int read_options(const char *options_text, const char *environment, struct settings *result)
 {
     *result = (struct settings){.release_delay = 10 * SECOND,
-                                .huge_pages = true,
+                                .merge = true,
+                                .max_mappings = SIZE_MAX,
                                 .signal = SIGURG,
                                 .generations = true,
                                 .compact = true};
@@ -263,6 +287,8 @@ int read_options(const char *options_text, const char *environment, struct setti
         return error;
     struct host host = host_measure();
     result->scribble |= result->check;
+    if (result->max_mappings == SIZE_MAX)
+        result->max_mappings = host.mappings / 2;
     settle_workers(result, host.cpus);
     return settle_heap_sizes(result, host.memory);
 }

@@ -1,8 +1,12 @@
 /* Starting kgc, by kgc_init or on first use. */
 #include "api/entry.h"
 #include "api/options.h"
+#include "assists/guard.h"
+#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/spare.h"
+#include "merging/pages.h"
 #include "os/report.h"
 #include "policy/collector.h"
 #include "policy/pager.h"
@@ -21,12 +25,13 @@ static void abandon_in_child(void)
     store_relaxed(&state, FORKED);
     mutator_abandon();
     layout_close_files();
+    guards_close();
+    module_remapper_close();
 }
 
 static int build_heap(void)
 {
     size_classes_init();
-    heap.has_huge_pages = settings.huge_pages;
     heap.signs_refs = settings.check;
     heap.scribbles = settings.scribble;
     int error = layout_map(settings.max_heap);
@@ -35,6 +40,21 @@ static int build_heap(void)
     chunks_init(settings.max_heap);
     blocks_init(settings.max_heap);
     return segments_map(settings.max_heap);
+}
+
+static int open_assists(void)
+{
+    assists_init(settings.wishes);
+    mappings_init(settings.max_mappings);
+    guards_open();
+    release_ring_open();
+    int error = backing_open();
+    if (!error)
+        error = pages_map();
+    /* Only a commit shows whether there are huge pages. */
+    if (!error && settings.wishes[HUGE_PAGES] == WISH_ON)
+        spare_commit();
+    return error ? error : assists_check_forced();
 }
 
 static int start_threads(void)
@@ -61,8 +81,14 @@ static int start(const char *options)
         return error;
     error = build_heap();
     if (!error)
+        error = open_assists();
+    if (!error)
         error = start_threads();
     if (error) {
+        pages_unmap();
+        module_remapper_close();
+        release_ring_close();
+        guards_close();
         segments_unmap();
         layout_unmap();
         return error;

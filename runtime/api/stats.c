@@ -2,9 +2,12 @@
 #include "api/entry.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
+#include "evacuation/relocation.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
+#include "heap/spare.h"
+#include "merging/pages.h"
 #include "os/report.h"
 #include "policy/cycle.h"
 #include "policy/pacer.h"
@@ -26,10 +29,15 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
     kgc_stats all = {0};
     if (has_started()) {
         all.max_heap_bytes = settings.max_heap;
-        all.heap_bytes = committed_bytes();
-        all.used_bytes = min_size(used_bytes(), all.heap_bytes);
-        all.side_table_bytes = all.heap_bytes / CHUNK * layout_table_bytes_per_chunk() +
+        size_t committed = committed_bytes();
+        all.merged_bytes = merged_bytes();
+        all.heap_bytes = excess(committed, all.merged_bytes);
+        all.used_bytes = min_size(excess(used_bytes(), all.merged_bytes), all.heap_bytes);
+        all.side_table_bytes = committed / CHUNK * layout_table_bytes_per_chunk() +
                                forwarding_bytes() + segment_bytes();
+        all.remapped_bytes = remapped_bytes();
+        all.added_mappings = mappings_added();
+        relocation_read_totals(&all);
         all.live_bytes = pacer_live_bytes();
         all.allocated_bytes = allocated_bytes();
         all.moved_bytes = moved_bytes();
@@ -38,6 +46,24 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
     }
     if (stats)
         copy_out(stats, size, &all, sizeof all);
+}
+
+int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
+{
+    if (!assist)
+        return fail(EINVAL, "kgc_get_assist got NULL for an assist");
+    int error = has_started() ? 0 : kgc_thread_attach();
+    if (error)
+        return error;
+    if (index >= ASSISTS)
+        return fail_quietly(ENOENT, "there are only %d assists", ASSISTS);
+    /* Only a commit shows whether there are huge pages. */
+    if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))
+        spare_commit();
+    kgc_assist description;
+    assist_describe(index, &description);
+    copy_out(assist, size, &description, sizeof description);
+    return 0;
 }
 
 int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t size)

@@ -32,7 +32,7 @@ void kgc_poll_slow_(void)
 static void *collect_parked(void *unused)
 {
     collector_demand_and_wait(DEMAND_SHRINKING);
-    release_spare_memory();
+    pager_release_and_wait();
     return unused;
 }
 

@@ -26,7 +26,8 @@ static struct census {
 
 static bool can_move(const struct span *span)
 {
-    return span->is_held && span->breed.space == MOVABLE && span->size_class != NO_CLASS;
+    return span->is_held && span->breed.space == MOVABLE &&
+           span->geometry.blocks <= BLOCKS_PER_CHUNK;
 }
 
 static size_t occupancy(const struct span *span)
@@ -36,8 +37,10 @@ static size_t occupancy(const struct span *span)
 
 static bool is_chosen(const struct span *span, const struct rule *rule)
 {
-    return can_move(span) &&
-           (occupancy(span) < rule->steps[span->size_class] || span_block(span) >= rule->frontier);
+    if (!can_move(span))
+        return false;
+    return span_block(span) >= rule->frontier ||
+           (span->size_class != NO_CLASS && occupancy(span) < rule->steps[span->size_class]);
 }
 
 static void take_census(void)
@@ -46,9 +49,11 @@ static void take_census(void)
     for (const struct span *span = NULL; (span = span_next_adopted(span));) {
         if (!can_move(span))
             continue;
+        census.movable_bytes += span->geometry.blocks * BLOCK;
+        if (span->size_class == NO_CLASS)
+            continue;
         census.gain[span->size_class][occupancy(span)] += span_free_bytes(span);
         census.tables[span->size_class][occupancy(span)] += forwarding_size(span);
-        census.movable_bytes += span->geometry.blocks * BLOCK;
     }
 }
 
@@ -148,7 +153,7 @@ bool choose_spans(const struct evacuation_order *order)
 
     /* Filing comes first, since threads are short of spans until then. It lets go of a span. */
     for (struct span *span = NULL; (span = span_next_adopted(span));) {
-        if (span->is_held && !(evacuates && is_chosen(span, &rule)))
+        if (span->is_held && !span->is_merged && !(evacuates && is_chosen(span, &rule)))
             file_span(span, order->scarce);
     }
     for (struct span *span = NULL; evacuates && (span = span_next_adopted(span));) {

@@ -6,23 +6,30 @@
 
 #include <string.h>
 
-static bool copying_is_allowed;
+static bool may_copy;
 
 void allow_copying(bool allowed)
 {
-    store_ordered(&copying_is_allowed, allowed);
+    store_ordered(&may_copy, allowed);
+}
+
+bool copying_is_allowed(void)
+{
+    return load_acquire(&may_copy);
 }
 
 /* Pairs with the acquiring reads of entries, so whoever sees an entry sees the copy. */
-static uintptr_t propose(uintptr_t *entry, uintptr_t address) /* NOLINT(readability-non-const-*) */
+uintptr_t propose_address(uintptr_t *entry, uintptr_t address) /* NOLINT(readability-non-const-*) */
 {
-    uintptr_t winner = 0;
-    return compare_and_swap(entry, &winner, address) ? address : winner;
+    uintptr_t seen = load_acquire(entry);
+    return !is_final(seen) && compare_and_swap(entry, &seen, address) ? address : seen;
 }
 
-uintptr_t pin_object(uintptr_t *entry, uintptr_t object)
+uintptr_t follow_plan(uintptr_t *entry, uintptr_t object)
 {
-    return propose(entry, object);
+    uintptr_t plan = load_acquire(entry);
+    bool moves = (plan & GUARDED) && copying_is_allowed();
+    return propose_address(entry, moves ? plan & ~(uintptr_t)(PLANNED | GUARDED) : object);
 }
 
 static uintptr_t cell_for_copy(const struct copier *copier, unsigned size_class)
@@ -43,13 +50,13 @@ static uintptr_t cell_for_copy(const struct copier *copier, unsigned size_class)
 }
 
 /* The source may have been freed and reused by now. The length comes from the table. */
-READS_RACILY static void copy_cell(uintptr_t copy, uintptr_t object, size_t cell)
+READS_RACILY static void copy_words(uintptr_t to, uintptr_t from, size_t size)
 {
 #if UNDER_TSAN /* which would intercept memcpy */
-    for (size_t at = 0; at < cell; at += sizeof at)
-        *(uintptr_t *)(copy - HEADER + at) = *(volatile uintptr_t *)(object - HEADER + at);
+    for (size_t at = 0; at < size; at += sizeof at)
+        *(uintptr_t *)(to + at) = *(volatile uintptr_t *)(from + at);
 #else
-    memcpy((void *)(copy - HEADER), (const void *)(object - HEADER), cell);
+    memcpy((void *)to, (const void *)from, size);
 #endif
 }
 
@@ -58,7 +65,7 @@ static size_t cards_in_cell(uintptr_t object, size_t cell)
     return (object - HEADER + cell - 1) / CARD - object / CARD + 1;
 }
 
-static bool has_dirty_card(uintptr_t object, size_t cell)
+bool has_dirty_card(uintptr_t object, size_t cell)
 {
     const uint8_t *first = card_of(heap.cards[0], object);
     const uint8_t *second = card_of(heap.cards[1], object);
@@ -69,43 +76,61 @@ static bool has_dirty_card(uintptr_t object, size_t cell)
     return false;
 }
 
-static void dirty_cards(uint8_t *table, uintptr_t object, size_t cell)
+void dirty_cards(uint8_t *table, uintptr_t object, size_t cell)
 {
     uint8_t *first = card_of(table, object);
     for (size_t i = 0, count = cards_in_cell(object, cell); i < count; i++)
         store_relaxed(&first[i], 1);
 }
 
-/* `distance` is from the copy to its original. A wrong signature stays wrong. */
-static void sign_again(void *distance, kgc_ref *slot)
+struct signing {
+    uintptr_t distance; /* from the original to the copy */
+    uintptr_t view;     /* the colour bits through which to write */
+};
+
+/* Visits a slot of the original. A wrong signature stays wrong. */
+static void sign_again(void *context, kgc_ref *slot)
 {
-    if (slot->word_)
-        slot->word_ ^= slot_signature(slot) ^
-                       slot_signature((kgc_ref *)((uintptr_t)slot + *(uintptr_t *)distance));
+    const struct signing *signing = context;
+    uintptr_t address = (uintptr_t)slot + signing->distance;
+    kgc_ref *copy = (kgc_ref *)(address | signing->view);
+    if (copy->word_)
+        copy->word_ ^= slot_signature(slot) ^ slot_signature((kgc_ref *)address);
+}
+
+void copy_part(uintptr_t to, uintptr_t from, struct range part)
+{
+    struct signing signing = {to - from, in_collector_view(0)};
+    struct range source = {part.from - signing.distance, part.to - signing.distance};
+    copy_words(in_collector_view(part.from), source.from, part.to - part.from);
+    if (unlikely(heap.signs_refs))
+        object_visit(from, object_shape(from), source, sign_again, &signing);
 }
 
 uintptr_t settle_object(const struct copier *copier, const struct forwarding *table,
                         uintptr_t *entry, uintptr_t object)
 {
     uintptr_t settled = load_acquire(entry);
-    if (settled)
+    if (is_final(settled))
         return settled;
-    uintptr_t copy =
-        load_acquire(&copying_is_allowed) ? cell_for_copy(copier, table->size_class) : 0;
+    if (settled)
+        return follow_plan(entry, object);
+    bool can_copy = copying_is_allowed() && table->size_class != NO_CLASS;
+    uintptr_t copy = can_copy ? cell_for_copy(copier, table->size_class) : 0;
     if (!copy)
-        return pin_object(entry, object);
+        return propose_address(entry, object);
 
     size_t cell = table->geometry.cell;
-    copy_cell(copy, object, cell);
+    copy_words(copy - HEADER, object - HEADER, cell);
     bool may_point_to_young = has_dirty_card(object, cell);
     if (unlikely(heap.signs_refs)) {
         /* If the entry is still empty, the source was not freed and the header is real. */
         full_fence();
-        uintptr_t distance = object - copy;
+        struct signing signing = {copy - object, 0};
         if (!load_ordered(entry))
-            object_visit(copy, object_shape(copy), WHOLE_OBJECT, sign_again, &distance);
+            object_visit(object, object_shape(copy), WHOLE_OBJECT, sign_again, &signing);
     }
-    settled = propose(entry, copy);
+    settled = propose_address(entry, copy);
     if (settled != copy) {
         allocator_untake(copier->allocator, table->size_class, copy);
         return settled;

@@ -4,12 +4,22 @@
 
 #include "evacuation/forwarding.h"
 #include "heap/allocator.h"
+#include "heap/object.h"
 
 /* While this is off, some thread may still be using objects where they are. */
 void allow_copying(bool allowed);
+bool copying_is_allowed(void);
 
-/* Keeps the object where it is, unless it has moved. Returns its final address. */
-uintptr_t pin_object(uintptr_t *entry, uintptr_t object);
+/* Makes this the object's final address, unless it has one, and returns that. Proposing its own
+ * address pins it. */
+uintptr_t propose_address(uintptr_t *entry, uintptr_t address);
+/* Takes the planned address if that is guarded, and otherwise pins. Returns the final address. */
+uintptr_t follow_plan(uintptr_t *entry, uintptr_t object);
+
+/* Writes part of the copy at `to` through the collector's view. The source must be allocated. */
+void copy_part(uintptr_t to, uintptr_t from, struct range part);
+bool has_dirty_card(uintptr_t object, size_t cell);
+void dirty_cards(uint8_t *table, uintptr_t object, size_t cell);
 
 /* Who is copying. */
 struct copier {

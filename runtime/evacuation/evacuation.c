@@ -25,7 +25,7 @@ static void pin_root(void *unused, uintptr_t address)
     const struct forwarding *table = forwarding_of(address);
     uintptr_t *entry = table ? forwarding_entry(table, address) : NULL;
     if (entry)
-        pin_object(entry, span_object_at(table->span, address));
+        propose_address(entry, span_object_at(table->span, address));
 }
 
 void evacuation_begin(bool scarce)

@@ -102,5 +102,5 @@ uintptr_t forwarded_address(uintptr_t object)
         return object;
     const uintptr_t *entry = forwarding_entry(table, object);
     uintptr_t moved = entry ? load_acquire(entry) : 0;
-    return moved ? moved : object;
+    return is_final(moved) ? moved : object;
 }

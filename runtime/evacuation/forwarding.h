@@ -18,9 +18,17 @@ struct forwarding {
     struct geometry geometry;
     unsigned size_class;
     unsigned entry_count;
-    uintptr_t *entries; /* 0, and then for ever the object's final address */
+    uintptr_t *entries; /* 0 or a plan, and then for ever the object's final address */
     struct cell_group groups[];
 };
+
+/* An entry with these bits holds the address that page relocation has set aside. */
+enum { PLANNED = 1, GUARDED = 2 };
+
+ALWAYS_INLINE bool is_final(uintptr_t entry)
+{
+    return entry && !(entry & PLANNED);
+}
 
 size_t forwarding_size(const struct span *span);
 /* Makes room for tables of this total size. No tables may exist. */

@@ -1,14 +1,12 @@
 #include "heap/blocks.h"
 
 #include "heap/chunks.h"
-#include "heap/size_class.h"
-#include "os/memory.h"
+#include "heap/free_map.h"
+#include "heap/spare.h"
 #include "os/wait.h"
 
 #include <string.h>
 
-#define ALL_BLOCKS (~UINT64_C(0))
-#define NO_BLOCK SIZE_MAX
 enum { TRIES_AT_MAX_HEAP = 2 };
 
 static struct {
@@ -16,121 +14,38 @@ static struct {
     size_t most_outside_reserve;
     size_t used;
     size_t used_in_fixed_arena;
-    /* For each length of row, a chunk below which there is probably none. */
-    size_t hints[ARENAS][MAX_CLASS_BLOCKS + 1];
 } blocks OWN_CACHE_LINE;
 
 void blocks_init(size_t max_heap)
 {
     blocks.most = max_heap / BLOCK;
     blocks.most_outside_reserve = blocks.most - min_size(blocks.most / 40, 64 * MIB / BLOCK);
-    for (size_t count = 0; count <= MAX_CLASS_BLOCKS; count++)
-        blocks.hints[FIXED_ARENA][count] = arena_first_chunk(FIXED_ARENA);
+    free_map_init();
 }
 
-static void add_free(size_t chunk, uint64_t mask)
+/* Returns how many of the blocks had memory. `let_go` is for the chunks that have none. */
+static size_t free_row(size_t from, size_t to, void (*let_go)(size_t chunk))
 {
-    fetch_or(&heap.free_blocks[chunk], mask);
-    size_t *hints = blocks.hints[arena_of_chunk(chunk)];
-    for (size_t count = 1; count <= MAX_CLASS_BLOCKS; count++) {
-        if (load_relaxed(&hints[count]) > chunk)
-            store_relaxed(&hints[count], chunk);
-    }
-}
-
-static bool remove_free(size_t chunk, uint64_t mask)
-{
-    uint64_t seen = load_relaxed(&heap.free_blocks[chunk]);
-    while ((seen & mask) == mask) {
-        if (compare_and_swap(&heap.free_blocks[chunk], &seen, seen & ~mask))
-            return true;
-    }
-    return false;
-}
-
-/* The bits, in the chunk of block `from`, of the blocks from there up to `to`. */
-static uint64_t piece_mask(size_t from, size_t to)
-{
-    return low_bits(to - from) << from % BLOCKS_PER_CHUNK;
-}
-
-static size_t next_piece(size_t block)
-{
-    return round_up(block + 1, BLOCKS_PER_CHUNK);
-}
-
-static void free_row(size_t from, size_t to)
-{
+    size_t count = 0;
     for (; from < to; from = next_piece(from)) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
-        if (chunk_is_committed(chunk))
-            add_free(chunk, piece_mask(from, to));
-        else
-            chunk_abandon(chunk);
+        if (chunk_is_committed(chunk)) {
+            count += count_bits(piece_mask(from, to));
+            free_map_add(chunk, piece_mask(from, to));
+        } else {
+            let_go(chunk);
+        }
     }
+    return count;
 }
 
-/* The bits at which `count` set bits in a row start. */
-static uint64_t row_starts(uint64_t bits, size_t count)
-{
-    if (count > BLOCKS_PER_CHUNK)
-        return 0;
-    for (size_t length = 1; length < count;) {
-        size_t step = min_size(length, count - length);
-        bits &= bits >> step;
-        length += step;
-    }
-    return bits;
-}
-
-/* The first block of a row that is free, or vacant if that counts. */
-static size_t find_row(size_t chunk, size_t end, size_t count, bool counts_vacant)
-{
-    size_t carried = 0;
-    for (; chunk < end; chunk++) {
-        uint64_t bits = load_relaxed(&heap.free_blocks[chunk]);
-        if (counts_vacant && chunk_is_vacant(chunk))
-            bits = ALL_BLOCKS;
-        size_t leading = ~bits ? lowest_bit(~bits) : BLOCKS_PER_CHUNK;
-        if (carried + leading >= count)
-            return chunk * BLOCKS_PER_CHUNK - carried;
-        uint64_t starts = bits ? row_starts(bits, count) : 0;
-        if (starts)
-            return chunk * BLOCKS_PER_CHUNK + lowest_bit(starts);
-        carried = ~bits ? (size_t)__builtin_clzl(~bits) : carried + BLOCKS_PER_CHUNK;
-    }
-    return NO_BLOCK;
-}
-
-static size_t find_committed_row(enum arena arena, size_t count)
-{
-    size_t first = arena_first_chunk(arena);
-    if (count > MAX_CLASS_BLOCKS)
-        return find_row(first, chunks_end(arena), count, false);
-    size_t *hint = &blocks.hints[arena][count];
-    size_t from = load_relaxed(hint);
-    size_t block = find_row(from, chunks_end(arena), count, false);
-    if (block == NO_BLOCK)
-        block = find_row(first, chunks_end(arena), count, false);
-    /* Not a store, which could undo add_free's. */
-    if (block != NO_BLOCK && block / BLOCKS_PER_CHUNK != from)
-        compare_and_swap(hint, &from, block / BLOCKS_PER_CHUNK);
-    return block;
-}
-
-static size_t find_any_row(enum arena arena, size_t count)
-{
-    size_t first = arena_first_chunk(arena);
-    return find_row(first, first + heap.arena_size / CHUNK, count, true);
-}
-
-/* At max_heap, a free chunk in the wrong place is exchanged for this one. */
+/* At max_heap, a spare chunk in the wrong place is released to make way for this one. */
 static bool commit_claimed_chunk(size_t chunk)
 {
     enum commit_result result = OVER_MAX_HEAP;
     do {
         result = chunk_commit(chunk);
-    } while (result == OVER_MAX_HEAP && blocks_release_spare_chunk());
+    } while (result == OVER_MAX_HEAP && spare_release(1));
     return result == COMMITTED;
 }
 
@@ -139,25 +54,29 @@ static size_t claim_row(size_t from, size_t to, unsigned flags)
 {
     for (; from < to; from = next_piece(from)) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
-        if (!remove_free(chunk, piece_mask(from, to)) &&
+        if (!free_map_remove(chunk, piece_mask(from, to)) &&
             !((flags & MAY_COMMIT) && chunk_claim(chunk)))
             return from;
     }
     return to;
 }
 
+/* A large object takes the memory of spare chunks, wherever they are, before it asks for more. */
 static bool prepare_row(size_t from, size_t to, unsigned flags)
 {
+    bool is_large =
+        to - from > BLOCKS_PER_CHUNK && arena_of_chunk(from / BLOCKS_PER_CHUNK) == MAIN_ARENA;
     for (; from < to; from = next_piece(from)) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
         uint64_t mask = piece_mask(from, to);
-        if (!chunk_is_committed(chunk)) {
-            if (!commit_claimed_chunk(chunk))
-                return false;
-            add_free(chunk, ~mask);
-        } else if (flags & ZEROED) {
+        bool was_vacant = !chunk_is_committed(chunk);
+        bool is_used_memory = !was_vacant || (is_large && spare_give_memory_to(chunk));
+        if (!is_used_memory && !commit_claimed_chunk(chunk))
+            return false;
+        if (was_vacant)
+            free_map_add(chunk, ~mask);
+        if (is_used_memory && (flags & ZEROED))
             memset((void *)block_start(from), 0, count_bits(mask) * BLOCK);
-        }
     }
     return true;
 }
@@ -166,15 +85,15 @@ static bool prepare_row(size_t from, size_t to, unsigned flags)
 static size_t take_row(enum arena arena, size_t count, unsigned flags)
 {
     for (;;) {
-        size_t first = find_committed_row(arena, count);
+        size_t first = free_map_find(arena, count);
         if (first == NO_BLOCK && (flags & MAY_COMMIT))
-            first = find_any_row(arena, count);
+            first = free_map_find_with_vacant(arena, count);
         if (first == NO_BLOCK)
             return NO_BLOCK;
         size_t end = claim_row(first, first + count, flags);
         if (end == first + count && prepare_row(first, end, flags))
             return first;
-        free_row(first, end);
+        free_row(first, end, chunk_abandon);
         if (end == first + count)
             return NO_BLOCK;
     }
@@ -214,48 +133,66 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 void blocks_give_back(uintptr_t start, size_t count)
 {
     size_t first = block_of(start);
-    free_row(first, first + count);
-    fetch_sub(&blocks.used, count);
+    fetch_sub(&blocks.used, free_row(first, first + count, chunk_vacate));
     if (arena_of_chunk(first / BLOCKS_PER_CHUNK) == FIXED_ARENA)
         fetch_sub(&blocks.used_in_fixed_arena, count);
 }
 
-bool blocks_commit_spare_chunk(void)
+/* The first of `count` vacant chunks in a row, which it has claimed, or NO_BLOCK. */
+static size_t claim_vacant_chunks(size_t count)
 {
-    size_t chunk = 0;
-    while (!chunk_is_vacant(chunk) || !chunk_claim(chunk)) {
-        if (++chunk == arena_first_chunk(FIXED_ARENA))
-            return false;
+    size_t claimed = 0;
+    for (size_t chunk = 0, run = 0; chunk < arena_first_chunk(FIXED_ARENA); chunk++) {
+        run = chunk_is_vacant(chunk) ? run + 1 : 0;
+        if (run < count)
+            continue;
+        size_t first = chunk + 1 - count;
+        while (claimed < count && chunk_claim(first + claimed))
+            claimed++;
+        if (claimed == count)
+            return first;
+        while (claimed)
+            chunk_abandon(first + --claimed);
+        run = 0;
     }
-    if (chunk_commit(chunk) != COMMITTED) {
-        chunk_abandon(chunk);
-        return false;
-    }
-    os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
-    add_free(chunk, ALL_BLOCKS);
-    return true;
+    return NO_BLOCK;
 }
 
-static bool release_if_free(size_t chunk)
+static size_t own_blocks(const struct graft *graft)
 {
-    if (load_relaxed(&heap.free_blocks[chunk]) != ALL_BLOCKS)
-        return false;
-    bool is_ours = remove_free(chunk, ALL_BLOCKS);
-    bool is_released = is_ours && chunk_release(chunk);
-    if (is_ours && !is_released)
-        add_free(chunk, ALL_BLOCKS);
-    return is_released;
+    return graft->blocks - graft->chunks * BLOCKS_PER_CHUNK;
 }
 
-bool blocks_release_spare_chunk(void)
+void graft_cancel(const struct graft *graft)
 {
-    for (enum arena arena = ARENAS; arena-- > MAIN_ARENA;) {
-        for (size_t chunk = chunks_end(arena); chunk-- > arena_first_chunk(arena);) {
-            if (release_if_free(chunk))
-                return true;
-        }
+    free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, chunk_abandon);
+    fetch_sub(&blocks.used, own_blocks(graft));
+}
+
+bool graft_prepare(struct graft *graft)
+{
+    size_t phase = block_of(graft->source) % BLOCKS_PER_CHUNK;
+    if (!count_as_used(own_blocks(graft), 0))
+        return false;
+    size_t chunk = claim_vacant_chunks(divide_up(phase + graft->blocks, BLOCKS_PER_CHUNK));
+    if (chunk == NO_BLOCK) {
+        fetch_sub(&blocks.used, own_blocks(graft));
+        return false;
     }
+    size_t first = chunk * BLOCKS_PER_CHUNK + phase;
+    size_t after_graft = (chunk + 1 + graft->chunks) * BLOCKS_PER_CHUNK;
+    graft->start = block_start(first);
+    if (prepare_row(first, next_piece(first), 0) &&
+        prepare_row(after_graft, first + graft->blocks, ZEROED))
+        return true;
+    graft_cancel(graft);
     return false;
+}
+
+bool graft_finish(const struct graft *graft)
+{
+    return chunks_take_memory(block_of(graft->start) / BLOCKS_PER_CHUNK + 1,
+                              block_of(graft->source) / BLOCKS_PER_CHUNK + 1, graft->chunks);
 }
 
 size_t usable_bytes(void)

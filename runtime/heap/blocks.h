@@ -17,10 +17,21 @@ void blocks_init(size_t max_heap);
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
 void blocks_give_back(uintptr_t start, size_t count);
 
-/* Commits one more chunk of the main arena, as free blocks. */
-bool blocks_commit_spare_chunk(void);
-/* Releases the highest chunk whose blocks are all free. */
-bool blocks_release_spare_chunk(void);
+/* A new row, part of whose memory will come from a row that is in use. Both start at the same
+ * offset in a chunk, and the part starts with their second chunks. */
+struct graft {
+    uintptr_t source;
+    size_t chunks; /* that it takes from the source */
+    size_t blocks; /* in the new row */
+    uintptr_t start;
+};
+
+/* Sets `start`, and gives the rest of the row memory. What follows the graft is zeroed. */
+bool graft_prepare(struct graft *graft);
+/* Remaps. The source keeps its addresses until it is given back, but must not be touched there. */
+bool graft_finish(const struct graft *graft);
+/* Undoes graft_prepare, unless graft_finish has succeeded. */
+void graft_cancel(const struct graft *graft);
 
 /* The most that the program's own allocation may use. */
 size_t usable_bytes(void);

@@ -1,21 +1,24 @@
 #include "heap/chunks.h"
 
-#include "os/memory.h"
+#include "heap/backing.h"
 
 #include <errno.h>
 
-enum chunk_state { VACANT, CLAIMED, BACKED };
+/* A lost chunk is one whose views the kernel left in disorder. It is never used again. */
+enum chunk_state { VACANT, CLAIMED, BACKED, LOST };
 
 static struct {
     size_t most;
     size_t committed;
     size_t committed_in[ARENAS];
     size_t end[ARENAS];
+    size_t remapped;
 } chunks;
 
 void chunks_init(size_t max_heap)
 {
     chunks.most = max_heap / CHUNK;
+    chunks.committed = chunks.committed_in[MAIN_ARENA] = 0; /* after a start that failed */
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
         chunks.end[arena] = arena_first_chunk(arena);
 }
@@ -39,52 +42,124 @@ bool chunk_claim(size_t chunk)
     return true;
 }
 
-void chunk_abandon(size_t chunk)
+static bool is_lost(size_t chunk)
 {
-    store_release(&heap.chunk_states[chunk], VACANT);
+    return load_relaxed(&heap.chunk_states[chunk]) == LOST;
 }
 
-static size_t file_offset(size_t chunk)
+static void set_states(size_t first, size_t count, enum chunk_state state)
 {
-    return chunk * CHUNK % heap.arena_size;
+    for (size_t chunk = first; chunk < first + count; chunk++)
+        store_release(&heap.chunk_states[chunk], state);
+}
+
+void chunk_abandon(size_t chunk)
+{
+    if (!is_lost(chunk))
+        set_states(chunk, 1, VACANT);
+}
+
+static bool trade(size_t target, size_t source, size_t count)
+{
+    enum trade result = backing_trade(target, source, count);
+    if (result == TRADED_BUT_SOURCE_LOST || result == NOT_TRADED_AND_TARGET_LOST)
+        set_states(result == TRADED_BUT_SOURCE_LOST ? source : target, count, LOST);
+    return result == TRADED || result == TRADED_BUT_SOURCE_LOST;
+}
+
+/* Takes back the chunk's own place in the file if a vacant chunk has it, and then does the same
+ * for that one. So the mappings that remapping added go away with the large objects. */
+static void abandon_and_untangle(size_t chunk)
+{
+    for (size_t other = 0; (other = backing_usurper(chunk)) != chunk && chunk_claim(other);) {
+        bool is_home = backing_usurper(chunk) == other && trade(chunk, other, 1);
+        chunk_abandon(is_home ? chunk : other);
+        if (!is_home)
+            break;
+        chunk = other;
+        if (is_lost(chunk))
+            return;
+    }
+    chunk_abandon(chunk);
+}
+
+/* Whatever touched it since it gave its memory away has left pages behind. */
+void chunk_vacate(size_t chunk)
+{
+    if (is_lost(chunk))
+        return;
+    struct release_batch batch = {0};
+    const bool *is_clean = backing_release(chunk, &batch);
+    layout_discard_tables(chunk, &batch);
+    release_all(&batch);
+    if (*is_clean)
+        abandon_and_untangle(chunk);
+    else
+        set_states(chunk, 1, LOST);
 }
 
 enum commit_result chunk_commit(size_t chunk)
 {
+    if (is_lost(chunk))
+        return REFUSED_BY_KERNEL;
     size_t committed = load_relaxed(&chunks.committed);
     do {
         if (committed >= chunks.most)
             return OVER_MAX_HEAP;
     } while (!compare_and_swap(&chunks.committed, &committed, committed + 1));
 
-    enum arena arena = arena_of_chunk(chunk);
     int saved = errno;
-    bool is_backed = os_commit(heap.files[arena], file_offset(chunk), heap.base + chunk * CHUNK,
-                               CHUNK, heap.has_huge_pages);
+    bool is_backed = backing_commit(chunk);
     if (is_backed) {
         layout_prefault_tables(chunk);
-        store_relaxed(&heap.chunk_states[chunk], BACKED);
-        fetch_add(&chunks.committed_in[arena], 1);
+        set_states(chunk, 1, BACKED);
+        fetch_add(&chunks.committed_in[arena_of_chunk(chunk)], 1);
     } else {
-        os_punch(heap.files[arena], file_offset(chunk), CHUNK);
+        struct release_batch batch = {0};
+        backing_release(chunk, &batch);
+        release_all(&batch);
         fetch_sub(&chunks.committed, 1);
     }
     errno = saved;
     return is_backed ? COMMITTED : REFUSED_BY_KERNEL;
 }
 
-bool chunk_release(size_t chunk)
+bool chunks_take_memory(size_t target, size_t source, size_t count)
 {
-    enum arena arena = arena_of_chunk(chunk);
-    fetch_sub(&chunks.committed_in[arena], 1);
-    if (!os_punch(heap.files[arena], file_offset(chunk), CHUNK)) {
-        fetch_add(&chunks.committed_in[arena], 1);
+    if (!trade(target, source, count))
         return false;
-    }
-    layout_discard_tables(chunk);
-    chunk_abandon(chunk);
-    fetch_sub(&chunks.committed, 1);
+    set_states(target, count, BACKED);
+    if (!is_lost(source))
+        set_states(source, count, CLAIMED);
+    fetch_add(&chunks.remapped, count);
     return true;
+}
+
+void chunks_release(const size_t *list, size_t count, bool *was_released)
+{
+    struct release_batch batch = {0};
+    const bool *outcomes[CHUNKS_PER_RELEASE];
+    for (size_t i = 0; i < count; i++) {
+        fetch_sub(&chunks.committed_in[arena_of_chunk(list[i])], 1);
+        outcomes[i] = backing_release(list[i], &batch);
+        layout_discard_tables(list[i], &batch);
+    }
+    release_all(&batch);
+    for (size_t i = 0; i < count; i++) {
+        was_released[i] = *outcomes[i];
+        if (!was_released[i]) {
+            fetch_add(&chunks.committed_in[arena_of_chunk(list[i])], 1);
+            continue;
+        }
+        set_states(list[i], 1, CLAIMED);
+        abandon_and_untangle(list[i]);
+        fetch_sub(&chunks.committed, 1);
+    }
+}
+
+size_t remapped_bytes(void)
+{
+    return load_relaxed(&chunks.remapped) * CHUNK;
 }
 
 size_t chunks_end(enum arena arena)

@@ -1,11 +1,12 @@
-/* Committing and releasing chunks, within max_heap. A chunk is vacant or claimed. Only the thread
- * that claimed it commits it, and only one that holds all its blocks releases it. */
+/* Committing and releasing chunks, within max_heap. A chunk is vacant, claimed or committed. Only
+ * the thread that claimed it commits it, and only one that holds all its blocks releases it. */
 #ifndef KGC_HEAP_CHUNKS_H
 #define KGC_HEAP_CHUNKS_H
 
 #include "heap/layout.h"
 
 enum commit_result { COMMITTED, OVER_MAX_HEAP, REFUSED_BY_KERNEL };
+enum { CHUNKS_PER_RELEASE = 8 };
 
 void chunks_init(size_t max_heap);
 
@@ -13,12 +14,18 @@ bool chunk_is_vacant(size_t chunk);
 bool chunk_claim(size_t chunk);
 /* For a chunk that the caller has claimed or holds blocks of. */
 bool chunk_is_committed(size_t chunk);
-/* Leaves a claimed chunk vacant again, uncommitted. */
+/* Leaves a claimed chunk vacant. Nothing may have touched it. */
 void chunk_abandon(size_t chunk);
+/* The same for one that has been in use, and has given its memory away. */
+void chunk_vacate(size_t chunk);
+
 /* Makes a claimed chunk usable. It reads as zero. */
 enum commit_result chunk_commit(size_t chunk);
-/* Leaves a committed chunk vacant, unless the kernel refuses. */
-bool chunk_release(size_t chunk);
+/* Gives claimed chunks the memory and contents of committed ones, which are left claimed. After a
+ * failure the targets may never be usable again, and chunk_commit then refuses them. */
+bool chunks_take_memory(size_t target, size_t source, size_t count);
+/* Leaves up to CHUNKS_PER_RELEASE committed chunks vacant, unless the kernel refuses. */
+void chunks_release(const size_t *list, size_t count, bool *was_released);
 
 /* No chunk of the arena from this one on has ever been claimed. */
 size_t chunks_end(enum arena arena);
@@ -26,5 +33,6 @@ size_t arena_committed_bytes(enum arena arena);
 size_t committed_bytes(void);
 /* Whether a commit or a release is under way, so that memory is about to become available. */
 bool chunks_are_in_transit(void);
+size_t remapped_bytes(void);
 
 #endif

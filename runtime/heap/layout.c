@@ -3,9 +3,6 @@
 #include "heap/span.h"
 #include "os/memory.h"
 
-/* The plain view, the two coloured ones, and the addresses that have both colour bits. */
-enum { VIEW_SLOTS = 4 };
-
 struct heap_layout heap = {.files = {-1, -1}};
 
 enum table {
@@ -19,6 +16,7 @@ enum table {
     OWNERS,
     FORWARDING,
     FREE,
+    TRADES,
     STATES
 };
 
@@ -34,6 +32,7 @@ static const size_t bytes_per_chunk[] = {
     [OWNERS] = BLOCKS_PER_CHUNK,
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
+    [TRADES] = sizeof(struct chunk_trade),
     [STATES] = 1,
 };
 
@@ -66,20 +65,31 @@ static int map_tables(void)
     heap.block_owners = tables[OWNERS];
     heap.forwarding = tables[FORWARDING];
     heap.free_blocks = tables[FREE];
+    heap.trades = tables[TRADES];
     heap.chunk_states = tables[STATES];
     return 0;
 }
 
-static int map_arena(enum arena arena, const char *name)
+bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size)
 {
-    int file = os_create_file(name, heap.arena_size);
+    for (size_t view = 0; view < VIEWS; view++, start += view_size()) {
+        if (!os_map_file(heap.files[arena], offset, start, size) ||
+            !os_keep_from_children(start, size))
+            return false;
+        if (view > 0)
+            os_keep_from_core_dumps(start, size);
+    }
+    return true;
+}
+
+int layout_map_arena(enum arena arena)
+{
+    int file = os_create_file(arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
     if (file < 0)
         return file;
+    os_close_file(heap.files[arena]);
     heap.files[arena] = file;
-    uintptr_t start = heap.base + arena * heap.arena_size;
-    if (!os_map_view(file, start, heap.arena_size, true) ||
-        !os_map_view(file, start | heap.colours[0], heap.arena_size, false) ||
-        !os_map_view(file, start | heap.colours[1], heap.arena_size, false))
+    if (!layout_map_views(arena, 0, heap.base + arena * heap.arena_size, heap.arena_size))
         return os_fail_to_map(heap.arena_size);
     return 0;
 }
@@ -92,7 +102,7 @@ static size_t arena_size_for(size_t max_heap)
 
 bool layout_fits(size_t max_heap)
 {
-    size_t size = arena_size_for(max_heap) * ARENAS * VIEW_SLOTS;
+    size_t size = arena_size_for(max_heap) * ARENAS * VIEWS;
     uintptr_t start = os_reserve(size);
     os_unmap((void *)start, size);
     return start;
@@ -105,12 +115,12 @@ int layout_map(size_t max_heap)
     heap.colours[0] = view_size();
     heap.colours[1] = 2 * view_size();
     heap.address_bits = ~(heap.colours[0] | heap.colours[1] | SIGNATURE_BITS);
-    heap.base = os_reserve(VIEW_SLOTS * view_size());
+    heap.base = os_reserve(VIEWS * view_size());
     if (!heap.base)
-        return os_fail_to_map(VIEW_SLOTS * view_size() * 2);
-    int error = map_arena(MAIN_ARENA, "kgc-heap");
+        return os_fail_to_map(VIEWS * view_size() * 2);
+    int error = layout_map_arena(MAIN_ARENA);
     if (!error)
-        error = map_arena(FIXED_ARENA, "kgc-fixed");
+        error = layout_map_arena(FIXED_ARENA);
     return error ? error : map_tables();
 }
 
@@ -128,7 +138,7 @@ void layout_unmap(void)
         os_unmap(tables[i], table_size(i));
         tables[i] = NULL;
     }
-    os_unmap((void *)heap.base, VIEW_SLOTS * view_size());
+    os_unmap((void *)heap.base, VIEWS * view_size());
     heap.base = 0;
     layout_close_files();
 }
@@ -139,10 +149,11 @@ void layout_prefault_tables(size_t chunk)
         os_prefault((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
 }
 
-void layout_discard_tables(size_t chunk)
+void layout_discard_tables(size_t chunk, struct release_batch *batch)
 {
     for (size_t i = 0; i < FLAGS; i++)
-        os_discard((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
+        release_add_discard(batch, (char *)tables[i] + chunk * bytes_per_chunk[i],
+                            bytes_per_chunk[i]);
 }
 
 size_t layout_table_bytes_per_chunk(void)

@@ -4,11 +4,12 @@
  *    | signature   | base of the heap | colour 1 | colour 0 | offset in the arenas |
  *
  * A plain address has neither colour bit, and is a uintptr_t. A coloured one has exactly one, and
- * is a kgc_ref. The signature is zero except in checking mode. */
+ * is a kgc_ref. With both bits it is in the collector's view, which is never guarded or merged.
+ * The signature is zero except in checking mode. */
 #ifndef KGC_HEAP_LAYOUT_H
 #define KGC_HEAP_LAYOUT_H
 
-#include "os/base.h"
+#include "assists/release.h"
 
 #include <kgc.h>
 
@@ -22,6 +23,7 @@
 #define SIGNATURE_BITS (~(uintptr_t)0 << 48)
 
 enum arena { MAIN_ARENA, FIXED_ARENA, ARENAS };
+enum { VIEWS = 4 };
 enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
 
 /* Only the collector writes these. */
@@ -29,6 +31,12 @@ enum block_flag {
     BLOCK_ADOPTED = 1,   /* in a span that a cycle has seen, whose geometry is therefore stable */
     BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
     BLOCK_OF_LEAVES = 4  /* its objects hold no references */
+};
+
+/* For heap/backing.c. */
+struct chunk_trade {
+    uint32_t place;
+    uint32_t usurper;
 };
 
 /* Constant once the heap is mapped. */
@@ -39,7 +47,6 @@ struct heap_layout {
     uintptr_t colours[2];
     size_t arena_size;
     int files[ARENAS];
-    bool has_huge_pages;
     bool signs_refs;
     bool scribbles;
 
@@ -51,6 +58,7 @@ struct heap_layout {
     uint8_t *block_owners;          /* for each block */
     struct forwarding **forwarding; /* for each block */
     uint64_t *free_blocks;          /* for each chunk */
+    struct chunk_trade *trades;     /* for each chunk */
     uint8_t *chunk_states;          /* for each chunk */
 };
 
@@ -60,6 +68,10 @@ INTERNAL struct heap_layout heap;
 bool layout_fits(size_t max_heap);
 /* Returns 0, or a negative errno and a message. */
 int layout_map(size_t max_heap);
+/* Gives an arena a new, empty memfd. Returns 0, or a negative errno and a message. */
+int layout_map_arena(enum arena arena);
+/* Maps part of the arena's memfd at a plain address and in the other views. */
+bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size);
 /* Undoes layout_map, even one that failed. */
 void layout_unmap(void);
 /* For a forked child, which must not keep its parent's memory alive. */
@@ -67,7 +79,7 @@ void layout_close_files(void);
 
 /* The parts of the side tables that describe one chunk. */
 void layout_prefault_tables(size_t chunk);
-void layout_discard_tables(size_t chunk);
+void layout_discard_tables(size_t chunk, struct release_batch *batch);
 size_t layout_table_bytes_per_chunk(void);
 
 ALWAYS_INLINE bool heap_contains(uintptr_t address)
@@ -78,6 +90,11 @@ ALWAYS_INLINE bool heap_contains(uintptr_t address)
 ALWAYS_INLINE size_t heap_offset(uintptr_t address)
 {
     return address & heap.offset_bits;
+}
+
+ALWAYS_INLINE uintptr_t in_collector_view(uintptr_t address)
+{
+    return address | heap.colours[0] | heap.colours[1];
 }
 
 ALWAYS_INLINE size_t block_of(uintptr_t address)

@@ -31,7 +31,7 @@ ALWAYS_INLINE struct shape object_shape(uintptr_t object)
     if (extent == 0)
         shape.count = shape.type && !shape.type->tail_stride_;
     else if (unlikely(extent == EXTENT_IN_SPAN))
-        shape.count = span_of(object)->count;
+        shape.count = load_relaxed(&span_of(object)->count);
     return shape;
 }
 

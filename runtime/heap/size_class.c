@@ -34,14 +34,14 @@ static struct size_class make_class(size_t cell, size_t blocks, size_t first)
 
 static unsigned class_of(struct breed breed, unsigned size)
 {
-    return breed.space == MOVABLE ? 2 * size + breed.is_leaf
-                                  : (breed.space + 1U) * CELL_SIZES + size;
+    return breed.space * MOVABLE_CLASSES +
+           (breed.space == PINNED ? size : 2 * size + breed.is_leaf);
 }
 
 static size_t append_size(size_t cell, size_t blocks)
 {
     static const struct breed breeds[] = {
-        {MOVABLE, false}, {MOVABLE, true}, {PINNED, true}, {FIXED, true}};
+        {MOVABLE, false}, {MOVABLE, true}, {PINNED, true}, {FIXED, false}, {FIXED, true}};
     ASSERT(size_count < CELL_SIZES, "the series of sizes fits its table");
     struct size_class class = make_class(cell, blocks, GRANULE);
     for (size_t i = 0; i < COUNT_OF(breeds); i++) {

@@ -1,17 +1,17 @@
-/* Size classes. The movable space has two for each size, one of them for leaves, and its first
- * ones are those that kgc/fast_paths.h allocates inline. The other spaces hold only leaves. */
+/* Size classes. The movable and fixed spaces have two for each size, one of them for leaves, and
+ * the pinned space has only leaves. The first classes are those of kgc/fast_paths.h. */
 #ifndef KGC_HEAP_SIZE_CLASS_H
 #define KGC_HEAP_SIZE_CLASS_H
 
 #include "heap/layout.h"
 
-enum space { MOVABLE, PINNED, FIXED, SPACES };
+enum space { MOVABLE, FIXED, PINNED };
 
 enum {
     CELL_SIZES = 96,
     MOVABLE_CLASSES = 2 * CELL_SIZES,
     ALIGNED_CLASSES = 11, /* pinned cells of 32 bytes to 32 KiB, aligned to their size or a page */
-    SIZE_CLASSES = MOVABLE_CLASSES + (SPACES - 1) * CELL_SIZES + ALIGNED_CLASSES,
+    SIZE_CLASSES = 2 * MOVABLE_CLASSES + CELL_SIZES + ALIGNED_CLASSES,
     NO_CLASS = SIZE_CLASSES, /* the object has a span to itself */
     MAX_CLASS_BLOCKS = 16
 };

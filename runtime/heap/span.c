@@ -41,7 +41,11 @@ void span_destroy(struct span *span)
 
 struct span *span_next_adopted(const struct span *span)
 {
-    size_t block = span ? span_block(span) + span->geometry.blocks : 0;
+    return span_adopted_from(span ? span_block(span) + span->geometry.blocks : 0);
+}
+
+struct span *span_adopted_from(size_t block)
+{
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         block = max_size(block, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
         for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block < end; block++) {

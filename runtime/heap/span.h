@@ -25,6 +25,7 @@ struct span {
     struct breed breed;
     /* Only the collector uses the rest. */
     bool is_held;
+    bool is_merged;  /* held, and closed to allocation: see merging/pages.h */
     bool is_unswept; /* its major white bits mark dead objects, which still have old bits */
 } OWN_CACHE_LINE;
 
@@ -37,6 +38,7 @@ void span_destroy(struct span *span);
 void span_set_flags(const struct span *span, bool has_young);
 /* The adopted span after `span` in address order, or the first after NULL. */
 struct span *span_next_adopted(const struct span *span);
+struct span *span_adopted_from(size_t block);
 /* The allocated object whose cell holds this address, or 0. The address may be anything. */
 uintptr_t allocated_object_at(uintptr_t address);
 

@@ -161,7 +161,7 @@ size_t sweep_major(void)
         }
         sweep_span(span, heap.white[MAJOR]);
         live += span_old_bytes(span);
-        if (!span->old_cells)
+        if (!span->old_cells && !span->is_merged)
             span_destroy(span);
     }
     return live;

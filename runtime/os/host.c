@@ -133,7 +133,10 @@ struct host host_measure(void)
     long cpus = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed)
                                                                     : sysconf(_SC_NPROCESSORS_ONLN);
     struct host host = {(size_t)sysconf(_SC_PHYS_PAGES) * os_page_size(),
-                        cpus > 0 ? (unsigned)cpus : 1};
+                        cpus > 0 ? (unsigned)cpus : 1, 0};
+    host.mappings = read_number("/proc/sys/vm", "max_map_count", 0);
+    if (!host.mappings)
+        host.mappings = 65530; /* the kernel's default */
     host_apply_cgroups(&host, "/proc/self");
     return host;
 }

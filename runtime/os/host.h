@@ -7,6 +7,7 @@
 struct host {
     size_t memory;
     unsigned cpus;
+    size_t mappings; /* vm.max_map_count */
 };
 
 struct host host_measure(void);

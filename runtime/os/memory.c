@@ -92,7 +92,7 @@ int os_create_file(const char *name, size_t size)
                     "the heap needs a memfd of %s: RLIMIT_FSIZE is %s. Lower max_heap or raise "
                     "ulimit -f.",
                     describe_size(size).text, describe_size(limit.rlim_cur).text);
-    int file = memfd_create(name, MFD_CLOEXEC);
+    int file = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (file >= 0 && ftruncate(file, (off_t)size) == 0)
         return file;
     int error = errno;
@@ -106,15 +106,35 @@ void os_close_file(int file)
         syscall(SYS_close, file);
 }
 
-bool os_map_view(int file, uintptr_t start, size_t size, bool is_plain)
+bool os_file_is_sealed(int file)
 {
-    if (mmap((void *)start, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED | MAP_NORESERVE,
-             file, 0) == MAP_FAILED)
-        return false;
-    if (!is_plain)
-        madvise((void *)start, size, MADV_DONTDUMP);
-    /* A child that shared the file would corrupt its parent's heap. */
+    return fcntl(file, F_GET_SEALS) & F_SEAL_SHRINK;
+}
+
+bool os_map_file(int file, size_t offset, uintptr_t start, size_t size)
+{
+    return mmap((void *)start, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED | MAP_NORESERVE,
+                file, (off_t)offset) != MAP_FAILED;
+}
+
+bool os_keep_from_children(uintptr_t start, size_t size)
+{
     return madvise((void *)start, size, MADV_DONTFORK) == 0;
+}
+
+void os_keep_from_core_dumps(uintptr_t start, size_t size)
+{
+    madvise((void *)start, size, MADV_DONTDUMP);
+}
+
+bool os_drop_page_tables(uintptr_t start, size_t size)
+{
+    return madvise((void *)start, size, MADV_DONTNEED) == 0;
+}
+
+bool os_collapse(uintptr_t start, size_t size)
+{
+    return madvise((void *)start, size, MADV_COLLAPSE) == 0;
 }
 
 static bool allocate_range(int file, int mode, size_t offset, size_t size)
@@ -126,15 +146,9 @@ static bool allocate_range(int file, int mode, size_t offset, size_t size)
     return result == 0;
 }
 
-bool os_commit(int file, size_t offset, uintptr_t start, size_t size, bool as_huge_page)
+bool os_commit(int file, size_t offset, size_t size)
 {
-    /* A collapse needs one page to start from, and fills in the rest. */
-    bool is_huge = as_huge_page && allocate_range(file, 0, offset, 1) &&
-                   madvise((void *)start, size, MADV_COLLAPSE) == 0;
-    if (!is_huge && !allocate_range(file, 0, offset, size))
-        return false;
-    os_prefault((void *)start, size);
-    return true;
+    return allocate_range(file, 0, offset, size);
 }
 
 bool os_punch(int file, size_t offset, size_t size)

@@ -24,10 +24,18 @@ int os_fail_to_map(size_t size);
 /* An empty memfd, or a negative errno and a message. */
 int os_create_file(const char *name, size_t size);
 void os_close_file(int file);
-/* Maps the file over reserved addresses. Only the plain view appears in a core dump. */
-bool os_map_view(int file, uintptr_t start, size_t size, bool is_plain);
-/* Backs the range, which is mapped at `start`, with one huge page if asked and able. */
-bool os_commit(int file, size_t offset, uintptr_t start, size_t size, bool as_huge_page);
+bool os_file_is_sealed(int file);
+/* Maps part of a file over reserved addresses, or in place of what they showed. */
+bool os_map_file(int file, size_t offset, uintptr_t start, size_t size);
+/* A child that shared the heap's files would corrupt its parent's heap. */
+bool os_keep_from_children(uintptr_t start, size_t size);
+void os_keep_from_core_dumps(uintptr_t start, size_t size);
+/* Makes the next touch of a file's mapping fault. The file keeps its pages. */
+bool os_drop_page_tables(uintptr_t start, size_t size);
+/* Allocates the pages of the range. */
+bool os_commit(int file, size_t offset, size_t size);
+/* Puts a mapped range on huge pages. Each needs one page to start from, and holes are filled. */
+bool os_collapse(uintptr_t start, size_t size);
 /* Frees the range. If it returns true, the range reads as zero. */
 bool os_punch(int file, size_t offset, size_t size);
 

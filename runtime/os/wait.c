@@ -52,6 +52,16 @@ void event_wait(struct event *event, uint32_t ticket, uint64_t deadline)
     fetch_sub(&event->waiters, 1);
 }
 
+void event_await(struct event *event, const uint64_t *counter, uint64_t number)
+{
+    for (;;) {
+        uint32_t ticket = event_ticket(event);
+        if (load_acquire(counter) >= number)
+            return;
+        event_wait(event, ticket, NEVER);
+    }
+}
+
 void event_signal(struct event *event)
 {
     fetch_add(&event->count, 1);

@@ -30,6 +30,8 @@ struct event {
 uint32_t event_ticket(const struct event *event);
 /* May return early. */
 void event_wait(struct event *event, uint32_t ticket, uint64_t deadline);
+/* Waits until a counter, whose changes the event signals, has reached `number`. */
+void event_await(struct event *event, const uint64_t *counter, uint64_t number);
 void event_signal(struct event *event);
 
 #endif

@@ -4,6 +4,7 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
+#include "merging/pages.h"
 #include "os/wait.h"
 #include "policy/cycle.h"
 #include "policy/pacer.h"
@@ -127,6 +128,7 @@ static enum cycle_kind next_kind(void)
 static void run_collector(size_t unused)
 {
     (void)unused;
+    release_ring_join();
     for (;;) {
         bool is_idle = await_work();
         store_relaxed(&collector.alarm, SIZE_MAX);
@@ -141,7 +143,7 @@ static void run_collector(size_t unused)
             run_minor_cycle(&advice);
         } else {
             /* Over the soft limit, freed chunks are worth moving dense spans for. */
-            bool is_over = committed_bytes() > settings.soft_max_heap;
+            bool is_over = committed_bytes() > settings.soft_max_heap + merged_bytes();
             run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE);
         }
     }
@@ -171,10 +173,5 @@ void collector_demand_and_wait(enum demand demand)
         return;
     uint64_t number = fetch_add(&collector.demanded[demand], 1) + 1;
     event_signal(&collector.called);
-    for (;;) {
-        uint32_t ticket = event_ticket(&collector.cycle_ended);
-        if (load_acquire(&collector.served[demand]) >= number)
-            return;
-        event_wait(&collector.cycle_ended, ticket, NEVER);
-    }
+    event_await(&collector.cycle_ended, &collector.served[demand], number);
 }

@@ -3,7 +3,9 @@
 #include "debug/verify.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
+#include "evacuation/relocation.h"
 #include "marking/marking.h"
+#include "merging/merging.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/settings.h"
@@ -114,11 +116,26 @@ static void trace_to_fixpoint(void)
 
 static void evacuate(bool scarce)
 {
+    relocation_plan(settings.relocate, settings.stress_evacuate);
     evacuation_begin(scarce);
+    relocation_run(scarce);
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
     verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
     store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
+}
+
+static void choose_pages_to_merge(struct evacuation_order order)
+{
+    if (!settings.merge)
+        order.compaction = COMPACT_NOTHING;
+    merging_choose(&order);
+}
+
+static void merge_pages(void)
+{
+    while (!merging_continue(should_make_way))
+        make_way_for_minor();
 }
 
 enum outcome { LOST_WORK, SWEPT, EVACUATED };
@@ -133,12 +150,14 @@ static enum outcome collect_all(enum compaction compaction, bool scarce)
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
                                      .scarce = scarce};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
+    choose_pages_to_merge(order);
     bool evacuates = choose_spans(&order);
     if (evacuates) {
         pacer_evacuation_begins();
         cycles.advice->memory_was_freed();
         evacuate(scarce);
     }
+    merge_pages();
     pacer_major_ended();
     cycles.advice->memory_was_freed();
     if (!is_complete)

@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/spare.h"
 #include "os/wait.h"
 #include "policy/settings.h"
 
@@ -12,7 +13,9 @@
 static struct {
     struct event called;
     bool should_commit;
-    bool should_release_all;
+    uint64_t releases_asked;
+    uint64_t releases_served;
+    struct event released;
     size_t peak; /* of use in this window of release_delay, or 0 if no cycle has run in it */
 } pager;
 
@@ -23,21 +26,29 @@ static size_t wanted_spare(void)
 
 static void release_down_to(size_t bytes)
 {
-    while (committed_bytes() >= max_size(bytes, settings.min_heap) + CHUNK &&
-           blocks_release_spare_chunk())
-        sleep_ns(REST);
+    bytes = max_size(bytes, settings.min_heap);
+    for (uint64_t since = now_ns(); spare_release(excess(committed_bytes(), bytes) / CHUNK);
+         since = now_ns())
+        sleep_ns(max_size(REST, (now_ns() - since) / 4));
 }
 
-void release_spare_memory(void)
+static void serve_releases(void)
 {
+    uint64_t asked = load_ordered(&pager.releases_asked);
+    if (asked == pager.releases_served)
+        return;
     release_down_to(0);
+    store_release(&pager.releases_served, asked);
+    event_signal(&pager.released);
 }
 
 static void commit_ahead(bool is_in_demand)
 {
     while ((committed_bytes() < settings.min_heap ||
             (is_in_demand && spare_bytes() < wanted_spare())) &&
-           blocks_commit_spare_chunk()) {
+           spare_commit()) {
+        if (committed_bytes() < settings.min_heap)
+            serve_releases();
         if (spare_bytes() >= wanted_spare())
             sleep_ns(REST);
     }
@@ -54,6 +65,7 @@ static uint64_t end_window(void)
 static void run_pager(size_t unused)
 {
     (void)unused;
+    release_ring_join();
     uint64_t window_end = NEVER;
     for (;;) {
         uint32_t ticket = event_ticket(&pager.called);
@@ -61,8 +73,7 @@ static void run_pager(size_t unused)
         commit_ahead(is_in_demand);
         if (is_in_demand)
             store_relaxed(&pager.should_commit, false);
-        if (exchange(&pager.should_release_all, false))
-            release_spare_memory();
+        serve_releases();
         if (now_ns() >= window_end)
             window_end = end_window();
         if (window_end == NEVER && load_ordered(&pager.peak))
@@ -93,6 +104,13 @@ void pager_note_peak(void)
 
 void pager_note_idleness(void)
 {
-    store_ordered(&pager.should_release_all, true);
+    fetch_add(&pager.releases_asked, 1);
     event_signal(&pager.called);
+}
+
+void pager_release_and_wait(void)
+{
+    uint64_t number = fetch_add(&pager.releases_asked, 1) + 1;
+    event_signal(&pager.called);
+    event_await(&pager.released, &pager.releases_served, number);
 }

@@ -14,7 +14,7 @@ void pager_note_peak(void);
 /* The program is idle: release all that is free, in the background. */
 void pager_note_idleness(void);
 
-/* Releases free chunks down to min_heap, in the calling thread. */
-void release_spare_memory(void);
+/* Has free chunks released, down to min_heap. The caller must be parked. */
+void pager_release_and_wait(void);
 
 #endif

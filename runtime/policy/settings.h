@@ -2,6 +2,7 @@
 #ifndef KGC_POLICY_SETTINGS_H
 #define KGC_POLICY_SETTINGS_H
 
+#include "assists/assist.h"
 #include "os/thread.h"
 
 enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
@@ -12,11 +13,15 @@ struct settings {
     size_t min_heap;
     size_t soft_max_heap;
     uint64_t release_delay;
-    bool huge_pages;
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
     struct placement placement;
     int signal;
+
+    unsigned wishes[ASSISTS]; /* enum wish */
+    unsigned relocate;        /* enum relocation */
+    bool merge;
+    size_t max_mappings;
 
     unsigned collect;        /* enum collect_mode */
     unsigned pointer_update; /* enum pointer_update */

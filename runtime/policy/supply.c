@@ -173,8 +173,12 @@ uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geo
 {
     uintptr_t start =
         supply(&(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks});
-    if (!start)
-        return 0;
+    return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
+}
+
+uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
+                               const struct geometry *geometry, size_t count)
+{
     struct span *span = span_create(start, geometry, NO_CLASS, breed);
     span->count = count;
     store_relaxed(&span->fill, span_objects_end(span));

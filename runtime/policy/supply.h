@@ -13,4 +13,8 @@ uintptr_t supply_cell(struct mutator *self, unsigned size_class);
 uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count);
 
+/* The same in blocks that the caller has taken. It answers no handshake, and cannot fail. */
+uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
+                               const struct geometry *geometry, size_t count);
+
 #endif

@@ -44,7 +44,7 @@ static void write_file(const char *name, const char *text)
 
 static void require_limits(size_t memory, unsigned cpus)
 {
-    struct host host = {64 * GIB, 32};
+    struct host host = {.memory = 64 * GIB, .cpus = 32};
     host_apply_cgroups(&host, folder);
     cr_assert_eq(host.memory, memory);
     cr_assert_eq(host.cpus, cpus);

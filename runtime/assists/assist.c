@@ -1,0 +1,92 @@
+#include "assists/assist.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+static const char *const names[ASSISTS] = {[HUGE_PAGES] = "huge_pages",
+                                           [USERFAULTFD] = "userfaultfd",
+                                           [MODULE] = "module",
+                                           [REMAP] = "remap",
+                                           [IO_URING] = "io_uring"};
+
+static struct {
+    enum wish wishes[ASSISTS];
+    pthread_mutex_t lock; /* of the texts */
+    kgc_assist states[ASSISTS];
+    bool is_in_use[ASSISTS];
+    size_t mapping_budget;
+    size_t mappings;
+} assists = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+void assists_init(const unsigned wishes[ASSISTS])
+{
+    for (enum assist assist = 0; assist < ASSISTS; assist++) {
+        assists.wishes[assist] = wishes[assist];
+        assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);
+    }
+}
+
+enum wish assist_wish(enum assist assist)
+{
+    return assists.wishes[assist];
+}
+
+bool assist_is_in_use(enum assist assist)
+{
+    return load_relaxed(&assists.is_in_use[assist]);
+}
+
+void assist_note(enum assist assist, bool in_use, const char *cure, const char *format, ...)
+{
+    kgc_assist state = {.name = names[assist], .in_use = in_use};
+    (void)snprintf(state.cure, sizeof state.cure, "%s", cure);
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(state.detail, sizeof state.detail, format, arguments);
+    va_end(arguments);
+    pthread_mutex_lock(&assists.lock);
+    assists.states[assist] = state;
+    store_relaxed(&assists.is_in_use[assist], in_use);
+    pthread_mutex_unlock(&assists.lock);
+}
+
+void assist_describe(enum assist assist, kgc_assist *description)
+{
+    pthread_mutex_lock(&assists.lock);
+    *description = assists.states[assist];
+    pthread_mutex_unlock(&assists.lock);
+}
+
+int assists_check_forced(void)
+{
+    for (enum assist assist = 0; assist < ASSISTS; assist++) {
+        kgc_assist state;
+        assist_describe(assist, &state);
+        if (assists.wishes[assist] == WISH_ON && (!state.in_use || *state.cure))
+            return fail(ENOTSUP, "%s=on cannot be met: %s. %s", state.name, state.detail,
+                        state.cure);
+    }
+    return 0;
+}
+
+void mappings_init(size_t budget)
+{
+    assists.mapping_budget = budget;
+}
+
+bool mappings_change(ptrdiff_t change)
+{
+    size_t added = load_relaxed(&assists.mappings);
+    do {
+        if (change > 0 && added + (size_t)change > assists.mapping_budget)
+            return false;
+    } while (!compare_and_swap(&assists.mappings, &added, added + (size_t)change));
+    return true;
+}
+
+size_t mappings_added(void)
+{
+    return load_relaxed(&assists.mappings);
+}

@@ -1,0 +1,28 @@
+/* The kernel features that kgc uses where it can: what the user asked for, and what came of it. */
+#ifndef KGC_ASSISTS_ASSIST_H
+#define KGC_ASSISTS_ASSIST_H
+
+#include "os/report.h"
+
+#include <kgc.h>
+
+enum assist { HUGE_PAGES, USERFAULTFD, MODULE, REMAP, IO_URING, ASSISTS };
+enum wish { WISH_AUTO, WISH_ON, WISH_OFF, WISH_USER_ONLY };
+
+void assists_init(const unsigned wishes[ASSISTS]);
+enum wish assist_wish(enum assist assist);
+bool assist_is_in_use(enum assist assist);
+
+/* `cure` says how to get more of it, or is "". */
+FORMAT(4)
+void assist_note(enum assist assist, bool in_use, const char *cure, const char *format, ...);
+/* Returns -ENOTSUP and a message if a forced assist is missing, or partly so. */
+int assists_check_forced(void);
+void assist_describe(enum assist assist, kgc_assist *description);
+
+/* The budget of mappings that merging and remapping share. A negative change always succeeds. */
+void mappings_init(size_t budget);
+bool mappings_change(ptrdiff_t change);
+size_t mappings_added(void);
+
+#endif

@@ -1,0 +1,132 @@
+#include "assists/release.h"
+
+#include "assists/assist.h"
+#include "os/memory.h"
+#include "os/wait.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <liburing.h>
+#include <pthread.h>
+#include <string.h>
+#include <sys/mman.h>
+
+static struct io_uring ring;
+static bool has_ring;
+static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
+static THREAD_LOCAL bool may_use_ring;
+
+static void note_refusal(const char *call, int error)
+{
+    assist_note(IO_URING, false,
+                "It needs Linux 5.6, kernel.io_uring_disabled=0, and a seccomp profile that allows "
+                "it.",
+                "%s failed: %s", call, strerror(error));
+}
+
+void release_ring_open(void)
+{
+    if (assist_wish(IO_URING) == WISH_OFF)
+        return;
+    int error = io_uring_queue_init(MOST_RELEASES, &ring, 0);
+    has_ring = !error;
+    if (error) {
+        note_refusal("io_uring_setup", -error);
+        return;
+    }
+    io_uring_ring_dontfork(&ring);
+    /* More workers would only contend for the same locks. */
+    io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
+    assist_note(IO_URING, true, "", "releases memory in batches");
+}
+
+void release_ring_close(void)
+{
+    if (has_ring)
+        io_uring_queue_exit(&ring);
+    has_ring = false;
+}
+
+void release_ring_join(void)
+{
+    may_use_ring = true;
+}
+
+static struct release *append(struct release_batch *batch, struct release release)
+{
+    ASSERT(batch->count < MOST_RELEASES, "a batch of releases has room");
+    batch->releases[batch->count] = release;
+    return &batch->releases[batch->count++];
+}
+
+const struct release *release_add_punch(struct release_batch *batch, int file, size_t offset,
+                                        size_t size)
+{
+    return append(batch, (struct release){file, offset, size, false});
+}
+
+void release_add_discard(struct release_batch *batch, void *start, size_t size)
+{
+    size_t page = os_page_size();
+    size_t from = round_up((uintptr_t)start, page);
+    size_t to = ((uintptr_t)start + size) / page * page;
+    if (from >= to)
+        return;
+    for (struct release *other = batch->releases; other < batch->releases + batch->count; other++) {
+        if (other->file < 0 && (other->start == to || other->start + other->size == from)) {
+            other->start = min_size(other->start, from);
+            other->size += to - from;
+            return;
+        }
+    }
+    append(batch, (struct release){-1, from, to - from, false});
+}
+
+static void queue(struct release *release)
+{
+    struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
+    if (release->file < 0)
+        io_uring_prep_madvise(entry, (void *)release->start, (off_t)release->size, MADV_DONTNEED);
+    else
+        io_uring_prep_fallocate(entry, release->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                                (off_t)release->start, (off_t)release->size);
+    io_uring_sqe_set_data(entry, release);
+}
+
+/* A punch that landed late would destroy live objects. So this waits for all that the kernel took,
+ * with no further call that could fail, and never enters a ring in which something was left. */
+static void release_through_ring(struct release_batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++)
+        queue(&batch->releases[i]);
+    int result = io_uring_submit_and_wait(&ring, (unsigned)batch->count);
+    size_t taken = batch->count - io_uring_sq_ready(&ring);
+    if (taken < batch->count)
+        note_refusal("io_uring_enter", result < 0 ? -result : EAGAIN);
+    for (uint64_t since = now_ns(); io_uring_cq_ready(&ring) < taken;)
+        back_off(since);
+    unsigned head = 0;
+    struct io_uring_cqe *completion = NULL;
+    io_uring_for_each_cqe(&ring, head, completion)
+    {
+        ((struct release *)io_uring_cqe_get_data(completion))->is_done = completion->res == 0;
+    }
+    io_uring_cq_advance(&ring, (unsigned)taken);
+}
+
+void release_all(struct release_batch *batch)
+{
+    if (may_use_ring && batch->count > 1) {
+        pthread_mutex_lock(&ring_lock);
+        if (assist_is_in_use(IO_URING))
+            release_through_ring(batch);
+        pthread_mutex_unlock(&ring_lock);
+    }
+    for (struct release *release = batch->releases; release < batch->releases + batch->count;
+         release++) {
+        if (!release->is_done && release->file < 0)
+            os_discard((void *)release->start, release->size);
+        else if (!release->is_done)
+            release->is_done = os_punch(release->file, release->start, release->size);
+    }
+}

@@ -1,0 +1,176 @@
+#include "evacuation/relocation.h"
+
+#include "assists/assist.h"
+#include "assists/guard.h"
+#include "evacuation/copy.h"
+#include "evacuation/sites.h"
+#include "heap/sweep.h"
+#include "os/memory.h"
+#include "threads/request.h"
+
+static struct sites sites;
+static size_t relocated_bytes;
+static size_t faults;
+
+static uintptr_t site_end(const struct site *site)
+{
+    return span_start(site->span) + site->span->geometry.blocks * BLOCK;
+}
+
+/* The site after the last of the guarded ones that lie in a row from `first`. */
+static struct site *end_of_run(struct site *first)
+{
+    struct site *end = first + 1;
+    while (first->is_guarded && end < sites.all + sites.count && end->is_guarded &&
+           span_start(end->span) == site_end(end - 1))
+        end++;
+    return end;
+}
+
+static void set_guards(void)
+{
+    for (struct site *first = sites.all, *end = NULL; first < sites.all + sites.count;
+         first = end) {
+        end = end_of_run(first);
+        uintptr_t start = span_start(first->span);
+        bool is_guarded = first->is_guarded && guard_begin(start, site_end(end - 1) - start);
+        for (struct site *site = first; site < end; site++)
+            site->is_guarded = is_guarded;
+    }
+}
+
+void relocation_plan(enum relocation relocation, bool anywhere)
+{
+    sites = sites_plan(relocation, anywhere);
+    if (!sites.count)
+        return;
+    set_guards();
+    for (struct site *site = sites.all; site < sites.all + sites.count; site++) {
+        /* One refusal can cost the descriptor, and with it the guards that were set before. */
+        site->is_guarded &= guard_reach() != GUARDS_NOTHING;
+        for (size_t i = 0; i < site->move_count; i++)
+            store_relaxed(site->moves[i].entry,
+                          span_object(site->span, i) | PLANNED | (site->is_guarded ? GUARDED : 0));
+    }
+}
+
+/* Writes what belongs in one block, and then lets threads in. */
+static void fill_block(struct site *site, size_t block)
+{
+    if (site->filled >> block & 1)
+        return;
+    site->filled |= UINT64_C(1) << block;
+    const struct span *span = site->span;
+    uintptr_t start = span_start(span) + block * BLOCK;
+    size_t i = geometry_cell_index(&span->geometry, excess(start, span_object(span, 0) - HEADER));
+    for (; i < site->move_count && span_object(span, i) - HEADER < start + BLOCK; i++) {
+        uintptr_t to = span_object(span, i);
+        if (follow_plan(site->moves[i].entry, site->moves[i].from) != to)
+            continue;
+        struct range part = {max_size(start, to - HEADER),
+                             min_size(start + BLOCK, to - HEADER + span->geometry.cell)};
+        if (part.from < part.to)
+            copy_part(to, site->moves[i].from, part);
+    }
+    guard_lift(start, BLOCK);
+}
+
+static void serve_faults(void)
+{
+    for (uintptr_t address = 0; (address = guard_next_fault());) {
+        const struct span *span = span_of(address);
+        fill_block(&sites.all[span->link], block_of(address) - span_block(span));
+        store_relaxed(&faults, faults + 1);
+    }
+}
+
+static void fill_guarded_site(struct site *site)
+{
+    for (size_t block = 0; block < site->span->geometry.blocks; block++) {
+        serve_faults();
+        fill_block(site, block);
+    }
+}
+
+static void fill_open_site(const struct site *site)
+{
+    size_t cell = site->span->geometry.cell;
+    for (size_t i = 0; i < site->move_count && copying_is_allowed(); i++) {
+        uintptr_t to = span_object(site->span, i);
+        if (is_final(load_relaxed(site->moves[i].entry)))
+            continue;
+        copy_part(to, site->moves[i].from, (struct range){to - HEADER, to - HEADER + cell});
+        propose_address(site->moves[i].entry, to);
+    }
+}
+
+static void end_guards(void)
+{
+    for (struct site *first = sites.all, *end = NULL; first < sites.all + sites.count;
+         first = end) {
+        end = end_of_run(first);
+        if (first->is_guarded)
+            guard_end(span_start(first->span), site_end(end - 1) - span_start(first->span));
+    }
+}
+
+/* Guards have split the chunks' huge mappings, and the collector's view would count twice in RSS.
+ */
+static void restore_chunks(void)
+{
+    uintptr_t restored = 0;
+    for (const struct site *site = sites.all; site < sites.all + sites.count; site++) {
+        for (uintptr_t chunk = span_start(site->span) / CHUNK * CHUNK; chunk < site_end(site);
+             chunk += CHUNK) {
+            if (chunk == restored)
+                continue;
+            restored = chunk;
+            os_drop_page_tables(in_collector_view(chunk), CHUNK);
+            if (assist_is_in_use(HUGE_PAGES))
+                os_collapse(chunk, CHUNK);
+        }
+    }
+}
+
+/* Between cycles the minor white bitmap is clear, so it can name the cells that stayed empty. */
+static void close_site(const struct site *site, bool scarce)
+{
+    size_t cell = site->span->geometry.cell;
+    for (size_t i = 0; i < site->move_count; i++) {
+        const struct move *move = &site->moves[i];
+        uintptr_t to = span_object(site->span, i);
+        if (propose_address(move->entry, move->from) != to)
+            bitmap_set(heap.white[MINOR], to);
+        else if (has_dirty_card(move->from, cell))
+            dirty_cards(heap.cards[current_request().cards], to, cell);
+    }
+    sweep_span(site->span, heap.white[MINOR]);
+    if (site->is_guarded)
+        store_relaxed(&relocated_bytes, relocated_bytes + span_old_bytes(site->span));
+    file_span(site->span, scarce);
+}
+
+void relocation_run(bool scarce)
+{
+    for (size_t i = 0; i < sites.count; i++) {
+        if (sites.all[i].is_guarded)
+            fill_guarded_site(&sites.all[i]);
+    }
+    if (sites.count)
+        end_guards();
+    for (size_t i = 0; i < sites.count; i++) {
+        if (!sites.all[i].is_guarded)
+            fill_open_site(&sites.all[i]);
+    }
+    if (sites.count)
+        restore_chunks();
+    for (size_t i = 0; i < sites.count; i++)
+        close_site(&sites.all[i], scarce);
+    sites_free(&sites);
+}
+
+void relocation_read_totals(kgc_stats *stats)
+{
+    stats->relocated_bytes = load_relaxed(&relocated_bytes);
+    stats->relocation_faults = load_relaxed(&faults);
+}

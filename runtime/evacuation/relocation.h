@@ -1,0 +1,21 @@
+/* Page relocation. Objects that are too large to copy in a barrier get their new addresses before
+ * the flip. Where those pages can be guarded, the barrier hands the address out at once, and the
+ * collector fills first any page that a thread is waiting for. Where they cannot, the barrier pins
+ * what the collector has not yet copied. No cycle may run between the two calls. */
+#ifndef KGC_EVACUATION_RELOCATION_H
+#define KGC_EVACUATION_RELOCATION_H
+
+#include "evacuation/forwarding.h"
+
+/* Which objects go behind guarded pages. Those with a span to themselves are planned regardless. */
+enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
+
+/* Follows choose_spans. An object with a span to itself moves only downwards, or `anywhere`. */
+void relocation_plan(enum relocation relocation, bool anywhere);
+/* Follows evacuation_begin. Settles every planned object. */
+void relocation_run(bool scarce);
+
+/* Any thread may call this. */
+void relocation_read_totals(kgc_stats *stats);
+
+#endif

@@ -1,0 +1,113 @@
+#include "evacuation/sites.h"
+
+#include "assists/guard.h"
+#include "heap/blocks.h"
+#include "heap/object.h"
+#include "os/memory.h"
+
+/* Below this, a copy in the barrier takes less time than a fault. */
+#define SMALLEST_RELOCATED_CELL (16 * KIB)
+/* Minor cycles wait for a relocation, and each site may add two mappings while it is guarded. */
+#define MOST_BYTES GIB
+#define MOST_SITES ((size_t)4096)
+
+struct planner {
+    struct sites sites;
+    struct move *free_moves;
+    size_t bytes;
+    bool anywhere;
+    struct site *open_sites[MOVABLE_CLASSES];
+};
+
+static bool is_wanted(const struct forwarding *table, enum relocation relocation)
+{
+    if (table->size_class == NO_CLASS)
+        return true;
+    return guard_reach() != GUARDS_NOTHING && relocation != RELOCATE_NONE &&
+           (relocation == RELOCATE_ALL || table->geometry.cell >= SMALLEST_RELOCATED_CELL);
+}
+
+/* No system call is given an array of references. */
+static bool can_guard(uintptr_t object)
+{
+    return guard_reach() == GUARDS_EVERYTHING ||
+           (guard_reach() == GUARDS_USER_CODE && object_shape(object).is_refs);
+}
+
+static struct site *new_site(struct planner *planner, const struct span *source)
+{
+    const struct geometry *geometry = &source->geometry;
+    if (planner->sites.count == MOST_SITES || planner->bytes >= MOST_BYTES)
+        return NULL;
+    uintptr_t start = blocks_take(MAIN_ARENA, geometry->blocks, MAY_COMMIT);
+    if (!start)
+        return NULL;
+    if (source->size_class == NO_CLASS && !planner->anywhere && start > span_start(source)) {
+        blocks_give_back(start, geometry->blocks);
+        return NULL;
+    }
+    struct span *span = span_create(start, geometry, source->size_class, source->breed);
+    span->count = source->count;
+    span->is_held = true;
+    store_relaxed(&span->link, (uint32_t)planner->sites.count);
+    span_set_flags(span, false);
+    struct site *site = &planner->sites.all[planner->sites.count++];
+    *site = (struct site){.span = span, .moves = planner->free_moves};
+    planner->free_moves += geometry->cells;
+    planner->bytes += geometry->blocks * BLOCK;
+    return site;
+}
+
+static struct site *site_with_room(struct planner *planner, const struct span *source)
+{
+    if (source->size_class == NO_CLASS)
+        return new_site(planner, source);
+    struct site **open = &planner->open_sites[source->size_class];
+    if (!*open || (*open)->move_count == source->geometry.cells)
+        *open = new_site(planner, source);
+    return *open;
+}
+
+static void plan_span(struct planner *planner, const struct forwarding *table, bool uses_guards)
+{
+    for (size_t i = 0; i < table->geometry.cells; i++) {
+        uintptr_t object = span_object(table->span, i);
+        uintptr_t *entry = forwarding_entry(table, object);
+        bool is_guarded = entry && uses_guards && can_guard(object);
+        if (!is_guarded && table->size_class != NO_CLASS)
+            continue;
+        struct site *site = site_with_room(planner, table->span);
+        if (!site)
+            return;
+        site->is_guarded = is_guarded;
+        bitmap_set(heap.old, span_object(site->span, site->move_count));
+        site->moves[site->move_count++] = (struct move){object, entry};
+    }
+}
+
+struct sites sites_plan(enum relocation relocation, bool anywhere)
+{
+    /* A class never needs more sites than it has sources. */
+    size_t sites = 0;
+    size_t moves = 0;
+    for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
+        sites += is_wanted(table, relocation);
+        moves += is_wanted(table, relocation) ? table->geometry.cells : 0;
+    }
+    size_t size = sites * sizeof(struct site) + moves * sizeof(struct move);
+    struct planner planner = {.sites = {size ? os_map(size) : NULL, 0, size}, .anywhere = anywhere};
+    if (!planner.sites.all)
+        return planner.sites;
+    planner.free_moves = (struct move *)(planner.sites.all + sites);
+    for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
+        if (is_wanted(table, relocation))
+            plan_span(&planner, table, relocation != RELOCATE_NONE);
+    }
+    return planner.sites;
+}
+
+void sites_free(struct sites *sites)
+{
+    os_unmap(sites->all, sites->mapped_size);
+    *sites = (struct sites){0};
+}

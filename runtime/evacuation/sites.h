@@ -1,0 +1,30 @@
+/* The plan of a page relocation: new spans, and the object that goes to each of their cells. */
+#ifndef KGC_EVACUATION_SITES_H
+#define KGC_EVACUATION_SITES_H
+
+#include "evacuation/relocation.h"
+
+struct move {
+    uintptr_t from;
+    uintptr_t *entry;
+};
+
+struct site {
+    struct span *span; /* held, with an old bit for each move. Its `link` is the site's index. */
+    struct move *moves;
+    size_t move_count;
+    bool is_guarded; /* or, until guards are set, may be */
+    uint64_t filled; /* a bit for each block */
+};
+
+struct sites {
+    struct site *all;
+    size_t count;
+    size_t mapped_size;
+};
+
+/* Plans as much as there is memory for. It does not touch the forwarding entries. */
+struct sites sites_plan(enum relocation relocation, bool anywhere);
+void sites_free(struct sites *sites);
+
+#endif

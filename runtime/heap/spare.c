@@ -1,0 +1,62 @@
+#include "heap/spare.h"
+
+#include "assists/assist.h"
+#include "heap/chunks.h"
+#include "heap/free_map.h"
+#include "os/memory.h"
+
+bool spare_commit(void)
+{
+    size_t chunk = 0;
+    while (!chunk_is_vacant(chunk) || !chunk_claim(chunk)) {
+        if (++chunk == arena_first_chunk(FIXED_ARENA))
+            return false;
+    }
+    if (chunk_commit(chunk) != COMMITTED) {
+        chunk_abandon(chunk);
+        return false;
+    }
+    os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
+    free_map_add(chunk, ALL_BLOCKS);
+    return true;
+}
+
+size_t spare_release(size_t most)
+{
+    size_t list[CHUNKS_PER_RELEASE];
+    size_t count = 0;
+    most = min_size(most, CHUNKS_PER_RELEASE);
+    for (enum arena arena = ARENAS; arena-- > MAIN_ARENA;) {
+        for (size_t chunk = chunks_end(arena);
+             count < most && chunk-- > arena_first_chunk(arena);) {
+            if (free_map_remove(chunk, ALL_BLOCKS))
+                list[count++] = chunk;
+        }
+    }
+    bool was_released[CHUNKS_PER_RELEASE];
+    chunks_release(list, count, was_released);
+    size_t released = 0;
+    for (size_t i = 0; i < count; i++) {
+        released += was_released[i];
+        if (!was_released[i])
+            free_map_add(list[i], ALL_BLOCKS);
+    }
+    return released;
+}
+
+/* Lowest first, so that neighbours stay neighbours and share a mapping. */
+bool spare_give_memory_to(size_t chunk)
+{
+    size_t end = assist_is_in_use(REMAP) ? chunks_end(MAIN_ARENA) : 0;
+    for (size_t donor = 0; donor < end; donor++) {
+        if (!free_map_remove(donor, ALL_BLOCKS))
+            continue;
+        if (!chunks_take_memory(chunk, donor, 1)) {
+            free_map_add(donor, ALL_BLOCKS);
+            return false;
+        }
+        chunk_vacate(donor);
+        return true;
+    }
+    return false;
+}

@@ -1,0 +1,14 @@
+/* Spare chunks: those that are committed and have every block free. */
+#ifndef KGC_HEAP_SPARE_H
+#define KGC_HEAP_SPARE_H
+
+#include "heap/layout.h"
+
+/* Commits one more in the main arena. */
+bool spare_commit(void);
+/* Releases up to `most` of the highest, as one batch. Returns how many. */
+size_t spare_release(size_t most);
+/* Gives the memory of one, not zeroed, to a claimed chunk of the main arena. */
+bool spare_give_memory_to(size_t chunk);
+
+#endif

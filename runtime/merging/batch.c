@@ -1,0 +1,98 @@
+#include "merging/batch.h"
+
+#include "assists/assist.h"
+#include "heap/backing.h"
+#include "os/memory.h"
+#include "os/wait.h"
+
+#include <string.h>
+
+static struct {
+    size_t count;
+    struct remap remaps[MOST_REMAPS];
+    struct page_mask masks[MOST_REMAPS];
+} batch;
+
+static ptrdiff_t mappings_for(size_t page, size_t file)
+{
+    return fixed_remapper()->adds_mappings && file != page ? 2 : 0;
+}
+
+static size_t shown_by(size_t page)
+{
+    return page_state(page)->host ? page_state(page)->host - 1 : page;
+}
+
+/* Only the live bytes: the program may be writing others on a host at this moment. */
+static void copy_live_bytes(size_t to_file, size_t from_file, const struct page_mask *mask)
+{
+    char *to = (char *)in_collector_view(page_address(to_file));
+    const char *from = (const char *)in_collector_view(page_address(from_file));
+    size_t unit = os_page_size() / MASK_BITS;
+    for (size_t word = 0; word < MASK_WORDS; word++) {
+        for (uint64_t bits = mask->words[word]; bits;) {
+            uint64_t rest = bits & (bits + (bits & -bits)); /* without its lowest run */
+            size_t at = (word * 64 + lowest_bit(bits)) * unit;
+            memcpy(to + at, from + at, count_bits(bits ^ rest) * unit);
+            bits = rest;
+        }
+    }
+}
+
+/* Faults belong outside the hold. A page that is coming home needs memory again. */
+static void prepare(struct remap *remap)
+{
+    size_t size = os_page_size();
+    if (remap->file == remap->view)
+        remap->is_refused = !os_commit(heap.files[FIXED_ARENA], remap->file * size, size);
+    if (remap->is_refused)
+        return;
+    (void)*(volatile char *)in_collector_view(page_address(remap->file));
+    (void)*(volatile char *)in_collector_view(page_address(shown_by(remap->view)));
+}
+
+/* Leaves in the batch the file pages that are now to be freed. */
+static void record(struct remap *remap)
+{
+    if (remap->is_refused)
+        mappings_change(-mappings_for(remap->view, remap->file));
+    else
+        page_note_remap(remap->view, remap->file);
+    remap->is_refused |= remap->file == remap->view;
+    remap->file = remap->view;
+}
+
+void batch_run(void)
+{
+    if (!batch.count)
+        return;
+    const struct remapper *remapper = fixed_remapper();
+    for (size_t i = 0; i < batch.count; i++)
+        prepare(&batch.remaps[i]);
+    uint64_t since = now_ns();
+    remapper->hold(batch.remaps, batch.count);
+    for (size_t i = 0; i < batch.count; i++) {
+        const struct remap *remap = &batch.remaps[i];
+        if (!remap->is_refused)
+            copy_live_bytes(remap->file, shown_by(remap->view), &batch.masks[i]);
+    }
+    remapper->commit(batch.remaps, batch.count);
+    uint64_t held = now_ns() - since;
+    for (size_t i = 0; i < batch.count; i++)
+        record(&batch.remaps[i]);
+    remapper->punch(batch.remaps, batch.count);
+    batch.count = 0;
+    /* Threads that fault need the process's mapping lock too. */
+    sleep_ns(held / 4);
+}
+
+bool batch_add(size_t page, size_t file, const struct page_mask *mask)
+{
+    if (!mappings_change(mappings_for(page, file)))
+        return false;
+    batch.remaps[batch.count] = (struct remap){page, file, false};
+    batch.masks[batch.count++] = *mask;
+    if (batch.count == fixed_remapper()->batch_size)
+        batch_run();
+    return true;
+}

@@ -1,0 +1,195 @@
+#include "merging/merging.h"
+
+#include "assists/assist.h"
+#include "heap/backing.h"
+#include "heap/blocks.h"
+#include "heap/chunks.h"
+#include "heap/object.h"
+#include "merging/batch.h"
+#include "merging/hosts.h"
+#include "os/memory.h"
+
+/* Each is a walk over the merged spans. Guests leave in the first, which may free their hosts. */
+enum pass { LEAVE, JOIN, TIDY, DONE };
+
+static struct {
+    enum pass pass;
+    struct span *next;
+    bool unmerges;
+    bool merges;
+    bool scarce;
+    size_t live_at_merge; /* in the merged spans, after the last cycle that added to them */
+} merging;
+
+static struct span *next_fixed_span(const struct span *span)
+{
+    return span ? span_next_adopted(span)
+                : span_adopted_from(arena_first_chunk(FIXED_ARENA) * BLOCKS_PER_CHUNK);
+}
+
+static struct span *next_merged_span(const struct span *after)
+{
+    struct span *span = next_fixed_span(after);
+    while (span && !span->is_merged)
+        span = next_fixed_span(span);
+    return span;
+}
+
+static size_t live_in_merged_spans(void)
+{
+    size_t live = 0;
+    for (const struct span *span = NULL; (span = next_merged_span(span));)
+        live += span_old_bytes(span);
+    return live;
+}
+
+/* Fuller pages seldom find a partner. */
+static bool is_sparse(const struct span *span)
+{
+    return span->is_held && !span->is_merged && span->size_class != NO_CLASS &&
+           2 * span->old_cells < span->geometry.cells;
+}
+
+/* Closes the sparse spans whose cells the program is not about to fill, if that gains enough. */
+static bool close_sparse_spans(const struct evacuation_order *order)
+{
+    bool is_ordinary = order->compaction == COMPACT_SPARSE;
+    size_t stranded[SIZE_CLASSES] = {0};
+    for (const struct span *span = NULL; (span = next_fixed_span(span));) {
+        if (is_sparse(span))
+            stranded[span->size_class] += span_free_bytes(span);
+    }
+    size_t gain = 0;
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        if (is_ordinary)
+            stranded[i] =
+                excess(stranded[i], (size_t)(order->shares[i] * (double)order->expected_bytes));
+        gain += stranded[i];
+    }
+    size_t least = order->compaction == COMPACT_EVERYTHING ? 1 : CHUNK / 2;
+    if (gain < (is_ordinary ? max_size(order->expected_bytes / 6, 4 * CHUNK) : least))
+        return false;
+    for (struct span *span = NULL; (span = next_fixed_span(span));) {
+        if (is_sparse(span) && stranded[span->size_class]) {
+            stranded[span->size_class] = excess(stranded[span->size_class], span_free_bytes(span));
+            span->is_merged = true;
+        }
+    }
+    return true;
+}
+
+/* Merged spans count in full against max_heap, and offer no cells. */
+static bool needs_their_cells(const struct evacuation_order *order)
+{
+    float share = 0;
+    for (size_t i = 0; i < SIZE_CLASSES && order->compaction == COMPACT_SPARSE; i++)
+        share += size_classes[i].breed.space == FIXED ? order->shares[i] : 0;
+    return order->scarce || (share > 0 && used_bytes() > usable_bytes() / 4 * 3);
+}
+
+void merging_choose(const struct evacuation_order *order)
+{
+    bool has_merged = next_merged_span(NULL);
+    bool reopens =
+        needs_their_cells(order) || (order->compaction == COMPACT_EVERYTHING && has_merged);
+    /* Hosts thin out as their guests die, so it pays to deal the pages again. */
+    bool deals_again = order->compaction == COMPACT_TO_SHRINK &&
+                       2 * live_in_merged_spans() < merging.live_at_merge;
+    merging.unmerges = reopens || deals_again;
+    merging.merges = !reopens && order->compaction != COMPACT_NOTHING &&
+                     (close_sparse_spans(order) || deals_again);
+    merging.scarce = order->scarce;
+    merging.pass = has_merged || merging.merges ? LEAVE : DONE;
+    merging.next = next_merged_span(NULL);
+    hosts_clear();
+}
+
+static void bring_guests_home(const struct span *span)
+{
+    struct page_mask mask;
+    for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
+        if (page_state(page)->host && page_find_mask(span, page, &mask))
+            batch_add(page, page, &mask);
+    }
+}
+
+/* No system call is given an array of references. */
+static bool can_hold(const struct span *span)
+{
+    if (!assist_is_in_use(MODULE) && !assist_is_in_use(USERFAULTFD))
+        return false;
+    for (size_t i = 0; fixed_remapper()->fails_kernel_writes && i < span->geometry.cells; i++) {
+        uintptr_t object = span_object(span, i);
+        if (bitmap_test(heap.old, object) && !object_shape(object).is_refs)
+            return false;
+    }
+    return true;
+}
+
+/* Only plain pages take part: no mask says what a host's guests have taken. */
+static void find_hosts(const struct span *span)
+{
+    if (!can_hold(span))
+        return;
+    struct page_mask mask;
+    for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
+        const struct page *state = page_state(page);
+        if (state->is_freed || state->guests || !page_find_mask(span, page, &mask))
+            continue;
+        size_t host = hosts_place(page, &mask);
+        if (host != page && !batch_add(page, host, &mask))
+            return;
+    }
+}
+
+static void tidy(struct span *span)
+{
+    if (!merging.unmerges || merging.merges)
+        pages_free_dead(span);
+    bool stays_closed = span->old_cells && (merging.merges || !merging.unmerges)
+                            ? span_saves_memory(span)
+                            : span_shares_pages(span);
+    if (!stays_closed)
+        span_reopen(span, merging.scarce);
+}
+
+static void visit(struct span *span)
+{
+    if (merging.pass == LEAVE) {
+        pages_free_dead(span);
+        if (merging.unmerges)
+            bring_guests_home(span);
+    } else if (merging.pass == TIDY) {
+        tidy(span);
+    } else if (merging.merges) {
+        find_hosts(span);
+    }
+}
+
+static void end_pass(void)
+{
+    batch_run();
+    merging.next = next_merged_span(NULL);
+    if (++merging.pass < DONE)
+        return;
+    if (merging.merges || merging.unmerges)
+        merging.live_at_merge = live_in_merged_spans();
+    /* Or each page would count twice in RSS. */
+    os_drop_page_tables(in_collector_view(page_address(0)), heap.arena_size);
+}
+
+bool merging_continue(bool (*should_yield)(void))
+{
+    while (merging.pass != DONE) {
+        struct span *span = merging.next;
+        if (!span) {
+            end_pass();
+            continue;
+        }
+        merging.next = next_merged_span(span);
+        visit(span);
+        if (should_yield())
+            return false;
+    }
+    return true;
+}

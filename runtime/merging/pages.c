@@ -1,0 +1,159 @@
+#include "merging/pages.h"
+
+#include "assists/assist.h"
+#include "heap/backing.h"
+#include "heap/sweep.h"
+#include "os/memory.h"
+
+static struct {
+    struct page *states;
+    size_t size; /* of one page */
+    size_t freed;
+} pages;
+
+static size_t table_size(void)
+{
+    return heap.arena_size / pages.size * sizeof *pages.states;
+}
+
+int pages_map(void)
+{
+    pages.size = os_page_size();
+    pages.states = os_map(table_size());
+    return pages.states ? 0 : os_fail_to_map(table_size());
+}
+
+void pages_unmap(void)
+{
+    if (pages.states)
+        os_unmap(pages.states, table_size());
+    pages.states = NULL;
+}
+
+size_t span_first_page(const struct span *span)
+{
+    return (span_start(span) - page_address(0)) / pages.size;
+}
+
+size_t span_page_count(const struct span *span)
+{
+    return span->geometry.blocks * BLOCK / pages.size;
+}
+
+const struct page *page_state(size_t page)
+{
+    return &pages.states[page];
+}
+
+uintptr_t page_address(size_t page)
+{
+    return heap.base + heap.arena_size + page * pages.size;
+}
+
+static void cover(struct page_mask *mask, size_t from, size_t to)
+{
+    for (; from < to; from = round_up(from + 1, 64))
+        mask->words[from / 64] |= low_bits(to - from) << from % 64;
+}
+
+bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask)
+{
+    *mask = (struct page_mask){0};
+    size_t unit = pages.size / MASK_BITS;
+    size_t cell = span->geometry.cell;
+    uintptr_t start = page_address(page);
+    uintptr_t end = min_size(start + pages.size, span_objects_end(span) - HEADER);
+    uintptr_t object = span_object_at(span, max_size(start, span_object(span, 0)));
+    bool is_alive = false;
+    for (; object && object - HEADER < end; object += cell) {
+        if (!bitmap_test(heap.old, object))
+            continue;
+        is_alive = true;
+        cover(mask, excess(object - HEADER, start) / unit,
+              min_size(divide_up(object - HEADER + cell - start, unit), MASK_BITS));
+    }
+    return is_alive;
+}
+
+static void set_freed(size_t page, bool is_freed)
+{
+    store_relaxed(&pages.freed, pages.freed + is_freed - pages.states[page].is_freed);
+    pages.states[page].is_freed = is_freed;
+}
+
+void page_note_remap(size_t page, size_t file)
+{
+    struct page *state = &pages.states[page];
+    if (state->host) {
+        pages.states[state->host - 1].guests--;
+        if (fixed_remapper()->adds_mappings)
+            mappings_change(-2);
+    }
+    state->host = file == page ? 0 : (uint32_t)file + 1;
+    if (state->host)
+        pages.states[file].guests++;
+    set_freed(page, state->host);
+}
+
+static bool can_free(const struct span *span, size_t page, bool as_guest)
+{
+    const struct page *state = &pages.states[page];
+    struct page_mask mask;
+    return (as_guest ? state->host : !state->is_freed && !state->guests) &&
+           !page_find_mask(span, page, &mask);
+}
+
+static void free_dead_runs(const struct span *span, bool of_guests)
+{
+    size_t end = span_first_page(span) + span_page_count(span);
+    for (size_t first = span_first_page(span), last = 0; first < end; first = last + 1) {
+        for (last = first; last < end && can_free(span, last, of_guests);)
+            last++;
+        if (last == first || !fixed_remapper()->reset(first, last - first, of_guests))
+            continue;
+        for (size_t page = first; page < last; page++) {
+            page_note_remap(page, page);
+            set_freed(page, true);
+        }
+    }
+}
+
+void pages_free_dead(const struct span *span)
+{
+    free_dead_runs(span, true);
+    free_dead_runs(span, false);
+}
+
+static bool any_page(const struct span *span, bool counts_holes)
+{
+    const struct page *state = &pages.states[span_first_page(span)];
+    for (size_t i = 0; i < span_page_count(span); i++) {
+        if (state[i].host || state[i].guests || (counts_holes && state[i].is_freed))
+            return true;
+    }
+    return false;
+}
+
+bool span_shares_pages(const struct span *span)
+{
+    return any_page(span, false);
+}
+
+bool span_saves_memory(const struct span *span)
+{
+    return any_page(span, true);
+}
+
+void span_reopen(struct span *span, bool scarce)
+{
+    ASSERT(!span_shares_pages(span), "a span opens only when its pages are its own");
+    for (size_t i = 0; i < span_page_count(span); i++)
+        set_freed(span_first_page(span) + i, false);
+    span->is_merged = false;
+    file_span(span, scarce);
+}
+
+size_t merged_bytes(void)
+{
+    return load_relaxed(&pages.freed) * pages.size;
+}

@@ -1,0 +1,54 @@
+/* The pages of the fixed arena. A merged span is closed to allocation, since its free cells may be
+ * another span's live bytes. Each of its pages is in one of these states:
+ *
+ *     plain   it shows its own file page, which no other page shows
+ *     host    the same, but guests show it too
+ *     guest   it shows a host's file page, and its own is freed
+ *     hole    nothing on it is alive, and its own file page is freed
+ *
+ * The span opens again only when it has no hosts and no guests. Only the collector's own thread
+ * calls these, but for merged_bytes. */
+#ifndef KGC_MERGING_PAGES_H
+#define KGC_MERGING_PAGES_H
+
+#include "assists/remapper.h"
+#include "heap/span.h"
+
+enum { MASK_WORDS = 8, MASK_BITS = 64 * MASK_WORDS };
+
+/* The parts of a page that live cells cover. */
+struct page_mask {
+    uint64_t words[MASK_WORDS];
+};
+
+struct page {
+    uint32_t host; /* plus one, if it is a guest */
+    uint16_t guests;
+    bool is_freed; /* a guest or a hole */
+};
+
+/* Returns 0, or a negative errno and a message. */
+int pages_map(void);
+void pages_unmap(void);
+
+size_t span_first_page(const struct span *span);
+size_t span_page_count(const struct span *span);
+const struct page *page_state(size_t page);
+uintptr_t page_address(size_t page);
+
+/* Returns false if nothing on the page is alive. */
+bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask);
+
+/* Records that the page now shows `file`, which may be its own. */
+void page_note_remap(size_t page, size_t file);
+/* Frees the span's pages on which nothing is alive, but for hosts. */
+void pages_free_dead(const struct span *span);
+/* Whether any of its pages is a host or a guest, and whether any is that or a hole. */
+bool span_shares_pages(const struct span *span);
+bool span_saves_memory(const struct span *span);
+/* Files a span that shares no pages. Its holes fill as they are touched. */
+void span_reopen(struct span *span, bool scarce);
+
+size_t merged_bytes(void);
+
+#endif

@@ -1,0 +1,92 @@
+/* The back end of assists/remapper.h that holds writers off with write-protection, and remaps
+ * with mmap. Readers go on with the old page, which has the same live bytes as the new. */
+#include "assists/remapper.h"
+
+#include "assists/release.h"
+#include "descriptor.h"
+#include "os/memory.h"
+
+static struct remap_target arena;
+static size_t page_size;
+
+static uintptr_t address_of(size_t view_page)
+{
+    return arena.view + view_page * page_size;
+}
+
+static size_t extent_of(const struct remap *batch, size_t count)
+{
+    return (batch[count - 1].view + 1 - batch->view) * page_size;
+}
+
+static void hold(struct remap *batch, size_t count)
+{
+    bool is_registered = userfault_register(address_of(batch->view), extent_of(batch, count),
+                                            UFFDIO_REGISTER_MODE_WP);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        for (end = first + 1; end < count && batch[end].view == batch[end - 1].view + 1;)
+            end++;
+        struct uffdio_writeprotect protect = {
+            {address_of(batch[first].view), (end - first) * page_size},
+            UFFDIO_WRITEPROTECT_MODE_WP};
+        bool is_held = is_registered && userfault_call(UFFDIO_WRITEPROTECT, &protect);
+        for (size_t i = first; i < end; i++)
+            batch[i].is_refused |= !is_held;
+    }
+}
+
+static void commit(struct remap *batch, size_t count)
+{
+    for (struct remap *remap = batch; remap < batch + count; remap++) {
+        remap->is_refused = remap->is_refused || !os_map_file(arena.file, remap->file * page_size,
+                                                              address_of(remap->view), page_size);
+    }
+    /* A writer stays held until it is woken, even where its page has been replaced. */
+    userfault_unregister(address_of(batch->view), extent_of(batch, count));
+    os_keep_from_children(address_of(batch->view), extent_of(batch, count));
+}
+
+static void punch(const struct remap *batch, size_t count)
+{
+    struct release_batch releases = {0};
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        end = first + 1;
+        if (batch[first].is_refused)
+            continue;
+        while (end < count && !batch[end].is_refused && batch[end].file == batch[end - 1].file + 1)
+            end++;
+        release_add_punch(&releases, arena.file, batch[first].file * page_size,
+                          (end - first) * page_size);
+        if (releases.count == MOST_RELEASES) {
+            release_all(&releases);
+            releases.count = 0;
+        }
+    }
+    release_all(&releases);
+}
+
+static bool reset(size_t first, size_t count, bool is_remapped)
+{
+    if (!is_remapped)
+        return os_punch(arena.file, first * page_size, count * page_size);
+    /* Their file pages were freed when they were remapped. */
+    if (!os_map_file(arena.file, first * page_size, address_of(first), count * page_size))
+        return false;
+    os_keep_from_children(address_of(first), count * page_size);
+    return true;
+}
+
+static struct remapper remapper = {.batch_size = 32,
+                                   .adds_mappings = true,
+                                   .hold = hold,
+                                   .commit = commit,
+                                   .punch = punch,
+                                   .reset = reset};
+
+const struct remapper *userfault_remapper_open(struct remap_target target)
+{
+    arena = target;
+    page_size = os_page_size();
+    remapper.fails_kernel_writes = guard_reach() != GUARDS_EVERYTHING;
+    return &remapper;
+}
