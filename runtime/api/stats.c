@@ -7,7 +7,6 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "heap/spare.h"
-#include "merging/pages.h"
 #include "os/report.h"
 #include "policy/cycle.h"
 #include "policy/pacer.h"
@@ -29,12 +28,12 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
     kgc_stats all = {0};
     if (has_started()) {
         all.max_heap_bytes = settings.max_heap;
-        size_t committed = committed_bytes();
+        all.heap_bytes = committed_bytes();
+        all.used_bytes = min_size(used_bytes(), all.heap_bytes);
         all.merged_bytes = merged_bytes();
-        all.heap_bytes = excess(committed, all.merged_bytes);
-        all.used_bytes = min_size(excess(used_bytes(), all.merged_bytes), all.heap_bytes);
-        all.side_table_bytes = committed / CHUNK * layout_table_bytes_per_chunk() +
-                               forwarding_bytes() + segment_bytes();
+        all.side_table_bytes =
+            (all.heap_bytes + all.merged_bytes) / CHUNK * layout_table_bytes_per_chunk() +
+            forwarding_bytes() + segment_bytes();
         all.remapped_bytes = remapped_bytes();
         all.added_mappings = mappings_added();
         relocation_read_totals(&all);

@@ -102,6 +102,7 @@ static size_t take_row(enum arena arena, size_t count, unsigned flags)
 static bool count_as_used(size_t count, unsigned flags)
 {
     size_t most = flags & MAY_USE_RESERVE ? blocks.most : blocks.most_outside_reserve;
+    most += merged_bytes() / BLOCK;
     size_t used = load_relaxed(&blocks.used);
     do {
         if (used + count > most)
@@ -112,7 +113,9 @@ static bool count_as_used(size_t count, unsigned flags)
 
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 {
-    if (!count_as_used(count, flags))
+    /* Fixed objects get none of what merging frees, so that their pages can be unmerged again. */
+    bool is_too_much = arena == FIXED_ARENA && fixed_span_bytes() + count * BLOCK > usable_bytes();
+    if (is_too_much || !count_as_used(count, flags))
         return 0;
     size_t first = take_row(arena, count, flags);
     /* What is missing may be a chunk that another thread is committing or releasing. */
@@ -202,11 +205,16 @@ size_t usable_bytes(void)
 
 size_t used_bytes(void)
 {
-    return load_relaxed(&blocks.used) * BLOCK;
+    return excess(load_relaxed(&blocks.used) * BLOCK, merged_bytes());
+}
+
+size_t fixed_span_bytes(void)
+{
+    return load_relaxed(&blocks.used_in_fixed_arena) * BLOCK;
 }
 
 size_t spare_bytes(void)
 {
-    size_t used = excess(used_bytes(), load_relaxed(&blocks.used_in_fixed_arena) * BLOCK);
+    size_t used = excess(load_relaxed(&blocks.used) * BLOCK, fixed_span_bytes());
     return excess(arena_committed_bytes(MAIN_ARENA), used);
 }

@@ -35,7 +35,9 @@ void graft_cancel(const struct graft *graft);
 
 /* The most that the program's own allocation may use. */
 size_t usable_bytes(void);
+/* Less what merging has freed. */
 size_t used_bytes(void);
+size_t fixed_span_bytes(void);
 /* Committed and free, in the main arena. */
 size_t spare_bytes(void);
 

@@ -13,6 +13,7 @@ static struct {
     size_t committed_in[ARENAS];
     size_t end[ARENAS];
     size_t remapped;
+    size_t merged_bytes;
 } chunks;
 
 void chunks_init(size_t max_heap)
@@ -104,7 +105,7 @@ enum commit_result chunk_commit(size_t chunk)
         return REFUSED_BY_KERNEL;
     size_t committed = load_relaxed(&chunks.committed);
     do {
-        if (committed >= chunks.most)
+        if (committed >= chunks.most + merged_bytes() / CHUNK)
             return OVER_MAX_HEAP;
     } while (!compare_and_swap(&chunks.committed, &committed, committed + 1));
 
@@ -174,11 +175,26 @@ size_t arena_committed_bytes(enum arena arena)
 
 size_t committed_bytes(void)
 {
-    return load_relaxed(&chunks.committed) * CHUNK;
+    return excess(load_relaxed(&chunks.committed) * CHUNK, merged_bytes());
+}
+
+void set_merged_bytes(size_t bytes)
+{
+    store_relaxed(&chunks.merged_bytes, bytes);
+}
+
+size_t merged_bytes(void)
+{
+    return load_relaxed(&chunks.merged_bytes);
+}
+
+bool is_over_max_heap(void)
+{
+    return committed_bytes() > chunks.most * CHUNK;
 }
 
 bool chunks_are_in_transit(void)
 {
     return arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA) !=
-           committed_bytes();
+           load_relaxed(&chunks.committed) * CHUNK;
 }

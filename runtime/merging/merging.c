@@ -5,6 +5,7 @@
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/object.h"
+#include "heap/spare.h"
 #include "merging/batch.h"
 #include "merging/hosts.h"
 #include "os/memory.h"
@@ -78,13 +79,21 @@ static bool close_sparse_spans(const struct evacuation_order *order)
     return true;
 }
 
-/* Merged spans count in full against max_heap, and offer no cells. */
+/* Merged spans offer no cells, which matters when fixed objects are wanted and room is short. */
 static bool needs_their_cells(const struct evacuation_order *order)
 {
     float share = 0;
-    for (size_t i = 0; i < SIZE_CLASSES && order->compaction == COMPACT_SPARSE; i++)
+    for (size_t i = 0; i < SIZE_CLASSES; i++)
         share += size_classes[i].breed.space == FIXED ? order->shares[i] : 0;
-    return order->scarce || (share > 0 && used_bytes() > usable_bytes() / 4 * 3);
+    bool is_tight = max_size(used_bytes(), fixed_span_bytes()) > usable_bytes() / 4 * 3;
+    return share > 0 && (order->scarce || (is_tight && order->compaction != COMPACT_TO_SHRINK));
+}
+
+/* Whether the span's pages could all have memory of their own again. */
+static bool has_room_for(const struct span *span)
+{
+    return used_bytes() + span->geometry.blocks * BLOCK <= usable_bytes() ||
+           used_bytes() + merged_bytes() <= usable_bytes();
 }
 
 void merging_choose(const struct evacuation_order *order)
@@ -144,11 +153,10 @@ static void find_hosts(const struct span *span)
 
 static void tidy(struct span *span)
 {
-    if (!merging.unmerges || merging.merges)
-        pages_free_dead(span);
-    bool stays_closed = span->old_cells && (merging.merges || !merging.unmerges)
-                            ? span_saves_memory(span)
-                            : span_shares_pages(span);
+    pages_free_dead(span);
+    bool is_wanted_back = merging.unmerges && !merging.merges && has_room_for(span);
+    bool stays_closed =
+        span->old_cells && !is_wanted_back ? span_saves_memory(span) : span_shares_pages(span);
     if (!stays_closed)
         span_reopen(span, merging.scarce);
 }
@@ -157,7 +165,7 @@ static void visit(struct span *span)
 {
     if (merging.pass == LEAVE) {
         pages_free_dead(span);
-        if (merging.unmerges)
+        if (merging.unmerges && has_room_for(span))
             bring_guests_home(span);
     } else if (merging.pass == TIDY) {
         tidy(span);
@@ -174,6 +182,8 @@ static void end_pass(void)
         return;
     if (merging.merges || merging.unmerges)
         merging.live_at_merge = live_in_merged_spans();
+    while (is_over_max_heap() && spare_release(1)) {
+    }
     /* Or each page would count twice in RSS. */
     os_drop_page_tables(in_collector_view(page_address(0)), heap.arena_size);
 }

@@ -2,6 +2,7 @@
 
 #include "assists/assist.h"
 #include "heap/backing.h"
+#include "heap/chunks.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
 
@@ -77,7 +78,8 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
 
 static void set_freed(size_t page, bool is_freed)
 {
-    store_relaxed(&pages.freed, pages.freed + is_freed - pages.states[page].is_freed);
+    pages.freed = pages.freed + is_freed - pages.states[page].is_freed;
+    set_merged_bytes(pages.freed * pages.size);
     pages.states[page].is_freed = is_freed;
 }
 
@@ -151,9 +153,4 @@ void span_reopen(struct span *span, bool scarce)
         set_freed(span_first_page(span) + i, false);
     span->is_merged = false;
     file_span(span, scarce);
-}
-
-size_t merged_bytes(void)
-{
-    return load_relaxed(&pages.freed) * pages.size;
 }

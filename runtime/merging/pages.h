@@ -7,7 +7,7 @@
  *     hole    nothing on it is alive, and its own file page is freed
  *
  * The span opens again only when it has no hosts and no guests. Only the collector's own thread
- * calls these, but for merged_bytes. */
+ * calls these. */
 #ifndef KGC_MERGING_PAGES_H
 #define KGC_MERGING_PAGES_H
 
@@ -48,7 +48,5 @@ bool span_shares_pages(const struct span *span);
 bool span_saves_memory(const struct span *span);
 /* Files a span that shares no pages. Its holes fill as they are touched. */
 void span_reopen(struct span *span, bool scarce);
-
-size_t merged_bytes(void);
 
 #endif

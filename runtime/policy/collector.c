@@ -4,7 +4,6 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
-#include "merging/pages.h"
 #include "os/wait.h"
 #include "policy/cycle.h"
 #include "policy/pacer.h"
@@ -143,7 +142,7 @@ static void run_collector(size_t unused)
             run_minor_cycle(&advice);
         } else {
             /* Over the soft limit, freed chunks are worth moving dense spans for. */
-            bool is_over = committed_bytes() > settings.soft_max_heap + merged_bytes();
+            bool is_over = committed_bytes() > settings.soft_max_heap;
             run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE);
         }
     }

@@ -2,7 +2,6 @@
 
 #include "heap/blocks.h"
 #include "heap/span_lists.h"
-#include "merging/pages.h"
 #include "os/wait.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
@@ -68,7 +67,7 @@ static void replan(void)
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
     outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)(to_mark + SMALLEST_YOUNG_SIZE);
 
-    size_t room = room_within(min_size(heap_goal(outlook) + merged_bytes(), outlook->usable));
+    size_t room = room_within(heap_goal(outlook));
     size_t hard_room = room_within(outlook->usable);
     size_t wait = 0;
     if (pacer.is_in_major) {
