@@ -4,6 +4,8 @@ PYTHON ?= python3
 BENCH_BUILD := $(BUILD)/bench
 BENCH_MANAGERS := kgc bdwgc glibc mimalloc
 BENCH_WORKLOADS := $(basename $(notdir $(wildcard bench/workloads/*.c)))
+# These compare the kernel assists, and are built for kgc only.
+BENCH_KERNEL_PROGRAMS := $(patsubst bench/kernel/%.c,$(BENCH_BUILD)/%-kgc,$(wildcard bench/kernel/*.c))
 BENCH_HARNESS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard bench/harness/*.c))
 BENCH_DRIVER := $(PYTHON) -B bench/driver/main.py $(BENCH_BUILD)
 
@@ -21,7 +23,8 @@ BENCH_LIBS_mimalloc := -lmimalloc
 # $(call BENCH_PROGRAMS,workloads)
 BENCH_PROGRAMS = $(foreach manager,$(BENCH_MANAGERS),$(1:%=$(BENCH_BUILD)/%-$(manager)))
 
-.PHONY: run bench bench-check bench-programs lint-bench bench-packages bench-peer-packages
+.PHONY: run bench bench-kernel bench-check bench-programs lint-bench bench-packages \
+    bench-peer-packages
 
 run: $(call BENCH_PROGRAMS,trees latency shrink) | bench-packages ## Compare kgc with malloc and bdwgc, in two minutes
 	@$(BENCH_DRIVER) run
@@ -29,10 +32,14 @@ run: $(call BENCH_PROGRAMS,trees latency shrink) | bench-packages ## Compare kgc
 bench: bench-programs $(BENCH_BUILD)/java/Main.class $(BENCH_BUILD)/go-peer ## Run the benchmark suite, in ten minutes. ARGS=--help lists its flags
 	@$(BENCH_DRIVER) suite $(ARGS)
 
+bench-kernel: bench-programs $(patsubst %,$(BUILD)/guest/%/kgc.ko,6.1 6.12) ## Compare the kernel assists' back ends, in four minutes. ARGS=--help lists its flags
+	@tools/need-packages qemu-system-x86 busybox-static cpio
+	@$(BENCH_DRIVER) kernel $(ARGS)
+
 bench-check: bench-programs ## Check the answers of the C workloads, at a tiny size
 	@$(BENCH_DRIVER) check
 
-bench-programs: $(call BENCH_PROGRAMS,$(BENCH_WORKLOADS)) | bench-packages ## Build the C workloads, to run one by hand
+bench-programs: $(call BENCH_PROGRAMS,$(BENCH_WORKLOADS)) $(BENCH_KERNEL_PROGRAMS) | bench-packages ## Build the C workloads, to run one by hand
 
 # mk/lint.mk has the rule for .ok files, which compiles the workloads for kgc. On the other
 # managers clang-tidy, which is slow, reads only the cache.
@@ -67,6 +74,23 @@ $(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-$(1)): $(BENCH_BUILD)/%-$(1): $(BENCH_BUILD
 	$$(call SAY,LINK) $$(CC) $$(BASE_LDFLAGS) $$(LDFLAGS) $$(filter %.o,$$^) $$(BENCH_LIBS_$(1)) -o $$@
 endef
 $(foreach manager,$(BENCH_MANAGERS),$(eval $(call BENCH_RULES,$(manager))))
+
+$(BENCH_BUILD)/kernel/%.o: CLIENT_FLAGS := $(CLIENT_CFLAGS)
+
+# batch calls the remappers, so it takes the runtime's objects, in which their names are global.
+$(BENCH_BUILD)/kernel/batch.o: CLIENT_FLAGS += -Iruntime
+$(BUILD)/lint/bench/kernel/batch.c.ok: LINT_CFLAGS += -Iruntime
+$(BENCH_BUILD)/batch-kgc: $(BENCH_BUILD)/runtime.o
+$(filter-out %/batch-kgc,$(BENCH_KERNEL_PROGRAMS)): $(STATIC_LIBRARY)
+
+# The harness has a now_ns too.
+$(BENCH_BUILD)/runtime.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
+	@$(OBJCOPY) --localize-symbol=now_ns $@
+
+$(BENCH_KERNEL_PROGRAMS): $(BENCH_BUILD)/%-kgc: $(BENCH_BUILD)/kernel/%.o \
+    $(BENCH_BUILD)/managers/kgc.o $(BENCH_HARNESS)
+	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(RUNTIME_LIBS) -o $@
 
 $(BENCH_BUILD)/java/Main.class: $(wildcard bench/java/*.java) | bench-peer-packages
 	$(call SAY,JAVAC) javac -Xlint:all -d $(@D) $^

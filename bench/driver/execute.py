@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 import machine
-from managers import KGC, Command, Manager, command_for
+from managers import KGC, Command, Manager, command_for, in_guest
 from workloads import Case
 
 EXIT_OUT_OF_MEMORY = 3
@@ -57,6 +57,8 @@ def _read_back(file: IO[bytes]) -> str:
 def _failure(status: int, messages: str) -> Outcome:
     if status == EXIT_OUT_OF_MEMORY or "java.lang.OutOfMemoryError" in messages:
         return Outcome(problem="out of memory", messages=messages)
+    if missing := re.search(r"(\w+)=on cannot be met", messages):
+        return Outcome(problem=f"skipped: {missing[1]} is not available", messages=messages)
     if status == EXIT_WRONG_ANSWER:
         problem = "wrong answer"
     elif status < 0:
@@ -77,7 +79,10 @@ def _ends_within(process: "subprocess.Popen[bytes]", lifeline: int, timeout_s: f
         ended = bool(select.select([lifeline], [], [], timeout_s)[0])
     finally:
         os.close(lifeline)
-        if not ended:
+        if not ended and os.getpgid(process.pid) == process.pid:
+            # The guest's script leads a group that has QEMU in it, and has files to remove.
+            os.killpg(process.pid, signal.SIGTERM)
+        elif not ended:
             os.kill(process.pid, signal.SIGKILL)
     return ended
 
@@ -89,7 +94,7 @@ class Runner:
 
     def job(self, case: Case, manager: Manager, multiple: float) -> Job:
         if case not in self._live_bytes:
-            words = [f"{self._build}/{case.program}-glibc", *case.flags.split(), "--dry-run=1"]
+            words = [f"{self._build}/{case.program}-kgc", *case.flags.split(), "--dry-run=1"]
             self._live_bytes[case] = _parse(subprocess.check_output(words, text=True))["live_bytes"]
         live_mib = self._live_bytes[case] / machine.MIB
         # An even number, because kgc and the JVM round in opposite directions to 2 MiB.
@@ -105,7 +110,7 @@ class Runner:
         options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
         if job.manager is KGC and any(options):
             command.environment["KGC_OPTIONS"] = ",".join(filter(None, options))
-        return command
+        return in_guest(command, job.case.guest) if job.case.guest else command
 
     def command_line(self, job: Job) -> str:
         command = self._command(job)
@@ -132,6 +137,7 @@ class Runner:
                 stdout=stdout,
                 stderr=stderr,
                 pass_fds=[far_end],
+                start_new_session=bool(job.case.guest),
             )
             os.close(far_end)
             ended = _ends_within(process, lifeline, timeout_s)
@@ -143,8 +149,9 @@ class Runner:
             return Outcome(problem=f"timed out after {timeout_s:.0f} s", messages=messages)
         figures = _parse(output)
         if process.returncode != 0 or "checksum" not in figures:
-            # The JVM reports its own failures on stdout.
-            return _failure(process.returncode, messages or output)
+            # The JVM reports its own failures on stdout, and the guest has no other stream.
+            said = messages + output if job.case.guest else messages or output
+            return _failure(process.returncode, said)
         figures["cold_ns"] = figures.pop("cold_end_unix_ns") - start_ns
         figures["cpu_ns"] = round((usage.ru_utime + usage.ru_stime) * 1e9)
         return Outcome(figures, messages=messages)

@@ -54,6 +54,28 @@ def _repeats(text: str) -> int:
     return int(text)
 
 
+def add_only(parser: argparse.ArgumentParser, title: str, kind: str, names: list[str]) -> None:
+    parser.add_argument(
+        "--only",
+        metavar="LIST",
+        action="extend",
+        type=lambda text: _names(text, kind, names),
+        help=f"{title}, from {', '.join(names)} (default: all)",
+    )
+
+
+def add_run_flags(parser: argparse.ArgumentParser, usual_repeats: str) -> None:
+    parser.add_argument(
+        "--repeats",
+        metavar="N",
+        type=_repeats,
+        help=f"run everything N times, however long it takes (default: {usual_repeats})",
+    )
+    parser.add_argument(
+        "--verbose", action="store_true", help="show each run's command and its messages"
+    )
+
+
 def parse(words: list[str]) -> Flags:
     parser = argparse.ArgumentParser(
         usage="make bench ARGS='[--only LIST] [--managers LIST] [--heaps LIST] [--repeats N] "
@@ -63,13 +85,7 @@ def parse(words: list[str]) -> Flags:
         "docs/benchmarks.md describes the workloads and the method.",
         allow_abbrev=False,
     )
-    parser.add_argument(
-        "--only",
-        metavar="LIST",
-        action="extend",
-        type=lambda text: _names(text, "workload", NAMES),
-        help=f"workloads and experiments, from {', '.join(NAMES)} (default: all)",
-    )
+    add_only(parser, "workloads and experiments", "workload", NAMES)
     parser.add_argument(
         "--managers",
         metavar="LIST",
@@ -85,15 +101,7 @@ def parse(words: list[str]) -> Flags:
         help="the workloads' heaps as multiples of the live size (default: 1.5,2,3,5). "
         "Experiments keep their own",
     )
-    parser.add_argument(
-        "--repeats",
-        metavar="N",
-        type=_repeats,
-        help="run everything N times, however long it takes (default: up to 3, in ten minutes)",
-    )
-    parser.add_argument(
-        "--verbose", action="store_true", help="show each run's command and its messages"
-    )
+    add_run_flags(parser, "up to 3, in ten minutes")
     given = parser.parse_args(words)
     return Flags(
         cases=[case for case in SUITE if {case.name, case.family} & set(given.only or NAMES)],

@@ -1,4 +1,4 @@
-"""The driver behind `make run`, `make bench` and `make bench-check`.
+"""The driver behind `make run`, `make bench`, `make bench-kernel` and `make bench-check`.
 
 The exit status is 1 after a crash or a wrong answer. A missed target is a result, not an error.
 """
@@ -10,6 +10,9 @@ import sys
 from pathlib import Path
 
 import flags
+import kernel_cases
+import kernel_plan
+import kernel_report
 import machine
 import plan
 import tables as t
@@ -17,12 +20,15 @@ import workloads as w
 from execute import Runner
 from managers import C_MANAGERS, KGC
 from results import Results
-from schedule import Schedule
+from schedule import Group, Schedule
 from targets import print_targets, quick_targets, suite_targets
 
 # Ten minutes, less the time to build.
 SUITE_BUDGET_S = 550
 MOST_REPEATS = 3
+# Four minutes, likewise.
+KERNEL_BUDGET_S = 225
+MOST_KERNEL_REPEATS = 5
 
 QUICK_LEGEND = """
 deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second,
@@ -65,6 +71,21 @@ def _print_suite(results: Results) -> None:
     print_targets(list(suite_targets(results)))
 
 
+def _run_groups(schedule: Schedule, groups: list[Group], repeats: int | None, most: int) -> int:
+    """Prints the report's heading at the end, and returns the exit status."""
+    setting = _describe_setting()
+    status = 0
+    try:
+        schedule.run_exactly(groups, repeats or 1)
+        if not repeats:
+            schedule.repeat_while_time_lasts(groups, most)
+    except KeyboardInterrupt:
+        print(": interrupted. The results so far follow.", file=sys.stderr)
+        status = 128 + signal.SIGINT
+    print(f"\n{setting}")
+    return status or int(schedule.results.has_errors())
+
+
 def suite(runner: Runner, words: list[str]) -> int:
     given = flags.parse(words)
     groups = plan.suite(runner, given)
@@ -75,27 +96,28 @@ def suite(runner: Runner, words: list[str]) -> int:
             file=sys.stderr,
         )
         return 2
-    setting = _describe_setting()
     schedule = Schedule(runner, given.verbose, math.inf if given.repeats else SUITE_BUDGET_S)
-    status = 0
-    try:
-        schedule.run_exactly(groups, given.repeats or 1)
-        if not given.repeats:
-            schedule.repeat_while_time_lasts(groups, MOST_REPEATS)
-    except KeyboardInterrupt:
-        print(": interrupted. The results so far follow.", file=sys.stderr)
-        status = 128 + signal.SIGINT
-    print(f"\n{setting}")
+    status = _run_groups(schedule, groups, given.repeats, MOST_REPEATS)
     _print_suite(schedule.results)
-    return status or int(schedule.results.has_errors())
+    return status
+
+
+def kernel(runner: Runner, words: list[str]) -> int:
+    given = kernel_plan.parse(words)
+    groups = [kernel_plan.group(runner, comparison) for comparison in given.comparisons]
+    schedule = Schedule(runner, given.verbose, math.inf if given.repeats else KERNEL_BUDGET_S)
+    status = _run_groups(schedule, groups, given.repeats, MOST_KERNEL_REPEATS)
+    kernel_report.print_report(schedule.results)
+    return status
 
 
 def check(runner: Runner) -> int:
     results = Results()
     passed = failed = 0
-    for case in w.TINY:
+    for case in (*w.TINY, *kernel_cases.TINY):
         # kgc goes last, so that it is the one blamed if its checksum differs from the others'.
-        for job in plan.compare(runner, case, C_MANAGERS[::-1]).jobs:
+        managers = C_MANAGERS[::-1] if case in w.TINY else (KGC,)
+        for job in plan.compare(runner, case, managers).jobs:
             outcome = runner.run(job, case.timeout_s)
             results.add(job, outcome)
             if outcome.problem:
@@ -109,12 +131,14 @@ def check(runner: Runner) -> int:
 
 
 def main(words: list[str]) -> int:
-    if len(words) < 2 or words[1] not in ("run", "suite", "check"):
-        print("usage: main.py PROGRAM_FOLDER run|check|suite [FLAG...]", file=sys.stderr)
+    if len(words) < 2 or words[1] not in ("run", "suite", "kernel", "check"):
+        print("usage: main.py PROGRAM_FOLDER run|check|suite|kernel [FLAG...]", file=sys.stderr)
         return 2
     runner = Runner(Path(words[0]))
     if words[1] == "suite":
         return suite(runner, words[2:])
+    if words[1] == "kernel":
+        return kernel(runner, words[2:])
     return quick_run(runner) if words[1] == "run" else check(runner)
 
 

@@ -1,5 +1,6 @@
 """The memory managers, and how each is started."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -36,6 +37,13 @@ MANAGERS = (*C_MANAGERS, ZGC, SHENANDOAH, PARALLEL, GO)
 class Command:
     words: list[str]
     environment: dict[str, str]
+
+
+def in_guest(command: Command, kernel: str) -> Command:
+    """The same command in QEMU, with the kernel module loaded there."""
+    script = os.path.relpath(Path(__file__).resolve().parents[2] / "tests/guest/run")
+    flags = ["--kernel", kernel, "--timeout", "0", "--add", command.words[0]]
+    return Command([script, *flags, "--", *command.words], command.environment)
 
 
 def command_for(

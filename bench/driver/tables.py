@@ -26,7 +26,7 @@ class Column:
     cell: Callable[[Series], str]
 
 
-def _figure(title: str, figure: str, show: Callable[[float], str]) -> Column:
+def figure_column(title: str, figure: str, show: Callable[[float], str]) -> Column:
     def cell(series: Series) -> str:
         value = series.median(figure)
         return "-" if value is None else show(value)
@@ -41,29 +41,32 @@ def _heap(series: Series) -> str:
     return f"{job.multiple:g}x, {job.heap_mib} MiB" if job.multiple else f"{job.heap_mib} MiB"
 
 
-def _spread(series: Series) -> str:
-    spread = series.spread("warm_ns")
-    return "-" if spread is None else f"{spread:.0%}"
+def spread_column(figure: str) -> Column:
+    def cell(series: Series) -> str:
+        spread = series.spread(figure)
+        return "-" if spread is None else f"{spread:.0%}"
+
+    return Column("spread", cell)
 
 
-COLD = _figure("cold", "cold_ns", duration)
-WARM = _figure("warm", "warm_ns", duration)
-SPREAD = Column("spread", _spread)
-CPU = _figure("CPU", "cpu_ns", duration)
-PEAK = _figure("peak", "peak_bytes", mebibytes)
-MOVED = _figure("moved", "moved_bytes", mebibytes)
-MAJORS = _figure("major", "major_cycles", "{:g}".format)
-CYCLES = (_figure("minor", "minor_cycles", "{:g}".format), MAJORS)
-EVACUATIONS = _figure("evac", "evacuations", "{:g}".format)
+COLD = figure_column("cold", "cold_ns", duration)
+WARM = figure_column("warm", "warm_ns", duration)
+SPREAD = spread_column("warm_ns")
+CPU = figure_column("CPU", "cpu_ns", duration)
+PEAK = figure_column("peak", "peak_bytes", mebibytes)
+MOVED = figure_column("moved", "moved_bytes", mebibytes)
+MAJORS = figure_column("major", "major_cycles", "{:g}".format)
+CYCLES = (figure_column("minor", "minor_cycles", "{:g}".format), MAJORS)
+EVACUATIONS = figure_column("evac", "evacuations", "{:g}".format)
 PERCENTILES = tuple(
-    _figure(name, f"{name}_ns", duration) for name in ("p50", "p99", "p99.9", "p99.99", "max")
+    figure_column(name, f"{name}_ns", duration) for name in ("p50", "p99", "p99.9", "p99.99", "max")
 )
 INTERNALS = (
-    _figure("in major", "major_ns", duration),
-    _figure("marking", "major_mark_ns", duration),
-    _figure("handshake p50", "handshake_p50_ns", duration),
-    _figure("p99", "handshake_p99_ns", duration),
-    _figure("longest held", "held_max_ns", duration),
+    figure_column("in major", "major_ns", duration),
+    figure_column("marking", "major_mark_ns", duration),
+    figure_column("handshake p50", "handshake_p50_ns", duration),
+    figure_column("p99", "handshake_p99_ns", duration),
+    figure_column("longest held", "held_max_ns", duration),
 )
 RUNS = Column("runs", lambda series: str(len(series.outcomes)))
 _LABELS = (

@@ -38,7 +38,7 @@ class Target:
 Reading = float | str | None
 
 
-def _read(series: Series | None, figure: str) -> Reading:
+def read(series: Series | None, figure: str) -> Reading:
     if series is None:
         return None
     if series.problem:
@@ -47,7 +47,7 @@ def _read(series: Series | None, figure: str) -> Reading:
     return f"{series.job} reported no {figure}" if value is None else value
 
 
-def _divide(top: Reading, bottom: Reading) -> Reading:
+def divide(top: Reading, bottom: Reading) -> Reading:
     if top is None or bottom is None:
         return None
     if isinstance(top, str):
@@ -57,15 +57,15 @@ def _divide(top: Reading, bottom: Reading) -> Reading:
     return top / bottom if bottom else math.inf if top else "both figures are zero"
 
 
-def _ratio(top: Series | None, bottom: Series | None, figure: str) -> Reading:
-    return _divide(_read(top, figure), _read(bottom, figure))
+def ratio(top: Series | None, bottom: Series | None, figure: str) -> Reading:
+    return divide(read(top, figure), read(bottom, figure))
 
 
 def _per_cycle(series: Series | None, figure: str) -> Reading:
-    return _divide(_read(series, figure), _read(series, "major_cycles"))
+    return divide(read(series, figure), read(series, "major_cycles"))
 
 
-def _target(
+def target(
     claim: str, value: Reading, relation: Literal["<", "<=", ">="], bound: float
 ) -> Iterator[Target]:
     if value is not None:
@@ -75,88 +75,88 @@ def _target(
 def _versus(
     results: Results, case: w.Case, peer: Manager, figure: str, heap: float | None = None
 ) -> Reading:
-    return _ratio(results.find(case, KGC, heap), results.find(case, peer, heap), figure)
+    return ratio(results.find(case, KGC, heap), results.find(case, peer, heap), figure)
 
 
 def _window_is_busy(results: Results) -> Iterator[Target]:
     """A latency means little unless the collector was at work while it was measured."""
     series = results.find(w.LATENCY)
     for name, figure in (("major cycles", "major_cycles"), ("evacuations", "evacuations")):
-        yield from _target(f"latency: {name} in the window", _read(series, figure), ">=", 1)
+        yield from target(f"latency: {name} in the window", read(series, figure), ">=", 1)
 
 
 def quick_targets(results: Results) -> Iterator[Target]:
     for kind in ("cold", "warm"):
-        speed_up = _divide(1, _versus(results, w.DEEP_TREES, BDWGC, f"{kind}_ns"))
-        yield from _target(f"deep: {kind} time, bdwgc / kgc", speed_up, ">=", 2)
-    gain = _divide(1, _versus(results, w.LATENCY, BDWGC, "p99.9_ns"))
-    yield from _target("latency: p99.9, bdwgc / kgc", gain, ">=", 200)
+        speed_up = divide(1, _versus(results, w.DEEP_TREES, BDWGC, f"{kind}_ns"))
+        yield from target(f"deep: {kind} time, bdwgc / kgc", speed_up, ">=", 2)
+    gain = divide(1, _versus(results, w.LATENCY, BDWGC, "p99.9_ns"))
+    yield from target("latency: p99.9, bdwgc / kgc", gain, ">=", 200)
     yield from _window_is_busy(results)
     for case in (w.DEEP_TREES, w.LATENCY):
-        share = _divide(_read(results.find(case), "handshake_p99_ns"), 50_000)
-        yield from _target(f"{case.name}: handshake p99 / 50 us", share, "<", 1)
+        share = divide(read(results.find(case), "handshake_p99_ns"), 50_000)
+        yield from target(f"{case.name}: handshake p99 / 50 us", share, "<", 1)
     shrink = results.find(w.SHRINK)
     for name, figure in (("RSS", "resident_bytes"), ("memfd blocks", "memfd_bytes")):
-        held = _divide(_read(shrink, figure) or "no memfd found", _read(shrink, "kept_bytes"))
-        yield from _target(f"shrink: {name} / live bytes", held, "<=", 1.5)
+        held = divide(read(shrink, figure) or "no memfd found", read(shrink, "kept_bytes"))
+        yield from target(f"shrink: {name} / live bytes", held, "<=", 1.5)
 
 
 def _throughput(results: Results) -> Iterator[Target]:
     for peer, bound in ((MIMALLOC, 2 / 3), (BDWGC, 1 / 4)):
         share = _versus(results, w.DEEP_TREES, peer, "warm_ns")
-        yield from _target(f"deep: warm time, kgc / {peer.name}", share, "<=", bound)
+        yield from target(f"deep: warm time, kgc / {peer.name}", share, "<=", bound)
     for case in w.WORKLOADS:
         name = f"{case.name} at {w.TARGET_HEAP:g}x"
         kind = "warm" if case.rounds > 1 else "cold"
         for peer in (BDWGC, ZGC, SHENANDOAH, GO):
             share = _versus(results, case, peer, f"{kind}_ns", w.TARGET_HEAP)
-            yield from _target(f"{name}: {kind} time, kgc / {peer.name}", share, "<", 1)
+            yield from target(f"{name}: {kind} time, kgc / {peer.name}", share, "<", 1)
         share = _versus(results, case, BDWGC, "cpu_ns", w.TARGET_HEAP)
-        yield from _target(f"{name}: CPU, kgc / bdwgc", share, "<", 1)
+        yield from target(f"{name}: CPU, kgc / bdwgc", share, "<", 1)
 
 
-def _latency(results: Results) -> Iterator[Target]:
+def latency_targets(results: Results) -> Iterator[Target]:
     share = _versus(results, w.LATENCY, GLIBC, "p99.9_ns")
-    yield from _target("latency: p99.9, kgc / glibc", share, "<=", 3)
+    yield from target("latency: p99.9, kgc / glibc", share, "<=", 3)
     for peer in (BDWGC, ZGC, SHENANDOAH, PARALLEL, GO):
         share = _versus(results, w.LATENCY, peer, "p99.99_ns")
-        yield from _target(f"latency: p99.99, kgc / {peer.name}", share, "<", 1)
+        yield from target(f"latency: p99.99, kgc / {peer.name}", share, "<", 1)
     yield from _window_is_busy(results)
 
 
 def _modes(results: Results) -> Iterator[Target]:
     usual, stopped, eager = map(results.find, (w.CONCURRENT, w.STOPPED, w.EAGER))
-    held = _ratio(stopped, usual, "held_max_ns")
-    yield from _target("modes: longest held, stop / concurrent", held, ">=", 200)
-    speed = _ratio(stopped, usual, "warm_ns")
-    yield from _target("modes: throughput, concurrent / stop", speed, ">=", 0.9)
-    cost = _ratio(usual, eager, "warm_ns")
-    if cost is not None and any(_read(series, "evacuations") == 0 for series in (usual, eager)):
+    held = ratio(stopped, usual, "held_max_ns")
+    yield from target("modes: longest held, stop / concurrent", held, ">=", 200)
+    speed = ratio(stopped, usual, "warm_ns")
+    yield from target("modes: throughput, concurrent / stop", speed, ">=", 0.9)
+    cost = ratio(usual, eager, "warm_ns")
+    if cost is not None and any(read(series, "evacuations") == 0 for series in (usual, eager)):
         cost = "nothing was evacuated"
-    yield from _target("modes: warm time, lazy / eager", cost, "<=", 1.01)
+    yield from target("modes: warm time, lazy / eager", cost, "<=", 1.01)
 
 
 def _workers(results: Results) -> Iterator[Target]:
     one, two = (_per_cycle(results.find(c), "major_mark_ns") for c in (w.ONE_WORKER, w.TWO_WORKERS))
-    yield from _target("workers: marking speed, two / one", _divide(one, two), ">=", 1.7)
+    yield from target("workers: marking speed, two / one", divide(one, two), ">=", 1.7)
 
 
 def _scaling(results: Results) -> Iterator[Target]:
     base = results.find(w.SCALE_BASE)
     for case, change in ((w.SCALE_HEAP, "10x heap"), (w.SCALE_THREADS, "10x threads")):
         larger = results.find(case)
-        growth = _ratio(larger, base, "handshake_p50_ns")
-        yield from _target(f"scaling: handshake p50, {change} / base", growth, "<=", BUCKET_RATIO)
-        growth = _divide(_per_cycle(larger, "major_ns"), _per_cycle(base, "major_ns"))
-        yield from _target(f"scaling: time of a cycle, {change} / base", growth, "<=", 10)
+        growth = ratio(larger, base, "handshake_p50_ns")
+        yield from target(f"scaling: handshake p50, {change} / base", growth, "<=", BUCKET_RATIO)
+        growth = divide(_per_cycle(larger, "major_ns"), _per_cycle(base, "major_ns"))
+        yield from target(f"scaling: time of a cycle, {change} / base", growth, "<=", 10)
     for case in (w.SCALE_BASE, w.SCALE_HEAP, w.SCALE_THREADS, w.LATENCY):
         series = results.find(case)
-        share = _divide(_read(series, "side_table_bytes"), _read(series, "committed_bytes"))
-        yield from _target(f"{case.name}: side tables / heap", share, "<", 0.05)
+        share = divide(read(series, "side_table_bytes"), read(series, "committed_bytes"))
+        yield from target(f"{case.name}: side tables / heap", share, "<", 0.05)
 
 
 def suite_targets(results: Results) -> Iterator[Target]:
-    for part in (_throughput, _latency, _modes, _workers, _scaling):
+    for part in (_throughput, latency_targets, _modes, _workers, _scaling):
         yield from part(results)
 
 
@@ -164,14 +164,14 @@ def print_targets(targets: Sequence[Target]) -> None:
     if not targets:
         return
     rows = [["target", "needs", "result", "measured"]]
-    for target in targets:
-        start = [target.claim, f"{target.relation} {target.bound:.3g}"]
-        if isinstance(target.value, str):
-            rows.append([*start, f"{target.verdict} ({target.value})"])
+    for each in targets:
+        start = [each.claim, f"{each.relation} {each.bound:.3g}"]
+        if isinstance(each.value, str):
+            rows.append([*start, f"{each.verdict} ({each.value})"])
         else:
-            rows.append([*start, target.verdict, f"{target.value:.4g}"])
+            rows.append([*start, each.verdict, f"{each.value:.4g}"])
     print()
     print_rows(rows, 3)
-    verdicts = [target.verdict for target in targets]
+    verdicts = [each.verdict for each in targets]
     unknown = f", {verdicts.count('no result')} without a result" if "no result" in verdicts else ""
     print(f"\n{verdicts.count('met')} met, {verdicts.count('missed')} missed{unknown}")

@@ -19,6 +19,8 @@ class Case:
     kgc_options: str = ""
     # The C managers that run it without huge pages.
     small_pages: tuple[str, ...] = ()
+    # The kernel series of the QEMU guest that runs it, or "" for this machine.
+    guest: str = ""
     timeout_s: float = 30
 
     @property

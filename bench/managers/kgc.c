@@ -97,6 +97,16 @@ static uint64_t report_delays(kgc_delay kind)
     return longest;
 }
 
+static void report_assists(void)
+{
+    kgc_assist assist;
+    for (size_t i = 0; kgc_get_assist(i, &assist, sizeof assist) == 0; i++) {
+        char name[40];
+        snprintf(name, sizeof name, "uses_%s", assist.name);
+        report(name, assist.in_use);
+    }
+}
+
 void manager_close_window(void)
 {
     kgc_stats now;
@@ -106,6 +116,9 @@ void manager_close_window(void)
     report("evacuations", now.evacuations - stats_before.evacuations);
     report("allocated_bytes", now.allocated_bytes - stats_before.allocated_bytes);
     report("moved_bytes", now.moved_bytes - stats_before.moved_bytes);
+    report("relocated_bytes", now.relocated_bytes - stats_before.relocated_bytes);
+    report("relocation_faults", now.relocation_faults - stats_before.relocation_faults);
+    report("remapped_bytes", now.remapped_bytes - stats_before.remapped_bytes);
     report("minor_ns", now.minor_ns - stats_before.minor_ns);
     report("major_ns", now.major_ns - stats_before.major_ns);
     report("major_mark_ns", now.major_mark_ns - stats_before.major_mark_ns);
@@ -119,4 +132,5 @@ void manager_close_window(void)
         held = longest > held ? longest : held;
     }
     report("held_max_ns", held);
+    report_assists();
 }

@@ -1,8 +1,7 @@
 /* The cache at a fixed rate. A request's latency runs from when it was due, so a pause counts
  * against every request that queued behind it. */
+#include "../harness/latencies.h"
 #include "cache_table.h"
-
-#include <stdlib.h>
 
 static uint64_t rate = 200000, requests = 2000000, warm_up = 1000000;
 static uint64_t *latencies;
@@ -29,25 +28,9 @@ static void run_round(void)
     }
 }
 
-static int compare(const void *left, const void *right)
-{
-    uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
-    return (a > b) - (a < b);
-}
-
-static void report_percentile(const char *name, uint64_t per_10000)
-{
-    report(name, latencies[(requests * per_10000 + 9999) / 10000 - 1]);
-}
-
 static uint64_t finish(void)
 {
-    qsort(latencies, requests, sizeof *latencies, compare);
-    report_percentile("p50_ns", 5000);
-    report_percentile("p99_ns", 9900);
-    report_percentile("p99.9_ns", 9990);
-    report_percentile("p99.99_ns", 9999);
-    report_percentile("max_ns", 10000);
+    report_latencies(latencies, requests);
     return check_cache();
 }
 
