@@ -26,6 +26,7 @@ BASE_LDFLAGS := -pthread $(SANITIZE_FLAGS)
 SAY = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
 
 include mk/library.mk
+include mk/tools.mk
 include mk/install.mk
 -include bench/bench.mk
 -include tests/models/models.mk

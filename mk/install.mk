@@ -1,10 +1,12 @@
-# Installing. This needs a C compiler and nothing else.
+# Installing. This needs a C compiler, liburing and nothing else.
 
 PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
 INCLUDEDIR ?= $(PREFIX)/include
 LIBDIR ?= $(PREFIX)/lib
 
 INNER_HEADERS := $(wildcard include/kgc/*.h)
+TO_BIN = $(DESTDIR)$(BINDIR)
 TO_INCLUDE = $(DESTDIR)$(INCLUDEDIR)
 TO_LIB = $(DESTDIR)$(LIBDIR)
 # Without this the loader does not find a new library, even in /usr/local/lib.
@@ -13,8 +15,9 @@ LDCONFIG ?= PATH="$$PATH:/sbin" ldconfig
 
 .PHONY: install uninstall
 
-install: all ## Install the headers, both libraries and kgc.pc under PREFIX
-	install -d "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
+install: all ## Install the headers, both libraries, kgc.pc and kgc-info under PREFIX
+	install -d "$(TO_BIN)" "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
+	install -m 755 $(KGC_INFO) "$(TO_BIN)"
 	install -m 644 include/kgc.h "$(TO_INCLUDE)"
 	install -m 644 $(INNER_HEADERS) "$(TO_INCLUDE)/kgc"
 	install -m 644 $(STATIC_LIBRARY) "$(TO_LIB)"
@@ -28,6 +31,7 @@ install: all ## Install the headers, both libraries and kgc.pc under PREFIX
 	@$(UPDATE_LOADER)
 
 uninstall: ## Remove what `make install` put under PREFIX
+	rm -f "$(TO_BIN)/kgc-info"
 	rm -f $(foreach file,kgc.h $(INNER_HEADERS:include/%=%),"$(TO_INCLUDE)/$(file)")
 	rm -f $(foreach file,libkgc.a libkgc.so $(SONAME) libkgc.so.$(VERSION) pkgconfig/kgc.pc,\
 	    "$(TO_LIB)/$(file)")
