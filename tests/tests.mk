@@ -5,23 +5,26 @@ FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
 TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check \
-    test-guest
+    test-guest test-guest-collector
 # These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
-TSAN_FILTER := !(allocators|full_heap|memory|scale)/*
+TSAN_FILTER := !(allocators|full_heap|memory|scale|resize|remapping|release|system_calls)/*
 # One Criterion binary for each of these folders.
-TEST_GROUPS ?= $(foreach group,internal api stress,$(if $(wildcard tests/$(group)/*.c),$(group)))
+ALL_TEST_GROUPS := internal api assists faults stress
+# tests/faults runs its workload hundreds of times, which a sanitizer would make minutes.
+TEST_GROUPS ?= $(filter-out $(if $(SANITIZE),faults),$(ALL_TEST_GROUPS))
 
 TEST_CFLAGS := $(BASE_CFLAGS) -Itests $(if $(SANITIZE),-DSANITIZED)
-TEST_LIBS := -lcriterion -lm
+TEST_LIBS := -lcriterion -lm $(RUNTIME_LIBS)
 TEST_SUPPORT := $(BUILD)/tests/libsupport.a
 TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
-.PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion
+.PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion \
+    test-guest-collector
 
 # The parts take turns, since each of them can keep every CPU busy.
 test: ## Run every test, installing the packages that they need
-	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev pkgconf binutils
+	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
 	@failed=; for part in $(if $(FILTER),test-plain test-ubsan test-tsan,$(TEST_PARTS)); do \
 	    echo "== $$part"; $(MAKE) $$part || failed="$$failed $$part"; \
 	done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
@@ -52,12 +55,16 @@ test-install: all ## Check `make install` and programs built against its result
 	@tools/need-packages g++ clang pkgconf binutils
 	@MAKE='$(MAKE)' BUILD='$(BUILD)' CC='$(CC)' tests/install/run
 
+test-guest-collector: $(BUILD)/tests/assists-tests $(BUILD)/tests/faults-tests \
+    $(BUILD)/tests/stress-tests ## Test the collector with the kernel module, in QEMU
+	@tests/assists/in-guest $(GUEST_KERNELS)
+
 criterion: | compiler
 	@tools/need-packages libcriterion-dev
 
 $(call objects_of,internal): TEST_CFLAGS += -Iruntime
 
-$(foreach group,support internal api stress,$(call objects_of,$(group))): \
+$(foreach group,support $(ALL_TEST_GROUPS),$(call objects_of,$(group))): \
 $(BUILD)/%.o: %.c Makefile tests/tests.mk | criterion
 	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
@@ -69,7 +76,12 @@ $(TEST_SUPPORT): $(filter-out $(TEST_HARNESS),$(call objects_of,support))
 $(BUILD)/tests/internal-tests: $(call objects_of,internal) $(TEST_SUPPORT) $(RUNTIME_OBJECTS)
 $(BUILD)/tests/api-tests: $(call objects_of,api) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_LIBRARY)
-$(foreach group,internal api stress,$(BUILD)/tests/$(group)-tests): $(TEST_HARNESS)
+$(BUILD)/tests/assists-tests: $(call objects_of,assists) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
+    | $(KGC_INFO)
+$(BUILD)/tests/faults-tests: $(call objects_of,faults) $(TEST_SUPPORT) $(STATIC_LIBRARY)
+$(BUILD)/tests/faults-tests: TEST_LIBS += \
+    $(shell sed -n 's/^WRAP.\([a-z0-9_]*\).*/-Wl,--wrap=\1/p' tests/faults/wrappers.c)
+$(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
 
 -include $(wildcard $(BUILD)/tests/*/*.d)

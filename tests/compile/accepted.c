@@ -50,6 +50,16 @@ void *new_flexible(bool text, size_t count)
 }
 #endif
 
+bool use_assists(void);
+bool use_assists(void)
+{
+    kgc_assist assist;
+    kgc_ref *refs = (kgc_ref *)kgc_resize(kgc_new_fixed_refs(1), 2);
+    kgc_store(&refs[0], kgc_new_fixed(&node_type));
+    kgc_store(&refs[1], kgc_new_fixed_array(&leaf_type, 3));
+    return kgc_get_assist(0, &assist, sizeof assist) == 0 && assist.in_use;
+}
+
 long use_references(const node *constant);
 long use_references(const node *constant)
 {

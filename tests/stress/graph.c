@@ -2,10 +2,12 @@
  * the heap against the model, and frees the records that the model can no longer reach. */
 #include "mutator.h"
 
+#include "support/kernel.h"
+
 #include <time.h>
 
 enum { THREADS = 6, ROOTS = 32, STEPS_IN_BOUT = 600, MAX_OBJECTS = 10000, AUDIT_EVERY = 4 };
-#define MAX_LIVE_BYTES (6 * MIB)
+#define MAX_LIVE_BYTES (8 * MIB)
 
 static struct mutator mutators[THREADS];
 static pthread_barrier_t barrier;
@@ -74,9 +76,11 @@ static void audit_counters(void)
 
 static void free_unreached_records(struct walk *walk)
 {
-    for (size_t i = 0; i < THREADS; i++)
+    for (size_t i = 0; i < THREADS; i++) {
+        reach(walk, mutators[i].bench.record);
         for (size_t j = 0; j < HAND_SIZE; j++)
             reach(walk, mutators[i].held[j]);
+    }
     for (struct record *record = walk->first; record; record = record->next_reached)
         for (size_t slot = 0; slot < record->shape.slots; slot++)
             reach(walk, record->children[slot]);
@@ -131,13 +135,6 @@ static void *run_mutator(void *mutator)
     return NULL;
 }
 
-static uint64_t choose_seed(void)
-{
-    const char *text = getenv("KGC_TEST_SEED");
-    uint64_t state = (uint64_t)(seconds_now() * 1e9);
-    return text ? strtoull(text, NULL, 0) : random_next(&state) % 1000000000;
-}
-
 /* On a slow machine the run goes on until it has met what it is meant to test. */
 static bool has_done_enough(const char *options, double end, size_t most_objects)
 {
@@ -153,8 +150,7 @@ static void run_graph(const char *options)
 {
     const char *seconds = getenv("KGC_TEST_SECONDS");
     double end = seconds_now() + (seconds ? strtod(seconds, NULL) : 1);
-    uint64_t seed = choose_seed();
-    fprintf(stderr, "KGC_TEST_SEED=%lu for %s\n", seed, options);
+    uint64_t seed = choose_seed(options);
 
     start_kgc(options);
     struct record *root_records = NULL;
@@ -165,6 +161,7 @@ static void run_graph(const char *options)
     pthread_barrier_init(&barrier, NULL, THREADS + 1);
     for (size_t i = 0; i < THREADS; i++) {
         mutators[i] = (struct mutator){.random = random_next(&seed), .roots = roots, .racy = racy};
+        mutators[i].bench = make_roots(1, &mutators[i].made);
         threads[i] = start_thread(run_mutator, &mutators[i]);
     }
 
@@ -205,6 +202,9 @@ TEST_GRAPH(under_all_stress_with_four_workers, STRESS ", workers=4")
 TEST_GRAPH(under_all_stress_with_eager_update, STRESS ", pointer_update=eager")
 TEST_GRAPH(under_all_stress_without_generations, STRESS ", generations=off")
 TEST_GRAPH(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_world")
+TEST_GRAPH(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
+TEST_GRAPH(under_all_stress_with_user_faults_alone, STRESS ", userfaultfd=user_only")
+TEST_GRAPH(under_all_stress_without_assists, STRESS ", " NO_ASSISTS)
 TEST_GRAPH(without_compaction, RESTLESS ", compact=off")
 TEST_GRAPH(while_memory_comes_and_goes, RESTLESS ", release_delay=0, soft_max_heap=8m")
 TEST_GRAPH(as_plain_mark_and_sweep, HEAP ", collect=stop_the_world, generations=off, compact=off")

@@ -78,6 +78,32 @@ static void check_shape(struct handle handle)
     REQUIRE(kgc_size_of(handle.object) == shape->size, ABOUT, OF(handle));
 }
 
+struct handle resize_object(struct handle old, uint64_t *random, struct record **made)
+{
+    const struct shape *before = &old.record->shape;
+    struct shape shape = *before;
+    void *object = resize_at_random(random, old.object, &shape);
+    REQUIRE(object, "%s", kgc_last_error());
+    struct handle handle = add_record(object, &shape, made);
+    struct record *record = handle.record;
+    check_shape(handle);
+    size_t kept = before->size < shape.size ? before->size : shape.size;
+    REQUIRE(is_all((char *)object + kept, shape.size - kept, 0), ABOUT " has a dirty tail",
+            OF(handle));
+
+    size_t slots = before->slots < shape.slots ? before->slots : shape.slots;
+    memcpy(record->children, old.record->children, slots * sizeof(struct record *));
+    record->serial = old.record->serial;
+    record->stamp = old.record->stamp;
+    if (shape.data_size) {
+        size_t data = before->data_size < shape.data_size ? before->data_size : shape.data_size;
+        REQUIRE(has_pattern(stamp_of(handle) + 1, data - 8, record->serial), ABOUT " has changed",
+                OF(handle));
+        fill_pattern(stamp_of(handle) + 1, shape.data_size - 8, record->serial);
+    }
+    return handle;
+}
+
 struct handle hold_again(struct handle handle)
 {
     struct record *record = handle.record;

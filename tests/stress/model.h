@@ -9,7 +9,10 @@
 
 #include "support/objects.h"
 
+enum kind { BYTES, REFS, VECTOR, BLOB, PAIRS, WIDE, NODE };
+
 struct shape {
+    enum kind kind;
     const kgc_type *type;
     size_t count, size, alignment;
     size_t slots, first_slot, slot_stride; /* the references: how many, and where in bytes */
@@ -39,10 +42,14 @@ struct handle {
 
 /* Allocates an object of a random kind and size. */
 void *new_random_object(uint64_t *random, struct shape *shape);
+/* Resizes it at random, and brings `shape` up to date. */
+void *resize_at_random(uint64_t *random, void *object, struct shape *shape);
 
 /* Each adds its record to the list `made`. */
 struct handle make_object(uint64_t *random, struct record **made);
 struct handle make_roots(size_t count, struct record **made);
+/* Takes the place of `old`, which nothing else may hold or refer to. */
+struct handle resize_object(struct handle old, uint64_t *random, struct record **made);
 
 struct handle hold_again(struct handle handle);
 void drop(struct handle handle);

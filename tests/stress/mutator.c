@@ -141,6 +141,23 @@ static void write_data(const struct site *site)
     drop(child);
 }
 
+/* The object on the bench ages, gains children and is resized, until it joins the graph. */
+static void resize_own_object(const struct site *site)
+{
+    struct mutator *mutator = site->mutator;
+    struct handle old = load_child(mutator->bench, 0);
+    struct handle object = old.record ? resize_object(old, &mutator->random, &mutator->made)
+                                      : make_object(&mutator->random, &mutator->made);
+    if (has_slots(object))
+        store_child(object, choose_slot(mutator, object), *any_of_hand(site));
+    bool is_finished = choose(mutator, 8) == 0;
+    store_child(mutator->bench, 0, is_finished ? nothing : object);
+    if (is_finished)
+        put_in_hand(mutator, site->hand, object);
+    else
+        drop(object);
+}
+
 static void race_on_counter(const struct site *site)
 {
     kgc_ref *slot = (kgc_ref *)kgc_load(site->mutator->racy) + choose(site->mutator, COUNTERS);
@@ -215,6 +232,7 @@ static const struct {
              {exchange_blindly, 400},
              {copy_range, 200},
              {write_data, 1500},
+             {resize_own_object, 200},
              {race_on_counter, 700},
              {race_on_mailbox, 700},
              {make_garbage, 200},

@@ -42,5 +42,9 @@ void churn(size_t bytes);
 void churn_through_minor_cycles(unsigned count);
 /* Major cycles, with allocation after each that reuses what it freed. */
 void collect_and_churn(unsigned cycles);
+/* Runs major cycles until a condition holds. The limit only turns a hang into a message. */
+#define COLLECT_UNTIL(condition)                                                                   \
+    for (double limit_ = seconds_now() + 60; !(condition); kgc_collect())                          \
+    REQUIRE(seconds_now() < limit_, "%s never came true", #condition)
 
 #endif

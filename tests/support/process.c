@@ -118,9 +118,27 @@ size_t heap_mapping_count(void)
     FILE *maps = fopen("/proc/self/maps", "r");
     REQUIRE(maps);
     while (fgets(line, sizeof line, maps))
-        count += strstr(line, "/memfd:kgc") != NULL;
+        count += strstr(line, "/memfd:kgc") || strstr(line, "/dev/kgc");
     fclose(maps);
     return count;
+}
+
+size_t mapping_bytes(const void *address, const char *name)
+{
+    char line[512];
+    bool is_inside = false;
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    REQUIRE(maps);
+    do {
+        REQUIRE(fgets(line, sizeof line, maps), "No mapping at %p has %s", address, name);
+        char *rest = NULL;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            is_inside =
+                start <= (uintptr_t)address && (uintptr_t)address < strtoul(rest + 1, NULL, 16);
+    } while (!is_inside || strncmp(line, name, strlen(name)) != 0);
+    fclose(maps);
+    return strtoul(line + strlen(name), NULL, 10) * KIB;
 }
 
 size_t find_collector_threads(pid_t threads[MAX_COLLECTOR_THREADS])

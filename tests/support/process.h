@@ -28,6 +28,8 @@ size_t resident_bytes(void);
 /* The memory behind kgc's memfds. */
 size_t memfd_bytes(void);
 size_t heap_mapping_count(void);
+/* A size such as "Rss:" from /proc/self/smaps, for the mapping that holds `address`. */
+size_t mapping_bytes(const void *address, const char *name);
 
 enum { MAX_COLLECTOR_THREADS = 128 };
 /* Finds the threads whose names start with "kgc-", and returns their number. */

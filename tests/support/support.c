@@ -87,6 +87,15 @@ size_t random_below(uint64_t *state, size_t limit)
     return random_next(state) % limit;
 }
 
+uint64_t choose_seed(const char *label)
+{
+    const char *text = getenv("KGC_TEST_SEED");
+    uint64_t state = (uint64_t)(seconds_now() * 1e9);
+    uint64_t seed = text ? strtoull(text, NULL, 0) : random_next(&state) % 1000000000;
+    fprintf(stderr, "KGC_TEST_SEED=%lu for %s\n", seed, label);
+    return seed;
+}
+
 pthread_t start_thread(void *(*function)(void *), void *argument)
 {
     pthread_t thread;

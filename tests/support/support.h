@@ -53,6 +53,8 @@ double seconds_now(void);
 /* Sleeps without touching kgc. */
 void sleep_ms(unsigned milliseconds);
 
+/* KGC_TEST_SEED, or else a new seed. It is printed with `label`. */
+uint64_t choose_seed(const char *label);
 uint64_t random_next(uint64_t *state);
 size_t random_below(uint64_t *state, size_t limit);
 
