@@ -79,7 +79,8 @@ KGC_API_ void *kgc_new_fixed(const kgc_type *type);
 KGC_API_ void *kgc_new_fixed_flexible(const kgc_type *type, size_t count);
 KGC_API_ void *kgc_new_fixed_array(const kgc_type *type, size_t count);
 KGC_API_ kgc_ref *kgc_new_fixed_refs(size_t count);
-/* Bytes whose address and page never change: for O_DIRECT, io_uring and shared futexes. */
+/* Bytes whose address and page never change: for O_DIRECT, io_uring, shared futexes and
+ * priority-inheriting mutexes. */
 KGC_API_ void *kgc_new_pinned_bytes(size_t size);
 /* The same, aligned to a power of two up to the page size. */
 KGC_API_ void *kgc_new_pinned_aligned(size_t size, size_t alignment);

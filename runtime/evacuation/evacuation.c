@@ -1,6 +1,7 @@
 #include "evacuation/evacuation.h"
 
 #include "evacuation/copy.h"
+#include "evacuation/relocation.h"
 #include "heap/span_lists.h"
 #include "heap/sweep.h"
 #include "threads/handshake.h"
@@ -38,6 +39,7 @@ void evacuation_begin(bool scarce)
     flip.duties = HAND_IN_ROOTS;
     handshake(flip);
     stack_roots_visit(handshake_roots(), pin_root, NULL);
+    relocation_copy_counts();
     /* With roots missing any object may be in use, and settling then pins them all. */
     allow_copying(!handshake_roots()->is_incomplete);
 }

@@ -75,11 +75,24 @@ static void fill_block(struct site *site, size_t block)
     guard_lift(start, BLOCK);
 }
 
+/* A message can be left over from an earlier guard or hold. */
+static struct site *guarded_site_at(uintptr_t address)
+{
+    if (!heap_contains(address) || !block_has(block_of(address), BLOCK_ADOPTED))
+        return NULL;
+    const struct span *span = span_of(address);
+    size_t index = load_relaxed(&span->link);
+    bool is_site = index < sites.count && sites.all[index].span == span;
+    return is_site && sites.all[index].is_guarded ? &sites.all[index] : NULL;
+}
+
 static void serve_faults(void)
 {
     for (uintptr_t address = 0; (address = guard_next_fault());) {
-        const struct span *span = span_of(address);
-        fill_block(&sites.all[span->link], block_of(address) - span_block(span));
+        struct site *site = guarded_site_at(address);
+        if (!site)
+            continue;
+        fill_block(site, block_of(address) - span_block(site->span));
         store_relaxed(&faults, faults + 1);
     }
 }
@@ -148,6 +161,13 @@ static void close_site(const struct site *site, bool scarce)
     if (site->is_guarded)
         store_relaxed(&relocated_bytes, relocated_bytes + span_old_bytes(site->span));
     file_span(site->span, scarce);
+}
+
+void relocation_copy_counts(void)
+{
+    for (size_t i = 0; i < sites.count; i++)
+        store_relaxed(&sites.all[i].span->count,
+                      load_relaxed(&span_of(sites.all[i].moves->from)->count));
 }
 
 void relocation_run(bool scarce)

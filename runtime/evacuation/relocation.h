@@ -12,6 +12,8 @@ enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
 
 /* Follows choose_spans. An object with a span to itself moves only downwards, or `anywhere`. */
 void relocation_plan(enum relocation relocation, bool anywhere);
+/* Comes between the flip and copying: until its flip, a thread may grow an object in place. */
+void relocation_copy_counts(void);
 /* Follows evacuation_begin. Settles every planned object. */
 void relocation_run(bool scarce);
 

@@ -47,7 +47,6 @@ static struct site *new_site(struct planner *planner, const struct span *source)
         return NULL;
     }
     struct span *span = span_create(start, geometry, source->size_class, source->breed);
-    span->count = source->count;
     span->is_held = true;
     store_relaxed(&span->link, (uint32_t)planner->sites.count);
     span_set_flags(span, false);

@@ -1,5 +1,6 @@
 #include "heap/sweep.h"
 
+#include "heap/chunks.h"
 #include "heap/span_lists.h"
 
 #include <string.h>
@@ -16,7 +17,12 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
     uintptr_t start = span_start(span) + word * BYTES_PER_BITMAP_WORD;
     for (; dead; dead &= dead - 1) {
         uintptr_t object = span_object_at(span, start + lowest_bit(dead) * GRANULE);
-        memset((void *)(object - HEADER), SCRIBBLE, span->geometry.cell);
+        uintptr_t end = object - HEADER + span->geometry.cell;
+        /* An object that was resized has given some of its chunks away. */
+        for (uintptr_t at = object - HEADER; at < end; at = round_up(at + 1, CHUNK)) {
+            if (chunk_is_committed(heap_offset(at) / CHUNK))
+                memset((void *)at, SCRIBBLE, min_size(end, round_up(at + 1, CHUNK)) - at);
+        }
     }
 }
 

@@ -51,14 +51,14 @@ static void prepare(struct remap *remap)
     (void)*(volatile char *)in_collector_view(page_address(shown_by(remap->view)));
 }
 
-/* Leaves in the batch the file pages that are now to be freed. */
+/* Leaves in the batch the file pages to free: those of new guests, and of guests that stay. */
 static void record(struct remap *remap)
 {
     if (remap->is_refused)
         mappings_change(-mappings_for(remap->view, remap->file));
     else
         page_note_remap(remap->view, remap->file);
-    remap->is_refused |= remap->file == remap->view;
+    remap->is_refused = remap->is_refused != (remap->file == remap->view);
     remap->file = remap->view;
 }
 

@@ -78,7 +78,7 @@ static void replan(void)
         wait = max_size(pacer.plan.after, SHORTEST_WAIT);
     }
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
-    size_t spare = min_size(excess(outlook->usable, used_bytes()), excess(hard_room, wait)) / 2;
+    size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2, excess(hard_room, wait));
     pacer.due_use = pacer.is_in_major || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
     throttle_set_limits(pacer.due_point, allocated + hard_room);
 }

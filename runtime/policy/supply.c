@@ -35,14 +35,15 @@ static void *sleep_parked(void *duration)
     return NULL;
 }
 
-static void keep_pace(struct mutator *self, size_t bytes)
+static void keep_pace(const struct need *need)
 {
     collector_note_allocation();
-    uint64_t delay = throttle_delay(bytes);
+    uint64_t delay = throttle_delay(need->blocks * BLOCK, need->size_class == NO_CLASS ||
+                                                              !listed_bytes(need->size_class));
     if (likely(!delay))
         return;
     uint64_t since = now_ns();
-    call_parked(self, sleep_parked, &delay);
+    call_parked(need->self, sleep_parked, &delay);
     delay_record(KGC_DELAY_PACING, since);
 }
 
@@ -149,7 +150,7 @@ static uintptr_t supply(struct need *need)
 {
     if (need->blocks * BLOCK > usable_bytes())
         return 0;
-    keep_pace(need->self, need->blocks * BLOCK);
+    keep_pace(need);
     bool gate_is_open = !load_relaxed(&stall.gate_holders);
     uintptr_t found = likely(gate_is_open) ? attempt(need) : 0;
     if (likely(found))

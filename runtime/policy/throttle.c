@@ -74,7 +74,7 @@ static uint64_t charge(uint64_t now, uint64_t cost, uint64_t most)
     return min_size(excess(next, now), most);
 }
 
-uint64_t throttle_delay(size_t bytes)
+uint64_t throttle_delay(size_t bytes, bool needs_blocks)
 {
     size_t allocated = consumed_bytes();
     bool is_due = allocated >= load_relaxed(&throttle.due_point);
@@ -85,8 +85,9 @@ uint64_t throttle_delay(size_t bytes)
     uint64_t now = now_ns();
     uint64_t horizon = max_size(time_left_in(MINOR, now), time_left_in(MAJOR, now));
     horizon = max_size(horizon, is_due ? time_overdue(now) / 2 : 0) + SHORTEST_HORIZON;
-    size_t room = max_size(excess(load_relaxed(&throttle.exhaustion_point), allocated),
-                           excess(usable_bytes(), used_bytes()));
+    size_t room = excess(usable_bytes(), used_bytes());
+    if (!needs_blocks)
+        room = max_size(room, excess(load_relaxed(&throttle.exhaustion_point), allocated));
     uint64_t cost =
         (uint64_t)((double)horizon * (double)bytes / (0.8 * (double)room + (double)bytes + 1));
 

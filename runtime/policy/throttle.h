@@ -14,8 +14,9 @@ void throttle_set_limits(size_t due_point, size_t exhaustion_point);
 void throttle_cycle_begins(enum cycle_kind kind, uint64_t time, double kept);
 void throttle_cycle_ended(enum cycle_kind kind);
 
-/* How long a thread that is about to take `bytes` should sleep first. Usually 0. */
-uint64_t throttle_delay(size_t bytes);
+/* How long a thread that is about to take `bytes` should sleep first. Usually 0. Listed cells are
+ * no room to a thread that `needs_blocks`. */
+uint64_t throttle_delay(size_t bytes, bool needs_blocks);
 /* Whether threads have been sleeping for most of the last few milliseconds. */
 bool throttle_is_biting(void);
 

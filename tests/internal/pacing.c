@@ -89,7 +89,7 @@ static uint64_t longest_delay(size_t room, uint64_t cycle_time)
     uint64_t longest = 0;
     for (size_t taken = 0; taken < 8 * MIB; taken += BLOCK) {
         spans_forfeit(BLOCK);
-        longest = max_size(longest, throttle_delay(BLOCK));
+        longest = max_size(longest, throttle_delay(BLOCK, false));
     }
     throttle_cycle_ended(MAJOR);
     return longest;
