@@ -3,8 +3,6 @@
 #include "support/process.h"
 #include "support/users.h"
 
-#include <unistd.h>
-
 #define STRESS "max_heap=128m, stress_collect, " HOSTILE
 
 static void *new_ref_array(size_t size)

@@ -97,8 +97,8 @@ void run_workload(const void *options)
     /* Under stress_evacuate these merge, unmerge and merge. */
     for (int i = 0; i < 3 || (i < 50 && awaits_a_fault()); i++)
         kgc_collect();
-    for (size_t i = 0; i < LENGTH(users); i++)
-        stop_users(users[i]);
+    stop_users(users[0]);
+    stop_users(users[1]);
     grow_and_shrink(large);
     kgc_collect();
     run_in_thread(reuse_memory, NULL);

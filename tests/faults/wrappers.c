@@ -65,6 +65,7 @@ WRAP(madvise, int, void *start, size_t size, int advice)
 WRAP(syscall, long, long number, long a, long b, long c, long d, long e, long f)
 {
     if ((number == SYS_userfaultfd && should_fail(USERFAULTFD, 0)) ||
+        (number == SYS_mmap && should_fail(MAP_FILE_PAGES, 0)) ||
         (number == SYS_fallocate && should_fail(b & FALLOC_FL_PUNCH_HOLE ? PUNCH : ALLOCATE, 0)))
         return -1;
     return __real_syscall(number, a, b, c, d, e, f);
