@@ -70,7 +70,7 @@ static void verify_span(struct walk *walk, const struct span *span)
     size_t block = span_block(span);
     for (size_t i = 0; i < span->geometry.blocks; i++) {
         uint64_t free_blocks = load_relaxed(&heap.free_blocks[(block + i) / BLOCKS_PER_CHUNK]);
-        ASSERT(span[i].place == i + 1, "spans do not overlap");
+        ASSERT(heap.block_ranks[block + i] == i + 1, "spans do not overlap");
         ASSERT(!(free_blocks >> (block + i) % BLOCKS_PER_CHUNK & 1), "no span has a free block");
     }
     for (size_t i = 0; i < span->geometry.cells; i++) {
@@ -103,7 +103,7 @@ void verify_heap(const struct verification *verification)
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK;
         for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
-            if (!chunk_is_vacant(block / BLOCKS_PER_CHUNK) && heap.spans[block].place == 1)
+            if (heap.block_ranks[block] == 1)
                 verify_span(&walk, &heap.spans[block]);
         }
     }

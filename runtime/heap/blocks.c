@@ -23,18 +23,31 @@ void blocks_init(size_t max_heap)
     free_map_init();
 }
 
-/* Returns how many of the blocks had memory. `let_go` is for the chunks that have none. */
-static size_t free_row(size_t from, size_t to, void (*let_go)(size_t chunk))
+/* How many chunks in a row have no memory, from that of block `from` up to block `to`. */
+static size_t hollow_chunks(size_t from, size_t to)
 {
     size_t count = 0;
-    for (; from < to; from = next_piece(from)) {
+    for (; from < to && !chunk_is_committed(from / BLOCKS_PER_CHUNK); from = next_piece(from))
+        count++;
+    return count;
+}
+
+/* Returns how many of the blocks had memory. */
+static size_t free_row(size_t from, size_t to, bool was_in_use)
+{
+    size_t count = 0;
+    while (from < to) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
-        if (chunk_is_committed(chunk)) {
+        size_t hollow = hollow_chunks(from, to);
+        if (!hollow) {
             count += count_bits(piece_mask(from, to));
             free_map_add(chunk, piece_mask(from, to));
-        } else {
-            let_go(chunk);
+        } else if (was_in_use) {
+            chunks_vacate(chunk, hollow);
         }
+        for (size_t i = 0; i < hollow && !was_in_use; i++)
+            chunk_abandon(chunk + i);
+        from = (chunk + max_size(hollow, 1)) * BLOCKS_PER_CHUNK;
     }
     return count;
 }
@@ -64,13 +77,16 @@ static size_t claim_row(size_t from, size_t to, unsigned flags)
 /* A large object takes the memory of spare chunks, wherever they are, before it asks for more. */
 static bool prepare_row(size_t from, size_t to, unsigned flags)
 {
-    bool is_large =
+    bool may_remap =
         to - from > BLOCKS_PER_CHUNK && arena_of_chunk(from / BLOCKS_PER_CHUNK) == MAIN_ARENA;
-    for (; from < to; from = next_piece(from)) {
+    for (size_t given = 0; from < to; from = next_piece(from)) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
         uint64_t mask = piece_mask(from, to);
-        bool was_vacant = !chunk_is_committed(chunk);
-        bool is_used_memory = !was_vacant || (is_large && spare_give_memory_to(chunk));
+        bool was_vacant = given || !chunk_is_committed(chunk);
+        if (may_remap && was_vacant && !given)
+            may_remap = (given = spare_give_memory_to(chunk, hollow_chunks(from, to))) > 0;
+        bool is_used_memory = !was_vacant || given;
+        given = excess(given, 1);
         if (!is_used_memory && !commit_claimed_chunk(chunk))
             return false;
         if (was_vacant)
@@ -93,7 +109,7 @@ static size_t take_row(enum arena arena, size_t count, unsigned flags)
         size_t end = claim_row(first, first + count, flags);
         if (end == first + count && prepare_row(first, end, flags))
             return first;
-        free_row(first, end, chunk_abandon);
+        free_row(first, end, false);
         if (end == first + count)
             return NO_BLOCK;
     }
@@ -136,7 +152,7 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 void blocks_give_back(uintptr_t start, size_t count)
 {
     size_t first = block_of(start);
-    fetch_sub(&blocks.used, free_row(first, first + count, chunk_vacate));
+    fetch_sub(&blocks.used, free_row(first, first + count, true));
     if (arena_of_chunk(first / BLOCKS_PER_CHUNK) == FIXED_ARENA)
         fetch_sub(&blocks.used_in_fixed_arena, count);
 }
@@ -168,7 +184,7 @@ static size_t own_blocks(const struct graft *graft)
 
 void graft_cancel(const struct graft *graft)
 {
-    free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, chunk_abandon);
+    free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, false);
     fetch_sub(&blocks.used, own_blocks(graft));
 }
 

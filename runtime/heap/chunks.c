@@ -84,19 +84,26 @@ static void abandon_and_untangle(size_t chunk)
     chunk_abandon(chunk);
 }
 
-/* Whatever touched it since it gave its memory away has left pages behind. */
-void chunk_vacate(size_t chunk)
+/* Whatever touched them since they gave their memory away has left pages behind. */
+void chunks_vacate(size_t first, size_t count)
 {
-    if (is_lost(chunk))
-        return;
-    struct release_batch batch = {0};
-    const bool *is_clean = backing_release(chunk, &batch);
-    layout_discard_tables(chunk, &batch);
-    release_all(&batch);
-    if (*is_clean)
-        abandon_and_untangle(chunk);
-    else
-        set_states(chunk, 1, LOST);
+    for (size_t end = first + count; first < end; first += count) {
+        struct release_batch batch = {0};
+        const bool *is_clean[CHUNKS_PER_RELEASE] = {0};
+        count = min_size(end - first, CHUNKS_PER_RELEASE);
+        for (size_t i = 0; i < count; i++) {
+            if (!is_lost(first + i))
+                is_clean[i] = backing_release(first + i, &batch);
+            layout_discard_tables(first + i, &batch);
+        }
+        release_all(&batch);
+        for (size_t i = 0; i < count; i++) {
+            if (is_clean[i] && *is_clean[i])
+                abandon_and_untangle(first + i);
+            else
+                set_states(first + i, 1, LOST);
+        }
+    }
 }
 
 enum commit_result chunk_commit(size_t chunk)

@@ -16,8 +16,8 @@ bool chunk_claim(size_t chunk);
 bool chunk_is_committed(size_t chunk);
 /* Leaves a claimed chunk vacant. Nothing may have touched it. */
 void chunk_abandon(size_t chunk);
-/* The same for one that has been in use, and has given its memory away. */
-void chunk_vacate(size_t chunk);
+/* The same for chunks that have been in use, and have given their memory away. */
+void chunks_vacate(size_t first, size_t count);
 
 /* Makes a claimed chunk usable. It reads as zero. */
 enum commit_result chunk_commit(size_t chunk);

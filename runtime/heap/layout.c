@@ -13,6 +13,7 @@ enum table {
     CARDS_1,
     SPANS,
     FLAGS,
+    RANKS,
     OWNERS,
     FORWARDING,
     FREE,
@@ -29,6 +30,7 @@ static const size_t bytes_per_chunk[] = {
     [CARDS_1] = CHUNK / CARD,
     [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
     [FLAGS] = BLOCKS_PER_CHUNK,
+    [RANKS] = BLOCKS_PER_CHUNK * sizeof(uint32_t),
     [OWNERS] = BLOCKS_PER_CHUNK,
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
@@ -61,6 +63,7 @@ static int map_tables(void)
     heap.cards[0] = tables[CARDS_0];
     heap.cards[1] = tables[CARDS_1];
     heap.spans = tables[SPANS];
+    heap.block_ranks = tables[RANKS];
     heap.block_flags = tables[FLAGS];
     heap.block_owners = tables[OWNERS];
     heap.forwarding = tables[FORWARDING];

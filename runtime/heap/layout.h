@@ -53,9 +53,10 @@ struct heap_layout {
     uint64_t *old;
     uint64_t *white[CYCLE_KINDS];
     uint8_t *cards[2];
-    struct span *spans;             /* for each block */
-    uint8_t *block_flags;           /* for each block */
-    uint8_t *block_owners;          /* for each block */
+    struct span *spans;    /* for each block */
+    uint32_t *block_ranks; /* for each block: 1 if it is first in its span, and 0 if it is free */
+    uint8_t *block_flags;  /* for each block */
+    uint8_t *block_owners; /* for each block */
     struct forwarding **forwarding; /* for each block */
     uint64_t *free_blocks;          /* for each chunk */
     struct chunk_trade *trades;     /* for each chunk */

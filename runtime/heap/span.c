@@ -13,7 +13,7 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
     span->old_cells = 0;
     span->handed_out = 0;
     for (uint32_t i = 0; i < geometry->blocks; i++)
-        store_release(&span[i].place, i + 1);
+        store_release(&heap.block_ranks[span_block(span) + i], i + 1);
     return span;
 }
 
@@ -35,7 +35,7 @@ void span_destroy(struct span *span)
     fill_flags(span, 0);
     span->is_held = false;
     for (size_t i = 0; i < span->geometry.blocks; i++)
-        store_relaxed(&span[i].place, 0);
+        store_relaxed(&heap.block_ranks[span_block(span) + i], 0);
     blocks_give_back(span_start(span), span->geometry.blocks);
 }
 
@@ -58,7 +58,7 @@ struct span *span_adopted_from(size_t block)
 
 uintptr_t allocated_object_at(uintptr_t address)
 {
-    if (!heap_contains(address) || !load_acquire(&heap.spans[block_of(address)].place))
+    if (!heap_contains(address) || !load_acquire(&heap.block_ranks[block_of(address)]))
         return 0;
     const struct span *span = span_of(address);
     uintptr_t object = span_object_at(span, address);

@@ -12,10 +12,9 @@
 #include "heap/size_class.h"
 #include "os/pile.h"
 
-/* Each block has one of these. All but `place` belongs to the first block of a span. */
+/* Each block has room for one of these. A span uses that of its first block. */
 struct span {
-    uint32_t link;  /* for os/pile.h */
-    uint32_t place; /* 1 in a span's first block, 2 in its second, and 0 in a free block */
+    uint32_t link; /* for os/pile.h */
     struct geometry geometry;
     uintptr_t fill; /* the end of the latest run. 0 from adoption until the span is next owned. */
     size_t count;   /* the element count of an object that has the span to itself */
@@ -60,8 +59,8 @@ ALWAYS_INLINE uintptr_t span_start(const struct span *span)
 /* For an address in a block that is not free. */
 ALWAYS_INLINE struct span *span_of(uintptr_t address)
 {
-    struct span *block = &heap.spans[block_of(address)];
-    return block - (load_relaxed(&block->place) - 1);
+    size_t block = block_of(address);
+    return &heap.spans[block + 1 - load_relaxed(&heap.block_ranks[block])];
 }
 
 ALWAYS_INLINE uintptr_t span_object(const struct span *span, size_t index)

@@ -45,18 +45,22 @@ size_t spare_release(size_t most)
 }
 
 /* Lowest first, so that neighbours stay neighbours and share a mapping. */
-bool spare_give_memory_to(size_t chunk)
+size_t spare_give_memory_to(size_t first, size_t most)
 {
     size_t end = assist_is_in_use(REMAP) ? chunks_end(MAIN_ARENA) : 0;
     for (size_t donor = 0; donor < end; donor++) {
-        if (!free_map_remove(donor, ALL_BLOCKS))
+        size_t count = 0;
+        while (count < most && donor + count < end && free_map_remove(donor + count, ALL_BLOCKS))
+            count++;
+        if (!count)
             continue;
-        if (!chunks_take_memory(chunk, donor, 1)) {
-            free_map_add(donor, ALL_BLOCKS);
-            return false;
+        if (chunks_take_memory(first, donor, count)) {
+            chunks_vacate(donor, count);
+            return count;
         }
-        chunk_vacate(donor);
-        return true;
+        while (count)
+            free_map_add(donor + --count, ALL_BLOCKS);
+        break;
     }
-    return false;
+    return 0;
 }

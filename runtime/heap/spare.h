@@ -8,7 +8,8 @@
 bool spare_commit(void);
 /* Releases up to `most` of the highest, as one batch. Returns how many. */
 size_t spare_release(size_t most);
-/* Gives the memory of one, not zeroed, to a claimed chunk of the main arena. */
-bool spare_give_memory_to(size_t chunk);
+/* Gives the memory of some, not zeroed, to up to `most` claimed chunks of the main arena from
+ * `first` on. Returns how many. */
+size_t spare_give_memory_to(size_t first, size_t most);
 
 #endif
