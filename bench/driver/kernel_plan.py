@@ -34,7 +34,7 @@ def parse(words: list[str]) -> KernelFlags:
         allow_abbrev=False,
     )
     flags.add_only(parser, "comparisons", "comparison", names)
-    flags.add_run_flags(parser, "up to 5, in four minutes")
+    flags.add_run_flags(parser, "up to 9, in four minutes")
     given = parser.parse_args(words)
     chosen = [each for each in k.COMPARISONS if set(_names_of(each)) & set(given.only or names)]
     return KernelFlags(chosen, given.repeats, given.verbose)

@@ -28,7 +28,7 @@ SUITE_BUDGET_S = 550
 MOST_REPEATS = 3
 # Four minutes, likewise.
 KERNEL_BUDGET_S = 225
-MOST_KERNEL_REPEATS = 5
+MOST_KERNEL_REPEATS = 9
 
 QUICK_LEGEND = """
 deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second,
