@@ -103,7 +103,7 @@ static int map_page(struct kgc_view *view, struct vm_area_struct *vma, pgoff_t i
 	int error = 0;
 
 	if (IS_ERR(page))
-		return PTR_ERR(page);
+		return PTR_ERR_OR_ZERO(page);
 	folio = page_folio(page);
 	folio_lock(folio);
 	if (folio_ref_count(folio) > MAX_REFERENCES) {
@@ -139,8 +139,8 @@ static vm_fault_t kgc_view_fault(struct vm_fault *vmf)
 	int error;
 
 	/*
-	 * MADV_DOFORK can hand the mapping to a child. Asynchronous userfaultfd write-protection
-	 * leaves markers that vm_insert_page() does not replace, so the fault would recur for ever.
+	 * MADV_DOFORK can hand the mapping to a child. Some kernels allow asynchronous userfaultfd
+	 * write-protection here, whose markers would make vm_insert_page() fail for ever.
 	 */
 	if (vma->vm_mm != view->owner || (vma->vm_flags & VM_UFFD_WP) || vmf->pgoff >= view->size)
 		return VM_FAULT_SIGBUS;

@@ -66,9 +66,15 @@ lint-module: $(GUEST_KERNELS:%=$(BUILD)/lint/module-%/ok) | lint-packages
 format-module: | lint-packages
 	@clang-format -i $(MODULE_C_FILES)
 
-$(BUILD)/lint/module-%/ok: $(KERNEL_CACHE)/%/vmlinuz $(MODULE_FILES) mk/kmod.mk
+# clang-tidy gets the preprocessor's part of the flags that kbuild recorded. The rest are gcc's own.
+$(BUILD)/lint/module-%/ok: $(KERNEL_CACHE)/%/vmlinuz $(MODULE_FILES) mk/kmod.mk .clang-tidy \
+    | lint-packages
 	@tools/need-packages gcc-12 libelf1 sparse
 	$(call SAY,SPARSE) $(call KBUILD,$(<D)/headers,W=1 KCFLAGS=-Werror C=2 CF=-Wsparse-error kgc.o)
+	@flags=$$(head -1 $(@D)/kmod/.view.o.cmd | grep -oE -- ' (-I|-include |-D)[^ "'\'']+' | grep -v '=$$'); \
+	    cd $(<D)/headers/ && clang-tidy --quiet --header-filter='$(CURDIR)/kmod/' \
+	    $(abspath $(filter %.c,$(MODULE_C_FILES))) -- $$flags -DKBUILD_MODNAME='"kgc"' \
+	    -nostdinc -std=gnu11 -w -fno-caret-diagnostics
 	@touch $@
 
 -include $(GUEST_OBJECTS:.o=.d)

@@ -158,7 +158,7 @@ Test(mapping, fails_an_access_rather_than_spin_under_userfaultfd)
     struct uffdio_register area = {.range = range, .mode = UFFDIO_REGISTER_MODE_WP};
     struct uffdio_writeprotect protect = {range, UFFDIO_WRITEPROTECT_MODE_WP};
     REQUIRE(faults >= 0 && pipe(ends) == 0);
-    /* Without that feature the view cannot be registered at all. */
+    /* Only some kernels with that feature let the view be registered. */
     if (call(faults, UFFDIO_API, &api) == 0 && call(faults, UFFDIO_REGISTER, &area) == 0) {
         REQUIRE(call(faults, UFFDIO_WRITEPROTECT, &protect) == 0);
         REQUIRE(write(ends[1], arena.view, 8) == -1 && errno == EFAULT);

@@ -145,7 +145,7 @@ static void limit_reads(int disk, const char *bytes_per_second)
     write_text("io.max", text);
 }
 
-/* Reads a block that starts with 77 into page 1. It stays in flight until finish_read. */
+/* Reads a block that starts with 77 into page 1. It stays in flight until finish_read, or 16 s. */
 static aio_context_t start_read(const struct arena *arena, int disk)
 {
     aio_context_t context = 0;
@@ -154,7 +154,8 @@ static aio_context_t start_read(const struct arena *arena, int disk)
     *word(arena->view, 0) = 77;
     REQUIRE(pwrite(disk, arena->view, PAGE, 0) == PAGE);
     enter_cgroup();
-    limit_reads(disk, "2");
+    /* Not slower still, since a test that fails cannot exit before the read ends. */
+    limit_reads(disk, "256");
     REQUIRE(syscall(SYS_io_setup, 1, &context) == 0);
     REQUIRE(syscall(SYS_io_submit, context, 1, &(struct iocb *){&request}) == 1);
     return context;
