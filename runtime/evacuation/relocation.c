@@ -39,9 +39,9 @@ static void set_guards(void)
     }
 }
 
-void relocation_plan(enum relocation relocation, bool anywhere)
+void relocation_plan(enum relocation relocation, bool is_stress)
 {
-    sites = sites_plan(relocation, anywhere);
+    sites = sites_plan(relocation, is_stress);
     if (!sites.count)
         return;
     set_guards();
@@ -127,20 +127,17 @@ static void end_guards(void)
     }
 }
 
-/* Guards have split the chunks' huge mappings, and the collector's view would count twice in RSS.
- */
-static void restore_chunks(void)
+static void for_each_chunk(bool only_guarded, bool (*call)(uintptr_t start, size_t size),
+                           uintptr_t view)
 {
-    uintptr_t restored = 0;
+    uintptr_t last = 0;
     for (const struct site *site = sites.all; site < sites.all + sites.count; site++) {
-        for (uintptr_t chunk = span_start(site->span) / CHUNK * CHUNK; chunk < site_end(site);
+        uintptr_t end = site->is_guarded || !only_guarded ? site_end(site) : 0;
+        for (uintptr_t chunk = span_start(site->span) / CHUNK * CHUNK; chunk < end;
              chunk += CHUNK) {
-            if (chunk == restored)
-                continue;
-            restored = chunk;
-            os_drop_page_tables(in_collector_view(chunk), CHUNK);
-            if (assist_is_in_use(HUGE_PAGES))
-                os_collapse(chunk, CHUNK);
+            if (chunk != last)
+                call(chunk | view, CHUNK);
+            last = chunk;
         }
     }
 }
@@ -172,18 +169,23 @@ void relocation_copy_counts(void)
 
 void relocation_run(bool scarce)
 {
+    if (!sites.count) {
+        sites_free(&sites);
+        return;
+    }
     for (size_t i = 0; i < sites.count; i++) {
         if (sites.all[i].is_guarded)
             fill_guarded_site(&sites.all[i]);
     }
-    if (sites.count)
-        end_guards();
+    end_guards();
+    if (assist_is_in_use(HUGE_PAGES))
+        for_each_chunk(true, os_collapse, 0);
     for (size_t i = 0; i < sites.count; i++) {
         if (!sites.all[i].is_guarded)
             fill_open_site(&sites.all[i]);
     }
-    if (sites.count)
-        restore_chunks();
+    /* Or each page would count twice in RSS. */
+    for_each_chunk(false, os_drop_page_tables, in_collector_view(0));
     for (size_t i = 0; i < sites.count; i++)
         close_site(&sites.all[i], scarce);
     sites_free(&sites);

@@ -10,8 +10,9 @@
 /* Which objects go behind guarded pages. Those with a span to themselves are planned regardless. */
 enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
 
-/* Follows choose_spans. An object with a span to itself moves only downwards, or `anywhere`. */
-void relocation_plan(enum relocation relocation, bool anywhere);
+/* Follows choose_spans. An object with a span to itself moves only downwards, and only a few
+ * spans are guarded, unless `is_stress`. */
+void relocation_plan(enum relocation relocation, bool is_stress);
 /* Comes between the flip and copying: until its flip, a thread may grow an object in place. */
 void relocation_copy_counts(void);
 /* Follows evacuation_begin. Settles every planned object. */

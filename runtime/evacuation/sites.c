@@ -10,6 +10,9 @@
 /* Minor cycles wait for a relocation, and each site may add two mappings while it is guarded. */
 #define MOST_BYTES GIB
 #define MOST_SITES ((size_t)4096)
+/* A guard makes the pages around it fault too, until its chunk is huge again. This many spans keep
+ * that to a few milliseconds. They are the highest, whose staying would keep most chunks in use. */
+#define MOST_GUARDED_SPANS ((size_t)12)
 
 struct planner {
     struct sites sites;
@@ -84,7 +87,7 @@ static void plan_span(struct planner *planner, const struct forwarding *table, b
     }
 }
 
-struct sites sites_plan(enum relocation relocation, bool anywhere)
+struct sites sites_plan(enum relocation relocation, bool is_stress)
 {
     /* A class never needs more sites than it has sources. */
     size_t sites = 0;
@@ -94,13 +97,17 @@ struct sites sites_plan(enum relocation relocation, bool anywhere)
         moves += is_wanted(table, relocation) ? table->geometry.cells : 0;
     }
     size_t size = sites * sizeof(struct site) + moves * sizeof(struct move);
-    struct planner planner = {.sites = {size ? os_map(size) : NULL, 0, size}, .anywhere = anywhere};
+    struct planner planner = {.sites = {size ? os_map(size) : NULL, 0, size},
+                              .anywhere = is_stress};
     if (!planner.sites.all)
         return planner.sites;
     planner.free_moves = (struct move *)(planner.sites.all + sites);
     for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
-        if (is_wanted(table, relocation))
-            plan_span(&planner, table, relocation != RELOCATE_NONE);
+        if (!is_wanted(table, relocation))
+            continue;
+        bool is_within_ration =
+            sites-- <= MOST_GUARDED_SPANS || relocation == RELOCATE_ALL || is_stress;
+        plan_span(&planner, table, relocation != RELOCATE_NONE && is_within_ration);
     }
     return planner.sites;
 }

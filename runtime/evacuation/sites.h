@@ -24,7 +24,7 @@ struct sites {
 };
 
 /* Plans as much as there is memory for. It does not touch the forwarding entries. */
-struct sites sites_plan(enum relocation relocation, bool anywhere);
+struct sites sites_plan(enum relocation relocation, bool is_stress);
 void sites_free(struct sites *sites);
 
 #endif

@@ -113,8 +113,9 @@ bool os_file_is_sealed(int file)
 
 bool os_map_file(int file, size_t offset, uintptr_t start, size_t size)
 {
-    return mmap((void *)start, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED | MAP_NORESERVE,
-                file, (off_t)offset) != MAP_FAILED;
+    /* Not through libc, where ThreadSanitizer would take it for a write to the range. */
+    return syscall(SYS_mmap, start, size, PROT_READ | PROT_WRITE,
+                   MAP_SHARED | MAP_FIXED | MAP_NORESERVE, file, offset) != -1;
 }
 
 bool os_keep_from_children(uintptr_t start, size_t size)
