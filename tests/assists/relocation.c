@@ -105,7 +105,7 @@ Test(relocation, loses_no_write_to_small_objects_that_share_a_guarded_page)
     touch_early(HEAP "relocate=all, " HOSTILE, 16, 1024);
 }
 
-enum { ARRAYS = 48, SLOTS = 6000, STRIDE = 250, WALKERS = 3 };
+enum { ARRAYS = 400, SLOTS = 2400, STRIDE = 800, WALKERS = 3 };
 static kgc_ref *arrays;
 static atomic_bool stops;
 
@@ -127,6 +127,7 @@ static void *count_in_arrays(void *number)
 
 static void walk_moving_arrays(const char *options)
 {
+    SKIP_UNDER_TSAN("under ThreadSanitizer these threads seldom reach a page before it is filled");
     start_kgc(options);
     arrays = new_roots(ARRAYS);
     for (size_t i = 0; i < ARRAYS; i++)
