@@ -2,6 +2,7 @@
 
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
+#include "os/report.h"
 
 #include <string.h>
 
@@ -17,6 +18,7 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
     uintptr_t start = span_start(span) + word * BYTES_PER_BITMAP_WORD;
     for (; dead; dead &= dead - 1) {
         uintptr_t object = span_object_at(span, start + lowest_bit(dead) * GRANULE);
+        ASSERT(object > HEADER, "a white bit marks an object");
         uintptr_t end = object - HEADER + span->geometry.cell;
         /* An object that was resized has given some of its chunks away. */
         for (uintptr_t at = object - HEADER; at < end; at = round_up(at + 1, CHUNK)) {
