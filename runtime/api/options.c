@@ -15,6 +15,7 @@
 
 #define SMALLEST_HEAP (8 * MIB)
 #define LARGEST_HEAP (1024 * GIB)
+#define BYTE_ORDER_MARK "\xef\xbb\xbf" /* options often come from a file */
 #define BLANKS " \t\r\v\f"
 
 enum kind { HEAP_SIZE, ANY_SIZE, TIME, WORKERS, CPUS, NICE, SIGNAL, COUNT, CHOICE, WISH, SWITCH };
@@ -201,7 +202,7 @@ static int read_item(const struct source *source, char *item, struct settings *r
 static size_t item_length(const char *text)
 {
     for (size_t length = 0;; length++) {
-        length += strcspn(text + length, ",\n");
+        length += strcspn(text + length, ",\n\r");
         if (text[length] != ',')
             return length;
         char next = text[length + 1 + strspn(text + length + 1, BLANKS)];
@@ -214,6 +215,8 @@ static int read_string(const char *typed, const char *name, struct settings *res
 {
     if (!typed)
         return 0;
+    if (strncmp(typed, BYTE_ORDER_MARK, sizeof BYTE_ORDER_MARK - 1) == 0)
+        typed += sizeof BYTE_ORDER_MARK - 1;
     struct source source = {name, typed, strdup(typed)};
     if (!source.text)
         return fail(ENOMEM, "no memory to read %s", name);

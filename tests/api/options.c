@@ -258,3 +258,10 @@ Test(options, a_heap_that_the_address_space_limit_forbids_names_the_cause_and_th
     SKIP_UNDER_TSAN("ThreadSanitizer needs unlimited address space");
     pass_in_child(start_with_little_address_space, NULL, "RLIMIT_AS");
 }
+
+Test(options, text_from_a_file_may_have_a_byte_order_mark_and_any_line_ending)
+{
+    start_kgc("\xef\xbb\xbf"
+              "workers=1\rverify\r\nmax_heap=32m\r\n");
+    cr_assert_eq(stats_now().max_heap_bytes, 32 * MIB);
+}
