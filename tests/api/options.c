@@ -261,7 +261,8 @@ Test(options, a_heap_that_the_address_space_limit_forbids_names_the_cause_and_th
 
 Test(options, text_from_a_file_may_have_a_byte_order_mark_and_any_line_ending)
 {
-    start_kgc("\xef\xbb\xbf"
-              "workers=1\rverify\r\nmax_heap=32m\r\n");
+    cr_assert_eq(kgc_init("\xef\xbb\xbf"
+                          "workers=1\rverify\r\nmax_heap=32m\r\n"),
+                 0);
     cr_assert_eq(stats_now().max_heap_bytes, 32 * MIB);
 }
