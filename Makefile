@@ -25,18 +25,24 @@ BASE_LDFLAGS := -pthread $(SANITIZE_FLAGS)
 # $(call SAY,verb) starts a recipe line, and prints it in brief. V=1 prints it whole.
 SAY = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
 
+# The makefiles below may add parts to `make test`.
+MORE_TEST_PARTS :=
+
 include mk/library.mk
 include mk/tools.mk
 include mk/install.mk
+-include examples/*/*.mk tools/*/*.mk
 -include bench/bench.mk
 -include tests/models/models.mk
 -include tests/tests.mk
 -include mk/lint.mk
 -include mk/kmod.mk
 
-.PHONY: all clean help
+.PHONY: all examples clean help
 
 all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## Build the static and the shared library
+
+examples: ## Build the example programs
 
 clean: ## Remove all that was built
 	rm -rf $(BUILD)

@@ -5,7 +5,9 @@
  *     another thread through a kgc_ref.
  *  2. A kgc_ref lives in a declared field or a registered root, and only kgc calls touch it:
  *     no `=`, no memcpy.
- * KGC_OPTIONS=check reports breaches. Names that end in an underscore are not part of the API. */
+ * KGC_OPTIONS=check reports breaches. Names that end in an underscore are not part of the API.
+ *
+ * This header also brings in kgc/embedding.h, for language runtimes, and kgc/observing.h. */
 #ifndef KGC_H
 #define KGC_H
 
@@ -31,6 +33,10 @@ extern "C" {
  * that never calls it starts with NULL on its first use of kgc. */
 KGC_API_ int kgc_init(const char *options);
 
+/* Frees the heap and all else that kgc holds, and sets the roots to NULL. No finalizer runs. kgc
+ * can then start again. Returns 0, or -EBUSY if another thread is attached. */
+KGC_API_ int kgc_shutdown(void);
+
 /* The message of the calling thread's last failed kgc call, or "". */
 KGC_API_ const char *kgc_last_error(void);
 
@@ -45,7 +51,8 @@ typedef struct kgc_ref {
  * KGC_STORE. Its member `ref` is the plain kgc_ref. */
 #define KGC_REF(target) KGC_REF_(target)
 
-/* The layout of a struct. Only the macros below make one. It must outlive its objects. */
+/* The layout of a struct. The macros below make one, which must outlive its objects, and so
+ * does kgc_make_type. */
 typedef struct kgc_type kgc_type;
 
 /* At file scope, defines `static const kgc_type name`. After the struct come all its members
@@ -107,16 +114,20 @@ KGC_INLINE_ void *kgc_load(const kgc_ref *slot);
 KGC_INLINE_ void kgc_store(kgc_ref *slot, void *object);
 /* Stores `desired` if the slot refers to `expected`. Strong and sequentially consistent. */
 KGC_API_ bool kgc_compare_exchange(kgc_ref *slot, void *expected, void *desired);
+/* Stores `desired`, and returns what the slot held. Sequentially consistent. */
+KGC_API_ void *kgc_exchange(kgc_ref *slot, void *desired);
 /* memmove for references. */
 KGC_API_ void kgc_copy_refs(kgc_ref *to, const kgc_ref *from, size_t count);
 /* Makes the optimiser keep the pointer, and so the object, until this point. */
 KGC_INLINE_ void kgc_keep_alive(const void *object);
 
 /* The same calls on the address of a KGC_REF. An object of another type does not compile. */
-#define KGC_LOAD(slot) KGC_LOAD_(slot)
+#define KGC_LOAD(slot) KGC_TYPED_(slot, kgc_load(&(slot)->ref))
 #define KGC_STORE(slot, object) kgc_store(&(slot)->ref, KGC_TARGET_(slot, object))
 #define KGC_COMPARE_EXCHANGE(slot, expected, desired)                                              \
     kgc_compare_exchange(&(slot)->ref, KGC_TARGET_(slot, expected), KGC_TARGET_(slot, desired))
+#define KGC_EXCHANGE(slot, desired)                                                                \
+    KGC_TYPED_(slot, kgc_exchange(&(slot)->ref, KGC_TARGET_(slot, desired)))
 
 /* Registers zeroed kgc_refs in globals or malloc'd memory. Returns 0 or a negative errno. */
 KGC_API_ int kgc_add_roots(kgc_ref *slots, size_t count);
@@ -137,75 +148,12 @@ KGC_INLINE_ void kgc_poll(void);
 /* Collects, compacts and releases free memory. Only the caller waits. */
 KGC_API_ void kgc_collect(void);
 
-/* ---- Statistics ---- */
-
-typedef struct kgc_stats {
-    uint64_t max_heap_bytes;
-    uint64_t heap_bytes;       /* committed now */
-    uint64_t used_bytes;       /* of those, in blocks that hold objects */
-    uint64_t live_bytes;       /* found by the last major cycle, with headers and rounding */
-    uint64_t side_table_bytes; /* the collector's own tables, outside the heap */
-    /* The rest are totals since the start. */
-    uint64_t allocated_bytes;
-    uint64_t moved_bytes;
-    uint64_t minor_cycles;
-    uint64_t major_cycles;
-    uint64_t evacuations;       /* major cycles that went on to move objects */
-    uint64_t minor_ns;          /* wall time in minor cycles */
-    uint64_t major_ns;          /* wall time in major cycles, less the minor ones inside them */
-    uint64_t major_mark_ns;     /* the part of major_ns spent tracing */
-    uint64_t relocated_bytes;   /* the part of moved_bytes that moved behind guarded pages */
-    uint64_t relocation_faults; /* touches of such a page before it was filled */
-    uint64_t remapped_bytes;    /* moved into large objects without a copy */
-    /* These two are present values. */
-    uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
-    uint64_t added_mappings; /* a bound on those that merging and remapping have added */
-} kgc_stats;
-
-/* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
-KGC_API_ void kgc_get_stats(kgc_stats *stats, size_t size);
-
-/* The ways in which kgc holds a thread up. */
-typedef enum kgc_delay {
-    KGC_DELAY_HANDSHAKE, /* answering the collector */
-    KGC_DELAY_PACING,    /* a short sleep, because the program is outrunning the collector */
-    KGC_DELAY_COMMIT,    /* getting memory from the kernel itself */
-    KGC_DELAY_STALL,     /* waiting for a cycle, because the heap is full */
-    KGC_DELAY_PAUSE      /* stopped by collect=stop_the_world or verify */
-} kgc_delay;
-
-#define KGC_HISTOGRAM_BUCKETS 640
-
-/* Delays since the start, over all threads. A bucket is at most 1/16 of its value wide. */
-typedef struct kgc_histogram {
-    uint64_t count;
-    uint64_t total_ns;
-    uint64_t buckets[KGC_HISTOGRAM_BUCKETS];
-} kgc_histogram;
-
-/* Fills `histogram`. `size` is sizeof *histogram. Returns 0 or -EINVAL. */
-KGC_API_ int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t size);
-/* A bound in nanoseconds on `percent` (0 to 100) of the delays in `histogram`. Delays that the
- * earlier reading `since` holds are left out; it may be NULL. No delays give 0. */
-KGC_API_ uint64_t kgc_histogram_percentile(const kgc_histogram *histogram,
-                                           const kgc_histogram *since, double percent);
-
-/* ---- Kernel assists ---- */
-
-typedef struct kgc_assist {
-    const char *name; /* also that of its option */
-    bool in_use;
-    char detail[200]; /* what it does here, or why it is not in use */
-    char cure[200];   /* how to get it or all of it, or "" */
-} kgc_assist;
-
-/* Describes assist number `index`, counting from 0, and starts kgc if need be. `size` is
- * sizeof *assist. Returns 0, -ENOENT after the last, or another negative errno. */
-KGC_API_ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size);
-
 #ifdef __cplusplus
 }
 #endif
+
+#include "kgc/embedding.h"
+#include "kgc/observing.h"
 
 #include "kgc/fast_paths.h"
 

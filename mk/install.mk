@@ -1,4 +1,4 @@
-# Installing. This needs a C compiler, liburing and nothing else.
+# Installing. This needs a C compiler, liburing, sys/sdt.h and nothing else.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin

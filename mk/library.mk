@@ -14,8 +14,8 @@ SHARED_LIBRARY := $(BUILD)/libkgc.so
 
 compiler:
 	@command -v $(firstword $(CC)) >/dev/null || tools/need-packages gcc libc6-dev
-	@echo '#include <liburing.h>' | $(CC) $(CPPFLAGS) -E - >/dev/null 2>&1 || \
-	    tools/need-packages liburing-dev
+	@echo | $(CC) $(CPPFLAGS) -include liburing.h -include sys/sdt.h -E - >/dev/null 2>&1 || \
+	    tools/need-packages liburing-dev systemtap-sdt-dev
 
 $(RUNTIME_OBJECTS): $(BUILD)/%.o: %.c Makefile mk/library.mk | compiler
 	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@

@@ -1,7 +1,8 @@
 # Formatting, static analysis and compiler warnings. A file is checked again when it, a header or
 # the rules have changed.
 
-C_FILES := $(sort $(shell find $(wildcard include runtime userfault tools tests bench) -name '*.[ch]'))
+C_FILES := $(sort $(shell find $(wildcard include runtime userfault tools examples tests bench) \
+    -name '*.[ch]'))
 # bench/bench.mk may lint its own sources, with the flags that they need, as `lint-bench`.
 LINT_BENCH := $(shell grep -so '^lint-bench\b' bench/bench.mk | head -1)
 LINT_SOURCES := $(filter-out $(if $(LINT_BENCH),bench/%),$(filter %.c,$(C_FILES)))
@@ -20,7 +21,7 @@ format: | lint-packages ## Format all C files
 
 lint-packages:
 	@tools/need-packages gcc libc6-dev clang clang-format clang-tidy libcriterion-dev liburing-dev \
-	    $(if $(filter bench/%,$(LINT_SOURCES)),libgc-dev libmimalloc-dev)
+	    systemtap-sdt-dev $(if $(filter bench/%,$(LINT_SOURCES)),libgc-dev libmimalloc-dev)
 
 $(BUILD)/lint/runtime/% $(BUILD)/lint/userfault/%: LINT_CFLAGS += -Iruntime -fexceptions
 $(BUILD)/lint/tests/%: LINT_CFLAGS += -Itests

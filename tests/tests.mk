@@ -4,8 +4,8 @@
 FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
-TEST_PARTS := test-compile test-install test-plain test-ubsan test-tsan test-models bench-check \
-    test-guest test-guest-collector
+TEST_PARTS = test-compile test-install test-plain test-ubsan test-tsan test-models bench-check \
+    test-guest test-guest-collector $(MORE_TEST_PARTS)
 # These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
 TSAN_FILTER := !(allocators|full_heap|memory|scale|resize|remapping|release|system_calls)/*
 # One Criterion binary for each of these folders.

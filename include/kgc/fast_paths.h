@@ -1,20 +1,15 @@
 /* The inline fast paths. Programs include <kgc.h>, never this. Compiled programs hold this code,
- * so the thread state, the size classes and the header word are part of the binary interface.
+ * so the thread state is part of the binary interface.
  *
  * A signal can answer a handshake between any two instructions, and the thread can then stay
  * where it is for whole cycles. Each path says why that is safe. */
 #ifndef KGC_FAST_PATHS_H
 #define KGC_FAST_PATHS_H
 
-#include "types.h"
+#include "cells.h"
 
 #ifdef __cplusplus
-#define KGC_CAST_(type, value) reinterpret_cast<type>(value)
-#define KGC_CONVERT_(type, value) static_cast<type>(value)
 extern "C" {
-#else
-#define KGC_CAST_(type, value) ((type)(value))
-#define KGC_CONVERT_(type, value) ((type)(value))
 #endif
 
 #define KGC_UNLIKELY_(condition) __builtin_expect(!!(condition), 0)
@@ -30,11 +25,8 @@ extern "C" {
 #endif
 
 enum {
-    KGC_HEADER_SIZE_ = 8,
-    KGC_SMALL_CELL_ = 256, /* the largest cell that is allocated inline */
-    KGC_SMALL_CLASSES_ = 46,
     KGC_CARD_SHIFT_ = 9,
-    KGC_REFS_KIND_ = 8, /* in a header, in place of a type. Bytes have 0. */
+    KGC_TAG_BITS_ = 7,
     /* What a store must do besides storing. */
     KGC_BARRIER_OFF_ = 0,
     KGC_BARRIER_LOG_ = 1, /* call the library if it overwrites a reference */
@@ -63,6 +55,28 @@ struct kgc_thread_ {
 
 KGC_API_ extern __thread struct kgc_thread_ kgc_self_ __attribute__((tls_model("initial-exec")));
 
+/* A compiler may keep the address of a thread-local variable across a call, even one in which a
+ * fiber has moved to another thread. */
+KGC_INLINE_ struct kgc_thread_ *kgc_own_paths_(void)
+{
+#ifndef KGC_MIGRATING_FIBERS
+    return &kgc_self_;
+#else
+    struct kgc_thread_ *self;
+#ifdef __x86_64__
+    __asm__ volatile("mov %%fs:0, %0; add kgc_self_@gottpoff(%%rip), %0" : "=r"(self) : : "memory");
+#else
+    uintptr_t offset;
+    __asm__ volatile("adrp %1, :gottprel:kgc_self_\n ldr %1, [%1, :gottprel_lo12:kgc_self_]\n"
+                     "mrs %0, tpidr_el0\n add %0, %0, %1"
+                     : "=r"(self), "=r"(offset)
+                     :
+                     : "memory");
+#endif
+    return self;
+#endif
+}
+
 KGC_API_ KGC_RARE_ void *kgc_new_slow_(uintptr_t header, size_t size_class);
 KGC_API_ void *kgc_new_big_(const kgc_type *type);
 KGC_API_ void *kgc_new_flexible_slow_(const kgc_type *type, size_t count);
@@ -71,62 +85,25 @@ KGC_API_ void *kgc_new_refs_slow_(size_t count);
 KGC_API_ void *kgc_new_bytes_slow_(size_t size);
 KGC_API_ KGC_RARE_ void *kgc_load_slow_(const kgc_ref *slot);
 KGC_API_ KGC_RARE_ void kgc_store_slow_(kgc_ref *slot, void *object);
+KGC_API_ KGC_RARE_ void *kgc_load_value_slow_(const kgc_ref *slot);
+KGC_API_ KGC_RARE_ void kgc_store_value_slow_(kgc_ref *slot, void *value);
 KGC_API_ void kgc_poll_slow_(void);
-
-/* The word before each object. Its extent is the element count plus one, or 0 from kgc_new.
- *
- *     63           48 47                                   3 2            0
- *    | extent, 0..15 | address of the kgc_type, or the kind | extent, 16..18 |
- */
-KGC_INLINE_ uintptr_t kgc_header_(uintptr_t kind, size_t extent)
-{
-    return kind | extent << 48 | extent >> 16;
-}
-
-/* Cells grow by 8 bytes from 16 to 128, and then in eight steps to each doubling. */
-KGC_INLINE_ size_t kgc_cell_step_(size_t cell)
-{
-    return 60U - (KGC_CONVERT_(unsigned, __builtin_clzl((cell - 1) | 64)) & 63U);
-}
-
-KGC_INLINE_ size_t kgc_cell_size_(size_t size, size_t alignment)
-{
-    size_t last = (size + (size == 0) + KGC_HEADER_SIZE_ - 1) | (alignment - 1) | 7;
-    return (last | ((1UL << kgc_cell_step_(last + 1)) - 1)) + 1;
-}
-
-/* Each size has two classes. Marking need not touch a leaf, which is an object with no references.
- */
-KGC_INLINE_ size_t kgc_size_class_(size_t cell, bool is_leaf)
-{
-    size_t step = kgc_cell_step_(cell);
-    return 2 * (8 * step + (cell >> step) - 26) + is_leaf;
-}
-
-KGC_INLINE_ bool kgc_is_leaf_(const kgc_type *type)
-{
-    return !type->ref_words_ && !type->tail_is_refs_;
-}
-
-KGC_INLINE_ bool kgc_is_small_(size_t size)
-{
-    return size <= KGC_SMALL_CELL_ - KGC_HEADER_SIZE_;
-}
 
 /* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
  * the limit is read sends us to the library. One that comes later counts the cell at the cursor
  * as allocated, and finds `object` in a register: an empty object that this thread holds. */
 KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment, bool is_leaf)
 {
+    struct kgc_thread_ *self = kgc_own_paths_();
     size_t cell = kgc_cell_size_(size, alignment);
     size_t size_class = kgc_size_class_(cell, is_leaf);
-    uintptr_t object = KGC_READ_(kgc_self_.cursors[size_class].next);
+    uintptr_t object = KGC_READ_(self->cursors[size_class].next);
     uintptr_t next = object + cell;
     __asm__ volatile("" : "+r"(object) : : "memory"); /* not to be rebuilt from `next` */
-    if (KGC_UNLIKELY_(next > KGC_READ_(kgc_self_.cursors[size_class].limit)))
+    if (KGC_UNLIKELY_(next > KGC_READ_(self->cursors[size_class].limit)))
         return kgc_new_slow_(header, size_class);
     KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
-    KGC_WRITE_(kgc_self_.cursors[size_class].next, next);
+    KGC_WRITE_(self->cursors[size_class].next, next);
     __asm__ volatile("" : "+r"(object) : : "memory");
     return KGC_CAST_(void *, object);
 }
@@ -178,33 +155,46 @@ KGC_INLINE_ void *kgc_new_bytes(size_t size)
 /* Five instructions. The stale bits are read after the slot and a handshake sets them all, so
  * one that comes between the two reads sends us to the library, which reads the slot again. One
  * that comes later finds `word` in a register, and treats it as a pointer, colour and all. */
+KGC_INLINE_ void *kgc_load_(const kgc_ref *slot, bool takes_immediates)
+{
+    struct kgc_thread_ *self = kgc_own_paths_();
+    uintptr_t word = __atomic_load_n(&slot->word_, __ATOMIC_ACQUIRE);
+    if (takes_immediates && (word & KGC_TAG_BITS_))
+        return KGC_CAST_(void *, word);
+    if (KGC_UNLIKELY_(word & KGC_READ_(self->stale_bits)))
+        return takes_immediates ? kgc_load_value_slow_(slot) : kgc_load_slow_(slot);
+    return KGC_CAST_(void *, (word & self->address_bits));
+}
+
 KGC_INLINE_ void *kgc_load(const kgc_ref *slot)
 {
-    uintptr_t word = __atomic_load_n(&slot->word_, __ATOMIC_ACQUIRE);
-    if (KGC_UNLIKELY_(word & KGC_READ_(kgc_self_.stale_bits)))
-        return kgc_load_slow_(slot);
-    return KGC_CAST_(void *, word &kgc_self_.address_bits);
+    return kgc_load_(slot, false);
+}
+
+KGC_INLINE_ void *kgc_load_value(const kgc_ref *slot)
+{
+    return kgc_load_(slot, true);
 }
 
 /* The card is read first so that threads storing to neighbouring objects share its cache line
  * without writing to it. */
-KGC_INLINE_ void kgc_dirty_card_(const kgc_ref *slot)
+KGC_INLINE_ void kgc_dirty_card_(const struct kgc_thread_ *self, const kgc_ref *slot)
 {
     unsigned char *card =
-        &kgc_self_.cards[KGC_CAST_(uintptr_t, slot) >> KGC_CARD_SHIFT_ & kgc_self_.card_mask];
+        &self->cards[KGC_CAST_(uintptr_t, slot) >> KGC_CARD_SHIFT_ & self->card_mask];
     if (KGC_UNLIKELY_(!KGC_READ_(*card)))
         KGC_WRITE_(*card, 1);
 }
 
-KGC_INLINE_ void kgc_write_ref_(kgc_ref *slot, void *object)
+KGC_INLINE_ void kgc_write_ref_(const struct kgc_thread_ *self, kgc_ref *slot, void *object)
 {
     uintptr_t address = KGC_CAST_(uintptr_t, object);
     /* Or gcc carries our NULL case into the caller, and warns about what it does there. */
     if (!__builtin_constant_p(address))
         __asm__("" : "+r"(address));
     if (!KGC_UNLIKELY_(!address)) {
-        __atomic_store_n(&slot->word_, address | kgc_self_.colour, __ATOMIC_RELEASE);
-        kgc_dirty_card_(slot);
+        __atomic_store_n(&slot->word_, address | self->colour, __ATOMIC_RELEASE);
+        kgc_dirty_card_(self, slot);
     } else {
         __atomic_store_n(&slot->word_, 0, __ATOMIC_RELEASE);
     }
@@ -212,18 +202,52 @@ KGC_INLINE_ void kgc_write_ref_(kgc_ref *slot, void *object)
 
 /* About fifteen instructions. A store acts on what it has checked and cannot be taken back, so
  * this is the one path that holds handshakes off, with the busy flag. */
-KGC_INLINE_ void kgc_store(kgc_ref *slot, void *object)
+KGC_INLINE_ void kgc_store_(kgc_ref *slot, void *object, bool takes_immediates)
 {
-    KGC_WRITE_(kgc_self_.busy, 1);
+    struct kgc_thread_ *self = kgc_own_paths_();
+    KGC_WRITE_(self->busy, 1);
     KGC_IN_ORDER_();
-    unsigned char barrier = KGC_READ_(kgc_self_.barrier);
+    unsigned char barrier = KGC_READ_(self->barrier);
     if (KGC_UNLIKELY_(barrier) && (barrier != KGC_BARRIER_LOG_ || KGC_READ_(slot->word_))) {
-        kgc_store_slow_(slot, object);
+        (takes_immediates ? kgc_store_value_slow_ : kgc_store_slow_)(slot, object);
         return;
     }
-    kgc_write_ref_(slot, object);
+    if (takes_immediates && kgc_is_immediate(object))
+        __atomic_store_n(&slot->word_, KGC_CAST_(uintptr_t, object), __ATOMIC_RELEASE);
+    else
+        kgc_write_ref_(self, slot, object);
     KGC_IN_ORDER_();
-    KGC_WRITE_(kgc_self_.busy, 0);
+    KGC_WRITE_(self->busy, 0);
+}
+
+KGC_INLINE_ void kgc_store(kgc_ref *slot, void *object)
+{
+    kgc_store_(slot, object, false);
+}
+
+KGC_INLINE_ void kgc_store_value(kgc_ref *slot, void *value)
+{
+    kgc_store_(slot, value, true);
+}
+
+KGC_INLINE_ bool kgc_is_immediate(const void *value)
+{
+    return KGC_CAST_(uintptr_t, value) & KGC_TAG_BITS_;
+}
+
+KGC_INLINE_ bool kgc_is_integer(const void *value)
+{
+    return KGC_CAST_(uintptr_t, value) & 1;
+}
+
+KGC_INLINE_ void *kgc_from_integer(intptr_t integer)
+{
+    return KGC_CAST_(void *, KGC_CONVERT_(uintptr_t, integer) << 1 | 1);
+}
+
+KGC_INLINE_ intptr_t kgc_to_integer(const void *value)
+{
+    return KGC_CAST_(intptr_t, value) >> 1;
 }
 
 KGC_INLINE_ void kgc_keep_alive(const void *object)
@@ -233,7 +257,7 @@ KGC_INLINE_ void kgc_keep_alive(const void *object)
 
 KGC_INLINE_ void kgc_poll(void)
 {
-    if (KGC_UNLIKELY_(KGC_READ_(kgc_self_.poll)))
+    if (KGC_UNLIKELY_(KGC_READ_(kgc_own_paths_()->poll)))
         kgc_poll_slow_();
 }
 

@@ -23,6 +23,7 @@ struct kgc_type {
     size_t tail_offset_;
     size_t tail_is_refs_;
     const char *tail_name_;
+    kgc_trace_function *trace_; /* with KGC_WIDE_, in place of the fields */
 };
 
 #define KGC_WIDE_ (UINT64_C(1) << 63)
@@ -45,7 +46,7 @@ template <typename T> inline void *kgc_target_(T *object)
 #define KGC_MEMBER_(t, m) (static_cast<t *>(nullptr)->m) /* NOLINT(bugprone-macro-parentheses) */
 #define KGC_IS_REF_(member) (sizeof(kgc_probe_(&(member))) == 1)
 #define KGC_IS_NOT_REF_(member) (!KGC_IS_REF_(member))
-#define KGC_LOAD_(slot) static_cast<decltype((slot)->target_)>(kgc_load(&(slot)->ref))
+#define KGC_TYPED_(slot, object) static_cast<decltype((slot)->target_)>(object)
 #define KGC_TARGET_(slot, object) kgc_target_<__typeof__(*(slot)->target_)>(object)
 #else
 #define KGC_ASSERT_ _Static_assert
@@ -59,7 +60,7 @@ template <typename T> inline void *kgc_target_(T *object)
 #define KGC_IS_REF_(member)                                                                        \
     (sizeof(__builtin_choose_expr(KGC_IS_ARRAY_(member), (member), &(member))->word_) == 8)
 #define KGC_IS_NOT_REF_(member) (!__builtin_types_compatible_p(__typeof__(member), kgc_ref))
-#define KGC_LOAD_(slot) ((__typeof__((slot)->target_))kgc_load(&(slot)->ref))
+#define KGC_TYPED_(slot, object) ((__typeof__((slot)->target_))(object))
 #define KGC_TARGET_(slot, object)                                                                  \
     ((void *)_Generic((object), __typeof__((slot)->target_) : (object), void * : (object)))
 #endif
@@ -96,7 +97,8 @@ template <typename T> inline void *kgc_target_(T *object)
                                    stride,                                                         \
                                    offset,                                                         \
                                    is_refs,                                                        \
-                                   tail_name}
+                                   tail_name,                                                      \
+                                   KGC_NULL_}
 
 #define KGC_DEFINE_PLAIN_(name, ...)                                                               \
     KGC_DEFINE_(name, KGC_FIRST_(__VA_ARGS__), 0, 0, 0, KGC_NULL_, __VA_ARGS__)

@@ -53,7 +53,7 @@ ALWAYS_INLINE void write_slot(struct mutator *self, kgc_ref *slot, uintptr_t obj
     log_store(self, ref_read(slot), object);
     store_release(&slot->word_, ref_for_slot(slot, object, kgc_self_.colour).word_);
     if (object)
-        kgc_dirty_card_(slot);
+        kgc_dirty_card_(&kgc_self_, slot);
 }
 
 static NOINLINE void check_store(const kgc_ref *slot, const void *object, const char *call)
@@ -96,7 +96,7 @@ bool kgc_compare_exchange(kgc_ref *slot, void *expected, void *desired)
              !ref_replace(slot, seen, ref_for_slot(slot, (uintptr_t)desired, kgc_self_.colour)));
     if (matches) {
         log_store(self, seen, (uintptr_t)desired);
-        kgc_dirty_card_(slot);
+        kgc_dirty_card_(&kgc_self_, slot);
     }
     leave();
     return matches;

@@ -1,4 +1,4 @@
-/* Reading an object's header, and walking its references. kgc/fast_paths.h draws the header. */
+/* Reading an object's header, and walking its references. kgc/cells.h draws the header. */
 #ifndef KGC_HEAP_OBJECT_H
 #define KGC_HEAP_OBJECT_H
 

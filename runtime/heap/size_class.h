@@ -1,5 +1,5 @@
 /* Size classes. The movable and fixed spaces have two for each size, one of them for leaves, and
- * the pinned space has only leaves. The first classes are those of kgc/fast_paths.h. */
+ * the pinned space has only leaves. The first classes are those of kgc/cells.h. */
 #ifndef KGC_HEAP_SIZE_CLASS_H
 #define KGC_HEAP_SIZE_CLASS_H
 

@@ -1,0 +1,81 @@
+/* Asking kgc what it is doing. Programs include <kgc.h>, never this. */
+#ifndef KGC_OBSERVING_H
+#define KGC_OBSERVING_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ---- Statistics ---- */
+
+typedef struct kgc_stats {
+    uint64_t max_heap_bytes;
+    uint64_t heap_bytes;       /* committed now */
+    uint64_t used_bytes;       /* of those, in blocks that hold objects */
+    uint64_t live_bytes;       /* found by the last major cycle, with headers and rounding */
+    uint64_t side_table_bytes; /* the collector's own tables, outside the heap */
+    /* The rest are totals since the start. */
+    uint64_t allocated_bytes;
+    uint64_t moved_bytes;
+    uint64_t minor_cycles;
+    uint64_t major_cycles;
+    uint64_t evacuations;       /* major cycles that went on to move objects */
+    uint64_t minor_ns;          /* wall time in minor cycles */
+    uint64_t major_ns;          /* wall time in major cycles, less the minor ones inside them */
+    uint64_t major_mark_ns;     /* the part of major_ns spent tracing */
+    uint64_t relocated_bytes;   /* the part of moved_bytes that moved behind guarded pages */
+    uint64_t relocation_faults; /* touches of such a page before it was filled */
+    uint64_t remapped_bytes;    /* moved into large objects without a copy */
+    /* These two are present values. */
+    uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
+    uint64_t added_mappings; /* a bound on those that merging and remapping have added */
+} kgc_stats;
+
+/* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
+KGC_API_ void kgc_get_stats(kgc_stats *stats, size_t size);
+
+/* The ways in which kgc holds a thread up. */
+typedef enum kgc_delay {
+    KGC_DELAY_HANDSHAKE, /* answering the collector */
+    KGC_DELAY_PACING,    /* a short sleep, because the program is outrunning the collector */
+    KGC_DELAY_COMMIT,    /* getting memory from the kernel itself */
+    KGC_DELAY_STALL,     /* waiting for a cycle, because the heap is full */
+    KGC_DELAY_PAUSE,     /* stopped by collect=stop_the_world or verify */
+    KGC_DELAY_BARRIER,   /* a load that healed a reference, or copied its object */
+    KGC_DELAY_PAGE_WAIT  /* touching a page that was being relocated or merged */
+} kgc_delay;
+
+#define KGC_HISTOGRAM_BUCKETS 640
+
+/* Delays since the start, over all threads. A bucket is at most 1/16 of its value wide. */
+typedef struct kgc_histogram {
+    uint64_t count;
+    uint64_t total_ns;
+    uint64_t buckets[KGC_HISTOGRAM_BUCKETS];
+} kgc_histogram;
+
+/* Fills `histogram`. `size` is sizeof *histogram. Returns 0 or -EINVAL. */
+KGC_API_ int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t size);
+/* A bound in nanoseconds on `percent` (0 to 100) of the delays in `histogram`. Delays that the
+ * earlier reading `since` holds are left out; it may be NULL. No delays give 0. */
+KGC_API_ uint64_t kgc_histogram_percentile(const kgc_histogram *histogram,
+                                           const kgc_histogram *since, double percent);
+
+/* ---- Kernel assists ---- */
+
+typedef struct kgc_assist {
+    const char *name; /* also that of its option */
+    bool in_use;
+    char detail[200]; /* what it does here, or why it is not in use */
+    char cure[200];   /* how to get it or all of it, or "" */
+} kgc_assist;
+
+/* Describes assist number `index`, counting from 0, and starts kgc if need be. `size` is
+ * sizeof *assist. Returns 0, -ENOENT after the last, or another negative errno. */
+KGC_API_ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
