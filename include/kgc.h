@@ -98,7 +98,7 @@ KGC_API_ void *kgc_new_pinned_aligned(size_t size, size_t alignment);
  * failure it is unchanged. */
 KGC_API_ void *kgc_resize(void *object, size_t count);
 
-/* These take the start of an object, or NULL. */
+/* These take the start of an object. NULL and immediates count as no bytes. */
 /* The bytes that were asked for. */
 KGC_API_ size_t kgc_size_of(const void *object);
 /* The `count` or `size` that was asked for. kgc_new gives 1, or 0 for a flexible type. */

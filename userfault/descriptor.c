@@ -17,8 +17,8 @@
 #define CURE_FOR_USER_ONLY                                                                         \
     "Give this user access to /dev/userfaultfd, or set vm.unprivileged_userfaultfd=1."
 
-static int descriptor = -1;
-static enum guard_reach reach;
+PER_HEAP static int descriptor = -1;
+PER_HEAP static enum guard_reach reach;
 
 static int open_through_device(void)
 {

@@ -204,7 +204,8 @@ KGC_API_ int kgc_request_cycle(kgc_cycle_kind kind);
 KGC_API_ void kgc_add_external_bytes(ptrdiff_t bytes);
 
 /* Called by a thread whose allocation of `size` bytes is about to fail. It may use all of kgc, and
- * returns true to try again. Its own allocations fail without calling it. NULL removes it. */
+ * returns true to try again. Its own allocations fail without calling it. It may throw, but not
+ * longjmp. NULL removes it. */
 KGC_API_ void kgc_set_out_of_memory_handler(bool (*handler)(size_t size, void *data), void *data);
 
 #ifdef __cplusplus

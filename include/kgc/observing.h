@@ -26,9 +26,10 @@ typedef struct kgc_stats {
     uint64_t relocated_bytes;   /* the part of moved_bytes that moved behind guarded pages */
     uint64_t relocation_faults; /* touches of such a page before it was filled */
     uint64_t remapped_bytes;    /* moved into large objects without a copy */
-    /* These two are present values. */
+    /* These are present values. */
     uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
     uint64_t added_mappings; /* a bound on those that merging and remapping have added */
+    uint64_t external_bytes; /* from kgc_add_external_bytes */
 } kgc_stats;
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */

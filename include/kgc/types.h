@@ -13,7 +13,7 @@ struct kgc_field_ {
 };
 
 struct kgc_type {
-    uint32_t own_size_; /* sizeof(kgc_type) where the type was compiled */
+    uint32_t own_size_; /* sizeof(kgc_type) where the type was compiled, or 0 from kgc_make_type */
     uint32_t alignment_;
     size_t size_;
     uint64_t ref_words_; /* bit n: word n is a reference. KGC_WIDE_: see fields_ instead. */

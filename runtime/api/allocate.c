@@ -2,8 +2,10 @@
 #include "api/allocate.h"
 
 #include "api/entry.h"
+#include "api/out_of_memory.h"
 #include "debug/check.h"
 #include "heap/object.h"
+#include "heap/ref.h"
 #include "os/memory.h"
 #include "os/report.h"
 #include "policy/settings.h"
@@ -11,36 +13,32 @@
 
 #include <errno.h>
 
-static NOINLINE void *report_no_room(size_t size)
-{
-    fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s", describe_size(size).text,
-                 describe_size(settings.max_heap).text);
-    return NULL;
-}
+#define ALLOCATING "allocating with kgc_new or its like"
 
 /* Leaves the library. No cycle reads the header before this thread's next handshake. */
-static void *finish(uintptr_t object, uintptr_t header, size_t size)
+static void *finish(uintptr_t object, uintptr_t header)
 {
-    if (unlikely(!object)) {
-        leave();
-        return report_no_room(size);
-    }
-    store_relaxed((uintptr_t *)(object - HEADER), header);
+    if (likely(object))
+        store_relaxed((uintptr_t *)(object - HEADER), header);
     return leave_with(object);
 }
 
-static uintptr_t take_cell(unsigned size_class)
+static uintptr_t take_cell(unsigned size_class, size_t size)
 {
-    uintptr_t object = allocator_take(&own_mutator->allocator, size_class);
-    return likely(object) ? object : supply_cell(own_mutator, size_class);
+    uintptr_t object = 0;
+    do {
+        object = allocator_take(&own_mutator->allocator, size_class);
+    } while (unlikely(!object) && !(object = supply_cell(own_mutator, size_class)) &&
+             out_of_memory_should_retry(size));
+    return object;
 }
 
 void *kgc_new_slow_(uintptr_t header, size_t size_class)
 {
-    if (unlikely(try_to_enter()))
+    if (unlikely(try_to_enter(ALLOCATING)))
         return leave_with(0);
-    uintptr_t object = take_cell((unsigned)size_class);
-    return finish(object, header, size_classes[size_class].geometry.cell - HEADER);
+    return finish(take_cell((unsigned)size_class, size_classes[size_class].geometry.cell - HEADER),
+                  header);
 }
 
 uintptr_t header_for(struct shape shape)
@@ -51,18 +49,24 @@ uintptr_t header_for(struct shape shape)
 
 ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignment)
 {
-    if (unlikely(try_to_enter()))
+    if (unlikely(try_to_enter(ALLOCATING)))
         return leave_with(0);
     size_t size = shape_size(shape);
-    if (size > settings.max_heap)
-        return finish(0, 0, size);
+    if (size > settings.max_heap) {
+        out_of_memory_report(size);
+        return leave_with(0);
+    }
     struct breed breed = {(uint8_t)space, !shape_has_refs(shape)};
     unsigned size_class =
         shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(breed, size, alignment) : NO_CLASS;
     if (size_class != NO_CLASS)
-        return finish(take_cell(size_class), header_for(shape), size);
+        return finish(take_cell(size_class, size), header_for(shape));
     struct geometry geometry = geometry_for_one(size, alignment);
-    return finish(supply_span(own_mutator, breed, &geometry, shape.count), header_for(shape), size);
+    uintptr_t object = 0;
+    do {
+        object = supply_span(own_mutator, breed, &geometry, shape.count);
+    } while (!object && out_of_memory_should_retry(size));
+    return finish(object, header_for(shape));
 }
 
 void *allocate_object(struct shape shape, enum space space, size_t alignment)
@@ -178,7 +182,7 @@ void *kgc_new_pinned_aligned(size_t size, size_t alignment)
 
 static struct shape shape_of(const void *object, const char *call)
 {
-    if (!object)
+    if (!is_object((uintptr_t)object))
         return (struct shape){0};
     if (unlikely(heap.signs_refs))
         check_object(object, NULL, call);

@@ -6,21 +6,21 @@
 #include "threads/answer.h"
 
 /* Starts kgc and attaches the thread as far as needed, and catches up. Returns 0, or a negative
- * errno and a message. */
-int join_and_catch_up(void);
+ * errno and a message. Inside a callback it aborts, naming the public `call`. */
+int join_and_catch_up(const char *call);
 _Noreturn void abort_for_failed_entry(void);
 
 /* Returns 0, or a negative errno and a message. It must be paired with `leave` either way. */
-ALWAYS_INLINE int try_to_enter(void)
+ALWAYS_INLINE int try_to_enter(const char *call)
 {
     hold_off_signals();
-    return unlikely(load_relaxed(&kgc_self_.poll)) ? join_and_catch_up() : 0;
+    return unlikely(load_relaxed(&kgc_self_.poll)) ? join_and_catch_up(call) : 0;
 }
 
 /* For the calls that have no way to fail. */
-ALWAYS_INLINE struct mutator *enter(void)
+ALWAYS_INLINE struct mutator *enter(const char *call)
 {
-    if (unlikely(try_to_enter()))
+    if (unlikely(try_to_enter(call)))
         abort_for_failed_entry();
     return own_mutator;
 }
@@ -40,5 +40,16 @@ ALWAYS_INLINE void *leave_with(uintptr_t object)
 
 /* Whether kgc_init has succeeded, in this process. */
 bool has_started(void);
+/* Starts kgc if need be, without attaching. Returns 0, or a negative errno and a message. */
+int ensure_started(void);
+
+/* Starts kgc and attaches the thread, as far as needed, for a call that needs no busy flag. Returns
+ * 0, or a negative errno and a message. */
+ALWAYS_INLINE int attach_for(const char *call)
+{
+    int error = try_to_enter(call);
+    leave();
+    return error;
+}
 
 #endif

@@ -5,6 +5,7 @@
 #include "assists/assist.h"
 #include "debug/check.h"
 #include "heap/blocks.h"
+#include "heap/weak_types.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 
@@ -95,7 +96,7 @@ static void copy_up_to_slot(void *context, kgc_ref *slot)
 {
     struct copying *copying = context;
     copy_plain_bytes(copying, (uintptr_t)slot);
-    kgc_store((kgc_ref *)((char *)slot + copying->distance), kgc_load(slot));
+    kgc_store_value((kgc_ref *)((char *)slot + copying->distance), kgc_load_value(slot));
     copying->done = (uintptr_t)(slot + 1);
 }
 
@@ -135,10 +136,14 @@ void *kgc_resize(void *object, size_t count)
         fail(EINVAL, "kgc_resize got NULL, which does not say what kind of object to make");
         return NULL;
     }
-    struct mutator *self = enter();
+    struct mutator *self = enter(__func__);
     if (unlikely(heap.signs_refs))
         check_object(object, NULL, __func__);
     struct shape shape = object_shape((uintptr_t)object);
+    if (shape_is_traced(shape) || shape_is_weak(shape)) {
+        fail(EINVAL, "kgc_resize got %s, which is weak or has a trace callback", shape.type->name_);
+        return leave_with(0);
+    }
     struct resizing resizing = {(uintptr_t)object, shape, shape, bytes_kept(shape, count)};
     resizing.after.count = count;
     if (count == shape.count || grow_in_place(&resizing))

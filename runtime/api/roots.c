@@ -2,6 +2,7 @@
 #include "marking/roots.h"
 
 #include "api/entry.h"
+#include "os/callout.h"
 #include "os/report.h"
 
 #include <errno.h>
@@ -24,7 +25,7 @@ static int check_range(const kgc_ref *slots, size_t count)
 
 int kgc_add_roots(kgc_ref *slots, size_t count)
 {
-    int error = kgc_thread_attach();
+    int error = attach_for(__func__);
     if (error)
         return error;
     /* Slots that are roots already need not be zero, and deserve the more exact message. */
@@ -50,6 +51,7 @@ void kgc_remove_roots(kgc_ref *slots)
     size_t count = 0;
     if (!slots)
         return;
+    forbid_in_callout(__func__);
     if (!roots_find(slots, &count)) {
         fail(ENOENT, "kgc_remove_roots got %p, which is not registered", (void *)slots);
         return;

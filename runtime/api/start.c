@@ -1,27 +1,40 @@
-/* Starting kgc, by kgc_init or on first use. */
+/* Starting kgc, by kgc_init or on first use, and shutting it down. */
 #include "api/entry.h"
 #include "api/options.h"
+#include "api/spawn.h"
 #include "assists/guard.h"
+#include "evacuation/forwarding.h"
 #include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/made_types.h"
 #include "heap/spare.h"
+#include "marking/marking.h"
 #include "merging/pages.h"
+#include "os/callout.h"
 #include "os/report.h"
+#include "os/state.h"
+#include "policy/callbacks.h"
 #include "policy/collector.h"
 #include "policy/pager.h"
+#include "threads/fibers.h"
+#include "threads/handshake.h"
+#include "threads/pins.h"
 #include "threads/signal.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-struct settings settings;
+PER_HEAP struct settings settings;
 
 static enum { NOT_STARTED, STARTED, FORKED } state;
-static pthread_mutex_t start_lock = PTHREAD_MUTEX_INITIALIZER;
+/* Starting and shutting down write, and attaching reads. */
+static pthread_rwlock_t start_lock = PTHREAD_RWLOCK_INITIALIZER;
 
 static void abandon_in_child(void)
 {
+    if (!has_started())
+        return;
     store_relaxed(&state, FORKED);
     mutator_abandon();
     layout_close_files();
@@ -65,53 +78,93 @@ static int start_threads(void)
         error = collector_start();
     if (!error)
         error = pager_start();
-    if (!error && pthread_atfork(NULL, NULL, abandon_in_child) != 0)
+    static bool has_fork_handler;
+    if (!error && !has_fork_handler &&
+        !(has_fork_handler = !pthread_atfork(NULL, NULL, abandon_in_child)))
         error = fail(ENOMEM, "no memory to register a fork handler");
-    if (!error)
-        handshake_signal_install(settings.signal);
-    os_settle_threads(!error);
     return error;
+}
+
+/* Undoes a start, even one that failed half way. No thread may be attached. */
+static void tear_down(void)
+{
+    os_join_threads();
+    callbacks_close();
+    made_types_close();
+    spawned_close();
+    marking_close();
+    forwarding_free_all();
+    pins_close();
+    fibers_close();
+    handshakes_close();
+    mutators_close();
+    pages_unmap();
+    module_remapper_close();
+    release_ring_close();
+    guards_close();
+    segments_unmap();
+    layout_unmap();
+    state_restore();
 }
 
 /* A failure leaves nothing behind, so it can be tried again. */
 static int start(const char *options)
 {
-    int error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
+    int error = state_save();
     if (error)
         return error;
-    error = build_heap();
+    error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
+    if (!error)
+        error = build_heap();
     if (!error)
         error = open_assists();
     if (!error)
         error = start_threads();
     if (error) {
-        pages_unmap();
-        module_remapper_close();
-        release_ring_close();
-        guards_close();
-        segments_unmap();
-        layout_unmap();
+        tear_down();
         return error;
     }
+    handshake_signal_install(settings.signal);
     store_release(&state, STARTED);
+    os_release_threads();
     return 0;
+}
+
+/* Returns the thread's cancellation state, for end_change. */
+static int begin_change(void)
+{
+    if (load_acquire(&state) == FORKED)
+        fatal("a forked child used kgc, but the heap stays with its parent. Call exec, or fork "
+              "before kgc starts.");
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    pthread_rwlock_wrlock(&start_lock);
+    return cancel_state;
+}
+
+static void end_change(int cancel_state)
+{
+    pthread_rwlock_unlock(&start_lock);
+    pthread_setcancelstate(cancel_state, NULL);
 }
 
 /* Returns 1 if kgc had started before. */
 static int start_once(const char *options)
 {
-    if (load_acquire(&state) == FORKED)
-        fatal("a forked child used kgc, but the heap stays with its parent. Call exec, or fork "
-              "before kgc starts.");
     if (has_started())
         return 1;
-    int cancel_state = 0;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    pthread_mutex_lock(&start_lock);
+    int saved = errno;
+    int cancel_state = begin_change();
     int result = has_started() ? 1 : start(options);
-    pthread_mutex_unlock(&start_lock);
-    pthread_setcancelstate(cancel_state, NULL);
+    end_change(cancel_state);
+    errno = result < 0 ? -result : saved;
     return result;
+}
+
+int ensure_started(void)
+{
+    int result = start_once(NULL);
+    return result < 0 ? result : 0;
 }
 
 bool has_started(void)
@@ -121,12 +174,40 @@ bool has_started(void)
 
 int kgc_init(const char *options)
 {
-    int saved = errno;
     int result = start_once(options);
     if (result > 0)
         return fail(EALREADY, "kgc has already started. Call kgc_init once, before any other use.");
-    errno = result ? -result : saved;
     return result;
+}
+
+/* The collector may still run a callback, which may ask whether kgc has started. */
+static int shut_down(void)
+{
+    size_t others = max_size(mutators_count() - (own_mutator != NULL), spawned_count());
+    if (others)
+        return fail(EBUSY,
+                    "kgc_shutdown found other threads that use kgc: %zu. Join them, or have "
+                    "them call kgc_thread_detach.",
+                    others);
+    kgc_thread_detach();
+    collector_stop();
+    pager_stop();
+    os_join_threads();
+    store_release(&state, NOT_STARTED);
+    handshake_signal_uninstall();
+    tear_down();
+    return 0;
+}
+
+int kgc_shutdown(void)
+{
+    forbid_in_callout(__func__);
+    int saved = errno;
+    int cancel_state = begin_change();
+    int error = has_started() ? shut_down() : 0;
+    end_change(cancel_state);
+    errno = error ? -error : saved;
+    return error;
 }
 
 const char *kgc_last_error(void)
@@ -134,17 +215,25 @@ const char *kgc_last_error(void)
     return last_error();
 }
 
-int join_and_catch_up(void)
+static int attach(void)
 {
-    if (unlikely(!own_mutator)) {
-        int saved = errno;
-        int result = start_once(NULL);
-        if (result >= 0)
-            result = mutator_attach();
-        errno = result ? -result : saved;
-        if (result)
-            return result;
+    int saved = errno;
+    int error = 0;
+    while (!own_mutator && !error && !(error = ensure_started())) {
+        pthread_rwlock_rdlock(&start_lock);
+        error = has_started() ? mutator_attach() : 0;
+        pthread_rwlock_unlock(&start_lock);
     }
+    errno = error ? -error : saved;
+    return error;
+}
+
+int join_and_catch_up(const char *call)
+{
+    forbid_in_callout(call);
+    int error = unlikely(!own_mutator) ? attach() : 0;
+    if (error)
+        return error;
     catch_up(own_mutator);
     return 0;
 }

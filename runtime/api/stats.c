@@ -5,10 +5,12 @@
 #include "evacuation/relocation.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/hashes.h"
 #include "heap/span_lists.h"
 #include "heap/spare.h"
 #include "os/report.h"
 #include "policy/cycle.h"
+#include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/settings.h"
 #include "threads/delays.h"
@@ -33,7 +35,8 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         all.merged_bytes = merged_bytes();
         all.side_table_bytes =
             (all.heap_bytes + all.merged_bytes) / CHUNK * layout_table_bytes_per_chunk() +
-            forwarding_bytes() + segment_bytes();
+            forwarding_bytes() + segment_bytes() + hash_table_bytes();
+        all.external_bytes = external_bytes();
         all.remapped_bytes = remapped_bytes();
         all.added_mappings = mappings_added();
         relocation_read_totals(&all);
@@ -51,7 +54,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
 {
     if (!assist)
         return fail(EINVAL, "kgc_get_assist got NULL for an assist");
-    int error = has_started() ? 0 : kgc_thread_attach();
+    int error = ensure_started();
     if (error)
         return error;
     if (index >= ASSISTS)

@@ -1,17 +1,21 @@
 /* The calls by which a thread joins, leaves, blocks and waits. */
 #include "api/entry.h"
+#include "os/callout.h"
+#include "os/report.h"
 #include "policy/collector.h"
 #include "policy/pager.h"
 
 int kgc_thread_attach(void)
 {
-    int error = try_to_enter();
-    leave();
-    return error;
+    return attach_for(__func__);
 }
 
 void kgc_thread_detach(void)
 {
+    forbid_in_callout(__func__);
+    if (own_mutator && own_mutator->fiber != own_mutator->own_fiber)
+        fatal("kgc_thread_detach was called on a fiber. Switch back to the thread's own stack "
+              "first.");
     mutator_detach();
 }
 
@@ -20,12 +24,14 @@ void *kgc_call_blocking(void *(*function)(void *), void *argument)
     /* A thread that has not attached holds no pointers, and gets no signals. */
     if (!own_mutator)
         return function(argument);
-    return leave_with((uintptr_t)call_parked(enter(), function, argument));
+    return leave_with((uintptr_t)call_parked(enter(__func__), function, argument));
 }
 
 void kgc_poll_slow_(void)
 {
-    enter();
+    if (current_callout)
+        return;
+    enter("kgc_poll");
     leave();
 }
 
@@ -38,6 +44,6 @@ static void *collect_parked(void *unused)
 
 void kgc_collect(void)
 {
-    call_parked(enter(), collect_parked, NULL);
+    call_parked(enter(__func__), collect_parked, NULL);
     leave();
 }

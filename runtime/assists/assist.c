@@ -11,7 +11,7 @@ static const char *const names[ASSISTS] = {[HUGE_PAGES] = "huge_pages",
                                            [REMAP] = "remap",
                                            [IO_URING] = "io_uring"};
 
-static struct {
+PER_HEAP static struct {
     enum wish wishes[ASSISTS];
     pthread_mutex_t lock; /* of the texts */
     kgc_assist states[ASSISTS];

@@ -11,9 +11,9 @@
 
 _Static_assert(MOST_REMAPS <= KGC_IOC_MAX_PAGES, "a batch fits one call");
 
-static int device = -1;
-static uint64_t ticket;
-static bool is_holding;
+PER_HEAP static int device = -1;
+PER_HEAP static uint64_t ticket;
+PER_HEAP static bool is_holding;
 static struct kgc_ioc_page pages[MOST_REMAPS];
 
 /* Lists the entries that are not refused. */

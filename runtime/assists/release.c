@@ -12,8 +12,8 @@
 #include <sys/mman.h>
 
 static struct io_uring ring;
-static bool has_ring;
-static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
+PER_HEAP static bool has_ring;
+PER_HEAP static pthread_mutex_t ring_lock = PTHREAD_MUTEX_INITIALIZER;
 static THREAD_LOCAL bool may_use_ring;
 
 static void note_refusal(const char *call, int error)

@@ -6,7 +6,7 @@
 
 void check_signature(const kgc_ref *slot, kgc_ref ref)
 {
-    if (!ref_is_null(ref) && (ref.word_ & SIGNATURE_BITS) != slot_signature(slot))
+    if (is_object(ref.word_) && (ref.word_ & SIGNATURE_BITS) != slot_signature(slot))
         fatal("%s holds a reference that was copied with = or memcpy, or was overwritten. Use "
               "kgc_store or kgc_copy_refs.",
               describe_slot(slot).text);
@@ -25,6 +25,13 @@ void check_slot(const kgc_ref *slot, const char *call)
         fatal("%s on %s, which is neither a field nor a root. Register it with kgc_add_roots.",
               call, describe_slot(slot).text);
     check_signature(slot, ref_read(slot));
+}
+
+void check_not_immediate(uintptr_t value, const kgc_ref *slot, const char *call)
+{
+    if (is_immediate(value))
+        fatal("%s met the immediate or interior pointer %#lx for %s. Immediates need %s_value.",
+              call, value, describe_slot(slot).text, call);
 }
 
 void check_object(const void *object, const kgc_ref *slot, const char *call)

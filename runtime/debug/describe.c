@@ -58,7 +58,7 @@ struct description describe_slot(const void *slot)
     if (type && !type->tail_stride_ && type->size_)
         offset %= type->size_;
     const char *field = type ? field_name(type, offset) : NULL;
-    if (field)
+    if (field && *field)
         (void)snprintf(text, sizeof description, "field %.80s of %.150s", field,
                        describe_object(object).text);
     else

@@ -4,6 +4,8 @@
 #include "debug/describe.h"
 #include "evacuation/forwarding.h"
 #include "heap/chunks.h"
+#include "marking/finalizers.h"
+#include "marking/handles.h"
 #include "marking/roots.h"
 #include "os/report.h"
 #include "threads/request.h"
@@ -31,7 +33,7 @@ static void verify_slot(void *context, kgc_ref *slot)
 {
     const struct walk *walk = context;
     kgc_ref ref = ref_read(slot);
-    if (ref_is_null(ref))
+    if (!is_object(ref.word_))
         return;
     if (heap.signs_refs)
         check_signature(slot, ref);
@@ -100,6 +102,9 @@ void verify_heap(const struct verification *verification)
     struct walk walk = {verification, heap.colours[request.colour], heap.cards[request.cards],
                         false};
     roots_visit(verify_roots, &walk);
+    handles_visit(verify_roots, &walk, false);
+    for (size_t i = 0; i < registry_count(&finalizers); i++)
+        verify_slot(&walk, &((struct finalizer *)registry_at(&finalizers, i))->object);
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK;
         for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK; block < end; block++) {

@@ -1,12 +1,13 @@
 #include "evacuation/copy.h"
 
 #include "heap/blocks.h"
+#include "heap/hashes.h"
 #include "heap/object.h"
 #include "heap/ref.h"
 
 #include <string.h>
 
-static bool may_copy;
+PER_HEAP static bool may_copy;
 
 void allow_copying(bool allowed)
 {
@@ -94,8 +95,26 @@ static void sign_again(void *context, kgc_ref *slot)
     const struct signing *signing = context;
     uintptr_t address = (uintptr_t)slot + signing->distance;
     kgc_ref *copy = (kgc_ref *)(address | signing->view);
-    if (copy->word_)
+    if (is_object(copy->word_))
         copy->word_ ^= slot_signature(slot) ^ slot_signature((kgc_ref *)address);
+}
+
+static void sign_if_signed(void *context, kgc_ref *slot)
+{
+    const struct signing *signing = context;
+    kgc_ref ref = *(kgc_ref *)(((uintptr_t)slot + signing->distance) | signing->view);
+    if ((ref.word_ & SIGNATURE_BITS) == slot_signature(slot) && heap_contains(ref_address(ref)))
+        sign_again(context, slot);
+}
+
+/* A trace callback could touch a guarded page, so those objects' slots are told by their look. */
+static void sign_copy(uintptr_t object, struct shape shape, struct range range,
+                      struct signing signing)
+{
+    if (shape_is_traced(shape))
+        visit_row(object, shape_size(shape) / sizeof(kgc_ref), range, sign_if_signed, &signing);
+    else
+        object_visit(object, shape, range, sign_again, &signing);
 }
 
 void copy_part(uintptr_t to, uintptr_t from, struct range part)
@@ -104,7 +123,7 @@ void copy_part(uintptr_t to, uintptr_t from, struct range part)
     struct range source = {part.from - signing.distance, part.to - signing.distance};
     copy_words(in_collector_view(part.from), source.from, part.to - part.from);
     if (unlikely(heap.signs_refs))
-        object_visit(from, object_shape(from), source, sign_again, &signing);
+        sign_copy(from, object_shape(from), source, signing);
 }
 
 uintptr_t settle_object(const struct copier *copier, const struct forwarding *table,
@@ -126,10 +145,11 @@ uintptr_t settle_object(const struct copier *copier, const struct forwarding *ta
     if (unlikely(heap.signs_refs)) {
         /* If the entry is still empty, the source was not freed and the header is real. */
         full_fence();
-        struct signing signing = {copy - object, 0};
         if (!load_ordered(entry))
-            object_visit(object, object_shape(copy), WHOLE_OBJECT, sign_again, &signing);
+            sign_copy(object, object_shape(copy), WHOLE_OBJECT, (struct signing){copy - object, 0});
     }
+    if (unlikely(span_has_hashes(table->span)))
+        hash_copy(copy, object);
     settled = propose_address(entry, copy);
     if (settled != copy) {
         allocator_untake(copier->allocator, table->size_class, copy);
@@ -140,4 +160,15 @@ uintptr_t settle_object(const struct copier *copier, const struct forwarding *ta
         dirty_cards(copier->cards, copy, cell);
     allocator_keep_copy(copier->allocator, table->size_class, copy);
     return copy;
+}
+
+uintptr_t peek_slot(const kgc_ref *slot, uintptr_t good_colour)
+{
+    kgc_ref ref = ref_read(slot);
+    uintptr_t value = ref_value(ref);
+    if (!is_object(value) || ref_has_colour(ref, good_colour))
+        return value;
+    const struct forwarding *table = forwarding_of(value);
+    uintptr_t *entry = table ? forwarding_entry(table, value) : NULL;
+    return entry ? propose_address(entry, value) : value;
 }

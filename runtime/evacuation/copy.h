@@ -33,4 +33,7 @@ struct copier {
 uintptr_t settle_object(const struct copier *copier, const struct forwarding *table,
                         uintptr_t *entry, uintptr_t object);
 
+/* The slot's value, for a reader with no barrier. It pins an object that has yet to move. */
+uintptr_t peek_slot(const kgc_ref *slot, uintptr_t good_colour);
+
 #endif

@@ -1,15 +1,14 @@
 #include "evacuation/evacuation.h"
 
 #include "evacuation/copy.h"
-#include "evacuation/relocation.h"
 #include "heap/span_lists.h"
 #include "heap/sweep.h"
 #include "threads/handshake.h"
 
-static struct kgc_cursor_ cursors[KGC_SMALL_CLASSES_];
-static struct allocator allocator = {.inline_cursors = cursors, .epoch = COPIES_EPOCH};
+PER_HEAP static struct kgc_cursor_ cursors[KGC_SMALL_CLASSES_];
+PER_HEAP static struct allocator allocator = {.inline_cursors = cursors, .epoch = COPIES_EPOCH};
 
-static struct {
+PER_HEAP static struct {
     struct forwarding *next;
     bool scarce;
     size_t moved_bytes;
@@ -29,7 +28,7 @@ static void pin_root(void *unused, uintptr_t address)
         propose_address(entry, span_object_at(table->span, address));
 }
 
-void evacuation_begin(bool scarce)
+void evacuation_flip(bool scarce)
 {
     evacuation.next = forwarding_next(NULL);
     evacuation.scarce = scarce;
@@ -39,7 +38,10 @@ void evacuation_begin(bool scarce)
     flip.duties = HAND_IN_ROOTS;
     handshake(flip);
     stack_roots_visit(handshake_roots(), pin_root, NULL);
-    relocation_copy_counts();
+}
+
+void evacuation_begin(void)
+{
     /* With roots missing any object may be in use, and settling then pins them all. */
     allow_copying(!handshake_roots()->is_incomplete);
 }

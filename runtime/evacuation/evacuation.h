@@ -4,9 +4,11 @@
 
 #include "os/base.h"
 
-/* Flips the colour, pins what the stacks point into, and allows copying. When memory is
- * `scarce`, spans with few free cells are listed too. */
-void evacuation_begin(bool scarce);
+/* Flips the colour, and pins what the stacks point into. When memory is `scarce`, spans with few
+ * free cells are listed too. */
+void evacuation_flip(bool scarce);
+/* Allows copying. */
+void evacuation_begin(void);
 /* Empties spans until none is left, and returns true, or until it should yield. A minor cycle
  * may run before the next call. */
 bool evacuation_continue(bool (*should_yield)(void));

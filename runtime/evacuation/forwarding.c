@@ -3,7 +3,7 @@
 #include "os/memory.h"
 #include "os/report.h"
 
-static struct {
+PER_HEAP static struct {
     char *start;
     size_t used;
     size_t size;

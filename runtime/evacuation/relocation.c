@@ -4,13 +4,14 @@
 #include "assists/guard.h"
 #include "evacuation/copy.h"
 #include "evacuation/sites.h"
+#include "heap/hashes.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
 #include "threads/request.h"
 
-static struct sites sites;
-static size_t relocated_bytes;
-static size_t faults;
+PER_HEAP static struct sites sites;
+PER_HEAP static size_t relocated_bytes;
+PER_HEAP static size_t faults;
 
 static uintptr_t site_end(const struct site *site)
 {
@@ -160,11 +161,15 @@ static void close_site(const struct site *site, bool scarce)
     file_span(site->span, scarce);
 }
 
-void relocation_copy_counts(void)
+void relocation_copy_side_data(void)
 {
-    for (size_t i = 0; i < sites.count; i++)
-        store_relaxed(&sites.all[i].span->count,
-                      load_relaxed(&span_of(sites.all[i].moves->from)->count));
+    for (const struct site *site = sites.all; site < sites.all + sites.count; site++) {
+        store_relaxed(&site->span->count, load_relaxed(&span_of(site->moves->from)->count));
+        for (size_t i = 0; i < site->move_count; i++) {
+            if (span_has_hashes(span_of(site->moves[i].from)))
+                hash_copy(span_object(site->span, i), site->moves[i].from);
+        }
+    }
 }
 
 void relocation_run(bool scarce)

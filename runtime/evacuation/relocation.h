@@ -13,8 +13,9 @@ enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
 /* Follows choose_spans. An object with a span to itself moves only downwards, and only a few
  * spans are guarded, unless `is_stress`. */
 void relocation_plan(enum relocation relocation, bool is_stress);
-/* Comes between the flip and copying: until its flip, a thread may grow an object in place. */
-void relocation_copy_counts(void);
+/* Comes between the flip and copying: until its flip, a thread may hash an object, or grow it in
+ * place. */
+void relocation_copy_side_data(void);
 /* Follows evacuation_begin. Settles every planned object. */
 void relocation_run(bool scarce);
 

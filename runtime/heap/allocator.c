@@ -1,5 +1,6 @@
 #include "heap/allocator.h"
 
+#include "heap/hashes.h"
 #include "heap/span_lists.h"
 
 #include <string.h>
@@ -82,6 +83,8 @@ uintptr_t allocator_take(struct allocator *allocator, unsigned size_class)
 void allocator_untake(struct allocator *allocator, unsigned size_class, uintptr_t object)
 {
     memset((void *)(object - HEADER), 0, size_classes[size_class].geometry.cell);
+    if (span_has_hashes(allocator->spans[size_class]))
+        hash_clear(object);
     store_relaxed(&cursor_of(allocator, size_class)->next, object);
 }
 

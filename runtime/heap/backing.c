@@ -7,13 +7,12 @@
 #include <pthread.h>
 #include <string.h>
 
-static const struct remapper *remapper;
-static bool has_tried_huge_pages;
-static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
+PER_HEAP static const struct remapper *remapper;
+PER_HEAP static bool has_tried_huge_pages;
+PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
 
 int backing_open(void)
 {
-    has_tried_huge_pages = false;
     if (assist_wish(REMAP) != WISH_OFF)
         assist_note(REMAP, true, "",
                     "puts large objects together, and resizes them, without a copy");

@@ -9,7 +9,7 @@
 
 enum { TRIES_AT_MAX_HEAP = 2 };
 
-static struct {
+PER_HEAP static struct {
     size_t most;
     size_t most_outside_reserve;
     size_t used;

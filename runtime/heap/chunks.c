@@ -7,7 +7,7 @@
 /* A lost chunk is one whose views the kernel left in disorder. It is never used again. */
 enum chunk_state { VACANT, CLAIMED, BACKED, LOST };
 
-static struct {
+PER_HEAP static struct {
     size_t most;
     size_t committed;
     size_t committed_in[ARENAS];
@@ -19,7 +19,6 @@ static struct {
 void chunks_init(size_t max_heap)
 {
     chunks.most = max_heap / CHUNK;
-    chunks.committed = chunks.committed_in[MAIN_ARENA] = 0; /* after a start that failed */
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
         chunks.end[arena] = arena_first_chunk(arena);
 }

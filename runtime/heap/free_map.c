@@ -4,7 +4,7 @@
 #include "heap/size_class.h"
 
 /* For each length of row, a chunk below which there is probably none. */
-static size_t lowest_chunks[ARENAS][MAX_CLASS_BLOCKS + 1] OWN_CACHE_LINE;
+PER_HEAP static size_t lowest_chunks[ARENAS][MAX_CLASS_BLOCKS + 1] OWN_CACHE_LINE;
 
 void free_map_init(void)
 {

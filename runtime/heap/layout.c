@@ -3,7 +3,7 @@
 #include "heap/span.h"
 #include "os/memory.h"
 
-struct heap_layout heap = {.files = {-1, -1}};
+PER_HEAP struct heap_layout heap = {.files = {-1, -1}};
 
 enum table {
     OLD,
@@ -12,6 +12,7 @@ enum table {
     CARDS_0,
     CARDS_1,
     SPANS,
+    HASHES,
     FLAGS,
     RANKS,
     OWNERS,
@@ -21,7 +22,8 @@ enum table {
     STATES
 };
 
-/* Tables before FLAGS are committed and released with their chunks. The rest are too small. */
+/* Tables before HASHES are committed and released with their chunks. That one is committed by use.
+ * The rest are too small. */
 static const size_t bytes_per_chunk[] = {
     [OLD] = CHUNK / GRANULE / 8,
     [MINOR_WHITE] = CHUNK / GRANULE / 8,
@@ -29,6 +31,7 @@ static const size_t bytes_per_chunk[] = {
     [CARDS_0] = CHUNK / CARD,
     [CARDS_1] = CHUNK / CARD,
     [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
+    [HASHES] = CHUNK / GRANULE * sizeof(uint32_t),
     [FLAGS] = BLOCKS_PER_CHUNK,
     [RANKS] = BLOCKS_PER_CHUNK * sizeof(uint32_t),
     [OWNERS] = BLOCKS_PER_CHUNK,
@@ -38,7 +41,7 @@ static const size_t bytes_per_chunk[] = {
     [STATES] = 1,
 };
 
-static void *tables[COUNT_OF(bytes_per_chunk)];
+PER_HEAP static void *tables[COUNT_OF(bytes_per_chunk)];
 
 static size_t view_size(void)
 {
@@ -63,6 +66,7 @@ static int map_tables(void)
     heap.cards[0] = tables[CARDS_0];
     heap.cards[1] = tables[CARDS_1];
     heap.spans = tables[SPANS];
+    heap.hashes = tables[HASHES];
     heap.block_ranks = tables[RANKS];
     heap.block_flags = tables[FLAGS];
     heap.block_owners = tables[OWNERS];
@@ -137,18 +141,15 @@ void layout_close_files(void)
 
 void layout_unmap(void)
 {
-    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
         os_unmap(tables[i], table_size(i));
-        tables[i] = NULL;
-    }
     os_unmap((void *)heap.base, VIEWS * view_size());
-    heap.base = 0;
     layout_close_files();
 }
 
 void layout_prefault_tables(size_t chunk)
 {
-    for (size_t i = 0; i < FLAGS; i++)
+    for (size_t i = 0; i < HASHES; i++)
         os_prefault((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
 }
 
@@ -163,6 +164,6 @@ size_t layout_table_bytes_per_chunk(void)
 {
     size_t total = 0;
     for (size_t i = 0; i < COUNT_OF(tables); i++)
-        total += bytes_per_chunk[i];
+        total += i == HASHES ? 0 : bytes_per_chunk[i];
     return total;
 }

@@ -30,7 +30,8 @@ enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
 enum block_flag {
     BLOCK_ADOPTED = 1,   /* in a span that a cycle has seen, whose geometry is therefore stable */
     BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
-    BLOCK_OF_LEAVES = 4  /* its objects hold no references */
+    BLOCK_OF_LEAVES = 4, /* its objects hold no references */
+    BLOCK_HAS_KEYS = 8   /* shifted by the kind of cycle: ephemerons wait for an object in it */
 };
 
 /* For heap/backing.c. */
@@ -53,6 +54,7 @@ struct heap_layout {
     uint64_t *old;
     uint64_t *white[CYCLE_KINDS];
     uint8_t *cards[2];
+    uint32_t *hashes;      /* for each granule */
     struct span *spans;    /* for each block */
     uint32_t *block_ranks; /* for each block: 1 if it is first in its span, and 0 if it is free */
     uint8_t *block_flags;  /* for each block */

@@ -87,9 +87,14 @@ ALWAYS_INLINE void visit_struct(uintptr_t start, const kgc_type *type, struct ra
     }
 }
 
-/* Calls `visit`, which is inlined, on each of the object's slots in `range`. */
-ALWAYS_INLINE void object_visit(uintptr_t object, struct shape shape, struct range range,
-                                slot_visitor *visit, void *context)
+ALWAYS_INLINE bool shape_is_traced(struct shape shape)
+{
+    return shape.type && shape.type->trace_;
+}
+
+/* Calls `visit`, which is inlined, on each slot in `range` of an object with no trace callback. */
+ALWAYS_INLINE void object_visit_fields(uintptr_t object, struct shape shape, struct range range,
+                                       slot_visitor *visit, void *context)
 {
     const kgc_type *type = shape.type;
     if (!object)
@@ -105,5 +110,9 @@ ALWAYS_INLINE void object_visit(uintptr_t object, struct shape shape, struct ran
     if (type ? type->tail_is_refs_ : shape.is_refs)
         visit_row(object + (type ? type->tail_offset_ : 0), shape.count, range, visit, context);
 }
+
+/* The same for any object. */
+void object_visit(uintptr_t object, struct shape shape, struct range range, slot_visitor *visit,
+                  void *context);
 
 #endif

@@ -21,6 +21,17 @@ ALWAYS_INLINE bool ref_is_null(kgc_ref ref)
     return ref.word_ == 0;
 }
 
+ALWAYS_INLINE bool is_immediate(uintptr_t word)
+{
+    return word & KGC_TAG_BITS_;
+}
+
+/* Of a value, or of the word in a slot. */
+ALWAYS_INLINE bool is_object(uintptr_t word)
+{
+    return word && !is_immediate(word);
+}
+
 ALWAYS_INLINE uintptr_t other_colour(uintptr_t colour)
 {
     return colour ^ heap.colours[0] ^ heap.colours[1];
@@ -37,6 +48,11 @@ ALWAYS_INLINE uintptr_t ref_address(kgc_ref ref)
     return ref.word_ & heap.address_bits;
 }
 
+ALWAYS_INLINE uintptr_t ref_value(kgc_ref ref)
+{
+    return is_immediate(ref.word_) ? ref.word_ : ref_address(ref);
+}
+
 /* In checking mode a reference carries a hash of its slot's address, which is never zero. A
  * reference that was copied by hand carries the wrong one. */
 ALWAYS_INLINE uintptr_t slot_signature(const kgc_ref *slot)
@@ -46,9 +62,9 @@ ALWAYS_INLINE uintptr_t slot_signature(const kgc_ref *slot)
     return ((uintptr_t)slot / sizeof *slot % 65521 + 1) << 48;
 }
 
-ALWAYS_INLINE kgc_ref ref_for_slot(const kgc_ref *slot, uintptr_t object, uintptr_t colour)
+ALWAYS_INLINE kgc_ref ref_for_slot(const kgc_ref *slot, uintptr_t value, uintptr_t colour)
 {
-    return (kgc_ref){object ? object | colour | slot_signature(slot) : 0};
+    return (kgc_ref){is_object(value) ? value | colour | slot_signature(slot) : value};
 }
 
 /* A stale reference brought up to date. It keeps its signature, right or wrong. */

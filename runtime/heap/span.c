@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/hashes.h"
 
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
                          struct breed breed)
@@ -17,11 +18,12 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
     return span;
 }
 
+/* A minor cycle can adopt a span again while the major one has keys in it. */
 static void fill_flags(const struct span *span, unsigned flags)
 {
     uint8_t *first = &heap.block_flags[span_block(span)];
     for (size_t i = 0; i < span->geometry.blocks; i++)
-        store_relaxed(&first[i], (uint8_t)flags);
+        store_relaxed(&first[i], (uint8_t)(flags | (first[i] & BLOCK_HAS_KEYS << MAJOR)));
 }
 
 void span_set_flags(const struct span *span, bool has_young)
@@ -33,6 +35,7 @@ void span_set_flags(const struct span *span, bool has_young)
 void span_destroy(struct span *span)
 {
     fill_flags(span, 0);
+    hashes_forget_span(span);
     span->is_held = false;
     for (size_t i = 0; i < span->geometry.blocks; i++)
         store_relaxed(&heap.block_ranks[span_block(span) + i], 0);
@@ -54,6 +57,16 @@ struct span *span_adopted_from(size_t block)
         }
     }
     return NULL;
+}
+
+void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *context)
+{
+    for (const struct span *span = NULL; (span = span_next_adopted(span));) {
+        for (size_t i = 0; i < span->geometry.cells; i++) {
+            if (bitmap_test(heap.old, span_object(span, i)))
+                visit(context, span_object(span, i));
+        }
+    }
 }
 
 uintptr_t allocated_object_at(uintptr_t address)

@@ -22,6 +22,7 @@ struct span {
     uint16_t size_class;
     uint16_t old_cells;
     struct breed breed;
+    bool has_hashes;
     /* Only the collector uses the rest. */
     bool is_held;
     bool is_merged;  /* held, and closed to allocation: see merging/pages.h */
@@ -38,6 +39,10 @@ void span_set_flags(const struct span *span, bool has_young);
 /* The adopted span after `span` in address order, or the first after NULL. */
 struct span *span_next_adopted(const struct span *span);
 struct span *span_adopted_from(size_t block);
+/* Calls `visit` on every old object, dead ones that await their sweep too. For the collector's own
+ * thread, while nothing is being evacuated. */
+void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *context);
+
 /* The allocated object whose cell holds this address, or 0. The address may be anything. */
 uintptr_t allocated_object_at(uintptr_t address);
 

@@ -1,12 +1,12 @@
 #include "heap/span_lists.h"
 
-static struct {
+PER_HEAP static struct {
     struct pile spans[EPOCHS];
     size_t bytes;
     size_t forfeited_bytes;
 } retired OWN_CACHE_LINE;
 
-static struct {
+PER_HEAP static struct {
     struct pile spans;
     size_t free_bytes;
 } listed[SIZE_CLASSES] OWN_CACHE_LINE;

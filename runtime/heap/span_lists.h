@@ -22,7 +22,7 @@ void spans_recall_listed(void);
 size_t listed_bytes(unsigned size_class);
 /* Since the start. A span counts when it is retired. */
 size_t allocated_bytes(void);
-/* Counts room that a thread left unused in its spans when it detached. */
+/* Counts room that a thread left unused in its spans when it detached, or external memory. */
 void spans_forfeit(size_t bytes);
 /* Allocated and forfeited: the clock by which cycles are paced. */
 size_t consumed_bytes(void);

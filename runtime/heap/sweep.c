@@ -1,6 +1,7 @@
 #include "heap/sweep.h"
 
 #include "heap/chunks.h"
+#include "heap/hashes.h"
 #include "heap/span_lists.h"
 #include "os/report.h"
 
@@ -28,6 +29,12 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
     }
 }
 
+static void clear_hashes(const struct span *span, size_t word, uint64_t dead)
+{
+    for (; dead; dead &= dead - 1)
+        hash_clear(span_start(span) + word * BYTES_PER_BITMAP_WORD + lowest_bit(dead) * GRANULE);
+}
+
 /* Returns how many old cells are left. */
 FOR_EACH_CPU static size_t remove_dead(uint64_t *old, uint64_t *dead, size_t words)
 {
@@ -49,6 +56,8 @@ void sweep_span(struct span *span, uint64_t *dead)
     size_t words = span_bitmap_words(span);
     for (size_t i = 0; heap.scribbles && i < words; i++)
         scribble(span, i, dead_words[i]);
+    for (size_t i = 0; span_has_hashes(span) && i < words; i++)
+        clear_hashes(span, i, dead_words[i]);
     span->old_cells = (uint16_t)remove_dead(words_of(heap.old, span), dead_words, words);
 }
 

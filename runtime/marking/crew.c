@@ -9,11 +9,12 @@ enum { STEPS_ALONE = 4 };
 /* This many short steps in a row mean that a list is being mailed back and forth. */
 enum { MOST_SHORT_STEPS = 32 };
 
-static struct {
+PER_HEAP static struct {
     unsigned size; /* with the leader */
     struct trace *trace;
     unsigned wanted;  /* helpers with a number up to this may work */
     unsigned present; /* helpers that may be looking at `trace` */
+    bool is_stopped;
     struct event recruiting;
     /* Hints for sharing and for ending. Only what dismiss_helpers leaves behind is exact. */
     unsigned working OWN_CACHE_LINE;
@@ -115,6 +116,8 @@ static void run_helper(size_t number)
     unsigned helper = (unsigned)number;
     for (;;) {
         uint32_t ticket = event_ticket(&crew.recruiting);
+        if (load_ordered(&crew.is_stopped))
+            return;
         /* The leader clears `wanted` and then reads `present`, so one of us sees the other. */
         fetch_add(&crew.present, 1);
         if (is_wanted(helper))
@@ -136,8 +139,21 @@ int crew_start(unsigned workers, const struct placement *placement)
     return error;
 }
 
+void crew_stop(void)
+{
+    store_ordered(&crew.is_stopped, true);
+    event_signal(&crew.recruiting);
+}
+
+void trace_close(struct trace *trace)
+{
+    for (unsigned i = 0; i < crew.size; i++)
+        mark_stack_close(&trace->stacks[i]);
+}
+
 int trace_init(struct trace *trace)
 {
+    trace->size = crew.size;
     int error = 0;
     for (unsigned i = 0; i < crew.size && !error; i++)
         error = mark_stack_init(&trace->stacks[i], i);

@@ -10,6 +10,7 @@
 /* The work of one cycle. The leader's stack is the first. */
 struct trace {
     struct scan_rules rules;
+    unsigned size;
     struct mark_stack stacks[MAX_WORKERS];
 };
 
@@ -17,11 +18,15 @@ struct trace {
 struct schedule {
     bool (*should_yield)(void); /* or NULL */
     unsigned (*workers)(void);
+    void (*constrain)(enum cycle_kind kind); /* or NULL. It is asked when the work has run out. */
 };
 
 /* Each returns 0, or a negative errno and a message. */
 int crew_start(unsigned workers, const struct placement *placement);
 int trace_init(struct trace *trace);
+/* Makes the helpers end. No trace may be running. */
+void crew_stop(void);
+void trace_close(struct trace *trace);
 
 /* Traces until no work is left, and returns true, or until it should yield. Either way the
  * helpers have then let go. It calls `feed` between steps, which may push on the leader's stack. */

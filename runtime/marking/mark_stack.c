@@ -7,8 +7,7 @@
 int mark_stack_init(struct mark_stack *stack, unsigned worker)
 {
     stack->worker = worker;
-    if (!stack->own)
-        stack->own = os_map(sizeof *stack->own);
+    stack->own = os_map(sizeof *stack->own);
     if (!stack->own)
         return os_fail_to_map(sizeof *stack->own);
     stack->top = stack->own->words;
@@ -54,4 +53,29 @@ bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim)
     stack->top = stack->own->words + segment->count;
     segment_free(segment);
     return true;
+}
+
+void mark_stack_close(struct mark_stack *stack)
+{
+    os_unmap(stack->own, sizeof *stack->own);
+}
+
+void mark_stack_note(struct mark_stack *stack, uintptr_t note)
+{
+    if (!stack->notes && !(stack->notes = segment_new())) {
+        note_lost_work();
+        return;
+    }
+    stack->notes->words[stack->notes->count++] = note;
+    if (stack->notes->count < SEGMENT_WORDS)
+        return;
+    segment_push(&stack->full_notes, stack->notes);
+    stack->notes = NULL;
+}
+
+struct segment *mark_stack_take_notes(struct mark_stack *stack)
+{
+    struct segment *notes = stack->notes;
+    stack->notes = NULL;
+    return notes ? notes : segment_pop(&stack->full_notes);
 }

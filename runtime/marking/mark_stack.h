@@ -9,6 +9,8 @@ struct mark_stack {
     uintptr_t *top; /* in `own`. Hot loops keep it in a register, and pass it to the calls below. */
     struct segment *own;
     unsigned worker;
+    struct segment *notes; /* for marking/ephemerons.h */
+    struct pile full_notes;
     struct pile shelf OWN_CACHE_LINE;
 };
 
@@ -19,6 +21,14 @@ uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top
 uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top);
 /* Fills an empty stack from the shelf of `victim`, which may be itself. */
 bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim);
+
+void mark_stack_close(struct mark_stack *stack);
+
+/* A note is a weak object whose target was white, or with this bit an object that has been shaded
+ * in a block with keys. The leader takes them, and frees their segments, while it works alone. */
+enum { SHADED_KEY = 1 };
+void mark_stack_note(struct mark_stack *stack, uintptr_t note);
+struct segment *mark_stack_take_notes(struct mark_stack *stack);
 
 /* A segment is aligned to its size, so `top` alone tells whether it is full or empty. */
 ALWAYS_INLINE size_t mark_stack_depth(const uintptr_t *top)

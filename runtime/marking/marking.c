@@ -2,15 +2,24 @@
 
 #include "heap/chunks.h"
 #include "marking/cards.h"
+#include "marking/ephemerons.h"
+#include "marking/finalizers.h"
+#include "marking/handles.h"
 #include "marking/roots.h"
+#include "marking/weak_gate.h"
 #include "threads/handshake.h"
 #include "threads/log.h"
 
 /* So that threads which log without rest cannot keep the leader from tracing or yielding. */
 enum { SEGMENTS_PER_FEED = 64 };
 
-static struct trace traces[CYCLE_KINDS];
-static bool is_running[CYCLE_KINDS];
+/* While it is REVIVING, it traces from dead objects with finalizers, which no thread can reach. */
+enum stage { IDLE, TRACING, REVIVING };
+
+PER_HEAP static struct trace traces[CYCLE_KINDS];
+PER_HEAP static enum stage stages[CYCLE_KINDS];
+PER_HEAP static uint32_t first_round; /* of the latest marking */
+PER_HEAP static bool constraint_marked;
 
 int marking_init(unsigned workers, const struct placement *placement)
 {
@@ -20,9 +29,19 @@ int marking_init(unsigned workers, const struct placement *placement)
     return error;
 }
 
+void marking_close(void)
+{
+    for (enum cycle_kind kind = MINOR; kind < CYCLE_KINDS; kind++)
+        trace_close(&traces[kind]);
+    ephemerons_close();
+    finalizers_close();
+    registry_close(&handles);
+    roots_close();
+}
+
 static bool shade(enum cycle_kind kind, const uintptr_t *objects, size_t count)
 {
-    return is_running[kind] &&
+    return stages[kind] != IDLE &&
            scan_shade(&traces[kind].rules, &traces[kind].stacks[0], objects, count);
 }
 
@@ -80,6 +99,8 @@ static void hold_opening_rounds(enum cycle_kind kind)
     struct request request = next_request();
     request.barrier = BARRIER_SNOOP;
     request.cards ^= 1;
+    store_relaxed(&request_board.young_since, first_round);
+    first_round = request.round;
     handshake(request);
 
     /* Outlasts every store that read its slot before all barriers were on. */
@@ -88,7 +109,8 @@ static void hold_opening_rounds(enum cycle_kind kind)
     request = next_request();
     request.barrier = BARRIER_LOG;
     request.epoch ^= 1;
-    request.duties = RETIRE_SPANS | HAND_IN_ROOTS | (kind == MAJOR ? WAKE_DORMANT : 0);
+    request.duties =
+        RETIRE_SPANS | HAND_IN_ROOTS | (kind == MAJOR ? WAKE_DORMANT : YOUNG_ROOTS_ONLY);
     handshake(request);
 }
 
@@ -104,32 +126,97 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
     trace->rules = (struct scan_rules){.kind = kind,
                                        .good_colour = heap.colours[before.colour],
                                        .cards = heap.cards[before.cards]};
-    is_running[kind] = true;
+    stages[kind] = TRACING;
     if (handshake_roots()->is_incomplete)
         note_lost_work();
     stack_roots_visit(handshake_roots(), shade_stack_root, trace);
     roots_visit(shade_registered_roots, trace);
+    handles_visit(shade_registered_roots, trace, kind == MINOR);
+    if (kind == MAJOR)
+        finalizers_visit_queued(shade_registered_roots, trace);
     take_cards(trace);
 }
 
-bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
+/* A minor cycle is the one that works whenever it runs. */
+static enum cycle_kind working_kind(void)
+{
+    return stages[MINOR] != IDLE ? MINOR : MAJOR;
+}
+
+bool marking_has_reached(uintptr_t object)
+{
+    return !scan_is_white(&traces[working_kind()].rules, object);
+}
+
+void marking_reach(uintptr_t object)
+{
+    constraint_marked |= shade(working_kind(), &object, 1);
+}
+
+static bool constraints_mark_more(enum cycle_kind kind, const struct schedule *schedule)
+{
+    constraint_marked = false;
+    if (schedule->constrain)
+        schedule->constrain(kind);
+    return constraint_marked;
+}
+
+/* Until neither tracing, the ephemerons nor the constraints find more. */
+static bool exhaust_work(enum cycle_kind kind, const struct schedule *schedule)
 {
     do {
         if (!crew_trace(&traces[kind], schedule, feed_from_logs))
             return false;
-        handshake(next_request());
-    } while (shade_logged_objects(kind, SIZE_MAX));
+    } while (ephemerons_resolve(&traces[kind]) || constraints_mark_more(kind, schedule));
+    return true;
+}
+
+/* If it returns true, the weak gate is closed. */
+static bool threads_have_nothing_white(enum cycle_kind kind)
+{
+    weak_gate_calm(kind);
+    handshake(next_request());
+    return !shade_logged_objects(kind, SIZE_MAX) && weak_gate_try_to_close(kind);
+}
+
+static void clear_weak_references(enum cycle_kind kind)
+{
+    bool is_inner = kind == MINOR && stages[MAJOR] != IDLE;
+    if (!work_was_lost())
+        ephemerons_clear_dead(&traces[kind], is_inner ? &traces[MAJOR] : NULL);
+    ephemerons_forget(kind);
+}
+
+bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
+{
+    while (stages[kind] == TRACING) {
+        if (!exhaust_work(kind, schedule))
+            return false;
+        if (!threads_have_nothing_white(kind))
+            continue;
+        clear_weak_references(kind);
+        if (weak_gate_is_used())
+            handshake(next_request());
+        weak_gate_open(kind);
+        if (work_was_lost() || !finalizers_revive(&traces[kind]))
+            return true;
+        stages[kind] = REVIVING;
+    }
+    if (!exhaust_work(kind, schedule))
+        return false;
+    clear_weak_references(kind);
     return true;
 }
 
 bool marking_end(enum cycle_kind kind)
 {
-    is_running[kind] = false;
+    stages[kind] = IDLE;
     log_change_filter(0, 1U << kind);
     bool is_complete = !work_was_lost();
     if (!is_complete)
         blacken_all(kind);
-    if (is_running[MAJOR])
+    finalizers_queue_revived(kind);
+    if (stages[MAJOR] != IDLE)
         return is_complete;
 
     struct request request = next_request();

@@ -9,12 +9,20 @@
 /* Returns 0, or a negative errno and a message. */
 int marking_init(unsigned workers, const struct placement *placement);
 
+/* Forgets the roots too. */
+void marking_close(void);
+
 /* Holds the three opening rounds, adopts the retired spans and shades the roots. */
 void marking_begin(enum cycle_kind kind, struct adoption *adoption);
-/* Traces until no reachable object is white, and returns true, or until it should yield. */
+/* Traces until no reachable object is white, clears weak references and revives the objects with
+ * finalizers, and returns true, or goes on until it should yield. */
 bool marking_continue(enum cycle_kind kind, const struct schedule *schedule);
 /* Turns the barrier off. Returns false if work was lost: then nothing is white, and stale
  * references may remain. */
 bool marking_end(enum cycle_kind kind);
+
+/* For marking constraints. */
+bool marking_has_reached(uintptr_t object);
+void marking_reach(uintptr_t object);
 
 #endif

@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <search.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* The collector takes this many ranges at a time, to hold the lock seldom and briefly. */
 enum { BATCH = 32 };
@@ -18,7 +19,7 @@ struct root_range {
     bool is_being_visited;
 };
 
-static struct {
+PER_HEAP static struct {
     pthread_mutex_t lock; /* never held while slots are read */
     void *tree;
     struct root_range *first;
@@ -108,7 +109,7 @@ void roots_remove(kgc_ref *slots)
     free(range);
 }
 
-void roots_visit(void (*visit)(void *context, kgc_ref *slots, size_t count), void *context)
+void roots_visit(roots_visitor *visit, void *context)
 {
     struct root_range *batch[BATCH];
     size_t count = 0;
@@ -126,4 +127,11 @@ void roots_visit(void (*visit)(void *context, kgc_ref *slots, size_t count), voi
         for (size_t i = 0; i < count; i++)
             visit(context, batch[i]->slots, batch[i]->count);
     } while (count);
+}
+
+void roots_close(void)
+{
+    for (const struct root_range *range = roots.first; range; range = range->next)
+        memset(range->slots, 0, range->count * sizeof *range->slots);
+    tdestroy(roots.tree, free);
 }

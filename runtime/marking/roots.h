@@ -14,7 +14,11 @@ bool roots_contain(const kgc_ref *slot);
 /* Waits until no visit is in the range, and forgets it. */
 void roots_remove(kgc_ref *slots);
 
+typedef void roots_visitor(void *context, kgc_ref *slots, size_t count);
+
 /* For the collector's own thread. Ranges that are added meanwhile may be left out. */
-void roots_visit(void (*visit)(void *context, kgc_ref *slots, size_t count), void *context);
+void roots_visit(roots_visitor *visit, void *context);
+/* Sets every slot to NULL, and forgets the ranges. */
+void roots_close(void);
 
 #endif

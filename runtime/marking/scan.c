@@ -1,10 +1,8 @@
 #include "marking/scan.h"
 
-#include "evacuation/forwarding.h"
-#include "heap/object.h"
-#include "heap/ref.h"
+#include "heap/weak_types.h"
 #include "marking/cards.h"
-#include "marking/territory.h"
+#include "marking/scanner.h"
 
 /* A stack item is an object, or has one of these tags in its low bits:
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
@@ -23,89 +21,37 @@ enum {
     CARDS_AHEAD = 4
 };
 
-/* All that the hot loop reads, as a local that the compiler can keep in registers. Each loop is
- * compiled for constant `is_minor` and `is_parallel`. */
-struct scanner {
-    bool is_minor;
-    bool is_parallel;
-    uintptr_t *top;
-    struct mark_stack *stack;
-    uint64_t *white;
-    const uint8_t *block_flags;
-    uintptr_t offset_bits;
-    uintptr_t base;
-    uintptr_t stale_colour;
-    const uint8_t *block_owners;
-    unsigned worker;
-};
-
-ALWAYS_INLINE struct scanner scanner_for(const struct scan_rules *rules, struct mark_stack *stack,
-                                         bool is_minor, bool is_parallel)
+static void scan_any_slot(void *scanner, kgc_ref *slot)
 {
-    return (struct scanner){is_minor,
-                            is_parallel,
-                            stack->top,
-                            stack,
-                            heap.white[is_minor ? MINOR : MAJOR],
-                            heap.block_flags,
-                            heap.offset_bits,
-                            heap.base,
-                            other_colour(rules->good_colour),
-                            heap.block_owners,
-                            stack->worker};
+    scan_slot(scanner, slot);
 }
 
-ALWAYS_INLINE void push(struct scanner *scanner, uintptr_t item)
+/* A weak object that is being evacuated is scanned like any other, since its copy could not be
+ * cleared. Only a minor cycle meets one, on a card. */
+static NOINLINE void scan_unusual(const struct scan_rules *rules, struct mark_stack *stack,
+                                  uintptr_t object, bool may_have_moved)
 {
-    scanner->top = mark_stack_push(scanner->stack, scanner->top, item);
-}
-
-/* `address` may be plain or coloured. */
-ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
-{
-    size_t offset = address & scanner->offset_bits;
-    unsigned flags = scanner->block_flags[offset / BLOCK];
-    if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
-        return false;
-    if (scanner->is_parallel &&
-        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
-        !territory_take_or_mail(scanner->worker, address))
-        return false;
-    uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
-    uint64_t bit = bitmap_bit(offset);
-    uint64_t bits = load_relaxed(word);
-    if (!(bits & bit))
-        return false;
-    store_relaxed(word, bits ^ bit);
-    if (!(flags & BLOCK_OF_LEAVES))
-        push(scanner, scanner->base + offset);
-    return true;
-}
-
-/* If the slot changes first, the store has logged the object or the load has healed it. */
-ALWAYS_INLINE uintptr_t heal(kgc_ref *slot, kgc_ref stale, uintptr_t stale_colour)
-{
-    uintptr_t object = ref_address(stale);
-    if (forwarding_of(object))
-        object = forwarded_address(object);
-    ref_replace(slot, stale, ref_healed(stale, object, other_colour(stale_colour)));
-    return object;
-}
-
-ALWAYS_INLINE void scan_slot(void *context, kgc_ref *slot)
-{
-    struct scanner *scanner = context;
-    kgc_ref ref = ref_read(slot);
-    if (ref_is_null(ref))
+    struct shape shape = object_shape(object);
+    if (shape_is_weak(shape) && !may_have_moved && scan_white_target(rules, (kgc_ref *)object)) {
+        mark_stack_note(stack, object);
         return;
-    uintptr_t address = ref.word_;
-    if (unlikely(ref_has_colour(ref, scanner->stale_colour))) {
-        if (!scanner->is_minor)
-            address = heal(slot, ref, scanner->stale_colour);
-        else if (forwarding_of(address))
-            return; /* only old objects are evacuated, and a young one may be there now */
     }
-    shade(scanner, address);
+    struct scanner scanner = any_scanner(rules, stack);
+    object_visit(object, shape, WHOLE_OBJECT, scan_any_slot, &scanner);
+    stack->top = scanner.top;
+}
+
+/* Returns false if the object is an ordinary one. The hot loops' scanner must not escape. */
+ALWAYS_INLINE bool scan_if_unusual(struct scanner *scanner, uintptr_t object, struct shape shape,
+                                   bool is_on_card)
+{
+    if (likely(!shape.type || !(shape.type->ref_words_ & KGC_WIDE_)) ||
+        (!shape_is_weak(shape) && !shape_is_traced(shape)))
+        return false;
+    scanner->stack->top = scanner->top;
+    scan_unusual(scanner->rules, scanner->stack, object, is_on_card && forwarding_of(object));
+    scanner->top = scanner->stack->top;
+    return true;
 }
 
 /* Pushes the upper half of the slices again and again, so that thieves get large shares. */
@@ -118,7 +64,7 @@ ALWAYS_INLINE void scan_slices(struct scanner *scanner, uintptr_t object, struct
         if (upper < end)
             push(scanner, order << ORDER_SHIFT | upper | SLICES);
     }
-    object_visit(object, shape, (struct range){from, from + SLICE}, scan_slot, scanner);
+    object_visit_fields(object, shape, (struct range){from, from + SLICE}, scan_slot, scanner);
 }
 
 /* Returns its cost, in small objects. */
@@ -135,21 +81,30 @@ ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
     }
     struct shape shape = object_shape(object);
     size_t size = shape_size(shape);
+    if (scan_if_unusual(scanner, object, shape, false))
+        return 1 + size * SLICE_COST / SLICE;
     size_t order = size > SLICE ? lowest_bit(next_power_of_two(size) / SLICE) : 0;
     scan_slices(scanner, object, shape, object, order);
     return 1 + min_size(size, SLICE) * SLICE_COST / SLICE;
 }
 
-/* White objects are left out: they may be dead, and are traced if they are not. */
-ALWAYS_INLINE void scan_card(struct scanner *scanner, uintptr_t start)
+/* White objects are left out: they may be dead, and are traced if they are not. `whole` is the
+ * last object that was scanned whole, as one with a trace callback must be. */
+ALWAYS_INLINE void scan_card(struct scanner *scanner, uintptr_t start, uintptr_t *whole)
 {
     const struct span *span = span_of(start);
     uintptr_t object = span_object_at(span, max_size(start, span_object(span, 0)));
     uintptr_t end = min_size(start + CARD, span_objects_end(span));
     for (; object && object < end; object += span->geometry.cell) {
-        if (bitmap_test(heap.old, object) && !bitmap_test(scanner->white, object))
-            object_visit(object, object_shape(object), (struct range){start, start + CARD},
-                         scan_slot, scanner);
+        if (!bitmap_test(heap.old, object) || bitmap_test(scanner->white, object) ||
+            object == *whole)
+            continue;
+        struct shape shape = object_shape(object);
+        if (scan_if_unusual(scanner, object, shape, true))
+            *whole = object;
+        else
+            object_visit_fields(object, shape, (struct range){start, start + CARD}, scan_slot,
+                                scanner);
     }
 }
 
@@ -158,11 +113,12 @@ ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t 
     uint16_t dirty[CARDS_PER_CHUNK];
     size_t count = cards_take_dirty(table, chunk, dirty);
     uintptr_t start = heap.base + chunk * CHUNK;
+    uintptr_t whole = 0;
     for (size_t i = 0; i < count + CARDS_AHEAD; i++) {
         for (size_t line = 0; i < count && line < CARD; line += 64)
             __builtin_prefetch((void *)(start + dirty[i] * CARD + line));
         if (i >= CARDS_AHEAD)
-            scan_card(scanner, start + dirty[i - CARDS_AHEAD] * CARD);
+            scan_card(scanner, start + dirty[i - CARDS_AHEAD] * CARD, &whole);
     }
     return CARD_COST * (count + 1);
 }
@@ -221,7 +177,7 @@ bool scan_step(const struct scan_rules *rules, struct mark_stack *stack)
 bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const uintptr_t *objects,
                 size_t count)
 {
-    struct scanner scanner = scanner_for(rules, stack, rules->kind == MINOR, rules->is_parallel);
+    struct scanner scanner = any_scanner(rules, stack);
     bool found_white = false;
     for (size_t i = 0; i < count; i++) {
         if (i + BITS_AHEAD < count)
@@ -235,10 +191,23 @@ bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const 
 void scan_slots(const struct scan_rules *rules, struct mark_stack *stack, kgc_ref *slots,
                 size_t count)
 {
-    struct scanner scanner = scanner_for(rules, stack, rules->kind == MINOR, rules->is_parallel);
+    struct scanner scanner = any_scanner(rules, stack);
     for (size_t i = 0; i < count; i++)
         scan_slot(&scanner, &slots[i]);
     stack->top = scanner.top;
+}
+
+bool scan_is_white(const struct scan_rules *rules, uintptr_t object)
+{
+    return (rules->kind == MAJOR || block_has(block_of(object), BLOCK_HAS_YOUNG)) &&
+           bitmap_test(heap.white[rules->kind], object);
+}
+
+uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot)
+{
+    struct scanner scanner = any_scanner(rules, &(struct mark_stack){0});
+    uintptr_t object = target_of(&scanner, slot) & heap.address_bits;
+    return object && scan_is_white(rules, object) ? object : 0;
 }
 
 void scan_push_cards(struct mark_stack *stack, size_t chunk)

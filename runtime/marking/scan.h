@@ -19,6 +19,9 @@ bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const 
                 size_t count);
 void scan_slots(const struct scan_rules *rules, struct mark_stack *stack, kgc_ref *slots,
                 size_t count);
+bool scan_is_white(const struct scan_rules *rules, uintptr_t object);
+/* The white object that the slot leads to, or 0. A major cycle heals the slot. */
+uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
 /* Works until the private stack is empty, or for some tens of microseconds. Returns false if

@@ -13,7 +13,7 @@
 /* Each is a walk over the merged spans. Guests leave in the first, which may free their hosts. */
 enum pass { LEAVE, JOIN, TIDY, DONE };
 
-static struct {
+PER_HEAP static struct {
     enum pass pass;
     struct span *next;
     bool unmerges;

@@ -6,7 +6,7 @@
 #include "heap/sweep.h"
 #include "os/memory.h"
 
-static struct {
+PER_HEAP static struct {
     struct page *states;
     size_t size; /* of one page */
     size_t freed;

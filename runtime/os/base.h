@@ -17,6 +17,8 @@
 #define ALWAYS_INLINE static inline __attribute__((always_inline, unused))
 #define NOINLINE __attribute__((noinline))
 #define OWN_CACHE_LINE __attribute__((aligned(64)))
+/* For a static variable that describes the heap. os/state.h gives it its first value again. */
+#define PER_HEAP __attribute__((section("kgc_state")))
 #define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 /* For a function that reads memory which another thread may be writing, and finds out later
  * whether what it read can be trusted. */

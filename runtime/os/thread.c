@@ -16,7 +16,7 @@
 
 enum stage { STARTING, READY, PROCEED, QUIT };
 
-/* Shared by a new thread and its starter. The thread frees it. */
+/* Shared by a new thread and its starter. */
 struct launch {
     struct launch *next;
     pthread_t thread;
@@ -29,7 +29,7 @@ struct launch {
     int nice_error;
 };
 
-static struct launch *unsettled;
+static struct launch *launches;
 static struct event stage_changed;
 
 static void set_stage(struct launch *launch, enum stage stage)
@@ -62,12 +62,8 @@ static void *run(void *argument)
         launch->nice_error = errno;
     set_stage(launch, READY);
 
-    bool proceeds = await_stage_after(launch, READY) == PROCEED;
-    void (*body)(size_t) = launch->body;
-    size_t body_argument = launch->argument;
-    free(launch);
-    if (proceeds)
-        body(body_argument);
+    if (await_stage_after(launch, READY) == PROCEED)
+        launch->body(launch->argument);
     return NULL;
 }
 
@@ -89,7 +85,7 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     if (!launch)
         return fail(ENOMEM, "no memory to start the thread %s", name);
     *launch = (struct launch){
-        .next = unsettled, .placement = *placement, .body = body, .argument = argument};
+        .next = launches, .placement = *placement, .body = body, .argument = argument};
     (void)snprintf(launch->name, sizeof launch->name, "%s", name);
     int error = create(launch);
     if (error) {
@@ -97,7 +93,7 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
         return fail(error, "cannot start the thread %s: %s. Lower workers or raise ulimit -u.",
                     name, strerror(error));
     }
-    unsettled = launch;
+    launches = launch;
     await_stage_after(launch, STARTING);
     if (launch->cpus_error)
         return fail(launch->cpus_error, "worker_cpus names no CPU that this process may use");
@@ -108,17 +104,21 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     return 0;
 }
 
-void os_settle_threads(bool proceed)
+void os_release_threads(void)
 {
-    while (unsettled) {
-        struct launch *launch = unsettled;
-        pthread_t thread = launch->thread;
-        unsettled = launch->next;
-        set_stage(launch, proceed ? PROCEED : QUIT);
-        if (proceed)
-            pthread_detach(thread);
-        else
-            pthread_join(thread, NULL);
+    for (struct launch *launch = launches; launch; launch = launch->next)
+        set_stage(launch, PROCEED);
+}
+
+void os_join_threads(void)
+{
+    while (launches) {
+        struct launch *launch = launches;
+        launches = launch->next;
+        if (load_acquire(&launch->stage) != PROCEED)
+            set_stage(launch, QUIT);
+        pthread_join(launch->thread, NULL);
+        free(launch);
     }
 }
 

@@ -13,12 +13,14 @@ struct placement {
     int nice;
 };
 
-/* Starts a thread that takes no signals and waits for os_settle_threads. Returns 0, or a negative
+/* Starts a thread that takes no signals and waits for os_release_threads. Returns 0, or a negative
  * errno and a message. */
 int os_start_thread(const char *name, const struct placement *placement, void (*body)(size_t),
                     size_t argument);
-/* Lets all the threads started so far run their bodies, or ends them. */
-void os_settle_threads(bool proceed);
+/* Lets all the threads started so far run their bodies. */
+void os_release_threads(void);
+/* Waits until they have ended. Those that were never released end without running. */
+void os_join_threads(void);
 
 struct stack_bounds {
     uintptr_t low;

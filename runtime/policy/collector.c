@@ -6,14 +6,17 @@
 #include "marking/marking.h"
 #include "os/wait.h"
 #include "policy/cycle.h"
+#include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 
+#include <pthread.h>
+
 #define SHORTEST_IDLE_PERIOD (100 * MILLISECOND)
 
-static struct {
+PER_HEAP static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
     size_t use_alarm;            /* or the use */
     struct event called;
@@ -23,9 +26,16 @@ static struct {
     uint64_t served[DEMANDS];
     struct event cycle_ended;
 
+    bool is_requested[CYCLE_KINDS];
+    bool is_stopped;
+
+    pthread_mutex_t errand_turn;
+    void (*errand)(void *argument); /* NULL once it has run */
+    void *errand_argument;
+
     size_t allocated_at_shrinking;
     uint64_t stress_cycles;
-} collector = {.alarm = SIZE_MAX};
+} collector = {.alarm = SIZE_MAX, .errand_turn = PTHREAD_MUTEX_INITIALIZER};
 
 static bool is_demanded(enum demand demand)
 {
@@ -49,7 +59,44 @@ static void serve(enum demand demand, uint64_t number)
 static bool minor_is_due(void)
 {
     return (settings.stress_collect && settings.generations) ||
-           consumed_bytes() >= pacer_due_point();
+           load_relaxed(&collector.is_requested[MINOR]) || consumed_bytes() >= pacer_due_point();
+}
+
+/* The reason for a cycle that is starting. It serves the requests for one of its kind. */
+static const char *take_cause(enum cycle_kind kind, const char *otherwise)
+{
+    bool was_requested = exchange(&collector.is_requested[kind], false);
+    if (kind == MAJOR) {
+        otherwise = !otherwise && external_needs_major() ? "external" : otherwise;
+        external_major_begins();
+    }
+    if (otherwise)
+        return otherwise;
+    if (was_requested)
+        return "request";
+    if (is_demanded(DEMAND_ANY_CYCLE))
+        return "stall";
+    return settings.stress_collect ? "stress" : "allocation";
+}
+
+static const char *take_minor_cause(void)
+{
+    return take_cause(MINOR, NULL);
+}
+
+static bool major_is_wanted(void)
+{
+    return load_ordered(&collector.is_requested[MAJOR]) || external_needs_major();
+}
+
+static void run_errand(void)
+{
+    void (*errand)(void *) = load_acquire(&collector.errand);
+    if (!errand)
+        return;
+    errand(collector.errand_argument);
+    store_release(&collector.errand, NULL);
+    event_signal(&collector.cycle_ended);
 }
 
 /* A thread that waits leaves its CPU to the collector. One that is paced still needs it. */
@@ -66,7 +113,8 @@ static void cycle_freed_memory(void)
     serve(DEMAND_ANY_CYCLE, load_ordered(&collector.demanded[DEMAND_ANY_CYCLE]));
 }
 
-static const struct cycle_advice advice = {minor_is_due, workers, cycle_freed_memory};
+static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers,
+                                           cycle_freed_memory};
 
 /* The allocation from which a cycle in idle time would be worth its cost. */
 static size_t idle_cycle_point(void)
@@ -76,7 +124,8 @@ static size_t idle_cycle_point(void)
     return collector.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
 }
 
-/* Returns true if the program has gone idle, and false if a cycle is due or demanded. */
+/* Returns true if the program has gone idle, and false if a cycle is due or wanted, or it is to
+ * stop. */
 static bool await_work(void)
 {
     uint64_t period = max_size(settings.release_delay, SHORTEST_IDLE_PERIOD);
@@ -84,6 +133,7 @@ static bool await_work(void)
     size_t allocated_before = 0;
     for (;;) {
         uint32_t ticket = event_ticket(&collector.called);
+        run_errand();
         size_t alarm =
             min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
         store_relaxed(&collector.use_alarm, pacer_due_use());
@@ -91,7 +141,9 @@ static bool await_work(void)
         full_fence();
         size_t allocated = consumed_bytes();
         if (allocated >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
-            any_is_demanded() || settings.stress_collect)
+            any_is_demanded() || major_is_wanted() ||
+            load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
+            settings.stress_collect)
             return false;
         uint64_t now = now_ns();
         if (now >= period_end && allocated - allocated_before <= committed_bytes() / 256)
@@ -110,15 +162,22 @@ static void run_thorough_cycle(void)
     uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
     uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
     collector.allocated_at_shrinking = consumed_bytes();
-    run_major_cycle(&advice, last_resort != collector.served[DEMAND_LAST_RESORT]
-                                 ? COMPACT_TO_FIT
-                                 : COMPACT_TO_SHRINK);
+    const char *cause = shrinking != collector.served[DEMAND_SHRINKING] ? "collect" : "idle";
+    if (last_resort != collector.served[DEMAND_LAST_RESORT])
+        run_major_cycle(&advice, COMPACT_TO_FIT, take_cause(MAJOR, "heap_full"));
+    else
+        run_major_cycle(&advice, COMPACT_TO_SHRINK, take_cause(MAJOR, cause));
     serve(DEMAND_SHRINKING, shrinking);
     serve(DEMAND_LAST_RESORT, last_resort);
 }
 
+/* A request for a minor cycle can be served inside a major one. */
 static enum cycle_kind next_kind(void)
 {
+    if (major_is_wanted())
+        return MAJOR;
+    if (load_relaxed(&collector.is_requested[MINOR]) && consumed_bytes() < pacer_due_point())
+        return MINOR;
     if (settings.stress_collect && settings.generations)
         return ++collector.stress_cycles % 3 ? MINOR : MAJOR;
     return pacer_next_kind();
@@ -131,6 +190,8 @@ static void run_collector(size_t unused)
     for (;;) {
         bool is_idle = await_work();
         store_relaxed(&collector.alarm, SIZE_MAX);
+        if (load_ordered(&collector.is_stopped))
+            break;
         if (is_idle) {
             collector.allocated_at_shrinking = consumed_bytes();
             if (committed_bytes() > settings.min_heap)
@@ -143,9 +204,11 @@ static void run_collector(size_t unused)
         } else {
             /* Over the soft limit, freed chunks are worth moving dense spans for. */
             bool is_over = committed_bytes() > settings.soft_max_heap;
-            run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE);
+            run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE,
+                            take_cause(MAJOR, NULL));
         }
     }
+    crew_stop();
 }
 
 int collector_start(void)
@@ -173,4 +236,37 @@ void collector_demand_and_wait(enum demand demand)
     uint64_t number = fetch_add(&collector.demanded[demand], 1) + 1;
     event_signal(&collector.called);
     event_await(&collector.cycle_ended, &collector.served[demand], number);
+}
+
+void collector_request(enum cycle_kind kind)
+{
+    if (!exchange(&collector.is_requested[settings.generations ? kind : MAJOR], true))
+        event_signal(&collector.called);
+}
+
+void collector_note_external(void)
+{
+    collector_note_allocation();
+    if (external_needs_major())
+        event_signal(&collector.called);
+}
+
+void collector_run_errand(void (*errand)(void *argument), void *argument)
+{
+    pthread_mutex_lock(&collector.errand_turn);
+    collector.errand_argument = argument;
+    store_release(&collector.errand, errand);
+    if (settings.collect == COLLECT_NEVER)
+        run_errand();
+    event_signal(&collector.called);
+    for (uint32_t ticket = 0;
+         ticket = event_ticket(&collector.cycle_ended), load_acquire(&collector.errand);)
+        event_wait(&collector.cycle_ended, ticket, NEVER);
+    pthread_mutex_unlock(&collector.errand_turn);
+}
+
+void collector_stop(void)
+{
+    store_ordered(&collector.is_stopped, true);
+    event_signal(&collector.called);
 }

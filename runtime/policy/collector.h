@@ -3,13 +3,21 @@
 #ifndef KGC_POLICY_COLLECTOR_H
 #define KGC_POLICY_COLLECTOR_H
 
-#include "os/base.h"
+#include "heap/layout.h"
 
 /* Starts it and its helpers. Returns 0, or a negative errno and a message. */
 int collector_start(void);
 
 /* A thread has retired a span, so a cycle may be due. */
 void collector_note_allocation(void);
+
+void collector_note_external(void);
+/* Has a cycle start soon, and does not wait. */
+void collector_request(enum cycle_kind kind);
+/* Waits while the collector's own thread calls a function between two cycles. */
+void collector_run_errand(void (*errand)(void *argument), void *argument);
+/* Its threads end after the present cycle. */
+void collector_stop(void);
 
 enum demand {
     DEMAND_ANY_CYCLE,   /* whichever ends next, even one that has begun */

@@ -4,8 +4,11 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
+#include "heap/made_types.h"
 #include "marking/marking.h"
 #include "merging/merging.h"
+#include "policy/callbacks.h"
+#include "policy/journal.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/settings.h"
@@ -14,13 +17,12 @@
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
 enum { MOST_TRIES = 8 };
 
-static struct {
+PER_HEAP static struct {
     const struct cycle_advice *advice;
     struct adoption adoptions[CYCLE_KINDS];
     uint64_t major_keeps_cpu_until;
     uint64_t paused_at;
     uint64_t evacuations;
-    uint64_t major_mark_ns;
 } cycles;
 
 static void pause_if(bool condition)
@@ -44,10 +46,11 @@ static void resume_if(bool condition)
 
 static void verify_if(bool condition, struct verification verification)
 {
-    pause_if(condition);
-    if (condition)
-        verify_heap(&verification);
-    resume_if(condition);
+    if (!condition)
+        return;
+    pause_if(true);
+    verify_heap(&verification);
+    resume_if(true);
 }
 
 static bool stops_the_world(void)
@@ -55,12 +58,19 @@ static bool stops_the_world(void)
     return settings.collect == COLLECT_STOP_THE_WORLD;
 }
 
-static void begin_cycle(enum cycle_kind kind)
+static void begin_cycle(enum cycle_kind kind, const char *cause)
 {
+    journal_begin(kind, cause);
     pacer_cycle_begins(kind);
     verify_if(settings.check, (struct verification){.moment = "before a cycle",
                                                     .checks_plain_words = kind == MAJOR});
     marking_begin(kind, &cycles.adoptions[kind]);
+    journal_enter(kind, PHASE_MARK);
+}
+
+static void run_constraints(enum cycle_kind kind)
+{
+    callbacks_run(KGC_EVENT_MARKING, journal_cycle(kind));
 }
 
 /* Returns false if marking lost work. */
@@ -73,17 +83,20 @@ static bool end_marking(enum cycle_kind kind)
                                     .condemned = heap.white[kind],
                                     .forbids_stale = kind == MAJOR && is_complete});
     pager_note_peak();
+    journal_enter(kind, PHASE_SWEEP);
     return is_complete;
 }
 
 static void collect_young(void)
 {
     const struct adoption *adoption = &cycles.adoptions[MINOR];
-    begin_cycle(MINOR);
-    marking_continue(MINOR, &(struct schedule){.workers = cycles.advice->workers});
+    begin_cycle(MINOR, cycles.advice->take_minor_cause());
+    marking_continue(MINOR, &(struct schedule){NULL, cycles.advice->workers, run_constraints});
     end_marking(MINOR);
-    pacer_minor_ended(adoption, sweep_minor(adoption));
+    size_t survived = sweep_minor(adoption);
+    pacer_minor_ended(adoption, survived);
     cycles.advice->memory_was_freed();
+    journal_end(MINOR, survived);
 }
 
 /* The major cycle keeps at least a third of the time, so that it ends. */
@@ -103,22 +116,20 @@ static void make_way_for_minor(void)
 
 static void trace_to_fixpoint(void)
 {
-    const struct schedule schedule = {should_make_way, cycles.advice->workers};
-    for (;;) {
-        uint64_t began_at = now_ns();
-        bool is_done = marking_continue(MAJOR, &schedule);
-        store_relaxed(&cycles.major_mark_ns, cycles.major_mark_ns + (now_ns() - began_at));
-        if (is_done)
-            return;
+    const struct schedule schedule = {should_make_way, cycles.advice->workers, run_constraints};
+    while (!marking_continue(MAJOR, &schedule))
         make_way_for_minor();
-    }
 }
 
 static void evacuate(bool scarce)
 {
+    journal_enter(MAJOR, PHASE_RELOCATE);
     relocation_plan(settings.relocate, settings.stress_evacuate);
-    evacuation_begin(scarce);
+    evacuation_flip(scarce);
+    relocation_copy_side_data();
+    evacuation_begin();
     relocation_run(scarce);
+    journal_enter(MAJOR, PHASE_EVACUATE);
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
     verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
@@ -134,15 +145,17 @@ static void choose_pages_to_merge(struct evacuation_order order)
 
 static void merge_pages(void)
 {
+    journal_enter(MAJOR, PHASE_MERGE);
     while (!merging_continue(should_make_way))
         make_way_for_minor();
 }
 
 enum outcome { LOST_WORK, SWEPT, EVACUATED };
 
-static enum outcome collect_all(enum compaction compaction, bool scarce)
+static enum outcome collect_all(enum compaction compaction, bool scarce, const char *cause)
 {
-    begin_cycle(MAJOR);
+    made_types_choose();
+    begin_cycle(MAJOR, cause);
     trace_to_fixpoint();
     bool is_complete = end_marking(MAJOR);
     if (is_complete)
@@ -150,6 +163,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce)
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
                                      .scarce = scarce};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
+    made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     choose_pages_to_merge(order);
     bool evacuates = choose_spans(&order);
     if (evacuates) {
@@ -160,6 +174,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce)
     merge_pages();
     pacer_major_ended();
     cycles.advice->memory_was_freed();
+    journal_end(MAJOR, pacer_live_bytes());
     if (!is_complete)
         return LOST_WORK;
     return evacuates ? EVACUATED : SWEPT;
@@ -173,7 +188,8 @@ void run_minor_cycle(const struct cycle_advice *advice)
     resume_if(stops_the_world());
 }
 
-void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction)
+void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction,
+                     const char *cause)
 {
     bool scarce = compaction == COMPACT_TO_FIT;
     if (settings.stress_evacuate)
@@ -182,14 +198,15 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     pause_if(stops_the_world());
     enum outcome outcome = LOST_WORK;
     for (int tries = 0; tries < MOST_TRIES && outcome == LOST_WORK; tries++)
-        outcome = collect_all(settings.compact ? compaction : COMPACT_NOTHING, scarce);
+        outcome = collect_all(settings.compact ? compaction : COMPACT_NOTHING, scarce,
+                              tries ? "retry" : cause);
     if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
-        collect_all(COMPACT_NOTHING, scarce);
+        collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
 }
 
 void cycles_read_totals(kgc_stats *stats)
 {
     stats->evacuations = load_relaxed(&cycles.evacuations);
-    stats->major_mark_ns = load_relaxed(&cycles.major_mark_ns);
+    stats->major_mark_ns = journal_phase_ns(MAJOR, PHASE_MARK);
 }

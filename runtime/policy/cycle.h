@@ -9,13 +9,15 @@
 /* What a cycle asks and tells whoever runs it. */
 struct cycle_advice {
     bool (*minor_is_due)(void);
+    const char *(*take_minor_cause)(void); /* one is starting */
     unsigned (*workers)(void);
     void (*memory_was_freed)(void);
 };
 
 void run_minor_cycle(const struct cycle_advice *advice);
 /* The options may override `compaction`. */
-void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction);
+void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction,
+                     const char *cause);
 
 /* Any thread may call this. It fills in the count of evacuations and the time spent tracing. */
 void cycles_read_totals(kgc_stats *stats);

@@ -11,7 +11,7 @@
 /* A plan leaves at least this, so that a program that stops allocating stops the cycles. */
 #define SHORTEST_WAIT (2 * BLOCK)
 
-static struct {
+PER_HEAP static struct {
     struct outlook outlook;
     double marking_cost;              /* of a major cycle, for each byte that it finds alive */
     size_t live_growth;               /* between the last two major cycles */

@@ -10,9 +10,10 @@
 #define REST (50 * MICROSECOND)
 #define SHORTEST_WINDOW (10 * MILLISECOND)
 
-static struct {
+PER_HEAP static struct {
     struct event called;
     bool should_commit;
+    bool is_stopped;
     uint64_t releases_asked;
     uint64_t releases_served;
     struct event released;
@@ -46,7 +47,7 @@ static void commit_ahead(bool is_in_demand)
 {
     while ((committed_bytes() < settings.min_heap ||
             (is_in_demand && spare_bytes() < wanted_spare())) &&
-           spare_commit()) {
+           !load_relaxed(&pager.is_stopped) && spare_commit()) {
         if (committed_bytes() < settings.min_heap)
             serve_releases();
         if (spare_bytes() >= wanted_spare())
@@ -69,6 +70,8 @@ static void run_pager(size_t unused)
     uint64_t window_end = NEVER;
     for (;;) {
         uint32_t ticket = event_ticket(&pager.called);
+        if (load_ordered(&pager.is_stopped))
+            return;
         bool is_in_demand = load_relaxed(&pager.should_commit);
         commit_ahead(is_in_demand);
         if (is_in_demand)
@@ -85,6 +88,12 @@ static void run_pager(size_t unused)
 int pager_start(void)
 {
     return os_start_thread("kgc-pager", &settings.placement, run_pager, 0);
+}
+
+void pager_stop(void)
+{
+    store_ordered(&pager.is_stopped, true);
+    event_signal(&pager.called);
 }
 
 void pager_note_demand(void)

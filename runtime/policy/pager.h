@@ -6,6 +6,7 @@
 
 /* Returns 0, or a negative errno and a message. */
 int pager_start(void);
+void pager_stop(void);
 
 /* A thread has taken blocks. */
 void pager_note_demand(void);

@@ -38,4 +38,10 @@ struct settings {
 /* Constant once kgc has started. */
 INTERNAL struct settings settings;
 
+/* Of handles, or of finalizers: one for each of the smallest objects that the heap could hold. */
+ALWAYS_INLINE size_t most_records(void)
+{
+    return max_size(settings.max_heap / 16, 4 * MIB);
+}
+
 #endif

@@ -22,7 +22,7 @@ struct need {
 /* Stalled threads take turns. While any of them holds the gate shut, other threads queue behind
  * them rather than take what is freed for them. So a failure after a cycle of last resort means
  * that the heap is full of live objects. */
-static struct {
+PER_HEAP static struct {
     unsigned gate_holders OWN_CACHE_LINE;
     pthread_mutex_t turn;
     uint64_t last_resorts; /* how many have been demanded */

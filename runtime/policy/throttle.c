@@ -11,7 +11,7 @@
 #define SHORTEST_HORIZON (200 * MICROSECOND)
 enum { WHOLE = 1024 };
 
-static struct {
+PER_HEAP static struct {
     size_t due_point;
     size_t exhaustion_point;
     struct {

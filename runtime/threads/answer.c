@@ -5,7 +5,7 @@
 #include "threads/delays.h"
 #include "threads/signal.h"
 
-static bool barriers_stay_closed;
+PER_HEAP static bool barriers_stay_closed;
 
 void answers_init(bool keeps_barriers_closed)
 {
@@ -18,12 +18,12 @@ static bool is_on_own_stack(const struct mutator *self)
     return top >= self->stack.low && top < self->stack.high;
 }
 
-/* An address below its caller's frame, and so below the registers that the caller has spilled. */
-static NOINLINE uintptr_t stack_top(const struct mutator *self)
+NOINLINE uintptr_t stack_top(const struct mutator *self)
 {
     if (!is_on_own_stack(self))
-        fatal("a thread used kgc on a stack that is not its own, such as a coroutine's or a signal "
-              "stack. kgc cannot find the pointers there.");
+        fatal(
+            "a thread used kgc on a stack that is not its own. For a coroutine, call kgc_add_stack "
+            "and switch to it with kgc_switch_stack.");
     return (uintptr_t)__builtin_frame_address(0);
 }
 
@@ -32,7 +32,8 @@ static NOINLINE void save_roots(struct mutator *self)
 {
     __builtin_unwind_init();
     stack_roots_rewind(&self->roots, 0, false);
-    mutator_scan_stack(self, stack_top(self), &self->roots);
+    scan_thread_stack((struct stack_bounds){stack_top(self), self->stack.high}, self->paths,
+                      &self->roots);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
 }
 

@@ -1,6 +1,8 @@
 #include "threads/handshake.h"
 
+#include "threads/fibers.h"
 #include "threads/mutator.h"
+#include "threads/pins.h"
 #include "threads/signal.h"
 
 /* A signal costs its thread some tens of microseconds, so a thread gets a few times that. */
@@ -9,9 +11,9 @@
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
 
-struct request_board request_board;
+PER_HEAP struct request_board request_board;
 
-static struct {
+PER_HEAP static struct {
     uint64_t began_at;
     struct stack_roots roots;
     struct holdings holdings;
@@ -31,6 +33,18 @@ const struct stack_roots *handshake_roots(void)
     return &round_state.roots;
 }
 
+/* A thread that wakes may switch to another stack, and free this one. */
+static void scan_blocked(struct mutator *mutator, struct status status, struct stack_roots *roots)
+{
+    struct stack_bounds used = {load_acquire(&mutator->blocked_at),
+                                load_acquire(&mutator->stack.high)};
+    stack_announce_reading(used.high);
+    struct status now = status_of(mutator);
+    if (now.state == BLOCKED && now.round == status.round)
+        scan_thread_stack(used, mutator->paths, roots);
+    stack_announce_reading(0);
+}
+
 /* Reads what the answer needs, and commits only if the thread is still parked as it was. */
 static bool answer_for(struct mutator *mutator, struct status status, struct request request)
 {
@@ -40,7 +54,7 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     if (takes_spans)
         allocator_note_holdings(&mutator->allocator, &round_state.holdings);
     if ((request.duties & HAND_IN_ROOTS) && status.state == BLOCKED)
-        mutator_scan_stack(mutator, load_relaxed(&mutator->blocked_at), roots);
+        scan_blocked(mutator, status, roots);
     else if (request.duties & HAND_IN_ROOTS)
         stack_roots_append(roots, &mutator->roots);
 
@@ -95,20 +109,24 @@ static bool visit_all(enum urging urging)
 
 void handshake_begin(struct request request)
 {
-    if (request.duties & HAND_IN_ROOTS)
+    if (request.duties & HAND_IN_ROOTS) {
         stack_roots_rewind(&round_state.roots, 0, false);
+        store_ordered(&request_board.wants_parked_stacks, true);
+    }
     __atomic_store(&request_board.request, &request, __ATOMIC_SEQ_CST);
     round_state.began_at = now_ns();
     visit_all(CLOSE_PATHS);
 }
 
 /* From vacant records too: a thread may have stored a root unlogged, and then detached. */
-static void gather_roots(uint32_t round)
+static void gather_roots(struct request request)
 {
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
-        if (load_relaxed(&mutator->roots_round) == round)
+        if (load_relaxed(&mutator->roots_round) == request.round)
             stack_roots_append(&round_state.roots, &mutator->roots);
     }
+    fibers_gather(&round_state.roots, request);
+    pins_gather(&round_state.roots, request.round);
 }
 
 void handshake_finish(void)
@@ -125,7 +143,7 @@ void handshake_finish(void)
     }
     struct request request = current_request();
     if (request.duties & HAND_IN_ROOTS)
-        gather_roots(request.round);
+        gather_roots(request);
 }
 
 void handshake(struct request request)
@@ -153,4 +171,9 @@ void resume_the_world(void)
     handshake_begin(request);
     event_signal(&request_board.world_resumed);
     handshake_finish();
+}
+
+void handshakes_close(void)
+{
+    stack_roots_free(&round_state.roots);
 }

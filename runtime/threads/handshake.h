@@ -13,11 +13,13 @@ void handshake(struct request request);
 void handshake_begin(struct request request);
 void handshake_finish(void);
 
-/* What the threads handed in, in the last round that asked for roots. */
+/* The words of all stacks, and the pinned objects, from the last round that asked for roots. */
 const struct stack_roots *handshake_roots(void);
 
 /* These nest. A stopped thread waits at its next use of kgc, and has retired its spans. */
 void stop_the_world(void);
 void resume_the_world(void);
+
+void handshakes_close(void);
 
 #endif

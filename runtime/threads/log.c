@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-struct shared_filter log_filter;
+PER_HEAP struct shared_filter log_filter;
 
-static struct pile published OWN_CACHE_LINE;
+PER_HEAP static struct pile published OWN_CACHE_LINE;
 
 void log_change_filter(unsigned add, unsigned remove)
 {

@@ -33,19 +33,23 @@ void log_publish(struct log *log);
 /* A published segment, which the caller frees, or NULL. */
 struct segment *log_take_published(void);
 
-ALWAYS_INLINE bool is_worth_logging(uintptr_t object)
+/* The part of the filter that lets the object through. No object is white to both cycles. */
+ALWAYS_INLINE unsigned reason_to_log(uintptr_t object)
 {
     /* Acquire: pairs with log_change_filter, so the white bits are those of this cycle. */
     unsigned filter = load_acquire(&log_filter.bits);
-    return (filter & LOG_ALL) ||
-           ((filter & LOG_MINOR_WHITE) && block_has(block_of(object), BLOCK_HAS_YOUNG) &&
-            bitmap_test(heap.white[MINOR], object)) ||
-           ((filter & LOG_MAJOR_WHITE) && bitmap_test(heap.white[MAJOR], object));
+    if (filter & LOG_ALL)
+        return LOG_ALL;
+    if ((filter & LOG_MINOR_WHITE) && block_has(block_of(object), BLOCK_HAS_YOUNG) &&
+        bitmap_test(heap.white[MINOR], object))
+        return LOG_MINOR_WHITE;
+    return (filter & LOG_MAJOR_WHITE) && bitmap_test(heap.white[MAJOR], object) ? LOG_MAJOR_WHITE
+                                                                                : 0;
 }
 
 ALWAYS_INLINE void log_object(struct log *log, uintptr_t object)
 {
-    if (is_worth_logging(object))
+    if (reason_to_log(object))
         log_append(log, object);
 }
 

@@ -3,6 +3,7 @@
 #include "os/memory.h"
 #include "os/report.h"
 #include "threads/answer.h"
+#include "threads/fibers.h"
 #include "threads/signal.h"
 
 #include <errno.h>
@@ -12,7 +13,7 @@ THREAD_LOCAL struct kgc_thread_ kgc_self_ = {
     .stale_bits = UINTPTR_MAX, .barrier = KGC_BARRIER_CALL_, .poll = 1};
 THREAD_LOCAL struct mutator *own_mutator;
 
-static struct mutator *all_mutators;
+PER_HEAP static struct mutator *all_mutators;
 static pthread_key_t exit_key;
 
 static void detach_at_exit(void *unused)
@@ -94,11 +95,33 @@ void mutator_detach(void)
     close_paths(&kgc_self_);
     log_publish(&self->log);
     allocator_abandon_all(&self->allocator);
+    fibers_leave(self);
     own_mutator = NULL;
     pthread_mutex_lock(&self->visit_lock);
     set_status(self, (struct status){.state = VACANT});
     pthread_mutex_unlock(&self->visit_lock);
     restore_signals(was_busy);
+}
+
+size_t mutators_count(void)
+{
+    size_t count = 0;
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next)
+        count += status_of(mutator).state != VACANT;
+    return count;
+}
+
+void mutators_close(void)
+{
+    for (struct mutator *mutator = first_mutator(), *next = NULL; mutator; mutator = next) {
+        next = mutator->next;
+        /* Its last thread may still be unlocking it. */
+        pthread_mutex_lock(&mutator->visit_lock);
+        pthread_mutex_unlock(&mutator->visit_lock);
+        stack_roots_free(&mutator->roots);
+        stack_roots_free(&mutator->resumed_roots);
+        os_unmap(mutator, sizeof *mutator);
+    }
 }
 
 void mutator_abandon(void)
@@ -120,9 +143,9 @@ void close_paths(struct kgc_thread_ *paths)
     store_release(&paths->poll, 1);
 }
 
-void mutator_scan_stack(const struct mutator *mutator, uintptr_t top, struct stack_roots *roots)
+void scan_thread_stack(struct stack_bounds used, const struct kgc_thread_ *paths,
+                       struct stack_roots *roots)
 {
-    /* Thread-local variables lie inside the stack's bounds, and the cursors are no roots. */
-    struct stack_bounds cursors = {(uintptr_t)mutator->paths, (uintptr_t)(mutator->paths + 1)};
-    stack_roots_scan(roots, (struct stack_bounds){top, mutator->stack.high}, cursors);
+    struct stack_bounds cursors = {(uintptr_t)paths, (uintptr_t)paths + sizeof *paths};
+    stack_roots_scan(roots, used, cursors);
 }

@@ -34,17 +34,23 @@ struct mutator {
     uint32_t roots_round; /* the round for which it handed in `roots` itself */
     struct stack_roots roots;
 
+    uint32_t resumed_round; /* the round for which it read the stacks that it resumed */
+    struct stack_roots resumed_roots;
+
     /* The collector holds this while it touches the thread's stack or thread-local state. Only
      * detaching waits for it. */
     pthread_mutex_t visit_lock;
     pthread_t thread;
     struct kgc_thread_ *paths;
-    struct stack_bounds stack;
-    uintptr_t blocked_at; /* the stack pointer */
+    struct stack_bounds stack; /* that it is running on */
+    uintptr_t blocked_at;      /* the stack pointer */
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;
     bool masked_signal; /* for the length of a blocking call */
+    unsigned heals;
+    struct fiber *fiber; /* NULL until it switches */
+    struct fiber *own_fiber;
     struct log log;
     struct allocator allocator;
 };
@@ -58,13 +64,18 @@ struct mutator *first_mutator(void);
 /* Returns 0, or a negative errno and a message. The thread's fast paths stay closed. */
 int mutator_attach(void);
 void mutator_detach(void);
+/* How many are attached, this one too. */
+size_t mutators_count(void);
+/* Frees the records, when none is attached and the collector has ended. */
+void mutators_close(void);
 /* In a forked child, where the collector no longer exists. */
 void mutator_abandon(void);
 
 /* Sends every fast path of the thread to the library. Any thread may call it. */
 void close_paths(struct kgc_thread_ *paths);
-/* Adds the thread's stack from `top` down to `roots`. */
-void mutator_scan_stack(const struct mutator *mutator, uintptr_t top, struct stack_roots *roots);
+/* Adds part of a stack to `roots`, but for the `paths` of its thread, which may lie in it. */
+void scan_thread_stack(struct stack_bounds used, const struct kgc_thread_ *paths,
+                       struct stack_roots *roots);
 
 ALWAYS_INLINE struct status status_of(const struct mutator *mutator)
 {

@@ -14,7 +14,8 @@ enum barrier {
 enum duty {
     RETIRE_SPANS = 1,
     HAND_IN_ROOTS = 2,
-    WAKE_DORMANT = 4 /* roots saved by an earlier signal may hold much garbage: take new ones */
+    WAKE_DORMANT = 4, /* roots saved by an earlier signal may hold much garbage: take new ones */
+    YOUNG_ROOTS_ONLY = 8
 };
 
 /* It holds all the state that a thread is to have, so one that slept through many rounds needs
@@ -32,6 +33,8 @@ struct request {
 struct request_board {
     struct request request;
     struct event world_resumed;
+    bool wants_parked_stacks; /* from before a roots round until the collector has read them all */
+    uint32_t young_since;     /* the first round of the marking before the latest */
 } OWN_CACHE_LINE;
 
 INTERNAL struct request_board request_board;
@@ -41,6 +44,13 @@ ALWAYS_INLINE struct request current_request(void)
     struct request request;
     __atomic_load(&request_board.request, &request, __ATOMIC_SEQ_CST);
     return request;
+}
+
+/* Whether something last written by a thread that had answered `round` can refer to a young object.
+ * A marking makes old all that was allocated before it began. */
+ALWAYS_INLINE bool may_refer_to_young(uint32_t round)
+{
+    return (int32_t)(round - load_relaxed(&request_board.young_since)) >= 0;
 }
 
 #endif

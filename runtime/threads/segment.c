@@ -4,7 +4,7 @@
 
 #define SEGMENTS_KEPT ((size_t)256)
 
-static struct {
+PER_HEAP static struct {
     struct segment *start;
     size_t capacity;
     size_t used;
@@ -29,7 +29,6 @@ int segments_map(size_t max_heap)
 void segments_unmap(void)
 {
     os_unmap(pool.start, pool.capacity * SEGMENT_SIZE);
-    pool.start = NULL;
 }
 
 void segment_push(struct pile *pile, struct segment *segment)

@@ -39,11 +39,26 @@ static void handle(int number, siginfo_t *info, void *context)
 
 void handshake_signal_install(int number)
 {
+    if (signal_number == number)
+        return;
     signal_number = number;
     /* Not SA_ONSTACK: the stack scan finds the interrupted registers in the signal frame. */
     struct sigaction action = {.sa_sigaction = handle, .sa_flags = SA_SIGINFO | SA_RESTART};
     sigfillset(&action.sa_mask);
     sigaction(number, &action, &earlier_action);
+}
+
+/* A handler that was installed later may pass signals on to ours, which then has to stay. */
+void handshake_signal_uninstall(void)
+{
+    struct sigaction present;
+    if (sigaction(signal_number, NULL, &present) != 0 || present.sa_sigaction != handle)
+        return;
+    /* This discards any of ours that is still pending, and could end the process. */
+    if (earlier_action.sa_handler == SIG_DFL)
+        sigaction(signal_number, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
+    sigaction(signal_number, &earlier_action, NULL);
+    signal_number = 0;
 }
 
 void handshake_signal_send(struct mutator *mutator)

@@ -6,6 +6,7 @@
 
 /* Installs the handler. It passes on the signals that kgc did not send to the one before it. */
 void handshake_signal_install(int number);
+void handshake_signal_uninstall(void);
 /* Sends it, unless one is on its way or the thread is blocked. Needs the thread's visit lock. */
 void handshake_signal_send(struct mutator *mutator);
 

@@ -1,17 +1,28 @@
 #include "threads/stack_roots.h"
 
 #include "os/memory.h"
+#include "os/wait.h"
 
 #include <string.h>
 
 #define FIRST_CAPACITY ((size_t)2048)
 
+PER_HEAP static uintptr_t stack_being_read;
+
+/* Each array has one more word, at its end, which leads to the array before it. */
+static size_t array_size(size_t capacity)
+{
+    return (capacity + 1) * sizeof(uintptr_t);
+}
+
 static bool grow(struct stack_roots *roots)
 {
     size_t capacity = max_size(2 * roots->capacity, FIRST_CAPACITY);
-    uintptr_t *words = os_map(capacity * sizeof *words);
+    uintptr_t *words = os_map(array_size(capacity));
     if (!words)
         return false;
+    if (roots->words)
+        words[capacity] = (uintptr_t)roots->words;
     if (roots->count) {
         memcpy(words, roots->words, roots->count * sizeof *words);
         os_discard(roots->words, roots->capacity * sizeof *words);
@@ -21,7 +32,7 @@ static bool grow(struct stack_roots *roots)
     return true;
 }
 
-static void add(struct stack_roots *roots, uintptr_t address)
+void stack_roots_add(struct stack_roots *roots, uintptr_t address)
 {
     if (unlikely(roots->count == roots->capacity) && !grow(roots)) {
         store_relaxed(&roots->is_incomplete, true);
@@ -53,7 +64,7 @@ READS_RACILY static void scan(struct stack_roots *roots, uintptr_t from, uintptr
     for (uintptr_t at = round_up(from, sizeof at); at + sizeof at <= to; at += sizeof at) {
         uintptr_t word = *(const volatile uintptr_t *)at;
         if (unlikely((word & base_bits) == base))
-            add(roots, word & ~colours);
+            stack_roots_add(roots, word & ~colours);
     }
 }
 
@@ -73,7 +84,7 @@ void stack_roots_add_register_sums(struct stack_roots *roots, const void *contex
             for (uintptr_t scale = 1; scale <= 8 && registers[index]; scale *= 2) {
                 uintptr_t sum = registers[base] + registers[index] * scale;
                 if (heap_contains(sum))
-                    add(roots, sum);
+                    stack_roots_add(roots, sum);
             }
         }
     }
@@ -84,7 +95,7 @@ void stack_roots_append(struct stack_roots *roots, const struct stack_roots *oth
     size_t count = load_acquire(&others->count);
     const uintptr_t *words = load_acquire(&others->words);
     for (size_t i = 0; i < count; i++)
-        add(roots, load_relaxed(&words[i]));
+        stack_roots_add(roots, load_relaxed(&words[i]));
     if (load_relaxed(&others->is_incomplete))
         store_relaxed(&roots->is_incomplete, true);
 }
@@ -98,4 +109,25 @@ void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, ui
         if (address % sizeof address == 0 && heap_contains(address - 1))
             visit(context, address - 1);
     }
+}
+
+void stack_roots_free(struct stack_roots *roots)
+{
+    for (size_t capacity = roots->capacity; roots->words; capacity /= 2) {
+        uintptr_t *words = roots->words;
+        roots->words = (uintptr_t *)words[capacity];
+        os_unmap(words, array_size(capacity));
+    }
+    *roots = (struct stack_roots){0};
+}
+
+void stack_announce_reading(uintptr_t high)
+{
+    store_ordered(&stack_being_read, high);
+}
+
+void stack_await_reader(uintptr_t high)
+{
+    for (uint64_t since = 0; load_ordered(&stack_being_read) == high;)
+        back_off(since = since ? since : now_ns());
 }

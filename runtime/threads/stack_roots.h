@@ -18,6 +18,7 @@ struct stack_roots {
 void stack_roots_prepare(struct stack_roots *roots);
 /* Keeps the first `count` words, and forgets any failure since it had that many. */
 void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomplete);
+void stack_roots_add(struct stack_roots *roots, uintptr_t address);
 /* Adds the words of `stack`, leaving out those in `skip`. */
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
                       struct stack_bounds skip);
@@ -31,5 +32,14 @@ void stack_roots_append(struct stack_roots *roots, const struct stack_roots *oth
  * since a pointer may be just past the end of its object. */
 void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, uintptr_t),
                        void *context);
+
+/* No other thread may be reading it. */
+void stack_roots_free(struct stack_roots *roots);
+
+/* Before it reads a stack that is not its own, the collector announces the stack's high end, and
+ * then makes sure that it is still parked. Afterwards it announces 0. */
+void stack_announce_reading(uintptr_t high);
+/* For a stack that is no longer parked, and is about to be freed. */
+void stack_await_reader(uintptr_t high);
 
 #endif

@@ -4,6 +4,7 @@
 #include "evacuation/choose.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
+#include "evacuation/relocation.h"
 #include "marking/marking.h"
 #include "threads/answer.h"
 #include "threads/handshake.h"
@@ -192,7 +193,9 @@ void choose_everything(void)
 
 void flip(void)
 {
-    evacuation_begin(false);
+    evacuation_flip(false);
+    relocation_copy_side_data();
+    evacuation_begin();
 }
 
 static bool never(void)

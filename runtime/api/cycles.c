@@ -1,0 +1,90 @@
+/* The calls that take part in cycles: callbacks, constraints, requests and external memory. */
+#include "api/barrier.h"
+#include "marking/marking.h"
+#include "os/report.h"
+#include "policy/callbacks.h"
+#include "policy/collector.h"
+#include "policy/external.h"
+
+#include <errno.h>
+
+struct change {
+    bool (*apply)(kgc_event event, kgc_callback *function, void *data);
+    kgc_event event;
+    kgc_callback *function;
+    void *data;
+};
+
+static void *apply_parked(void *argument)
+{
+    const struct change *change = argument;
+    return change->apply(change->event, change->function, change->data) ? argument : NULL;
+}
+
+int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data)
+{
+    int error = attach_for(__func__);
+    if (error)
+        return error;
+    if ((unsigned)event > KGC_EVENT_MARKING)
+        return fail(EINVAL, "kgc_add_callback got %d, which is no kgc_event", (int)event);
+    if (!callback)
+        return fail(EINVAL, "kgc_add_callback got NULL for a callback");
+    if (!kgc_call_blocking(apply_parked, &(struct change){callbacks_add, event, callback, data}))
+        return fail(ENOMEM, "no memory to add a callback");
+    return 0;
+}
+
+int kgc_remove_callback(kgc_event event, kgc_callback *callback, void *data)
+{
+    int error = attach_for(__func__);
+    if (!error &&
+        !kgc_call_blocking(apply_parked, &(struct change){callbacks_remove, event, callback, data}))
+        return fail(
+            ENOENT,
+            "kgc_remove_callback got a callback that was not added with that event and data");
+    return error;
+}
+
+static bool is_markable(const void *value, const char *call)
+{
+    if (current_callout != CONSTRAINT_CALLOUT)
+        fatal("%s may be called only inside a marking constraint's callback", call);
+    uintptr_t address = (uintptr_t)value;
+    if (is_object(address) && allocated_object_at(address) != address)
+        fatal("%s got %p, which is not the start of a kgc object", call, value);
+    return is_object(address);
+}
+
+bool kgc_is_marked(const void *value)
+{
+    return is_markable(value, __func__) ? marking_has_reached((uintptr_t)value) : value != NULL;
+}
+
+void kgc_mark(const void *value)
+{
+    if (is_markable(value, __func__))
+        marking_reach((uintptr_t)value);
+}
+
+int kgc_request_cycle(kgc_cycle_kind kind)
+{
+    if (kind != KGC_CYCLE_MINOR && kind != KGC_CYCLE_MAJOR)
+        return fail(EINVAL, "kgc_request_cycle got %d, which is no kgc_cycle_kind", (int)kind);
+    int error = ensure_started();
+    if (!error)
+        collector_request(kind == KGC_CYCLE_MINOR ? MINOR : MAJOR);
+    return error;
+}
+
+void kgc_add_external_bytes(ptrdiff_t bytes)
+{
+    if (ensure_started())
+        abort_for_failed_entry();
+    if (bytes >= 0) {
+        external_add((size_t)bytes);
+        collector_note_external();
+    } else if (!external_take(-(size_t)bytes)) {
+        fail(EINVAL, "kgc_add_external_bytes took away more than was added");
+    }
+}

@@ -1,0 +1,83 @@
+/* Adding, cancelling and running finalizers. */
+#include "marking/finalizers.h"
+
+#include "api/barrier.h"
+#include "os/report.h"
+#include "policy/settings.h"
+
+#include <errno.h>
+#include <string.h>
+
+kgc_finalizer *kgc_add_finalizer(void *object, void (*function)(void *object, void *data),
+                                 void *data)
+{
+    if (try_to_enter(__func__))
+        return leave_with(0);
+    if (!function || !object || allocated_object_at((uintptr_t)object) != (uintptr_t)object) {
+        fail(EINVAL, "kgc_add_finalizer got %s",
+             function ? "something other than the start of a kgc object" : "NULL for a function");
+        return leave_with(0);
+    }
+    struct finalizer *finalizer = registry_take(&finalizers, most_records());
+    if (!finalizer) {
+        fail_quietly(ENOMEM, "no room for another finalizer. Raise max_heap.");
+        return leave_with(0);
+    }
+    void *name = registry_name(&finalizers, finalizer);
+    finalizer->function = function;
+    finalizer->data = data;
+    store_relaxed(&finalizer->armed, name);
+    write_slot(own_mutator, &finalizer->object, (uintptr_t)object);
+    finalizers_watch(finalizer);
+    leave();
+    return name;
+}
+
+bool kgc_cancel_finalizer(kgc_finalizer *finalizer)
+{
+    struct finalizer *record = registry_find(&finalizers, finalizer);
+    void *name = finalizer;
+    return record && compare_and_swap(&record->armed, &name, NULL);
+}
+
+/* Returns false if the queue is empty. The record is freed first, since the function may throw. */
+static bool run_next(size_t *count)
+{
+    struct mutator *self = enter("kgc_run_finalizers");
+    struct finalizer *finalizer = finalizers_next();
+    if (!finalizer)
+        return leave_with(0);
+    void (*function)(void *, void *) =
+        exchange(&finalizer->armed, NULL) ? finalizer->function : NULL;
+    void *data = finalizer->data;
+    uintptr_t address = ref_address(read_and_heal(self, &finalizer->object));
+    write_slot(self, &finalizer->object, 0);
+    store_release(&finalizer->is_root, false);
+    registry_release(&finalizers, finalizer);
+    void *object = leave_with(address);
+    if (function) {
+        ++*count;
+        function(object, data);
+        kgc_keep_alive(object);
+    }
+    return true;
+}
+
+size_t kgc_run_finalizers(size_t most)
+{
+    size_t count = 0;
+    while (count < most && run_next(&count)) {
+    }
+    return count;
+}
+
+int kgc_finalizer_fd(void)
+{
+    int result = attach_for(__func__);
+    if (result)
+        return result;
+    result = finalizers_descriptor();
+    return result < 0
+               ? fail(-result, "cannot create the finalizers' descriptor: %s", strerror(-result))
+               : result;
+}

@@ -1,0 +1,11 @@
+/* What weak tables share with weak references. */
+#ifndef KGC_API_WEAK_H
+#define KGC_API_WEAK_H
+
+#include "heap/weak_types.h"
+
+/* Aborts unless the object has that type. */
+void require_type(const void *object, const kgc_type *type, const char *call);
+void write_weakly(kgc_weak *weak, void *target, const char *call);
+
+#endif

@@ -1,0 +1,110 @@
+/* Shading what one slot leads to. Every marking loop is built from these. */
+#ifndef KGC_MARKING_SCANNER_H
+#define KGC_MARKING_SCANNER_H
+
+#include "evacuation/forwarding.h"
+#include "heap/ref.h"
+#include "marking/scan.h"
+#include "marking/territory.h"
+
+/* All that the hot loop reads, as a local that the compiler can keep in registers. Each loop is
+ * compiled for constant `is_minor` and `is_parallel`. */
+struct scanner {
+    bool is_minor;
+    bool is_parallel;
+    uintptr_t *top;
+    struct mark_stack *stack;
+    uint64_t *white;
+    const uint8_t *block_flags;
+    uintptr_t offset_bits;
+    uintptr_t base;
+    uintptr_t unusual_bits; /* the stale colour, and the tags of immediates */
+    const uint8_t *block_owners;
+    unsigned worker;
+    const struct scan_rules *rules;
+};
+
+ALWAYS_INLINE struct scanner scanner_for(const struct scan_rules *rules, struct mark_stack *stack,
+                                         bool is_minor, bool is_parallel)
+{
+    return (struct scanner){is_minor,
+                            is_parallel,
+                            stack->top,
+                            stack,
+                            heap.white[is_minor ? MINOR : MAJOR],
+                            heap.block_flags,
+                            heap.offset_bits,
+                            heap.base,
+                            other_colour(rules->good_colour) | KGC_TAG_BITS_,
+                            heap.block_owners,
+                            stack->worker,
+                            rules};
+}
+
+ALWAYS_INLINE void push(struct scanner *scanner, uintptr_t item)
+{
+    scanner->top = mark_stack_push(scanner->stack, scanner->top, item);
+}
+
+/* `address` may be plain or coloured. */
+ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
+{
+    size_t offset = address & scanner->offset_bits;
+    unsigned flags = scanner->block_flags[offset / BLOCK];
+    if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
+        return false;
+    if (scanner->is_parallel &&
+        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
+        !territory_take_or_mail(scanner->worker, address))
+        return false;
+    uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
+    uint64_t bit = bitmap_bit(offset);
+    uint64_t bits = load_relaxed(word);
+    if (!(bits & bit))
+        return false;
+    store_relaxed(word, bits ^ bit);
+    if (unlikely(flags & BLOCK_HAS_KEYS << (scanner->is_minor ? MINOR : MAJOR)))
+        mark_stack_note(scanner->stack, (scanner->base + offset) | SHADED_KEY);
+    if (!(flags & BLOCK_OF_LEAVES))
+        push(scanner, scanner->base + offset);
+    return true;
+}
+
+/* If the slot changes first, the store has logged the object or the load has healed it. */
+ALWAYS_INLINE uintptr_t heal(kgc_ref *slot, kgc_ref stale, uintptr_t stale_colour)
+{
+    uintptr_t object = ref_address(stale);
+    if (forwarding_of(object))
+        object = forwarded_address(object);
+    ref_replace(slot, stale, ref_healed(stale, object, other_colour(stale_colour)));
+    return object;
+}
+
+/* The object that a slot leads to, plain or coloured, or 0 if it is none that can be white. */
+ALWAYS_INLINE uintptr_t target_of(const struct scanner *scanner, kgc_ref *slot)
+{
+    kgc_ref ref = ref_read(slot);
+    if (likely(!(ref.word_ & scanner->unusual_bits)))
+        return ref.word_;
+    if (is_immediate(ref.word_))
+        return 0;
+    if (!scanner->is_minor)
+        return heal(slot, ref, scanner->unusual_bits & ~(uintptr_t)KGC_TAG_BITS_);
+    /* Only old objects are evacuated, and a young one may be there now. */
+    return forwarding_of(ref.word_) ? 0 : ref.word_;
+}
+
+ALWAYS_INLINE void scan_slot(void *context, kgc_ref *slot)
+{
+    uintptr_t address = target_of(context, slot);
+    if (address)
+        shade(context, address);
+}
+
+/* For code that is not compiled for each kind of cycle. It must put `top` back. */
+ALWAYS_INLINE struct scanner any_scanner(const struct scan_rules *rules, struct mark_stack *stack)
+{
+    return scanner_for(rules, stack, rules->kind == MINOR, rules->is_parallel);
+}
+
+#endif

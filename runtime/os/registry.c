@@ -1,0 +1,68 @@
+#include "os/registry.h"
+
+#include "os/memory.h"
+
+enum { BATCH = 128 };
+
+/* With little address space it settles for fewer records. */
+static void map(struct registry *registry, size_t most)
+{
+    for (most = min_size(most, INT32_MAX); !registry->start && most >= BATCH; most /= 4) {
+        registry->capacity = most;
+        store_relaxed(&registry->start, os_map(most * registry->stride));
+    }
+}
+
+static bool grow(struct registry *registry, size_t most)
+{
+    pthread_mutex_lock(&registry->lock);
+    map(registry, most);
+    size_t first = registry->count;
+    bool has_room = registry->start && first + BATCH <= registry->capacity;
+    if (has_room)
+        store_release(&registry->count, first + BATCH);
+    for (size_t i = BATCH; has_room && i--;)
+        pile_push(&registry->free, registry_array(registry), registry_at(registry, first + i));
+    pthread_mutex_unlock(&registry->lock);
+    return has_room;
+}
+
+void *registry_take(struct registry *registry, size_t most)
+{
+    struct record *record = NULL;
+    while (!registry_count(registry) ||
+           !(record = pile_pop(&registry->free, registry_array(registry)))) {
+        if (!grow(registry, most))
+            return NULL;
+    }
+    store_relaxed(&record->generation, record->generation + 1);
+    return record;
+}
+
+void registry_release(struct registry *registry, void *record)
+{
+    struct record *head = record;
+    store_relaxed(&head->generation, head->generation + 1);
+    pile_push(&registry->free, registry_array(registry), record);
+}
+
+void *registry_name(const struct registry *registry, const void *record)
+{
+    size_t index = (size_t)((const char *)record - registry->start) / registry->stride;
+    return (void *)(index << 32 | ((const struct record *)record)->generation);
+}
+
+void *registry_find(const struct registry *registry, const void *name)
+{
+    uint32_t generation = (uint32_t)(uintptr_t)name;
+    size_t index = (uintptr_t)name >> 32;
+    if (generation % 2 == 0 || index >= registry_count(registry))
+        return NULL;
+    struct record *record = registry_at(registry, index);
+    return load_relaxed(&record->generation) == generation ? record : NULL;
+}
+
+void registry_close(struct registry *registry)
+{
+    os_unmap(registry->start, registry->capacity * registry->stride);
+}

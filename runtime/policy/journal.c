@@ -1,0 +1,81 @@
+#include "policy/journal.h"
+
+#include "evacuation/evacuation.h"
+#include "heap/blocks.h"
+#include "os/probes.h"
+#include "os/wait.h"
+#include "policy/callbacks.h"
+
+static const char *const phase_names[PHASES] = {"roots",    "mark",     "sweep",
+                                                "relocate", "evacuate", "merge"};
+
+PER_HEAP static struct {
+    uint64_t cycles;
+    struct entry {
+        kgc_cycle cycle;
+        enum phase phase;
+        uint64_t phase_began_at;
+        uint64_t inner_ns; /* of this phase, spent in minor cycles */
+        size_t moved_before;
+    } entries[CYCLE_KINDS];
+    uint64_t phase_ns[CYCLE_KINDS][PHASES];
+} journal;
+
+void journal_begin(enum cycle_kind kind, const char *cause)
+{
+    struct entry *entry = &journal.entries[kind];
+    uint64_t now = now_ns();
+    *entry = (struct entry){.cycle = {.size = sizeof(kgc_cycle),
+                                      .number = ++journal.cycles,
+                                      .kind = kind == MINOR ? KGC_CYCLE_MINOR : KGC_CYCLE_MAJOR,
+                                      .cause = cause,
+                                      .start_ns = now,
+                                      .used_bytes_before = used_bytes()},
+                            .phase_began_at = now,
+                            .moved_before = moved_bytes()};
+    PROBE(cycle_start, entry->cycle.number, (int)entry->cycle.kind, cause);
+    callbacks_run(KGC_EVENT_CYCLE_START, &entry->cycle);
+}
+
+static void end_phase(enum cycle_kind kind)
+{
+    struct entry *entry = &journal.entries[kind];
+    uint64_t ns = now_ns() - entry->phase_began_at;
+    uint64_t *total = &journal.phase_ns[kind][entry->phase];
+    store_relaxed(total, *total + ns - entry->inner_ns);
+    PROBE(phase, entry->cycle.number, (int)entry->cycle.kind, phase_names[entry->phase],
+          entry->phase_began_at, ns);
+    entry->phase_began_at += ns;
+    entry->inner_ns = 0;
+}
+
+void journal_enter(enum cycle_kind kind, enum phase phase)
+{
+    end_phase(kind);
+    journal.entries[kind].phase = phase;
+}
+
+void journal_end(enum cycle_kind kind, size_t survived)
+{
+    end_phase(kind);
+    struct entry *entry = &journal.entries[kind];
+    kgc_cycle *cycle = &entry->cycle;
+    cycle->duration_ns = entry->phase_began_at - cycle->start_ns;
+    cycle->used_bytes_after = used_bytes();
+    cycle->survived_bytes = survived;
+    cycle->moved_bytes = moved_bytes() - entry->moved_before;
+    if (kind == MINOR)
+        journal.entries[MAJOR].inner_ns += cycle->duration_ns;
+    PROBE(cycle_end, cycle->number, (int)cycle->kind, cycle->start_ns, cycle->duration_ns);
+    callbacks_run(KGC_EVENT_CYCLE_END, cycle);
+}
+
+const kgc_cycle *journal_cycle(enum cycle_kind kind)
+{
+    return &journal.entries[kind].cycle;
+}
+
+uint64_t journal_phase_ns(enum cycle_kind kind, enum phase phase)
+{
+    return load_relaxed(&journal.phase_ns[kind][phase]);
+}
