@@ -162,7 +162,7 @@ static void overrun_into_a_reference(const void *unused)
     (void)unused;
     start_kgc("verify");
     struct account *account = kgc_new(&account_type);
-    memset(&account->history, 0x41, sizeof account->history);
+    memset(&account->history, 0x40, sizeof account->history);
     kgc_collect();
     kgc_keep_alive(account);
 }
