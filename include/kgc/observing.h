@@ -30,6 +30,16 @@ typedef struct kgc_stats {
     uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
     uint64_t added_mappings; /* a bound on those that merging and remapping have added */
     uint64_t external_bytes; /* from kgc_add_external_bytes */
+    /* Totals again: the wall time in each phase, of which major_mark_ns is one. */
+    uint64_t minor_roots_ns;
+    uint64_t minor_mark_ns;
+    uint64_t minor_sweep_ns;
+    uint64_t major_roots_ns;
+    uint64_t major_sweep_ns;
+    uint64_t major_relocate_ns;
+    uint64_t major_evacuate_ns;
+    uint64_t major_merge_ns;
+    uint64_t dropped_log_lines; /* because the log was slow, full or closed */
 } kgc_stats;
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
@@ -61,6 +71,10 @@ KGC_API_ int kgc_get_delays(kgc_delay kind, kgc_histogram *histogram, size_t siz
  * earlier reading `since` holds are left out; it may be NULL. No delays give 0. */
 KGC_API_ uint64_t kgc_histogram_percentile(const kgc_histogram *histogram,
                                            const kgc_histogram *since, double percent);
+
+/* Writes the statistics and delays as Prometheus text. As with snprintf, it writes at most `size`
+ * bytes, which end in a NUL, and returns the length of the whole text. */
+KGC_API_ size_t kgc_write_metrics(char *buffer, size_t size);
 
 /* ---- Kernel assists ---- */
 

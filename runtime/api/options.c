@@ -18,7 +18,20 @@
 #define BYTE_ORDER_MARK "\xef\xbb\xbf" /* options often come from a file */
 #define BLANKS " \t\r\v\f"
 
-enum kind { HEAP_SIZE, ANY_SIZE, TIME, WORKERS, CPUS, NICE, SIGNAL, COUNT, CHOICE, WISH, SWITCH };
+enum kind {
+    HEAP_SIZE,
+    ANY_SIZE,
+    TIME,
+    WORKERS,
+    CPUS,
+    NICE,
+    SIGNAL,
+    COUNT,
+    CHOICE,
+    WISH,
+    SWITCH,
+    LOG
+};
 
 static const char *const valid_values[] = {
     [HEAP_SIZE] = "a size from 8m to 1t, such as 512m, 4g or 1.5 GiB",
@@ -30,6 +43,8 @@ static const char *const valid_values[] = {
     [SIGNAL] = "SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
     [COUNT] = "a number from 0 to 1000000000",
     [SWITCH] = "on, off, true, false, yes, no, 1 or 0",
+    [LOG] = "stderr, stdout, off, or a path without quotes, in which %p is the process id and %% "
+            "is %. The format has its own option, log_format",
 };
 
 struct option {
@@ -62,6 +77,8 @@ static const struct option options[] = {
     {"generations", SWITCH, MEMBER(generations), {0}},
     {"compact", SWITCH, MEMBER(compact), {0}},
     {"pointer_update", CHOICE, MEMBER(pointer_update), {"lazy", "eager"}},
+    {"log", LOG, MEMBER(log), {0}},
+    {"log_format", CHOICE, MEMBER(log.format), {"text", "json"}},
     {"check", SWITCH, MEMBER(check), {0}},
     {"verify", SWITCH, MEMBER(verify), {0}},
     {"scribble", SWITCH, MEMBER(scribble), {0}},
@@ -70,7 +87,7 @@ static const struct option options[] = {
 };
 
 struct word_list {
-    char text[400];
+    char text[480];
 };
 
 static void list_word(struct word_list *list, const char *word)
@@ -98,7 +115,34 @@ static bool parse_wish(const struct option *option, const char *text, unsigned *
     return true;
 }
 
-static bool parse_value(const struct option *option, const char *text, void *member)
+static bool parse_log_path(const char *typed, size_t length, char path[PATH_MAX])
+{
+    if (!length || length >= PATH_MAX || *typed == '"' || *typed == '\'')
+        return false;
+    memcpy(path, typed, length);
+    path[length] = '\0';
+    for (const char *at = path; (at = strchr(at, '%')); at += 2) {
+        if (at[1] != 'p' && at[1] != '%')
+            return false;
+    }
+    return true;
+}
+
+/* A format's name is far more likely a slip for log_format than the name of a file. */
+static bool parse_log(const char *text, const char *typed, struct log_settings *log)
+{
+    bool is_on = true;
+    if (parse_switch(text, &is_on) || same_word(text, "stderr"))
+        log->target = is_on ? LOG_TO_STDERR : LOG_TO_NOWHERE;
+    else
+        log->target = same_word(text, "stdout") ? LOG_TO_STDOUT : LOG_TO_PATH;
+    return log->target != LOG_TO_PATH || (!same_word(text, "json") && !same_word(text, "text") &&
+                                          parse_log_path(typed, strlen(text), log->path));
+}
+
+/* `typed` starts with the same text, in the case in which it was typed. */
+static bool parse_value(const struct option *option, const char *text, const char *typed,
+                        void *member)
 {
     struct placement *placement = member;
     long number = 0;
@@ -132,6 +176,8 @@ static bool parse_value(const struct option *option, const char *text, void *mem
         return parse_wish(option, text, member);
     case SWITCH:
         return parse_switch(text, member);
+    case LOG:
+        return parse_log(text, typed, member);
     }
     return false;
 }
@@ -191,9 +237,10 @@ static int read_item(const struct source *source, char *item, struct settings *r
         if (++option == options + COUNT_OF(options))
             return reject_name(source, name);
     }
-    if (!value && (option->kind == SWITCH || option->kind == WISH))
+    const char *typed = value ? source->typed + (value - source->text) : "";
+    if (!value && (option->kind == SWITCH || option->kind == WISH || option->kind == LOG))
         value = "on";
-    if (!value || !parse_value(option, value, (char *)result + option->offset))
+    if (!value || !parse_value(option, value, typed, (char *)result + option->offset))
         return reject_value(source, option, value);
     return 0;
 }

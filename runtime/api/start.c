@@ -11,6 +11,7 @@
 #include "heap/spare.h"
 #include "marking/marking.h"
 #include "merging/pages.h"
+#include "observe/logbook.h"
 #include "os/callout.h"
 #include "os/report.h"
 #include "os/state.h"
@@ -89,6 +90,7 @@ static int start_threads(void)
 static void tear_down(void)
 {
     os_join_threads();
+    logbook_close();
     callbacks_close();
     made_types_close();
     spawned_close();
@@ -118,6 +120,8 @@ static int start(const char *options)
         error = build_heap();
     if (!error)
         error = open_assists();
+    if (!error)
+        error = logbook_open();
     if (!error)
         error = start_threads();
     if (error) {

@@ -8,9 +8,11 @@
 #include "heap/hashes.h"
 #include "heap/span_lists.h"
 #include "heap/spare.h"
+#include "observe/logbook.h"
 #include "os/report.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
+#include "policy/journal.h"
 #include "policy/pacer.h"
 #include "policy/settings.h"
 #include "threads/delays.h"
@@ -23,6 +25,18 @@ static void copy_out(void *to, size_t size, const void *from, size_t own_size)
 {
     memset(to, 0, size);
     memcpy(to, from, min_size(size, own_size));
+}
+
+static void read_phases(kgc_stats *stats)
+{
+    stats->minor_roots_ns = journal_phase_ns(MINOR, PHASE_ROOTS);
+    stats->minor_mark_ns = journal_phase_ns(MINOR, PHASE_MARK);
+    stats->minor_sweep_ns = journal_phase_ns(MINOR, PHASE_SWEEP);
+    stats->major_roots_ns = journal_phase_ns(MAJOR, PHASE_ROOTS);
+    stats->major_sweep_ns = journal_phase_ns(MAJOR, PHASE_SWEEP);
+    stats->major_relocate_ns = journal_phase_ns(MAJOR, PHASE_RELOCATE);
+    stats->major_evacuate_ns = journal_phase_ns(MAJOR, PHASE_EVACUATE);
+    stats->major_merge_ns = journal_phase_ns(MAJOR, PHASE_MERGE);
 }
 
 void kgc_get_stats(kgc_stats *stats, size_t size)
@@ -45,6 +59,8 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         all.moved_bytes = moved_bytes();
         pacer_read_totals(&all);
         cycles_read_totals(&all);
+        read_phases(&all);
+        all.dropped_log_lines = logbook_dropped_lines();
     }
     if (stats)
         copy_out(stats, size, &all, sizeof all);

@@ -16,6 +16,7 @@ PER_HEAP static struct {
         enum phase phase;
         uint64_t phase_began_at;
         uint64_t inner_ns; /* of this phase, spent in minor cycles */
+        uint64_t phase_ns[PHASES];
         size_t moved_before;
     } entries[CYCLE_KINDS];
     uint64_t phase_ns[CYCLE_KINDS][PHASES];
@@ -43,6 +44,7 @@ static void end_phase(enum cycle_kind kind)
     uint64_t ns = now_ns() - entry->phase_began_at;
     uint64_t *total = &journal.phase_ns[kind][entry->phase];
     store_relaxed(total, *total + ns - entry->inner_ns);
+    entry->phase_ns[entry->phase] += ns - entry->inner_ns;
     PROBE(phase, entry->cycle.number, (int)entry->cycle.kind, phase_names[entry->phase],
           entry->phase_began_at, ns);
     entry->phase_began_at += ns;
@@ -73,6 +75,16 @@ void journal_end(enum cycle_kind kind, size_t survived)
 const kgc_cycle *journal_cycle(enum cycle_kind kind)
 {
     return &journal.entries[kind].cycle;
+}
+
+const uint64_t *journal_cycle_phases(enum cycle_kind kind)
+{
+    return journal.entries[kind].phase_ns;
+}
+
+const char *phase_name(enum phase phase)
+{
+    return phase_names[phase];
 }
 
 uint64_t journal_phase_ns(enum cycle_kind kind, enum phase phase)

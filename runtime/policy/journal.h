@@ -21,8 +21,11 @@ void journal_begin(enum cycle_kind kind, const char *cause);
 void journal_enter(enum cycle_kind kind, enum phase phase);
 void journal_end(enum cycle_kind kind, size_t survived);
 const kgc_cycle *journal_cycle(enum cycle_kind kind);
+/* The nanoseconds that it has spent in each phase. */
+const uint64_t *journal_cycle_phases(enum cycle_kind kind);
 
-/* Any thread may call this. It is the total over cycles of that kind. */
+/* Any thread may call these. The first is the total over cycles of that kind. */
 uint64_t journal_phase_ns(enum cycle_kind kind, enum phase phase);
+const char *phase_name(enum phase phase);
 
 #endif

@@ -5,8 +5,18 @@
 #include "assists/assist.h"
 #include "os/thread.h"
 
+#include <limits.h>
+
 enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
 enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
+enum log_target { LOG_TO_NOWHERE, LOG_TO_STDERR, LOG_TO_STDOUT, LOG_TO_PATH };
+enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
+
+struct log_settings {
+    enum log_target target;
+    unsigned format;     /* enum log_format */
+    char path[PATH_MAX]; /* as it was typed, with its %p */
+};
 
 struct settings {
     size_t max_heap;
@@ -33,6 +43,8 @@ struct settings {
     bool scribble;
     bool stress_collect;
     bool stress_evacuate;
+
+    struct log_settings log;
 };
 
 /* Constant once kgc has started. */

@@ -1,0 +1,246 @@
+/* The collector puts an entry in a ring, or drops it if the ring is full. A thread that takes no
+ * signals writes the entries out, so whatever the file does, it does to that thread alone.
+ *
+ * Closing gives the writer a while to finish, and then cancels it. A file system can hold a thread
+ * beyond cancelling, so the book is not PER_HEAP: the last of the two to let go frees it. */
+#include "observe/logbook.h"
+
+#include "heap/chunks.h"
+#include "observe/log_file.h"
+#include "observe/log_lines.h"
+#include "os/wait.h"
+#include "policy/callbacks.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { RING = 1024 };
+
+#define PATIENCE (2 * SECOND)
+
+struct logbook {
+    enum log_format format;
+    struct placement placement;
+    struct log_file file;
+    pthread_t writer;
+    pid_t process; /* in which the writer runs, or 0 */
+    unsigned holders;
+
+    struct event changed;
+    bool is_closing;
+    uint64_t added;
+    uint64_t taken;
+    uint64_t dropped;
+    uint64_t reported;      /* of those */
+    uint64_t writing_since; /* or 0 */
+    struct cycle_entry ring[RING];
+};
+
+PER_HEAP static struct logbook *open_book; /* closing takes it, and so does exit */
+PER_HEAP static uint64_t dropped_lines;    /* a copy that outlives the book, for the statistics */
+
+static void drop_line(struct logbook *book)
+{
+    fetch_add(&book->dropped, 1);
+    fetch_add(&dropped_lines, 1);
+}
+
+static void add_entry(const kgc_cycle *cycle, void *context)
+{
+    struct logbook *book = context;
+    /* Acquire: pairs with write_entries, which has then finished with the place. */
+    if (book->added - load_acquire(&book->taken) == RING) {
+        drop_line(book);
+        return;
+    }
+    struct cycle_entry *entry = &book->ring[book->added % RING];
+    *entry = (struct cycle_entry){
+        .cycle = *cycle, .ended_at = wall_clock_ns(), .heap_bytes = committed_bytes()};
+    memcpy(entry->phase_ns, journal_cycle_phases(cycle->kind == KGC_CYCLE_MINOR ? MINOR : MAJOR),
+           sizeof entry->phase_ns);
+    store_release(&book->added, book->added + 1);
+    event_signal(&book->changed);
+}
+
+static bool write_line(struct logbook *book, const struct text *line)
+{
+    store_relaxed(&book->writing_since, now_ns());
+    bool is_written = log_file_write(&book->file, line);
+    store_relaxed(&book->writing_since, 0);
+    if (!is_written)
+        pthread_testcancel(); /* a writer that was left behind must not count for the next heap */
+    return is_written;
+}
+
+static void report_drops(struct logbook *book)
+{
+    uint64_t dropped = load_relaxed(&book->dropped);
+    if (dropped == book->reported)
+        return;
+    char buffer[LONGEST_LINE];
+    struct text line = {.buffer = buffer, .size = sizeof buffer};
+    add_dropped_line(&line, book->format, dropped);
+    if (write_line(book, &line))
+        book->reported = dropped;
+}
+
+static void write_entries(struct logbook *book)
+{
+    while (book->taken != load_acquire(&book->added)) {
+        report_drops(book);
+        char buffer[LONGEST_LINE];
+        struct text line = {.buffer = buffer, .size = sizeof buffer};
+        add_cycle_line(&line, book->format, &book->ring[book->taken % RING]);
+        if (!write_line(book, &line))
+            drop_line(book);
+        store_release(&book->taken, book->taken + 1);
+    }
+}
+
+static void let_go(struct logbook *book)
+{
+    if (fetch_sub(&book->holders, 1) > 1)
+        return;
+    log_file_close(&book->file);
+    free(book);
+}
+
+/* Also runs when the writer is cancelled. Losses that the log could not be told of go to stderr. */
+static void end_writing(struct logbook **held)
+{
+    struct logbook *book = *held;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
+    uint64_t lost = load_relaxed(&book->dropped) + load_relaxed(&book->added) - book->taken;
+    struct pollfd errors = {.fd = STDERR_FILENO, .events = POLLOUT};
+    if (lost != book->reported && poll(&errors, 1, 0) == 1 && errors.revents == POLLOUT)
+        fail(EIO, "the log was slow, full or closed. Lines dropped: %lu", lost);
+    let_go(book);
+}
+
+static void *run_writer(void *context)
+{
+    struct logbook *book __attribute__((cleanup(end_writing))) = context;
+    /* Starting the collector's thread reports a placement that is refused. */
+    const struct placement *placement = &book->placement;
+    if (CPU_COUNT(&placement->cpus))
+        sched_setaffinity(0, sizeof placement->cpus, &placement->cpus);
+    if (placement->sets_nice)
+        setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice);
+    prctl(PR_SET_NAME, "kgc-log");
+    for (;;) {
+        uint32_t ticket = event_ticket(&book->changed);
+        bool is_closing = load_acquire(&book->is_closing);
+        write_entries(book);
+        if (is_closing)
+            break;
+        event_wait(&book->changed, ticket, NEVER);
+    }
+    report_drops(book);
+    return NULL;
+}
+
+/* Not with os_start_thread, whose threads are waited for without a limit. */
+static int start_writer(struct logbook *book)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    book->holders = 2;
+    int error = pthread_create(&book->writer, NULL, run_writer, book);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (error) {
+        book->holders = 1;
+        return fail(error, "cannot start the thread kgc-log: %s. Raise ulimit -u.",
+                    strerror(error));
+    }
+    book->process = getpid();
+    return 0;
+}
+
+static bool writer_ends_within(const struct logbook *book, uint64_t ns)
+{
+    uint64_t time = wall_clock_ns() + ns;
+    struct timespec deadline = {(time_t)(time / SECOND), (long)(time % SECOND)};
+    return pthread_timedjoin_np(book->writer, NULL, &deadline) == 0;
+}
+
+/* A write that is already stuck has used up some of the patience. */
+static void stop_writer(struct logbook *book)
+{
+    if (book->process != getpid())
+        return;
+    uint64_t since = load_relaxed(&book->writing_since);
+    store_release(&book->is_closing, true);
+    event_signal(&book->changed);
+    if (writer_ends_within(book, excess(PATIENCE, since ? now_ns() - since : 0)))
+        return;
+    pthread_cancel(book->writer);
+    if (!writer_ends_within(book, PATIENCE / 2))
+        pthread_detach(book->writer);
+}
+
+int logbook_open(void)
+{
+    if (settings.log.target == LOG_TO_NOWHERE)
+        return 0;
+    struct logbook *book = calloc(1, sizeof *book);
+    if (!book || !callbacks_add(KGC_EVENT_CYCLE_END, add_entry, book)) {
+        free(book);
+        return fail(ENOMEM, "no memory for the log");
+    }
+    book->format = settings.log.format;
+    book->placement = settings.placement;
+    book->holders = 1;
+    int error = log_file_open(&book->file, &settings.log);
+    if (!error)
+        error = start_writer(book);
+    store_release(&open_book, book);
+    return error;
+}
+
+int logbook_restart_in_child(void)
+{
+    struct logbook *book = open_book;
+    if (!book)
+        return 0;
+    book->process = 0;
+    book->holders = 1;
+    book->changed = (struct event){0};
+    book->taken = book->added;
+    book->dropped = book->reported = book->writing_since = dropped_lines = 0;
+    int error = log_file_reopen(&book->file, &settings.log);
+    int thread_error = start_writer(book);
+    return error ? error : thread_error;
+}
+
+void logbook_close(void)
+{
+    struct logbook *book = exchange(&open_book, NULL);
+    if (!book)
+        return;
+    stop_writer(book);
+    let_go(book);
+}
+
+/* This follows the program's own exit handlers and destructors. The collector is still running, so
+ * the book stays. */
+__attribute__((destructor(101))) static void finish_at_exit(void)
+{
+    struct logbook *book = exchange(&open_book, NULL);
+    if (book)
+        stop_writer(book);
+}
+
+uint64_t logbook_dropped_lines(void)
+{
+    return load_relaxed(&dropped_lines);
+}
