@@ -38,7 +38,7 @@ KGC_API_ void kgc_handle_set(kgc_handle *handle, void *value);
 KGC_API_ void kgc_handle_free(kgc_handle *handle);
 
 /* Keeps an object alive and at its address until each pin is undone. Meanwhile a plain pointer to
- * it may be kept anywhere. Returns 0 or a negative errno. */
+ * it may be kept anywhere, and used for as long as the pin lasts. Returns 0 or a negative errno. */
 KGC_API_ int kgc_pin(void *object);
 KGC_API_ void kgc_unpin(void *object);
 
@@ -107,9 +107,10 @@ KGC_API_ void kgc_weak_table_each(const kgc_weak_table *table,
                                   bool (*visit)(void *key, void *value, void *data), void *data);
 
 /* ---- Finalizers ----
- * A cycle that finds the object unreachable first clears the weak references to it, and to all
- * that only it leads to. It then keeps them all, and queues the finalizer. Finalizers run once and
- * in no set order, those of a cycle of objects too. One that stores its object revives it. */
+ * A cycle that finds the object dead first clears the program's weak references to all that it
+ * found dead. It then keeps the object and all that it leads to, and queues the finalizer.
+ * Finalizers run once and in no set order, those of a cycle of objects too. One that stores its
+ * object revives it. */
 
 typedef struct kgc_finalizer kgc_finalizer;
 
@@ -129,7 +130,8 @@ KGC_API_ int kgc_finalizer_fd(void);
 typedef struct kgc_tracer kgc_tracer;
 /* A callback that calls kgc_trace_slots on each of the object's references, as far as its contents
  * now say. It runs on any thread, beside the program, and may meet an object that is still zero.
- * Write what makes a word a slot before storing to it, and never use it for anything else again. */
+ * Write what makes a word a slot before storing to it, store NULL before it stops being one, and
+ * never use it for anything else. */
 typedef void kgc_trace_function(const void *object, kgc_tracer *tracer);
 
 /* The slots must lie in the object. */
@@ -204,8 +206,8 @@ KGC_API_ int kgc_request_cycle(kgc_cycle_kind kind);
 KGC_API_ void kgc_add_external_bytes(ptrdiff_t bytes);
 
 /* Called by a thread whose allocation of `size` bytes is about to fail. It may use all of kgc, and
- * returns true to try again. Its own allocations fail without calling it. It may throw, but not
- * longjmp. NULL removes it. */
+ * returns true to try again. Its own allocations fail without calling it. It may throw or
+ * longjmp, but not switch stacks. NULL removes it. */
 KGC_API_ void kgc_set_out_of_memory_handler(bool (*handler)(size_t size, void *data), void *data);
 
 #ifdef __cplusplus

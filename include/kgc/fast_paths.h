@@ -89,6 +89,20 @@ KGC_API_ KGC_RARE_ void *kgc_load_value_slow_(const kgc_ref *slot);
 KGC_API_ KGC_RARE_ void kgc_store_value_slow_(kgc_ref *slot, void *value);
 KGC_API_ void kgc_poll_slow_(void);
 
+#ifdef KGC_IS_LIBRARY_
+KGC_API_ void kgc_check_header_(unsigned major, unsigned minor, size_t paths_size);
+#else
+/* Weak, so that including the header does not call for the library. */
+KGC_API_ __attribute__((weak)) void kgc_check_header_(unsigned major, unsigned minor,
+                                                      size_t paths_size);
+
+__attribute__((constructor(101))) static void kgc_offer_header_(void)
+{
+    if (kgc_check_header_)
+        kgc_check_header_(KGC_VERSION_MAJOR, KGC_VERSION_MINOR, sizeof(struct kgc_thread_));
+}
+#endif
+
 /* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
  * the limit is read sends us to the library. One that comes later counts the cell at the cursor
  * as allocated, and finds `object` in a register: an empty object that this thread holds. */

@@ -1,6 +1,7 @@
 /* The calls that take part in cycles: callbacks, constraints, requests and external memory. */
 #include "api/barrier.h"
 #include "marking/marking.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/callbacks.h"
 #include "policy/collector.h"
@@ -18,7 +19,10 @@ struct change {
 static void *apply_parked(void *argument)
 {
     const struct change *change = argument;
-    return change->apply(change->event, change->function, change->data) ? argument : NULL;
+    fork_gate_enter();
+    bool is_applied = change->apply(change->event, change->function, change->data);
+    fork_gate_leave();
+    return is_applied ? argument : NULL;
 }
 
 int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data)

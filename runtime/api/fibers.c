@@ -18,6 +18,11 @@ kgc_stack *kgc_add_stack(void *low, size_t size)
 {
     if (try_to_enter(__func__))
         return leave_with(0);
+    if (own_mutator->fake_stack) {
+        fail(ENOTSUP, "kgc_add_stack cannot follow fibers into AddressSanitizer's fake stacks. Set "
+                      "ASAN_OPTIONS=detect_stack_use_after_return=0.");
+        return leave_with(0);
+    }
     struct stack_bounds bounds = {(uintptr_t)low, (uintptr_t)low + size};
     if (low && bounds.high > bounds.low && !heap_contains(bounds.low))
         return leave_with_stack(fibers_add(bounds));

@@ -2,6 +2,7 @@
 #include "marking/finalizers.h"
 
 #include "api/barrier.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/settings.h"
 
@@ -40,8 +41,9 @@ bool kgc_cancel_finalizer(kgc_finalizer *finalizer)
     return record && compare_and_swap(&record->armed, &name, NULL);
 }
 
-/* Returns false if the queue is empty. The record is freed first, since the function may throw. */
-static bool run_next(size_t *count)
+/* Returns false if the queue is empty. The record is freed first, since the function may throw.
+ * Not inline, since it may also switch fibers and come back on another thread. */
+static NOINLINE bool run_next(size_t *count)
 {
     struct mutator *self = enter("kgc_run_finalizers");
     struct finalizer *finalizer = finalizers_next();
@@ -76,7 +78,9 @@ int kgc_finalizer_fd(void)
     int result = attach_for(__func__);
     if (result)
         return result;
+    fork_gate_enter();
     result = finalizers_descriptor();
+    fork_gate_leave();
     return result < 0
                ? fail(-result, "cannot create the finalizers' descriptor: %s", strerror(-result))
                : result;

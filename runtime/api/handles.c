@@ -78,8 +78,8 @@ int kgc_pin(void *object)
 
 void kgc_unpin(void *object)
 {
-    struct mutator *self = enter(__func__);
-    if (is_object((uintptr_t)object) && !pins_remove((uintptr_t)object, status_of(self).round))
+    enter(__func__);
+    if (is_object((uintptr_t)object) && !pins_remove((uintptr_t)object))
         fatal("kgc_unpin got %p, which is not pinned", object);
     leave();
 }

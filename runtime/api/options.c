@@ -1,9 +1,11 @@
 #include "api/options.h"
 
 #include "api/values.h"
+#include "evacuation/relocation.h"
 #include "heap/layout.h"
 #include "marking/crew.h"
 #include "os/host.h"
+#include "os/memory.h"
 #include "os/report.h"
 #include "os/wait.h"
 
@@ -65,6 +67,7 @@ static const struct option options[] = {
     {"worker_cpus", CPUS, MEMBER(placement), {0}},
     {"worker_nice", NICE, MEMBER(placement), {0}},
     {"signal", SIGNAL, MEMBER(signal), {0}},
+    {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
     {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},
     {"userfaultfd", WISH, MEMBER(wishes[USERFAULTFD]), {"auto", "on", "off", "user_only"}},
     {"module", WISH, MEMBER(wishes[MODULE]), {"auto", "on", "off"}},
@@ -336,6 +339,11 @@ int read_options(const char *options_text, const char *environment, struct setti
     if (error)
         return error;
     struct host host = host_measure();
+    /* Holding or freeing a page must not touch another block. */
+    if (os_page_size() > BLOCK) {
+        result->merge = false;
+        result->relocate = RELOCATE_NONE;
+    }
     result->scribble |= result->check;
     if (result->max_mappings == SIZE_MAX)
         result->max_mappings = host.mappings / 2;

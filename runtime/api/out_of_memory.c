@@ -1,6 +1,7 @@
 #include "api/out_of_memory.h"
 
 #include "api/entry.h"
+#include "os/escape.h"
 #include "os/report.h"
 #include "policy/settings.h"
 
@@ -29,22 +30,34 @@ void out_of_memory_report(size_t size)
                  describe_size(settings.max_heap).text);
 }
 
-static void end_handler(const struct handler *unused)
+static void end_handler(void)
 {
-    (void)unused;
     is_in_handler = false;
 }
 
-/* The handler may throw. */
+struct question {
+    struct handler handler;
+    size_t size;
+};
+
+static void *call_handler(void *argument)
+{
+    const struct question *question = argument;
+    return question->handler.function(question->size, question->handler.data) ? argument : NULL;
+}
+
 static bool ask_handler(size_t size)
 {
     pthread_mutex_lock(&lock);
-    struct handler asked __attribute__((cleanup(end_handler))) = installed;
+    struct question question = {installed, size};
     pthread_mutex_unlock(&lock);
+    if (!question.handler.function)
+        return false;
     is_in_handler = true;
     leave();
-    bool retries = asked.function && asked.function(size, asked.data);
+    bool retries = call_or_escape(call_handler, &question, end_handler);
     enter("allocating");
+    end_handler();
     return retries;
 }
 

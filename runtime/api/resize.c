@@ -6,6 +6,7 @@
 #include "debug/check.h"
 #include "heap/blocks.h"
 #include "heap/weak_types.h"
+#include "os/fork_gate.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 
@@ -37,7 +38,10 @@ static bool grow_in_place(const struct resizing *resizing)
 
 static void *prepare_parked(void *graft)
 {
-    return graft_prepare(graft) ? graft : NULL;
+    fork_gate_enter();
+    bool is_prepared = graft_prepare(graft);
+    fork_gate_leave();
+    return is_prepared ? graft : NULL;
 }
 
 /* References may change places in bulk only while no marking runs. The new object is then young,

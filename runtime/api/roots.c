@@ -3,6 +3,7 @@
 
 #include "api/entry.h"
 #include "os/callout.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 
 #include <errno.h>
@@ -29,11 +30,13 @@ int kgc_add_roots(kgc_ref *slots, size_t count)
     if (error)
         return error;
     /* Slots that are roots already need not be zero, and deserve the more exact message. */
+    fork_gate_enter();
     error = roots_contain(slots) ? -EEXIST : check_range(slots, count);
-    if (error == -EINVAL)
-        return error;
     if (!error)
         error = roots_add(slots, count);
+    fork_gate_leave();
+    if (error == -EINVAL)
+        return error;
     if (error == -EEXIST)
         return fail(EEXIST, "kgc_add_roots got slots at %p that overlap registered roots",
                     (void *)slots);
@@ -42,7 +45,9 @@ int kgc_add_roots(kgc_ref *slots, size_t count)
 
 static void *remove_parked(void *slots)
 {
+    fork_gate_enter();
     roots_remove(slots);
+    fork_gate_leave();
     return NULL;
 }
 
@@ -52,7 +57,10 @@ void kgc_remove_roots(kgc_ref *slots)
     if (!slots)
         return;
     forbid_in_callout(__func__);
-    if (!roots_find(slots, &count)) {
+    fork_gate_enter();
+    bool is_found = roots_find(slots, &count);
+    fork_gate_leave();
+    if (!is_found) {
         fail(ENOENT, "kgc_remove_roots got %p, which is not registered", (void *)slots);
         return;
     }

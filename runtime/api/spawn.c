@@ -2,6 +2,7 @@
 #include "api/spawn.h"
 
 #include "api/entry.h"
+#include "os/fork_gate.h"
 #include "os/registry.h"
 #include "os/report.h"
 
@@ -21,10 +22,11 @@ struct spawned {
 
 PER_HEAP static struct registry threads = REGISTRY_OF(struct spawned);
 PER_HEAP static size_t thread_count;
+static THREAD_LOCAL struct spawned *own_record;
 
 static void release(struct spawned *spawned)
 {
-    kgc_handle_free(spawned->value);
+    kgc_handle_free(exchange(&spawned->value, NULL));
     registry_release(&threads, spawned);
     fetch_sub(&thread_count, 1);
 }
@@ -38,6 +40,7 @@ static void let_go(struct spawned *const *spawned)
 static void *run(void *record)
 {
     struct spawned *spawned __attribute__((cleanup(let_go))) = record;
+    own_record = spawned;
     void *argument = kgc_handle_get(spawned->value);
     kgc_handle_set(spawned->value, NULL);
     kgc_handle_set(spawned->value, spawned->function(argument));
@@ -61,7 +64,9 @@ kgc_thread *kgc_thread_start(void *(*function)(void *), void *argument,
              function ? "detached attributes. Use kgc_thread_release." : "NULL for a function");
         return NULL;
     }
+    fork_gate_enter();
     struct spawned *spawned = registry_take(&threads, MOST_THREADS);
+    fork_gate_leave();
     int error = ENOMEM;
     if (spawned) {
         fetch_add(&thread_count, 1);
@@ -114,6 +119,18 @@ void kgc_thread_release(kgc_thread *thread)
 size_t spawned_count(void)
 {
     return load_ordered(&thread_count);
+}
+
+/* Their handles keep what they held, since a thread may have been cut off while freeing one. */
+void spawned_after_fork(void)
+{
+    thread_count = 0;
+    for (size_t i = 0; i < registry_count(&threads); i++) {
+        struct spawned *spawned = registry_at(&threads, i);
+        spawned->is_claimed = true;
+        spawned->holders = 1;
+        thread_count += spawned == own_record;
+    }
 }
 
 void spawned_close(void)

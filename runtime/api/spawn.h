@@ -1,4 +1,4 @@
-/* What shutting down needs to know of the threads from kgc_thread_start. */
+/* What shutting down and fork need to know of the threads from kgc_thread_start. */
 #ifndef KGC_API_SPAWN_H
 #define KGC_API_SPAWN_H
 
@@ -6,6 +6,8 @@
 
 /* Those that are running, or are still to be joined. */
 size_t spawned_count(void);
+/* In a forked child, where none can be joined. */
+void spawned_after_fork(void);
 void spawned_close(void);
 
 #endif

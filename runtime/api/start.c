@@ -1,5 +1,8 @@
 /* Starting kgc, by kgc_init or on first use, and shutting it down. */
+#include "api/start.h"
+
 #include "api/entry.h"
+#include "api/linking.h"
 #include "api/options.h"
 #include "api/spawn.h"
 #include "assists/guard.h"
@@ -28,20 +31,10 @@
 
 PER_HEAP struct settings settings;
 
-static enum { NOT_STARTED, STARTED, FORKED } state;
-/* Starting and shutting down write, and attaching reads. */
+static enum { NOT_STARTED, STARTED, HEAPLESS } state;
+static const char *heapless_because;
+/* Starting, shutting down and fork write, and attaching reads. */
 static pthread_rwlock_t start_lock = PTHREAD_RWLOCK_INITIALIZER;
-
-static void abandon_in_child(void)
-{
-    if (!has_started())
-        return;
-    store_relaxed(&state, FORKED);
-    mutator_abandon();
-    layout_close_files();
-    guards_close();
-    module_remapper_close();
-}
 
 static int build_heap(void)
 {
@@ -53,37 +46,41 @@ static int build_heap(void)
         return error;
     chunks_init(settings.max_heap);
     blocks_init(settings.max_heap);
-    return segments_map(settings.max_heap);
+    error = segments_map(settings.max_heap);
+    return error ? error : pages_map();
 }
 
-static int open_assists(void)
+int open_assists(void)
 {
     assists_init(settings.wishes);
     mappings_init(settings.max_mappings);
     guards_open();
     release_ring_open();
-    int error = backing_open();
-    if (!error)
-        error = pages_map();
-    /* Only a commit shows whether there are huge pages. */
-    if (!error && settings.wishes[HUGE_PAGES] == WISH_ON)
-        spare_commit();
-    return error ? error : assists_check_forced();
+    return backing_open();
 }
 
-static int start_threads(void)
+void close_assists(void)
+{
+    release_ring_close();
+    module_remapper_close();
+    guards_close();
+}
+
+static int check_assists(void)
+{
+    /* Only a commit shows whether there are huge pages. */
+    if (settings.wishes[HUGE_PAGES] == WISH_ON)
+        spare_commit();
+    return assists_check_forced();
+}
+
+int start_threads(void)
 {
     answers_init(settings.check);
     int error = mutators_init();
     if (!error)
-        error = collector_start();
-    if (!error)
         error = pager_start();
-    static bool has_fork_handler;
-    if (!error && !has_fork_handler &&
-        !(has_fork_handler = !pthread_atfork(NULL, NULL, abandon_in_child)))
-        error = fail(ENOMEM, "no memory to register a fork handler");
-    return error;
+    return error ? error : collector_start();
 }
 
 /* Undoes a start, even one that failed half way. No thread may be attached. */
@@ -101,9 +98,7 @@ static void tear_down(void)
     handshakes_close();
     mutators_close();
     pages_unmap();
-    module_remapper_close();
-    release_ring_close();
-    guards_close();
+    close_assists();
     segments_unmap();
     layout_unmap();
     state_restore();
@@ -112,14 +107,16 @@ static void tear_down(void)
 /* A failure leaves nothing behind, so it can be tried again. */
 static int start(const char *options)
 {
-    int error = state_save();
-    if (error)
+    int error = check_linking();
+    if (error || (error = state_save()))
         return error;
     error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
     if (!error)
         error = build_heap();
     if (!error)
         error = open_assists();
+    if (!error)
+        error = check_assists();
     if (!error)
         error = logbook_open();
     if (!error)
@@ -134,22 +131,34 @@ static int start(const char *options)
     return 0;
 }
 
-/* Returns the thread's cancellation state, for end_change. */
-static int begin_change(void)
+int begin_change(void)
 {
-    if (load_acquire(&state) == FORKED)
-        fatal("a forked child used kgc, but the heap stays with its parent. Call exec, or fork "
-              "before kgc starts.");
+    if (load_acquire(&state) == HEAPLESS)
+        fatal("a forked child used kgc, but has no heap: %s", heapless_because);
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_rwlock_wrlock(&start_lock);
     return cancel_state;
 }
 
-static void end_change(int cancel_state)
+void end_change(int cancel_state)
 {
     pthread_rwlock_unlock(&start_lock);
     pthread_setcancelstate(cancel_state, NULL);
+}
+
+void start_after_fork(const char *why_heapless)
+{
+    pthread_rwlock_init(&start_lock, NULL);
+    if (!why_heapless || state == HEAPLESS)
+        return;
+    heapless_because = why_heapless;
+    state = HEAPLESS;
+}
+
+bool is_heapless(void)
+{
+    return load_acquire(&state) == HEAPLESS;
 }
 
 /* Returns 1 if kgc had started before. */
@@ -158,6 +167,7 @@ static int start_once(const char *options)
     if (has_started())
         return 1;
     int saved = errno;
+    stay_loaded();
     int cancel_state = begin_change();
     int result = has_started() ? 1 : start(options);
     end_change(cancel_state);

@@ -9,6 +9,7 @@
 #include "heap/span_lists.h"
 #include "heap/spare.h"
 #include "observe/logbook.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
@@ -75,11 +76,13 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
         return error;
     if (index >= ASSISTS)
         return fail_quietly(ENOENT, "there are only %d assists", ASSISTS);
+    fork_gate_enter();
     /* Only a commit shows whether there are huge pages. */
     if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))
         spare_commit();
     kgc_assist description;
     assist_describe(index, &description);
+    fork_gate_leave();
     copy_out(assist, size, &description, sizeof description);
     return 0;
 }

@@ -1,6 +1,7 @@
 /* Types made at run time. */
 #include "api/entry.h"
 #include "heap/made_types.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 
 #include <errno.h>
@@ -105,7 +106,10 @@ const kgc_type *kgc_make_type(const kgc_layout *layout, size_t size)
         return NULL;
     }
     struct made_type *made = make(&own);
-    if (made && made_types_add(made))
+    fork_gate_enter();
+    bool is_added = made && made_types_add(made);
+    fork_gate_leave();
+    if (is_added)
         return &made->type;
     free(made);
     fail_quietly(ENOMEM, "no memory for a type");

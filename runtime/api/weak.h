@@ -8,4 +8,6 @@
 void require_type(const void *object, const kgc_type *type, const char *call);
 void write_weakly(kgc_weak *weak, void *target, const char *call);
 
+void weak_tables_after_fork(void);
+
 #endif

@@ -3,19 +3,29 @@
  * hashes, so a search or a rebuild does not read other keys, which would keep them alive. */
 #include "api/entry.h"
 #include "api/weak.h"
+#include "heap/hashes.h"
 #include "os/callout.h"
 #include "os/report.h"
 
 #include <errno.h>
+#include <string.h>
 
 enum { SMALLEST_CAPACITY = 8 };
 
 struct kgc_weak_table {
     kgc_ref entries; /* a power of two of them, at most three quarters used; or NULL */
     size_t used;
-    pthread_mutex_t lock; /* whoever holds it or waits for it keeps the table from moving */
 };
 KGC_DEFINE_TYPE(table_type, kgc_weak_table, entries);
+
+/* Writers' locks, by the table's address, which cannot change while one holds it. They lie outside
+ * the tables so that a forked child can reset them. glibc's mutexes start as zeros. */
+static pthread_mutex_t locks[128];
+
+void weak_tables_after_fork(void)
+{
+    memset(locks, 0, sizeof locks);
+}
 
 static bool is_tombstone(const kgc_ephemeron *entry)
 {
@@ -67,18 +77,24 @@ size_t kgc_weak_table_count(const kgc_weak_table *table)
     return count_entries(kgc_load(&table->entries));
 }
 
+/* Not inline, since `visit` may switch fibers and come back on another thread. */
+static NOINLINE bool visit_entry(const kgc_ref *slot,
+                                 bool (*visit)(void *key, void *value, void *data), void *data)
+{
+    const kgc_ephemeron *entry = kgc_load(slot);
+    void *key = entry ? kgc_ephemeron_key(entry) : NULL;
+    void *value = key ? kgc_ephemeron_value(entry) : NULL;
+    return !value || visit(key, value, data);
+}
+
 void kgc_weak_table_each(const kgc_weak_table *table,
                          bool (*visit)(void *key, void *value, void *data), void *data)
 {
     require_type(table, &table_type, __func__);
     const kgc_ref *entries = kgc_load(&table->entries);
-    for (size_t i = 0, capacity = kgc_count_of(entries); i < capacity; i++) {
-        const kgc_ephemeron *entry = kgc_load(&entries[i]);
-        void *key = entry ? kgc_ephemeron_key(entry) : NULL;
-        void *value = key ? kgc_ephemeron_value(entry) : NULL;
-        if (value && !visit(key, value, data))
-            break;
-    }
+    for (size_t i = 0, capacity = kgc_count_of(entries);
+         i < capacity && visit_entry(&entries[i], visit, data);)
+        i++;
     kgc_keep_alive(entries);
 }
 
@@ -94,7 +110,7 @@ struct write {
 
 static void rebuild(kgc_weak_table *table, const kgc_ref *from, kgc_ref *to)
 {
-    table->used = 0;
+    size_t used = 0;
     for (size_t i = 0, capacity = kgc_count_of(from); i < capacity; i++) {
         kgc_ephemeron *entry = kgc_load(&from[i]);
         if (!entry || is_tombstone(entry))
@@ -102,10 +118,11 @@ static void rebuild(kgc_weak_table *table, const kgc_ref *from, kgc_ref *to)
         kgc_ref *vacancy = NULL;
         search(to, NULL, entry->hash, &vacancy);
         kgc_store(vacancy, entry);
-        table->used++;
+        used++;
     }
     kgc_keep_alive(from);
     kgc_store(&table->entries, to);
+    table->used = used;
 }
 
 /* Returns false if it needs something allocated. */
@@ -150,9 +167,9 @@ static bool allocate_for(struct write *write)
     return write->entry;
 }
 
-static void *lock_parked(void *table)
+static void *lock_parked(void *lock)
 {
-    pthread_mutex_lock(&((kgc_weak_table *)table)->lock);
+    pthread_mutex_lock(lock);
     return NULL;
 }
 
@@ -163,12 +180,13 @@ int kgc_weak_table_set(kgc_weak_table *table, void *key, void *value)
     if (!key)
         return fail(EINVAL, "kgc_weak_table_set got NULL for a key");
     struct write write = {.key = key, .value = value, .hash = kgc_identity_hash(key)};
+    pthread_mutex_t *lock = &locks[mix_bits((uintptr_t)table) % COUNT_OF(locks)];
     bool is_done = false;
     do {
-        if (pthread_mutex_trylock(&table->lock) != 0)
-            kgc_call_blocking(lock_parked, table);
+        if (pthread_mutex_trylock(lock) != 0)
+            kgc_call_blocking(lock_parked, lock);
         is_done = try_to_write(table, &write);
-        pthread_mutex_unlock(&table->lock);
+        pthread_mutex_unlock(lock);
     } while (!is_done && allocate_for(&write));
     kgc_keep_alive(key);
     kgc_keep_alive(table);

@@ -10,6 +10,12 @@
 #include "os/report.h"
 #include "threads/request.h"
 
+#ifdef __x86_64__
+enum { ADDRESS_WIDTH = 47 }; /* unless a program asks for more */
+#else
+enum { ADDRESS_WIDTH = 48 };
+#endif
+
 struct walk {
     const struct verification *asked;
     uintptr_t good_colour;
@@ -59,7 +65,7 @@ static void verify_header(const struct walk *walk, const struct span *span, uint
 {
     uintptr_t header = object_header(object);
     uintptr_t kind = header & HEADER_KIND_BITS;
-    bool could_be_type = kind >= 4 * KIB && kind >> 47 == 0 && !heap_contains(kind);
+    bool could_be_type = kind >= 4 * KIB && kind >> ADDRESS_WIDTH == 0 && !heap_contains(kind);
     if ((kind > KGC_REFS_KIND_ && !could_be_type) ||
         shape_size(object_shape(object)) > span->geometry.cell - HEADER)
         fatal("heap verification failed %s: the object at %p has the bad header %#lx. Was the "

@@ -4,6 +4,7 @@
 #include "heap/hashes.h"
 #include "heap/object.h"
 #include "heap/ref.h"
+#include "os/memory.h"
 
 #include <string.h>
 
@@ -48,17 +49,6 @@ static uintptr_t cell_for_copy(const struct copier *copier, unsigned size_class)
             return 0;
         allocator_own_blocks(allocator, size_class, start);
     }
-}
-
-/* The source may have been freed and reused by now. The length comes from the table. */
-READS_RACILY static void copy_words(uintptr_t to, uintptr_t from, size_t size)
-{
-#if UNDER_TSAN /* which would intercept memcpy */
-    for (size_t at = 0; at < size; at += sizeof at)
-        *(uintptr_t *)(to + at) = *(volatile uintptr_t *)(from + at);
-#else
-    memcpy((void *)to, (const void *)from, size);
-#endif
 }
 
 static size_t cards_in_cell(uintptr_t object, size_t cell)
@@ -121,7 +111,7 @@ void copy_part(uintptr_t to, uintptr_t from, struct range part)
 {
     struct signing signing = {to - from, in_collector_view(0)};
     struct range source = {part.from - signing.distance, part.to - signing.distance};
-    copy_words(in_collector_view(part.from), source.from, part.to - part.from);
+    copy_racily(in_collector_view(part.from), source.from, part.to - part.from);
     if (unlikely(heap.signs_refs))
         sign_copy(from, object_shape(from), source, signing);
 }
@@ -140,7 +130,8 @@ uintptr_t settle_object(const struct copier *copier, const struct forwarding *ta
         return propose_address(entry, object);
 
     size_t cell = table->geometry.cell;
-    copy_words(copy - HEADER, object - HEADER, cell);
+    /* The source may have been freed and reused by now. The length comes from the table. */
+    copy_racily(copy - HEADER, object - HEADER, cell);
     bool may_point_to_young = has_dirty_card(object, cell);
     if (unlikely(heap.signs_refs)) {
         /* If the entry is still empty, the source was not freed and the header is real. */

@@ -1,6 +1,7 @@
 #include "heap/backing.h"
 
 #include "assists/assist.h"
+#include "heap/clone.h"
 #include "os/memory.h"
 
 #include <errno.h>
@@ -21,10 +22,15 @@ int backing_open(void)
     struct remap_target target = {heap.files[FIXED_ARENA], heap.base + heap.arena_size,
                                   heap.arena_size};
     remapper = module_remapper_open(target);
-    if (remapper)
+    if (remapper) {
+        os_keep_from_core_dumps(target.view, target.size);
         return 0;
+    }
     /* The module may have failed after sealing the file. */
-    int error = os_file_is_sealed(target.file) ? layout_map_arena(FIXED_ARENA) : 0;
+    int error =
+        os_file_is_sealed(target.file)
+            ? layout_map_arena(FIXED_ARENA, clone_arena(FIXED_ARENA, in_collector_view(0), NULL))
+            : 0;
     target.file = heap.files[FIXED_ARENA];
     remapper = userfault_remapper_open(target);
     return error;
@@ -60,7 +66,9 @@ static size_t file_offset(size_t chunk)
 /* The kernel may have no huge page free just now, so each commit tries again. */
 static bool commit_huge_page(size_t chunk)
 {
-    bool is_huge = os_commit(heap.files[MAIN_ARENA], file_offset(chunk), 1) &&
+    errno = EINVAL; /* with larger pages, a huge page is larger than a chunk */
+    bool is_huge = os_page_size() == 4 * KIB &&
+                   os_commit(heap.files[MAIN_ARENA], file_offset(chunk), 1) &&
                    os_collapse(heap.base + chunk * CHUNK, CHUNK);
     if (exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES))
         return is_huge;

@@ -1,6 +1,9 @@
 #include "heap/chunks.h"
 
 #include "heap/backing.h"
+#include "heap/dump.h"
+#include "os/headroom.h"
+#include "os/memory.h"
 
 #include <errno.h>
 
@@ -38,6 +41,11 @@ bool chunk_claim(size_t chunk)
     uint8_t vacant = VACANT;
     if (!compare_and_swap(&heap.chunk_states[chunk], &vacant, CLAIMED))
         return false;
+    /* A debugger needs this table to follow a stale reference. */
+    size_t first = arena_first_chunk(arena_of_chunk(chunk));
+    if (chunk >= chunks_end(arena_of_chunk(chunk)))
+        os_put_in_core_dumps((uintptr_t)&heap.forwarding[first * BLOCKS_PER_CHUNK],
+                             (chunk + 1 - first) * BLOCKS_PER_CHUNK * sizeof(void *));
     raise_to(&chunks.end[arena_of_chunk(chunk)], chunk + 1);
     return true;
 }
@@ -71,6 +79,7 @@ static bool trade(size_t target, size_t source, size_t count)
  * for that one. So the mappings that remapping added go away with the large objects. */
 static void abandon_and_untangle(size_t chunk)
 {
+    dump_exclude(chunk);
     for (size_t other = 0; (other = backing_usurper(chunk)) != chunk && chunk_claim(other);) {
         bool is_home = backing_usurper(chunk) == other && trade(chunk, other, 1);
         chunk_abandon(is_home ? chunk : other);
@@ -116,8 +125,16 @@ enum commit_result chunk_commit(size_t chunk)
     } while (!compare_and_swap(&chunks.committed, &committed, committed + 1));
 
     int saved = errno;
+    /* Other threads' commits may not have been charged yet. */
+    size_t coming = excess((committed + 1) * CHUNK,
+                           arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA));
+    if (headroom(coming + CHUNK) < max_size(coming, CHUNK)) {
+        fetch_sub(&chunks.committed, 1);
+        return OVER_MAX_HEAP;
+    }
     bool is_backed = backing_commit(chunk);
     if (is_backed) {
+        dump_include(chunk, 1);
         layout_prefault_tables(chunk);
         set_states(chunk, 1, BACKED);
         fetch_add(&chunks.committed_in[arena_of_chunk(chunk)], 1);
@@ -135,6 +152,7 @@ bool chunks_take_memory(size_t target, size_t source, size_t count)
 {
     if (!trade(target, source, count))
         return false;
+    dump_include(target, count);
     set_states(target, count, BACKED);
     if (!is_lost(source))
         set_states(source, count, CLAIMED);

@@ -1,5 +1,6 @@
-/* Committing and releasing chunks, within max_heap. A chunk is vacant, claimed or committed. Only
- * the thread that claimed it commits it, and only one that holds all its blocks releases it. */
+/* Committing and releasing chunks, within max_heap and the cgroup's limit. A chunk is vacant,
+ * claimed or committed. Only the thread that claimed it commits it, and only one that holds all its
+ * blocks releases it. */
 #ifndef KGC_HEAP_CHUNKS_H
 #define KGC_HEAP_CHUNKS_H
 

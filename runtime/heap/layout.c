@@ -19,6 +19,7 @@ enum table {
     FORWARDING,
     FREE,
     TRADES,
+    DUMPED,
     STATES
 };
 
@@ -38,6 +39,7 @@ static const size_t bytes_per_chunk[] = {
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
     [TRADES] = sizeof(struct chunk_trade),
+    [DUMPED] = 1,
     [STATES] = 1,
 };
 
@@ -56,7 +58,7 @@ static size_t table_size(size_t table)
 static int map_tables(void)
 {
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
-        tables[i] = os_map(table_size(i));
+        tables[i] = os_map_sparse(table_size(i));
         if (!tables[i])
             return os_fail_to_map(table_size(i));
     }
@@ -73,6 +75,7 @@ static int map_tables(void)
     heap.forwarding = tables[FORWARDING];
     heap.free_blocks = tables[FREE];
     heap.trades = tables[TRADES];
+    heap.dumped = tables[DUMPED];
     heap.chunk_states = tables[STATES];
     return 0;
 }
@@ -83,15 +86,18 @@ bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t s
         if (!os_map_file(heap.files[arena], offset, start, size) ||
             !os_keep_from_children(start, size))
             return false;
-        if (view > 0)
-            os_keep_from_core_dumps(start, size);
+        os_keep_from_core_dumps(start, size);
     }
     return true;
 }
 
-int layout_map_arena(enum arena arena)
+int layout_create_file(enum arena arena)
 {
-    int file = os_create_file(arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
+    return os_create_file(arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
+}
+
+int layout_map_arena(enum arena arena, int file)
+{
     if (file < 0)
         return file;
     os_close_file(heap.files[arena]);
@@ -109,6 +115,8 @@ static size_t arena_size_for(size_t max_heap)
 
 bool layout_fits(size_t max_heap)
 {
+    if (arena_size_for(max_heap) > os_largest_file())
+        return false;
     size_t size = arena_size_for(max_heap) * ARENAS * VIEWS;
     uintptr_t start = os_reserve(size);
     os_unmap((void *)start, size);
@@ -125,9 +133,9 @@ int layout_map(size_t max_heap)
     heap.base = os_reserve(VIEWS * view_size());
     if (!heap.base)
         return os_fail_to_map(VIEWS * view_size() * 2);
-    int error = layout_map_arena(MAIN_ARENA);
+    int error = layout_map_arena(MAIN_ARENA, layout_create_file(MAIN_ARENA));
     if (!error)
-        error = layout_map_arena(FIXED_ARENA);
+        error = layout_map_arena(FIXED_ARENA, layout_create_file(FIXED_ARENA));
     return error ? error : map_tables();
 }
 

@@ -62,18 +62,22 @@ struct heap_layout {
     struct forwarding **forwarding; /* for each block */
     uint64_t *free_blocks;          /* for each chunk */
     struct chunk_trade *trades;     /* for each chunk */
+    bool *dumped;                   /* for each chunk */
     uint8_t *chunk_states;          /* for each chunk */
 };
 
 INTERNAL struct heap_layout heap;
 
-/* Whether the process has the address space for such a heap. */
+/* Whether the process has the address space, and may have the files, for such a heap. */
 bool layout_fits(size_t max_heap);
 /* Returns 0, or a negative errno and a message. */
 int layout_map(size_t max_heap);
-/* Gives an arena a new, empty memfd. Returns 0, or a negative errno and a message. */
-int layout_map_arena(enum arena arena);
-/* Maps part of the arena's memfd at a plain address and in the other views. */
+/* An empty memfd for the arena, or a negative errno and a message. */
+int layout_create_file(enum arena arena);
+/* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
+int layout_map_arena(enum arena arena, int file);
+/* Maps part of the arena's memfd at a plain address and in the other views. Core dumps leave
+ * it out. */
 bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size);
 /* Undoes layout_map, even one that failed. */
 void layout_unmap(void);

@@ -2,6 +2,7 @@
 
 #include "os/wait.h"
 
+#include <errno.h>
 #include <stdio.h>
 
 /* Waking a helper takes about as long as this many steps. */
@@ -129,14 +130,15 @@ static void run_helper(size_t number)
 
 int crew_start(unsigned workers, const struct placement *placement)
 {
-    crew.size = workers;
-    int error = 0;
-    for (unsigned helper = 1; helper < workers && !error; helper++) {
+    crew.present = 0; /* after a fork */
+    for (crew.size = 1; crew.size < workers; crew.size++) {
         char name[24];
-        (void)snprintf(name, sizeof name, "kgc-mark-%u", helper);
-        error = os_start_thread(name, placement, run_helper, helper);
+        (void)snprintf(name, sizeof name, "kgc-mark-%u", crew.size);
+        int error = os_start_thread(name, placement, run_helper, crew.size);
+        if (error)
+            return error == -EAGAIN ? 0 : error;
     }
-    return error;
+    return 0;
 }
 
 void crew_stop(void)
@@ -147,7 +149,7 @@ void crew_stop(void)
 
 void trace_close(struct trace *trace)
 {
-    for (unsigned i = 0; i < crew.size; i++)
+    for (unsigned i = 0; i < trace->size; i++)
         mark_stack_close(&trace->stacks[i]);
 }
 

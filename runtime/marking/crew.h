@@ -21,7 +21,7 @@ struct schedule {
     void (*constrain)(enum cycle_kind kind); /* or NULL. It is asked when the work has run out. */
 };
 
-/* Each returns 0, or a negative errno and a message. */
+/* Each returns 0, or a negative errno and a message. If threads run out, the crew is smaller. */
 int crew_start(unsigned workers, const struct placement *placement);
 int trace_init(struct trace *trace);
 /* Makes the helpers end. No trace may be running. */

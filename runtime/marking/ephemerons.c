@@ -124,12 +124,17 @@ bool ephemerons_resolve(struct trace *trace)
     return had_notes;
 }
 
-/* A thread may set a weak reference meanwhile, but only to something that is not white. */
+/* Meanwhile a thread may heal it, or set it to something that is not white. */
 static bool clear_if_white(const struct trace *trace, kgc_ref *slot)
 {
-    kgc_ref seen = ref_read(slot);
-    kgc_ref copy = seen;
-    return scan_white_target(&trace->rules, &copy) && ref_replace(slot, seen, (kgc_ref){0});
+    for (;;) {
+        kgc_ref seen = ref_read(slot);
+        kgc_ref copy = seen;
+        if (!scan_white_target(&trace->rules, &copy))
+            return false;
+        if (ref_replace(slot, seen, (kgc_ref){0}))
+            return true;
+    }
 }
 
 void ephemerons_clear_dead(struct trace *trace, struct trace *outer)

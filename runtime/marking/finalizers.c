@@ -6,6 +6,7 @@
 #include "os/memory.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -144,6 +145,19 @@ void finalizers_queue_revived(enum cycle_kind kind)
     pile_push_chain(&lists.back, registry_array(&finalizers), first, last);
     set_queued(lists.queued + count);
     pthread_mutex_unlock(&lists.lock);
+}
+
+/* It keeps its number, which the program knows. */
+void finalizers_after_fork(void)
+{
+    if (lists.descriptor < 0)
+        return;
+    int own = eventfd(lists.queued > 0, EFD_CLOEXEC | EFD_NONBLOCK);
+    if (own < 0 || dup3(own, lists.descriptor, O_CLOEXEC) < 0) {
+        os_close_file(lists.descriptor);
+        lists.descriptor = -1;
+    }
+    os_close_file(own);
 }
 
 void finalizers_close(void)

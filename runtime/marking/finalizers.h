@@ -31,6 +31,8 @@ void finalizers_visit_queued(roots_visitor *visit, void *context);
 bool finalizers_revive(struct trace *trace);
 /* Once all that those lead to is marked, or kept in some other way. */
 void finalizers_queue_revived(enum cycle_kind kind);
+/* In a forked child, which must not share its parent's descriptor. */
+void finalizers_after_fork(void);
 void finalizers_close(void);
 
 #endif

@@ -23,6 +23,9 @@ PER_HEAP static bool constraint_marked;
 
 int marking_init(unsigned workers, const struct placement *placement)
 {
+    /* A forked child has the traces already. */
+    if (traces[MINOR].size)
+        return crew_start(traces[MINOR].size, placement);
     int error = crew_start(workers, placement);
     for (enum cycle_kind kind = MINOR; kind < CYCLE_KINDS && !error; kind++)
         error = trace_init(&traces[kind]);
@@ -171,12 +174,13 @@ static bool exhaust_work(enum cycle_kind kind, const struct schedule *schedule)
     return true;
 }
 
-/* If it returns true, the weak gate is closed. */
+/* If it returns true, the weak gate is closed, unless work was lost and white means nothing. */
 static bool threads_have_nothing_white(enum cycle_kind kind)
 {
     weak_gate_calm(kind);
     handshake(next_request());
-    return !shade_logged_objects(kind, SIZE_MAX) && weak_gate_try_to_close(kind);
+    return !shade_logged_objects(kind, SIZE_MAX) &&
+           (work_was_lost() || weak_gate_try_to_close(kind));
 }
 
 static void clear_weak_references(enum cycle_kind kind)

@@ -5,6 +5,7 @@
 #include "heap/chunks.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
+#include <string.h>
 
 PER_HEAP static struct {
     struct page *states;
@@ -20,7 +21,7 @@ static size_t table_size(void)
 int pages_map(void)
 {
     pages.size = os_page_size();
-    pages.states = os_map(table_size());
+    pages.states = os_map_sparse(table_size());
     return pages.states ? 0 : os_fail_to_map(table_size());
 }
 
@@ -153,4 +154,19 @@ void span_reopen(struct span *span, bool scarce)
         set_freed(span_first_page(span) + i, false);
     span->is_merged = false;
     file_span(span, scarce);
+}
+
+bool page_is_hole(uintptr_t address)
+{
+    const struct page *state = &pages.states[(address - page_address(0)) / pages.size];
+    return state->is_freed && !state->host;
+}
+
+void pages_after_fork(void)
+{
+    size_t count =
+        (chunks_end(FIXED_ARENA) - arena_first_chunk(FIXED_ARENA)) * (CHUNK / pages.size);
+    memset(pages.states, 0, count * sizeof *pages.states);
+    pages.freed = 0;
+    set_merged_bytes(0);
 }

@@ -49,4 +49,8 @@ bool span_saves_memory(const struct span *span);
 /* Files a span that shares no pages. Its holes fill as they are touched. */
 void span_reopen(struct span *span, bool scarce);
 
+bool page_is_hole(uintptr_t address);
+/* In a forked child, whose pages are all plain. The next major cycle opens the merged spans. */
+void pages_after_fork(void);
+
 #endif

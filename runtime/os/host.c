@@ -1,5 +1,6 @@
 #include "os/host.h"
 
+#include "os/headroom.h"
 #include "os/memory.h"
 
 #include <limits.h>
@@ -43,6 +44,9 @@ static void apply_group(struct host *host, const char *folder)
         size_t limit = read_number(folder, limits[i], 0);
         if (limit)
             host->memory = min_size(host->memory, limit);
+        /* memory.high kills nothing, and cgroup v1 shows no limit as a vast one. */
+        if (limit && limit < (size_t)1 << 60 && i != 1)
+            headroom_watch(folder, i == 2);
     }
     limit_cpus(host, read_number(folder, "cpu.max", 0), read_number(folder, "cpu.max", 1));
     limit_cpus(host, read_number(folder, "cpu.cfs_quota_us", 0),
@@ -127,6 +131,17 @@ void host_apply_cgroups(struct host *host, const char *process)
     (void)fclose(groups);
 }
 
+static size_t mappings_in_use(void)
+{
+    FILE *maps = open_in("/proc/self", "maps");
+    size_t lines = 0;
+    for (int c = 0; maps && (c = getc_unlocked(maps)) != EOF;)
+        lines += c == '\n';
+    if (maps)
+        (void)fclose(maps);
+    return lines;
+}
+
 struct host host_measure(void)
 {
     cpu_set_t allowed;
@@ -137,6 +152,8 @@ struct host host_measure(void)
     host.mappings = read_number("/proc/sys/vm", "max_map_count", 0);
     if (!host.mappings)
         host.mappings = 65530; /* the kernel's default */
+    host.mappings = excess(host.mappings, mappings_in_use());
+    headroom_forget_groups();
     host_apply_cgroups(&host, "/proc/self");
     return host;
 }

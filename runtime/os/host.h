@@ -7,7 +7,7 @@
 struct host {
     size_t memory;
     unsigned cpus;
-    size_t mappings; /* vm.max_map_count */
+    size_t mappings; /* that vm.max_map_count leaves */
 };
 
 struct host host_measure(void);

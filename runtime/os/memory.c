@@ -24,13 +24,29 @@ size_t os_page_size(void)
     return (size_t)sysconf(_SC_PAGESIZE);
 }
 
+/* For advice that may go unheeded. The program's errno stays as it was. */
+static void advise(uintptr_t start, size_t size, int advice)
+{
+    int saved = errno;
+    madvise((void *)start, size, advice);
+    errno = saved;
+}
+
 void *os_map(size_t size)
 {
     void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
     if (start == MAP_FAILED)
         return NULL;
     /* Tables are sparse, so a huge page would mostly hold nothing. */
-    madvise(start, size, MADV_NOHUGEPAGE);
+    advise((uintptr_t)start, size, MADV_NOHUGEPAGE);
+    return start;
+}
+
+void *os_map_sparse(size_t size)
+{
+    void *start = os_map(size);
+    if (start)
+        os_keep_from_core_dumps((uintptr_t)start, size);
     return start;
 }
 
@@ -43,7 +59,7 @@ void os_unmap(void *start, size_t size)
 void os_prefault(void *start, size_t size)
 {
     size_t lead = (uintptr_t)start % os_page_size();
-    madvise((char *)start - lead, size + lead, MADV_POPULATE_WRITE);
+    advise((uintptr_t)start - lead, size + lead, MADV_POPULATE_WRITE);
 }
 
 void os_touch(void *start, size_t size)
@@ -58,7 +74,7 @@ void os_discard(void *start, size_t size)
     uintptr_t from = round_up((uintptr_t)start, page);
     uintptr_t to = ((uintptr_t)start + size) / page * page;
     if (from < to)
-        madvise((void *)from, to - from, MADV_DONTNEED);
+        advise(from, to - from, MADV_DONTNEED);
 }
 
 uintptr_t os_reserve(size_t size)
@@ -72,8 +88,35 @@ uintptr_t os_reserve(size_t size)
     return (uintptr_t)mapped + lead;
 }
 
+/* Cutting a mapping into more and more pieces needs nothing else. */
+bool os_lacks_mappings(void)
+{
+    enum { PIECES = 16 };
+    size_t page = os_page_size();
+    char *start = mmap(NULL, PIECES * page, PROT_NONE, UNBACKED, -1, 0);
+    struct rlimit limit;
+    if (start == MAP_FAILED)
+        return getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY;
+    bool lacks = false;
+    for (size_t i = 1; i < PIECES && !lacks; i += 2)
+        lacks = mprotect(start + i * page, page, PROT_READ) != 0;
+    munmap(start, PIECES * page);
+    return lacks;
+}
+
+size_t os_largest_file(void)
+{
+    struct rlimit limit;
+    return getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : SIZE_MAX;
+}
+
 int os_fail_to_map(size_t size)
 {
+    if (os_lacks_mappings())
+        return fail(ENOMEM,
+                    "cannot map %s: the process has nearly all the mappings that it may. Raise "
+                    "vm.max_map_count.",
+                    describe_size(size).text);
     struct rlimit limit;
     if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
         return fail(ENOMEM,
@@ -86,18 +129,18 @@ int os_fail_to_map(size_t size)
 
 int os_create_file(const char *name, size_t size)
 {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
+    if (os_largest_file() < size)
         return fail(EFBIG,
                     "the heap needs a memfd of %s: RLIMIT_FSIZE is %s. Lower max_heap or raise "
                     "ulimit -f.",
-                    describe_size(size).text, describe_size(limit.rlim_cur).text);
+                    describe_size(size).text, describe_size(os_largest_file()).text);
     int file = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
     if (file >= 0 && ftruncate(file, (off_t)size) == 0)
         return file;
     int error = errno;
     os_close_file(file);
-    return fail(error, "cannot create the heap's memfd: %s", strerror(error));
+    return fail(error, "cannot create the heap's memfd: %s%s", strerror(error),
+                error == EMFILE ? ". Raise ulimit -n." : "");
 }
 
 void os_close_file(int file)
@@ -125,7 +168,13 @@ bool os_keep_from_children(uintptr_t start, size_t size)
 
 void os_keep_from_core_dumps(uintptr_t start, size_t size)
 {
-    madvise((void *)start, size, MADV_DONTDUMP);
+    advise(start, size, MADV_DONTDUMP);
+}
+
+void os_put_in_core_dumps(uintptr_t start, size_t size)
+{
+    size_t lead = start % os_page_size();
+    advise(start - lead, size + lead, MADV_DODUMP);
 }
 
 bool os_drop_page_tables(uintptr_t start, size_t size)
@@ -155,4 +204,14 @@ bool os_commit(int file, size_t offset, size_t size)
 bool os_punch(int file, size_t offset, size_t size)
 {
     return allocate_range(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+}
+
+READS_RACILY void copy_racily(uintptr_t to, uintptr_t from, size_t size)
+{
+#if UNDER_TSAN /* which would intercept memcpy */
+    for (size_t at = 0; at < size; at += sizeof at)
+        *(uintptr_t *)(to + at) = *(volatile uintptr_t *)(from + at);
+#else
+    memcpy((void *)to, (const void *)from, size);
+#endif
 }

@@ -8,6 +8,8 @@ size_t os_page_size(void);
 
 /* Zeroed memory that costs nothing until it is touched, or NULL. Safe in a signal handler. */
 void *os_map(size_t size);
+/* The same for a reservation, which core dumps leave out. */
+void *os_map_sparse(size_t size);
 void os_unmap(void *start, size_t size);
 /* Faults in the pages that the range touches, without changing them. */
 void os_prefault(void *start, size_t size);
@@ -18,9 +20,12 @@ void os_discard(void *start, size_t size);
 
 /* Inaccessible addresses, aligned to their size, which is a power of two. 0 on failure. */
 uintptr_t os_reserve(size_t size);
+/* Whether the process is at or near vm.max_map_count. */
+bool os_lacks_mappings(void);
 /* Reports that `size` bytes of address space were refused, and returns a negative errno. */
 int os_fail_to_map(size_t size);
 
+size_t os_largest_file(void);
 /* An empty memfd, or a negative errno and a message. */
 int os_create_file(const char *name, size_t size);
 void os_close_file(int file);
@@ -30,6 +35,7 @@ bool os_map_file(int file, size_t offset, uintptr_t start, size_t size);
 /* A child that shared the heap's files would corrupt its parent's heap. */
 bool os_keep_from_children(uintptr_t start, size_t size);
 void os_keep_from_core_dumps(uintptr_t start, size_t size);
+void os_put_in_core_dumps(uintptr_t start, size_t size);
 /* Makes the next touch of a file's mapping fault. The file keeps its pages. */
 bool os_drop_page_tables(uintptr_t start, size_t size);
 /* Allocates the pages of the range. */
@@ -38,5 +44,8 @@ bool os_commit(int file, size_t offset, size_t size);
 bool os_collapse(uintptr_t start, size_t size);
 /* Frees the range. If it returns true, the range reads as zero. */
 bool os_punch(int file, size_t offset, size_t size);
+
+/* memcpy of whole words, from memory that another thread may be writing. */
+void copy_racily(uintptr_t to, uintptr_t from, size_t size);
 
 #endif

@@ -3,6 +3,8 @@
 #ifndef KGC_OS_PROBES_H
 #define KGC_OS_PROBES_H
 
+/* Registers and constants only: libbpf cannot read an argument that is indexed or has a symbol. */
+#define STAP_SDT_ARG_CONSTRAINT nr
 #define SDT_USE_VARIADIC
 #include <sys/sdt.h>
 

@@ -9,7 +9,7 @@ static void map(struct registry *registry, size_t most)
 {
     for (most = min_size(most, INT32_MAX); !registry->start && most >= BATCH; most /= 4) {
         registry->capacity = most;
-        store_relaxed(&registry->start, os_map(most * registry->stride));
+        store_relaxed(&registry->start, os_map_sparse(most * registry->stride));
     }
 }
 

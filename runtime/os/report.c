@@ -63,34 +63,36 @@ static int remember(int error, const char *message)
     return -error;
 }
 
+/* Declares `message`, in a function whose last named parameter is `format`. */
+#define COMPOSE_MESSAGE()                                                                          \
+    char message[MESSAGE_SIZE];                                                                    \
+    va_list arguments;                                                                             \
+    va_start(arguments, format);                                                                   \
+    compose(message, format, arguments);                                                           \
+    va_end(arguments)
+
 int fail_quietly(int error, const char *format, ...)
 {
-    char message[MESSAGE_SIZE];
-    va_list arguments;
-    va_start(arguments, format);
-    compose(message, format, arguments);
-    va_end(arguments);
+    COMPOSE_MESSAGE();
     return remember(error, message);
 }
 
 int fail(int error, const char *format, ...)
 {
-    char message[MESSAGE_SIZE];
-    va_list arguments;
-    va_start(arguments, format);
-    compose(message, format, arguments);
-    va_end(arguments);
+    COMPOSE_MESSAGE();
     print(message);
     return remember(error, message);
 }
 
+void warn(const char *format, ...)
+{
+    COMPOSE_MESSAGE();
+    print(message);
+}
+
 void fatal(const char *format, ...)
 {
-    char message[MESSAGE_SIZE];
-    va_list arguments;
-    va_start(arguments, format);
-    compose(message, format, arguments);
-    va_end(arguments);
+    COMPOSE_MESSAGE();
     print(message);
     abort();
 }

@@ -11,6 +11,7 @@
 FORMAT(2) int fail_quietly(int error, const char *format, ...);
 /* The same, and prints the message. */
 FORMAT(2) int fail(int error, const char *format, ...);
+FORMAT(1) void warn(const char *format, ...);
 FORMAT(1) _Noreturn void fatal(const char *format, ...);
 const char *last_error(void);
 

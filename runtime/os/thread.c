@@ -1,5 +1,6 @@
 #include "os/thread.h"
 
+#include "os/memory.h"
 #include "os/report.h"
 #include "os/wait.h"
 
@@ -11,7 +12,6 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
-#include <ucontext.h>
 #include <unistd.h>
 
 enum stage { STARTING, READY, PROCEED, QUIT };
@@ -90,8 +90,10 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     int error = create(launch);
     if (error) {
         free(launch);
-        return fail(error, "cannot start the thread %s: %s. Lower workers or raise ulimit -u.",
-                    name, strerror(error));
+        return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),
+                    os_lacks_mappings()
+                        ? "Raise vm.max_map_count."
+                        : "Lower workers, or raise ulimit -u, ulimit -v or the cgroup's pids.max.");
     }
     launches = launch;
     await_stage_after(launch, STARTING);
@@ -122,32 +124,10 @@ void os_join_threads(void)
     }
 }
 
-int os_own_stack(struct stack_bounds *stack)
+void os_forget_threads(void)
 {
-    pthread_attr_t attributes;
-    int error = pthread_getattr_np(pthread_self(), &attributes);
-    if (error)
-        return fail(error, "cannot find this thread's stack: %s. Is /proc mounted?",
-                    strerror(error));
-    void *low = NULL;
-    size_t size = 0;
-    pthread_attr_getstack(&attributes, &low, &size);
-    pthread_attr_destroy(&attributes);
-    *stack = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
-    return 0;
-}
-
-size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS])
-{
-    const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
-#if defined(__x86_64__)
-    size_t count = REG_RSP; /* the others come before it */
-    memcpy(registers, machine->gregs, count * sizeof *registers);
-#elif defined(__aarch64__)
-    size_t count = COUNT_OF(machine->regs);
-    memcpy(registers, machine->regs, count * sizeof *registers);
-#else
-#error "kgc runs on x86-64 and aarch64"
-#endif
-    return count;
+    for (struct launch *next = NULL; launches; launches = next) {
+        next = launches->next;
+        free(launches);
+    }
 }

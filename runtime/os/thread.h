@@ -1,4 +1,4 @@
-/* Starting the collector's own threads, and finding the stacks of the program's. */
+/* Starting the collector's own threads. */
 #ifndef KGC_OS_THREAD_H
 #define KGC_OS_THREAD_H
 
@@ -21,18 +21,7 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
 void os_release_threads(void);
 /* Waits until they have ended. Those that were never released end without running. */
 void os_join_threads(void);
-
-struct stack_bounds {
-    uintptr_t low;
-    uintptr_t high;
-};
-
-/* The calling thread's stack. Returns 0, or a negative errno and a message. */
-int os_own_stack(struct stack_bounds *stack);
-
-enum { MAX_REGISTERS = 32 };
-
-/* The general registers in a signal handler's context. Returns their number. */
-size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS]);
+/* In a forked child, where they do not exist. */
+void os_forget_threads(void);
 
 #endif

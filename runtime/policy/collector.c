@@ -29,13 +29,12 @@ PER_HEAP static struct {
     bool is_requested[CYCLE_KINDS];
     bool is_stopped;
 
-    pthread_mutex_t errand_turn;
-    void (*errand)(void *argument); /* NULL once it has run */
-    void *errand_argument;
+    pthread_mutex_t pause_turn;
+    enum { AT_WORK, ASKED_TO_PAUSE, PAUSED } pause;
 
     size_t allocated_at_shrinking;
     uint64_t stress_cycles;
-} collector = {.alarm = SIZE_MAX, .errand_turn = PTHREAD_MUTEX_INITIALIZER};
+} collector = {.alarm = SIZE_MAX, .pause_turn = PTHREAD_MUTEX_INITIALIZER};
 
 static bool is_demanded(enum demand demand)
 {
@@ -89,14 +88,20 @@ static bool major_is_wanted(void)
     return load_ordered(&collector.is_requested[MAJOR]) || external_needs_major();
 }
 
-static void run_errand(void)
+static void await_change(struct event *event, unsigned state)
 {
-    void (*errand)(void *) = load_acquire(&collector.errand);
-    if (!errand)
+    for (uint32_t ticket = 0;
+         ticket = event_ticket(event), load_ordered(&collector.pause) == state;)
+        event_wait(event, ticket, NEVER);
+}
+
+static void pause_if_asked(void)
+{
+    if (load_ordered(&collector.pause) != ASKED_TO_PAUSE)
         return;
-    errand(collector.errand_argument);
-    store_release(&collector.errand, NULL);
+    store_ordered(&collector.pause, PAUSED);
     event_signal(&collector.cycle_ended);
+    await_change(&collector.called, PAUSED);
 }
 
 /* A thread that waits leaves its CPU to the collector. One that is paced still needs it. */
@@ -133,7 +138,7 @@ static bool await_work(void)
     size_t allocated_before = 0;
     for (;;) {
         uint32_t ticket = event_ticket(&collector.called);
-        run_errand();
+        pause_if_asked();
         size_t alarm =
             min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
         store_relaxed(&collector.use_alarm, pacer_due_use());
@@ -216,8 +221,9 @@ int collector_start(void)
     if (settings.collect == COLLECT_NEVER)
         return 0;
     pacer_init();
-    int error = marking_init(settings.workers, &settings.placement);
-    return error ? error : os_start_thread("kgc-collect", &settings.placement, run_collector, 0);
+    /* The helpers come last, since it can do without them. */
+    int error = os_start_thread("kgc-collect", &settings.placement, run_collector, 0);
+    return error ? error : marking_init(settings.workers, &settings.placement);
 }
 
 void collector_note_allocation(void)
@@ -251,18 +257,34 @@ void collector_note_external(void)
         event_signal(&collector.called);
 }
 
+void collector_pause(void)
+{
+    pthread_mutex_lock(&collector.pause_turn);
+    if (settings.collect == COLLECT_NEVER)
+        return;
+    store_ordered(&collector.pause, ASKED_TO_PAUSE);
+    event_signal(&collector.called);
+    await_change(&collector.cycle_ended, ASKED_TO_PAUSE);
+}
+
+void collector_resume(void)
+{
+    store_ordered(&collector.pause, AT_WORK);
+    event_signal(&collector.called);
+    pthread_mutex_unlock(&collector.pause_turn);
+}
+
 void collector_run_errand(void (*errand)(void *argument), void *argument)
 {
-    pthread_mutex_lock(&collector.errand_turn);
-    collector.errand_argument = argument;
-    store_release(&collector.errand, errand);
-    if (settings.collect == COLLECT_NEVER)
-        run_errand();
-    event_signal(&collector.called);
-    for (uint32_t ticket = 0;
-         ticket = event_ticket(&collector.cycle_ended), load_acquire(&collector.errand);)
-        event_wait(&collector.cycle_ended, ticket, NEVER);
-    pthread_mutex_unlock(&collector.errand_turn);
+    collector_pause();
+    errand(argument);
+    collector_resume();
+}
+
+void collector_after_fork(void)
+{
+    collector.pause = AT_WORK;
+    pthread_mutex_init(&collector.pause_turn, NULL);
 }
 
 void collector_stop(void)

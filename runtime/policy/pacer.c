@@ -1,7 +1,9 @@
 #include "policy/pacer.h"
 
 #include "heap/blocks.h"
+#include "heap/chunks.h"
 #include "heap/span_lists.h"
+#include "os/headroom.h"
 #include "os/wait.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
@@ -10,6 +12,8 @@
 #define FIRST_MARKING_COST 0.3
 /* A plan leaves at least this, so that a program that stops allocating stops the cycles. */
 #define SHORTEST_WAIT (2 * BLOCK)
+
+enum { MOST_FUTILE_MAJORS = 5 };
 
 PER_HEAP static struct {
     struct outlook outlook;
@@ -32,6 +36,8 @@ PER_HEAP static struct {
     uint64_t cycles[CYCLE_KINDS];
     uint64_t total_ns[CYCLE_KINDS];
     size_t live;
+    size_t allocated_at_major; /* the end of the last */
+    unsigned futile_majors;    /* in a row */
 } pacer;
 
 /* Follows a rise at once and a fall slowly, since being late costs more than being early. */
@@ -83,11 +89,20 @@ static void replan(void)
     throttle_set_limits(pacer.due_point, allocated + hard_room);
 }
 
+/* In a cgroup, the rest of the process may leave the heap less than max_heap. */
+static size_t usable_now(void)
+{
+    size_t room = min_size(headroom(excess(usable_bytes(), committed_bytes())), usable_bytes());
+    return clamp_size(committed_bytes() + room, 2 * CHUNK, usable_bytes());
+}
+
 void pacer_init(void)
 {
+    if (pacer.outlook.usable)
+        return; /* a forked child goes on from its parent's measurements */
     pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
                                      .soft_max_heap = settings.soft_max_heap,
-                                     .usable = usable_bytes(),
+                                     .usable = usable_now(),
                                      .has_minors = settings.generations,
                                      .is_concurrent = settings.collect == COLLECT_CONCURRENT,
                                      .young_size = SMALLEST_YOUNG_SIZE};
@@ -194,6 +209,15 @@ void pacer_major_ended(void)
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
     outlook->majors_since_minor++;
     pacer.is_in_major = false;
+    outlook->usable = usable_now();
+    size_t allocated = consumed_bytes();
+    bool was_futile = major_was_futile(outlook, allocated - pacer.allocated_at_major,
+                                       room_within(outlook->usable));
+    pacer.allocated_at_major = allocated;
+    if (was_futile)
+        fetch_add(&pacer.futile_majors, 1);
+    else
+        pacer_forgive();
     count_cycle(MAJOR, time);
 }
 
@@ -210,6 +234,16 @@ size_t pacer_due_use(void)
 enum cycle_kind pacer_next_kind(void)
 {
     return pacer.plan.kind;
+}
+
+bool pacer_is_thrashing(void)
+{
+    return load_relaxed(&pacer.futile_majors) >= MOST_FUTILE_MAJORS;
+}
+
+void pacer_forgive(void)
+{
+    store_relaxed(&pacer.futile_majors, 0);
 }
 
 size_t pacer_live_bytes(void)

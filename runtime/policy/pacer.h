@@ -28,4 +28,8 @@ enum cycle_kind pacer_next_kind(void);
 size_t pacer_live_bytes(void);
 void pacer_read_totals(kgc_stats *stats);
 
+/* Whether major cycles keep finding the heap nearly all alive. Forgiving starts the count again. */
+bool pacer_is_thrashing(void);
+void pacer_forgive(void);
+
 #endif

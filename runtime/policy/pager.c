@@ -3,6 +3,7 @@
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/spare.h"
+#include "os/fork_gate.h"
 #include "os/wait.h"
 #include "policy/settings.h"
 
@@ -25,10 +26,26 @@ static size_t wanted_spare(void)
     return clamp_size(committed_bytes() / 16, 2 * CHUNK, 32 * CHUNK);
 }
 
+static bool release_some(size_t most)
+{
+    fork_gate_enter();
+    bool released = spare_release(most);
+    fork_gate_leave();
+    return released;
+}
+
+static bool commit_one(void)
+{
+    fork_gate_enter();
+    bool committed = spare_commit();
+    fork_gate_leave();
+    return committed;
+}
+
 static void release_down_to(size_t bytes)
 {
     bytes = max_size(bytes, settings.min_heap);
-    for (uint64_t since = now_ns(); spare_release(excess(committed_bytes(), bytes) / CHUNK);
+    for (uint64_t since = now_ns(); release_some(excess(committed_bytes(), bytes) / CHUNK);
          since = now_ns())
         sleep_ns(max_size(REST, (now_ns() - since) / 4));
 }
@@ -47,7 +64,7 @@ static void commit_ahead(bool is_in_demand)
 {
     while ((committed_bytes() < settings.min_heap ||
             (is_in_demand && spare_bytes() < wanted_spare())) &&
-           !load_relaxed(&pager.is_stopped) && spare_commit()) {
+           !load_relaxed(&pager.is_stopped) && commit_one()) {
         if (committed_bytes() < settings.min_heap)
             serve_releases();
         if (spare_bytes() >= wanted_spare())

@@ -45,6 +45,11 @@ bool minor_was_futile(const struct outlook *outlook, size_t young, size_t surviv
            (double)(young - survived) * outlook->cycle_time[MAJOR] < major_frees * time;
 }
 
+bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room)
+{
+    return allocated + room < outlook->live / 32;
+}
+
 /* A cycle starts while this much room is left. The fixed share is for bursts. Where the goal is
  * below the limits, a cycle may run on past it rather than start much earlier. */
 static size_t lead_of(const struct outlook *outlook, size_t predicted, size_t room)

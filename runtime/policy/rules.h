@@ -37,6 +37,9 @@ size_t heap_goal(const struct outlook *outlook);
 size_t resize_young(const struct outlook *outlook, double duty);
 /* Whether a minor cycle freed less for its time than a major one would have. */
 bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time);
+/* Whether a major cycle marked over 32 bytes for each that the program has `allocated` since the
+ * last, or has `room` for now. */
+bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room);
 /* `room` is what the program can allocate before it reaches the goal. */
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
 /* The allocation after which a major cycle makes way for a minor one, or SIZE_MAX. */

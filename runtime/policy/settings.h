@@ -8,6 +8,7 @@
 #include <limits.h>
 
 enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
+enum fork_mode { FORK_COPY, FORK_EXEC_ONLY };
 enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
 enum log_target { LOG_TO_NOWHERE, LOG_TO_STDERR, LOG_TO_STDOUT, LOG_TO_PATH };
 enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
@@ -27,6 +28,7 @@ struct settings {
     unsigned calm_workers; /* at other times */
     struct placement placement;
     int signal;
+    unsigned fork; /* enum fork_mode */
 
     unsigned wishes[ASSISTS]; /* enum wish */
     unsigned relocate;        /* enum relocation */

@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/span_lists.h"
+#include "os/fork_gate.h"
 #include "policy/collector.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
@@ -52,14 +53,15 @@ static void *take_blocks_parked(void *argument)
 {
     const struct need *need = argument;
     unsigned flags = need->size_class == NO_CLASS ? ZEROED : 0;
+    fork_gate_enter();
     uintptr_t start = flags ? blocks_take(need->arena, need->blocks, flags) : 0;
-    if (start)
-        return (void *)start;
-    uint64_t since = now_ns();
-    pager_note_demand();
-    start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT);
-    if (start)
-        delay_record(KGC_DELAY_COMMIT, since);
+    if (!start) {
+        uint64_t since = now_ns();
+        pager_note_demand();
+        if ((start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT)))
+            delay_record(KGC_DELAY_COMMIT, since);
+    }
+    fork_gate_leave();
     return (void *)start;
 }
 
@@ -146,9 +148,22 @@ static uintptr_t attempt_for_large_object(struct need *need)
     return attempt_behind_gate(need, false);
 }
 
+/* A program that is given the last few free bytes again and again only crawls. After a failure it
+ * may have them once more, to deal with that. */
+static bool should_give_up(struct need *need)
+{
+    uint64_t since = now_ns();
+    call_parked(need->self, await_cycle, &(enum demand){DEMAND_LAST_RESORT});
+    delay_record(KGC_DELAY_STALL, since);
+    bool gives_up = pacer_is_thrashing();
+    pacer_forgive();
+    return gives_up;
+}
+
 static uintptr_t supply(struct need *need)
 {
-    if (need->blocks * BLOCK > usable_bytes())
+    if (need->blocks * BLOCK > usable_bytes() ||
+        (unlikely(pacer_is_thrashing()) && should_give_up(need)))
         return 0;
     keep_pace(need);
     bool gate_is_open = !load_relaxed(&stall.gate_holders);
@@ -186,4 +201,10 @@ uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct bre
     spans_retire(self->allocator.epoch, span, geometry->cell);
     collector_note_allocation();
     return span_object(span, 0);
+}
+
+void supply_after_fork(void)
+{
+    stall.gate_holders = 0;
+    pthread_mutex_init(&stall.turn, NULL);
 }

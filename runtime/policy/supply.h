@@ -17,4 +17,7 @@ uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geo
 uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
                                const struct geometry *geometry, size_t count);
 
+/* In a forked child, where the stalled threads do not exist. */
+void supply_after_fork(void);
+
 #endif

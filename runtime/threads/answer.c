@@ -1,6 +1,7 @@
 #include "threads/answer.h"
 
 #include "heap/ref.h"
+#include "os/escape.h"
 #include "os/report.h"
 #include "threads/delays.h"
 #include "threads/signal.h"
@@ -12,19 +13,32 @@ void answers_init(bool keeps_barriers_closed)
     barriers_stay_closed = keeps_barriers_closed;
 }
 
-static bool is_on_own_stack(const struct mutator *self)
+/* Not on a stack that it has not named, nor on a signal stack that it reached from one. */
+static bool can_find_own_roots(const struct mutator *self)
 {
-    uintptr_t top = (uintptr_t)__builtin_frame_address(0);
-    return top >= self->stack.low && top < self->stack.high;
+    struct signal_stack signal_stack;
+    uintptr_t top = os_find_signal_stack(self->stack, &signal_stack)
+                        ? signal_stack.top_below
+                        : (uintptr_t)__builtin_frame_address(0);
+    return stack_holds(self->stack, top) && !stack_holds(self->stack_left, top);
 }
 
-NOINLINE uintptr_t stack_top(const struct mutator *self)
+NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots)
 {
-    if (!is_on_own_stack(self))
-        fatal(
-            "a thread used kgc on a stack that is not its own. For a coroutine, call kgc_add_stack "
-            "and switch to it with kgc_switch_stack.");
-    return (uintptr_t)__builtin_frame_address(0);
+    uintptr_t top = (uintptr_t)__builtin_frame_address(0);
+    struct signal_stack signal_stack;
+    if (roots && unlikely(os_find_signal_stack(self->stack, &signal_stack)) &&
+        signal_stack.first_context) {
+        struct stack_bounds used = {top, signal_stack.high};
+        scan_thread_stack(used, self->paths, roots);
+        stack_roots_scan_fake_frames(roots, used, self->fake_stack);
+        stack_roots_add_register_sums(roots, signal_stack.first_context);
+        return signal_stack.top_below;
+    }
+    if (!stack_holds(self->stack, top))
+        fatal("a thread used kgc on a stack that is not its own. For a coroutine, call "
+              "kgc_add_stack and switch to it with kgc_switch_stack.");
+    return top;
 }
 
 /* In a handler the interrupted registers are on the stack too, in the kernel's signal frame. */
@@ -32,8 +46,9 @@ static NOINLINE void save_roots(struct mutator *self)
 {
     __builtin_unwind_init();
     stack_roots_rewind(&self->roots, 0, false);
-    scan_thread_stack((struct stack_bounds){stack_top(self), self->stack.high}, self->paths,
-                      &self->roots);
+    struct stack_bounds used = {stack_top(self, &self->roots), self->stack.high};
+    scan_thread_stack(used, self->paths, &self->roots);
+    stack_roots_scan_fake_frames(&self->roots, used, self->fake_stack);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
 }
 
@@ -105,14 +120,26 @@ static struct request wake_and_answer(struct mutator *self)
     return request;
 }
 
-/* Also runs when an exception or a cancellation unwinds the call. The function may have detached
- * the thread, so this looks its record up again. */
-static void unpark(void *volatile *argument)
+/* The function may have detached the thread, so this looks its record up again. */
+static void unpark(void)
 {
-    kgc_keep_alive(*argument);
     hold_off_signals();
     if (own_mutator)
         mutator_wake(own_mutator);
+}
+
+static void catch_up_if_attached(void)
+{
+    if (own_mutator)
+        catch_up(own_mutator);
+}
+
+/* The library function that would clear the busy flag is left too. */
+static void escape_parked_call(void)
+{
+    unpark();
+    catch_up_if_attached();
+    restore_signals(0);
 }
 
 /* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
@@ -120,16 +147,19 @@ static void unpark(void *volatile *argument)
 static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument)
 {
     __builtin_unwind_init();
-    void *volatile kept __attribute__((cleanup(unpark))) = argument;
+    void *volatile kept = argument;
     close_paths(&kgc_self_);
     log_publish(&self->log);
-    store_relaxed(&self->blocked_at, stack_top(self));
+    stack_roots_rewind(&self->blocked_roots, 0, false);
+    store_relaxed(&self->blocked_at, stack_top(self, &self->blocked_roots));
     set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
-
     /* The collector sets this and then looks at the status, so one of us sees the other. */
     self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
     restore_signals(0);
-    return function(kept);
+    void *result = call_or_escape(function, kept, escape_parked_call);
+    unpark();
+    kgc_keep_alive(kept);
+    return result;
 }
 
 static void *await_resumption(void *unused)
@@ -146,7 +176,7 @@ void catch_up(struct mutator *self)
 {
     for (;;) {
         struct request request = wake_and_answer(self);
-        if (unlikely(request.stops)) {
+        if (unlikely(request.stops) && !self->ignores_stops) {
             uint64_t since = now_ns();
             park_and_call(self, await_resumption, NULL);
             delay_record(KGC_DELAY_PAUSE, since);
@@ -161,26 +191,16 @@ void catch_up(struct mutator *self)
     }
 }
 
-/* When the call is unwound, so is the library function that would clear the busy flag. */
-static void leave_parked_call(const bool *has_returned)
-{
-    if (own_mutator)
-        catch_up(own_mutator);
-    if (!*has_returned)
-        restore_signals(0);
-}
-
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument)
 {
-    bool has_returned __attribute__((cleanup(leave_parked_call))) = false;
     void *result = park_and_call(self, function, argument);
-    has_returned = true; /* NOLINT(clang-analyzer-deadcode.DeadStores): the cleanup reads it */
+    catch_up_if_attached();
     return result;
 }
 
 void answer_in_handler(struct mutator *self, const void *context)
 {
-    if (status_of(self).state == BLOCKED || !owes_answer(self) || !is_on_own_stack(self))
+    if (status_of(self).state == BLOCKED || !owes_answer(self) || !can_find_own_roots(self))
         return;
     uint64_t since = now_ns();
     close_paths(&kgc_self_);

@@ -126,6 +126,9 @@ static NOINLINE void check_return(const struct fiber *fiber)
     if (!own_mutator || own_mutator->fiber != fiber)
         fatal("kgc_switch_stack's jump returned, but no kgc_switch_stack has switched back to its "
               "stack");
+    hold_off_signals();
+    own_mutator->stack_left = (struct stack_bounds){0};
+    restore_signals(0);
 }
 
 /* Until the jump lands, the thread is not on the stack that it has named, and answers no signal. */
@@ -139,8 +142,9 @@ NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(vo
         fatal("kgc_switch_stack has no memory to register this thread's stack. Call "
               "kgc_current_stack first to handle that.");
     uint32_t round = status_of(self).round;
-    uintptr_t top = stack_top(self);
+    uintptr_t top = stack_top(self, NULL);
     resume(self, find(to, "kgc_switch_stack"), round);
+    self->stack_left = stack_holds(self->stack, top) ? from->bounds : (struct stack_bounds){0};
     park(from, top, round);
     restore_signals(0);
     jump(kept);
@@ -162,25 +166,54 @@ void fibers_leave(struct mutator *self)
 /* A stack that is resumed meanwhile gives stray words, and its thread gives the true ones. */
 static void gather(const struct fiber *fiber, struct stack_roots *roots)
 {
-    uintptr_t high = load_relaxed(&fiber->bounds.high);
+    uint32_t generation = load_acquire(&fiber->record.generation);
+    uintptr_t high = load_acquire(&fiber->bounds.high);
     stack_announce_reading(high);
-    if (load_ordered(&fiber->state) == PARKED && load_relaxed(&fiber->bounds.high) == high)
+    if (load_ordered(&fiber->state) == PARKED && load_acquire(&fiber->bounds.high) == high &&
+        load_relaxed(&fiber->record.generation) == generation)
         scan(fiber, roots);
     stack_announce_reading(0);
+}
+
+/* Round numbers wrap, and an old stamp must never pass for the present round. */
+static void age(struct fiber *fiber)
+{
+    uint32_t stamp = load_relaxed(&fiber->parked_in);
+    uint32_t newest_old = request_board.young_since - 1;
+    if ((int32_t)(newest_old - stamp) > 1 << 20)
+        compare_and_swap(&fiber->parked_in, &stamp, newest_old);
 }
 
 void fibers_gather(struct stack_roots *roots, struct request request)
 {
     size_t count = registry_count(&fibers);
     for (size_t i = 0; i < count; i++) {
-        const struct fiber *fiber = registry_at(&fibers, i);
+        struct fiber *fiber = registry_at(&fibers, i);
+        age(fiber);
         if (load_acquire(&fiber->state) == PARKED && is_owed(fiber, request))
             gather(fiber, roots);
     }
     store_ordered(&request_board.wants_parked_stacks, false);
+    full_fence(); /* whoever changed a word that was read above has its words here */
     for (struct mutator *mutator = first_mutator(); count && mutator; mutator = mutator->next) {
         if (load_acquire(&mutator->resumed_round) == request.round)
             stack_roots_append(roots, &mutator->resumed_roots);
+    }
+}
+
+void fibers_after_fork(void)
+{
+    for (size_t i = 0; i < registry_count(&fibers); i++) {
+        struct fiber *fiber = registry_at(&fibers, i);
+        if (fiber->state == REMOVED ||
+            (own_mutator && (fiber == own_mutator->fiber || fiber == own_mutator->own_fiber)))
+            continue;
+        if (fiber->owner) {
+            fiber->state = REMOVED;
+            release(fiber);
+        } else if (fiber->state == RESUMED) {
+            park(fiber, fiber->bounds.high, 0);
+        }
     }
 }
 

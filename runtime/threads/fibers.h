@@ -19,6 +19,9 @@ void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(void *), vo
 void fibers_leave(struct mutator *self);
 /* For the collector, once all threads have answered a roots round. */
 void fibers_gather(struct stack_roots *roots, struct request request);
+/* In a forked child: the other threads' own stacks are gone, and those that they ran on are empty.
+ */
+void fibers_after_fork(void);
 void fibers_close(void);
 
 #endif

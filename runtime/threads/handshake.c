@@ -1,5 +1,6 @@
 #include "threads/handshake.h"
 
+#include "os/report.h"
 #include "threads/fibers.h"
 #include "threads/mutator.h"
 #include "threads/pins.h"
@@ -10,6 +11,9 @@
 
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
+
+/* About five seconds. They are counted and not timed, since a debugger may stop the process. */
+enum { URGINGS_BEFORE_WARNING = 400 };
 
 PER_HEAP struct request_board request_board;
 
@@ -40,8 +44,11 @@ static void scan_blocked(struct mutator *mutator, struct status status, struct s
                                 load_acquire(&mutator->stack.high)};
     stack_announce_reading(used.high);
     struct status now = status_of(mutator);
-    if (now.state == BLOCKED && now.round == status.round)
+    if (now.state == BLOCKED && now.round == status.round) {
         scan_thread_stack(used, mutator->paths, roots);
+        stack_roots_scan_fake_frames(roots, used, mutator->fake_stack);
+        stack_roots_append(roots, &mutator->blocked_roots);
+    }
     stack_announce_reading(0);
 }
 
@@ -73,7 +80,17 @@ static bool has_answered(struct status status, struct request request)
     return status.state < RUNNING || status.round == request.round;
 }
 
-enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL };
+enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL, COMPLAIN };
+
+static void complain(const struct mutator *mutator)
+{
+    char name[16] = "";
+    pthread_getname_np(mutator->thread, name, sizeof name);
+    warn("thread %d (%s) has not answered the collector for %.0f s, so no memory is being freed. "
+         "Does it block signal %d, or run on a stack that kgc does not know?",
+         (int)mutator->id, name, (double)(now_ns() - round_state.began_at) / SECOND,
+         handshake_signal_number());
+}
 
 static bool visit(struct mutator *mutator, struct request request, enum urging urging)
 {
@@ -89,6 +106,8 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
         close_paths(mutator->paths);
     if (urging == SEND_SIGNAL)
         handshake_signal_send(mutator);
+    if (urging == COMPLAIN)
+        complain(mutator);
     return false;
 }
 
@@ -134,12 +153,15 @@ void handshake_finish(void)
     uint64_t since = now_ns();
     uint64_t patience = PATIENCE;
     enum urging urging = WAIT;
-    while (!visit_all(urging)) {
+    for (unsigned urgings = 0; !visit_all(urging);) {
         back_off(since);
         uint64_t waited = now_ns() - round_state.began_at;
         urging = waited > patience ? SEND_SIGNAL : WAIT;
-        if (urging == SEND_SIGNAL)
-            patience = waited + min_size(waited, 10 * MILLISECOND);
+        if (urging != SEND_SIGNAL)
+            continue;
+        patience = waited + min_size(waited, 10 * MILLISECOND);
+        if (++urgings == URGINGS_BEFORE_WARNING)
+            urging = COMPLAIN;
     }
     struct request request = current_request();
     if (request.duties & HAND_IN_ROOTS)

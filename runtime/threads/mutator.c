@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <string.h>
+#include <unistd.h>
 
 THREAD_LOCAL struct kgc_thread_ kgc_self_ = {
     .stale_bits = UINTPTR_MAX, .barrier = KGC_BARRIER_CALL_, .poll = 1};
@@ -66,6 +67,8 @@ int mutator_attach(void)
     if (!self)
         return fail(ENOMEM, "no memory to attach this thread");
     self->thread = pthread_self();
+    self->id = gettid();
+    self->fake_stack = os_own_fake_stack();
     self->paths = &kgc_self_;
     self->stack = stack;
     self->allocator.inline_cursors = kgc_self_.cursors;
@@ -120,8 +123,27 @@ void mutators_close(void)
         pthread_mutex_unlock(&mutator->visit_lock);
         stack_roots_free(&mutator->roots);
         stack_roots_free(&mutator->resumed_roots);
+        stack_roots_free(&mutator->blocked_roots);
         os_unmap(mutator, sizeof *mutator);
     }
+}
+
+/* The world was stopped, so the others own no spans and have no logs. */
+void mutators_after_fork(void)
+{
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        pthread_mutex_init(&mutator->visit_lock, NULL);
+        mutator->signal_is_pending = false;
+        if (mutator == own_mutator) {
+            mutator->id = gettid();
+            continue;
+        }
+        mutator->status = (struct status){.state = VACANT};
+        mutator->masked_signal = false;
+        mutator->fiber = mutator->own_fiber = NULL;
+        memset(&mutator->allocator, 0, sizeof mutator->allocator);
+    }
+    fibers_after_fork();
 }
 
 void mutator_abandon(void)

@@ -41,16 +41,21 @@ struct mutator {
      * detaching waits for it. */
     pthread_mutex_t visit_lock;
     pthread_t thread;
+    pid_t id;
+    void *fake_stack;
     struct kgc_thread_ *paths;
-    struct stack_bounds stack; /* that it is running on */
-    uintptr_t blocked_at;      /* the stack pointer */
+    struct stack_bounds stack;        /* that it is running on */
+    uintptr_t blocked_at;             /* the stack pointer */
+    struct stack_roots blocked_roots; /* of the signal stack, if it blocked on one */
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;
     bool masked_signal; /* for the length of a blocking call */
+    bool ignores_stops; /* it is the one that stopped the world */
     unsigned heals;
     struct fiber *fiber; /* NULL until it switches */
     struct fiber *own_fiber;
+    struct stack_bounds stack_left; /* while it jumps from one that lies inside the next */
     struct log log;
     struct allocator allocator;
 };
@@ -68,7 +73,9 @@ void mutator_detach(void);
 size_t mutators_count(void);
 /* Frees the records, when none is attached and the collector has ended. */
 void mutators_close(void);
-/* In a forked child, where the collector no longer exists. */
+/* In a forked child, which has only this thread. */
+void mutators_after_fork(void);
+/* In one that has no heap. */
 void mutator_abandon(void);
 
 /* Sends every fast path of the thread to the library. Any thread may call it. */

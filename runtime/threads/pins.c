@@ -1,6 +1,7 @@
 #include "threads/pins.h"
 
 #include "heap/hashes.h"
+#include "threads/request.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -70,13 +71,13 @@ bool pins_add(uintptr_t object)
     return is_added;
 }
 
-bool pins_remove(uintptr_t object, uint32_t round)
+bool pins_remove(uintptr_t object)
 {
     struct shard *shard = lock_shard_of(object);
     struct pin *pin = shard->used ? find(shard, object) : NULL;
     bool is_pinned = pin && pin->count;
     if (is_pinned)
-        *pin = (struct pin){object, pin->count - 1, round};
+        *pin = (struct pin){object, pin->count - 1, current_request().round};
     pthread_mutex_unlock(&shard->lock);
     return is_pinned;
 }

@@ -6,8 +6,8 @@
 
 /* Returns false if there is no memory. */
 bool pins_add(uintptr_t object);
-/* `round` is the last that the thread answered. Returns false if the object has no pin. */
-bool pins_remove(uintptr_t object, uint32_t round);
+/* Returns false if the object has no pin. */
+bool pins_remove(uintptr_t object);
 /* For the collector, once all threads have answered the roots round `round`. */
 void pins_gather(struct stack_roots *roots, uint32_t round);
 void pins_close(void);

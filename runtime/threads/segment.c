@@ -21,7 +21,7 @@ int segments_map(size_t max_heap)
 {
     /* The heap could be all 16-byte cells, each on a mark stack in a half-full segment. */
     size_t size = max_heap + 64 * MIB;
-    pool.start = os_map(size);
+    pool.start = os_map_sparse(size);
     pool.capacity = size / SEGMENT_SIZE;
     return pool.start ? 0 : os_fail_to_map(size);
 }

@@ -8,21 +8,57 @@
 /* sigwait and signalfd can take a signal without the handler running. */
 #define PRESUMED_LOST (200 * MILLISECOND)
 
-static int signal_number;
-static struct sigaction earlier_action; /* its address also marks the signals that kgc sends */
+enum { MOST_HOST_HANDLERS = 8 };
 
-static void pass_on(int number, siginfo_t *info, void *context)
+static int signal_number; /* its address also marks the signals that kgc sends */
+/* The program's actions that ours has displaced, oldest first. Only the last is called. It may pass
+ * the signal on to the handler that it found, which is ours, and so to the one before. */
+static struct sigaction displaced[MOST_HOST_HANDLERS];
+static size_t displaced_count;
+
+/* A handler that is left by longjmp leaves this behind. A later signal can have the same context,
+ * but then not a deeper frame. */
+static THREAD_LOCAL struct passing {
+    const void *context;
+    uintptr_t frame;
+    size_t index;
+} passing;
+
+static bool is_handler(const struct sigaction *action)
 {
-    if (earlier_action.sa_handler == SIG_DFL || earlier_action.sa_handler == SIG_IGN)
+    return action->sa_handler != SIG_DFL && action->sa_handler != SIG_IGN;
+}
+
+/* Calls it with the mask that the kernel would have given it. */
+static void pass_on(struct passing next, int number, siginfo_t *info, void *context)
+{
+    const struct sigaction *action = &displaced[next.index];
+    if (!is_handler(action))
         return;
-    if (earlier_action.sa_flags & SA_SIGINFO)
-        earlier_action.sa_sigaction(number, info, context);
+    sigset_t mask = action->sa_mask;
+    for (int other = 1; other < NSIG; other++) {
+        if (sigismember(&((ucontext_t *)context)->uc_sigmask, other) == 1 ||
+            (other == number && !(action->sa_flags & SA_NODEFER)))
+            sigaddset(&mask, other);
+    }
+    struct passing before = passing;
+    passing = next;
+    pthread_sigmask(SIG_SETMASK, &mask, NULL);
+    if (action->sa_flags & SA_SIGINFO)
+        action->sa_sigaction(number, info, context);
     else
-        earlier_action.sa_handler(number);
+        action->sa_handler(number);
+    passing = before;
 }
 
 static void handle(int number, siginfo_t *info, void *context)
 {
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    if (context == passing.context && frame < passing.frame) {
+        if (passing.index)
+            pass_on((struct passing){context, frame, passing.index - 1}, number, info, context);
+        return;
+    }
     int saved = errno;
     struct mutator *self = own_mutator;
     /* Any delivery counts, since the kernel merges ours into one that is already pending. */
@@ -33,32 +69,53 @@ static void handle(int number, siginfo_t *info, void *context)
         restore_signals(was_busy);
     }
     errno = saved;
-    if (info->si_code != SI_QUEUE || info->si_value.sival_ptr != &earlier_action)
-        pass_on(number, info, context);
+    size_t count = load_acquire(&displaced_count);
+    if (count && (info->si_code != SI_QUEUE || info->si_value.sival_ptr != &signal_number))
+        pass_on((struct passing){context, frame, count - 1}, number, info, context);
+}
+
+/* Puts our handler back on top, if the program has replaced it. */
+static void take_signal(void)
+{
+    struct sigaction present;
+    if (sigaction(signal_number, NULL, &present) != 0 || present.sa_sigaction == handle)
+        return;
+    size_t index = is_handler(&present) ? min_size(displaced_count, MOST_HOST_HANDLERS - 1) : 0;
+    for (size_t i = index; i--;)
+        index = displaced[i].sa_handler == present.sa_handler ? i : index;
+    displaced[index] = present;
+    store_release(&displaced_count, index + 1);
+    int flags = is_handler(&present) ? present.sa_flags & (SA_RESTART | SA_ONSTACK) : SA_RESTART;
+    struct sigaction ours = {.sa_sigaction = handle, .sa_flags = SA_SIGINFO | flags};
+    sigfillset(&ours.sa_mask);
+    sigaction(signal_number, &ours, NULL);
 }
 
 void handshake_signal_install(int number)
 {
-    if (signal_number == number)
-        return;
+    if (signal_number != number)
+        store_relaxed(&displaced_count, 0);
     signal_number = number;
-    /* Not SA_ONSTACK: the stack scan finds the interrupted registers in the signal frame. */
-    struct sigaction action = {.sa_sigaction = handle, .sa_flags = SA_SIGINFO | SA_RESTART};
-    sigfillset(&action.sa_mask);
-    sigaction(number, &action, &earlier_action);
+    take_signal();
 }
 
-/* A handler that was installed later may pass signals on to ours, which then has to stay. */
+/* If the program has replaced ours, it may still pass signals on through it. */
 void handshake_signal_uninstall(void)
 {
     struct sigaction present;
     if (sigaction(signal_number, NULL, &present) != 0 || present.sa_sigaction != handle)
         return;
+    const struct sigaction *last = &displaced[displaced_count - 1];
     /* This discards any of ours that is still pending, and could end the process. */
-    if (earlier_action.sa_handler == SIG_DFL)
+    if (last->sa_handler == SIG_DFL)
         sigaction(signal_number, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
-    sigaction(signal_number, &earlier_action, NULL);
-    signal_number = 0;
+    sigaction(signal_number, last, NULL);
+    store_release(&displaced_count, displaced_count - 1);
+}
+
+int handshake_signal_number(void)
+{
+    return signal_number;
 }
 
 void handshake_signal_send(struct mutator *mutator)
@@ -67,9 +124,10 @@ void handshake_signal_send(struct mutator *mutator)
     if (exchange(&mutator->signal_is_pending, true) && now - mutator->signalled_at < PRESUMED_LOST)
         return;
     mutator->signalled_at = now;
+    take_signal();
     if (status_of(mutator).state == BLOCKED ||
         pthread_sigqueue(mutator->thread, signal_number,
-                         (union sigval){.sival_ptr = &earlier_action}) != 0)
+                         (union sigval){.sival_ptr = &signal_number}) != 0)
         store_ordered(&mutator->signal_is_pending, false);
 }
 

@@ -4,9 +4,11 @@
 
 #include "threads/mutator.h"
 
-/* Installs the handler. It passes on the signals that kgc did not send to the one before it. */
+/* Installs the handler. It passes on the signals that kgc did not send to the program's handler,
+ * whether that was installed before or after. */
 void handshake_signal_install(int number);
 void handshake_signal_uninstall(void);
+int handshake_signal_number(void);
 /* Sends it, unless one is on its way or the thread is blocked. Needs the thread's visit lock. */
 void handshake_signal_send(struct mutator *mutator);
 

@@ -75,6 +75,17 @@ void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
     scan(roots, max_size(stack.low, skip.high), stack.high);
 }
 
+READS_RACILY void stack_roots_scan_fake_frames(struct stack_roots *roots, struct stack_bounds stack,
+                                               void *fake_stack)
+{
+    struct stack_bounds frame;
+    for (uintptr_t at = round_up(stack.low, sizeof at); fake_stack && at < stack.high;
+         at += sizeof at) {
+        if (os_find_fake_frame(fake_stack, *(const volatile uintptr_t *)at, &frame))
+            scan(roots, frame.low, frame.high);
+    }
+}
+
 void stack_roots_add_register_sums(struct stack_roots *roots, const void *context)
 {
     uintptr_t registers[MAX_REGISTERS];

@@ -3,7 +3,7 @@
 #define KGC_THREADS_STACK_ROOTS_H
 
 #include "heap/layout.h"
-#include "os/thread.h"
+#include "os/stack.h"
 
 /* One thread writes it, and another may read it meanwhile if it then discards what it read. To
  * allow that, growing leaves the old words mapped. Everything here is safe in a signal handler. */
@@ -22,6 +22,9 @@ void stack_roots_add(struct stack_roots *roots, uintptr_t address);
 /* Adds the words of `stack`, leaving out those in `skip`. */
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
                       struct stack_bounds skip);
+/* Adds the words of AddressSanitizer's frames that `stack` points into. */
+void stack_roots_scan_fake_frames(struct stack_roots *roots, struct stack_bounds stack,
+                                  void *fake_stack);
 /* Adds each address that one instruction could form from two registers of a signal's context.
  * Optimised loops keep pointers that way: as `a - 8 * first` and an index, or as `a` and `b - a`.
  */

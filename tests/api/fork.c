@@ -1,4 +1,4 @@
-/* A child would share the parent's memfd, so it gets no heap at all. */
+/* With fork=exec_only a child gets no heap at all. */
 #include "support/objects.h"
 #include "support/process.h"
 
@@ -12,7 +12,7 @@ static void require_no_heap(const void *unused)
 
 Test(fork, a_child_has_no_heap_mapped)
 {
-    start_kgc(NULL);
+    start_kgc("fork=exec_only");
     kgc_keep_alive(kgc_new_bytes(8));
     cr_assert_gt(heap_mapping_count(), 0);
     pass_in_child(require_no_heap, NULL, "child");
@@ -42,7 +42,7 @@ static void collect(const void *unused)
 
 Test(fork, a_child_that_uses_kgc_aborts_with_a_message)
 {
-    start_kgc(NULL);
+    start_kgc("fork=exec_only");
     void (*const uses[])(const void *) = {allocate, load, store, collect};
     kgc_ref *root = new_roots(1);
     kgc_store(root, new_list(1000));

@@ -1,0 +1,150 @@
+/* fork. The heap is shared memory, so the parent copies it for the child. The copy must match the
+ * side tables, roots and stacks that fork itself copies, so no other thread may use kgc from before
+ * the one until after the other. */
+#include "api/entry.h"
+#include "api/spawn.h"
+#include "api/start.h"
+#include "api/weak.h"
+#include "heap/clone.h"
+#include "marking/finalizers.h"
+#include "merging/pages.h"
+#include "observe/logbook.h"
+#include "os/callout.h"
+#include "os/fork_gate.h"
+#include "os/memory.h"
+#include "policy/collector.h"
+#include "policy/settings.h"
+#include "policy/supply.h"
+#include "threads/handshake.h"
+
+#include <errno.h>
+
+static THREAD_LOCAL struct {
+    const char *why_heapless; /* the child is to have no heap, and nothing is held */
+    int cancel_state;
+} forking;
+
+static int clones[ARENAS];
+
+/* Why this fork cannot wait for the collector, or NULL. */
+static const char *reason_not_to_copy(void)
+{
+    if (is_heapless())
+        return "its parent had none";
+    if (current_callout || load_relaxed(&kgc_self_.busy))
+        return "fork was called inside a callback, or in a signal handler that interrupted kgc";
+    if (has_started() && settings.fork == FORK_EXEC_ONLY)
+        return "the option fork=exec_only is set";
+    return NULL;
+}
+
+static void *stop_and_copy(void *unused)
+{
+    forking.cancel_state = begin_change();
+    if (!has_started())
+        return unused;
+    collector_pause();
+    fork_gate_shut();
+    stop_the_world();
+    clones[MAIN_ARENA] = clone_arena(MAIN_ARENA, 0, NULL);
+    clones[FIXED_ARENA] = clones[MAIN_ARENA] < 0 ? -1 : clone_arena(FIXED_ARENA, 0, page_is_hole);
+    if (own_mutator)
+        own_mutator->ignores_stops = true;
+    return unused;
+}
+
+static void prepare(void)
+{
+    int saved = errno;
+    forking.why_heapless = reason_not_to_copy();
+    if (!forking.why_heapless)
+        kgc_call_blocking(stop_and_copy, NULL);
+    errno = saved;
+}
+
+static void *let_threads_go(void *unused)
+{
+    resume_the_world();
+    if (own_mutator)
+        own_mutator->ignores_stops = false;
+    return unused;
+}
+
+static void close_clones(void)
+{
+    os_close_file(clones[MAIN_ARENA]);
+    os_close_file(clones[FIXED_ARENA]);
+}
+
+static void go_on_in_parent(void)
+{
+    if (forking.why_heapless)
+        return;
+    int saved = errno;
+    if (has_started()) {
+        close_clones();
+        kgc_call_blocking(let_threads_go, NULL);
+        fork_gate_leave();
+        collector_resume();
+    }
+    end_change(forking.cancel_state);
+    errno = saved;
+}
+
+/* Returns why it failed, or NULL. */
+static const char *take_over_heap(void)
+{
+    if (clones[FIXED_ARENA] < 0) {
+        close_clones();
+        return "its parent had no memory or no descriptors to copy it";
+    }
+    if (clones_adopt(clones))
+        return "its copy could not be mapped";
+    mutators_after_fork();
+    pages_after_fork();
+    finalizers_after_fork();
+    collector_after_fork();
+    supply_after_fork();
+    spawned_after_fork();
+    weak_tables_after_fork();
+    kgc_call_blocking(let_threads_go, NULL);
+    if (open_assists())
+        return "its copy could not be mapped";
+    clones_tidy();
+    logbook_restart_in_child(); /* it can do without */
+    if (start_threads()) {
+        os_join_threads();
+        return "it could not start the collector's threads";
+    }
+    os_release_threads();
+    return NULL;
+}
+
+static void go_on_in_child(void)
+{
+    int saved = errno;
+    const char *why_heapless = forking.why_heapless;
+    fork_gate_after_fork();
+    os_forget_threads();
+    /* First, while nothing else can have been mapped where the parent has its ring. */
+    if (has_started())
+        close_assists();
+    if (has_started() && !why_heapless)
+        why_heapless = take_over_heap();
+    if (has_started() && why_heapless) {
+        mutator_abandon();
+        layout_close_files();
+        close_assists();
+    }
+    start_after_fork(why_heapless);
+    if (!forking.why_heapless)
+        pthread_setcancelstate(forking.cancel_state, NULL);
+    errno = saved;
+}
+
+/* Handlers that are registered later prepare before ours, and finish after them. So they can take
+ * their locks and use kgc. */
+__attribute__((constructor(101))) static void register_handlers(void)
+{
+    pthread_atfork(prepare, go_on_in_parent, go_on_in_child);
+}

@@ -1,0 +1,49 @@
+#include "api/linking.h"
+
+#include "api/entry.h"
+#include "os/report.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <link.h>
+
+/* So that a static program does not take them in. */
+#pragma weak dladdr1
+#pragma weak dlopen
+
+static struct {
+    bool is_found;
+    unsigned major;
+    unsigned minor;
+} misfit;
+
+int check_linking(void)
+{
+    if (!load_acquire(&misfit.is_found))
+        return 0;
+    return fail(ENOEXEC,
+                "this program was compiled with the header of kgc %u.%u, which does not match "
+                "the library, %d.%d. Install a matching library, or compile it again.",
+                misfit.major, misfit.minor, KGC_VERSION_MAJOR, KGC_VERSION_MINOR);
+}
+
+/* An earlier header of the same major version fits. Once kgc runs, nothing can return the error. */
+void kgc_check_header_(unsigned major, unsigned minor, size_t paths_size)
+{
+    if (major == KGC_VERSION_MAJOR && minor <= KGC_VERSION_MINOR && paths_size <= sizeof kgc_self_)
+        return;
+    misfit.major = major;
+    misfit.minor = minor;
+    store_release(&misfit.is_found, true);
+    if (has_started() && check_linking())
+        fatal("cannot go on with that code loaded");
+}
+
+void stay_loaded(void)
+{
+    Dl_info info;
+    struct link_map *object = NULL;
+    if (dladdr1 && dlopen && dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) &&
+        *object->l_name)
+        dlopen(object->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+}

@@ -1,0 +1,103 @@
+#include "os/stack.h"
+
+#include "os/report.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+#if defined(__x86_64__)
+#define STACK_POINTER(machine) ((machine).gregs[REG_RSP])
+#define RED_ZONE 128
+#elif defined(__aarch64__)
+#define STACK_POINTER(machine) ((machine).sp)
+#define RED_ZONE 0
+#else
+#error "kgc runs on x86-64 and aarch64"
+#endif
+
+extern void *__libc_stack_end;
+__attribute__((weak)) void *__asan_get_current_fake_stack(void);
+__attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
+                                                         void **low, void **high);
+
+/* glibc needs /proc and a descriptor for the first thread. Its frames start where libc's did. */
+static bool find_first_stack(struct stack_bounds *stack)
+{
+    struct rlimit limit;
+    if (gettid() != getpid() || getrlimit(RLIMIT_STACK, &limit) != 0)
+        return false;
+    stack->high = (uintptr_t)__libc_stack_end;
+    stack->low = stack->high - min_size(limit.rlim_cur, stack->high / 8);
+    return true;
+}
+
+int os_own_stack(struct stack_bounds *stack)
+{
+    pthread_attr_t attributes;
+    int error = pthread_getattr_np(pthread_self(), &attributes);
+    if (error)
+        return find_first_stack(stack)
+                   ? 0
+                   : fail(error, "cannot find this thread's stack: %s", strerror(error));
+    void *low = NULL;
+    size_t size = 0;
+    pthread_attr_getstack(&attributes, &low, &size);
+    pthread_attr_destroy(&attributes);
+    *stack = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
+    return 0;
+}
+
+/* The kernel puts the first context at the high end, and describes the signal stack in it. */
+READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found)
+{
+    stack_t own;
+    if (sigaltstack(NULL, &own) != 0 || !(own.ss_flags & SS_ONSTACK))
+        return false;
+    struct stack_bounds bounds = {(uintptr_t)own.ss_sp, (uintptr_t)own.ss_sp + own.ss_size};
+    *found = (struct signal_stack){.high = bounds.high};
+    uintptr_t at = (bounds.high - offsetof(ucontext_t, uc_mcontext) - 512) / sizeof at * sizeof at;
+    for (; at > (uintptr_t)__builtin_frame_address(0); at -= sizeof at) {
+        const ucontext_t *context = (const ucontext_t *)at;
+        if (at % _Alignof(ucontext_t) || context->uc_stack.ss_sp != own.ss_sp ||
+            context->uc_stack.ss_size != own.ss_size)
+            continue;
+        uintptr_t pointer = (uintptr_t)STACK_POINTER(context->uc_mcontext);
+        if (stack_holds(below, pointer) && !stack_holds(bounds, pointer)) {
+            found->first_context = context;
+            found->top_below = max_size(pointer - RED_ZONE, below.low);
+            break;
+        }
+    }
+    return true;
+}
+
+size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS])
+{
+    const mcontext_t *machine = &((const ucontext_t *)context)->uc_mcontext;
+#if defined(__x86_64__)
+    size_t count = REG_RSP; /* the others come before it */
+    memcpy(registers, machine->gregs, count * sizeof *registers);
+#else
+    size_t count = COUNT_OF(machine->regs);
+    memcpy(registers, machine->regs, count * sizeof *registers);
+#endif
+    return count;
+}
+
+void *os_own_fake_stack(void)
+{
+    return __asan_get_current_fake_stack ? __asan_get_current_fake_stack() : NULL;
+}
+
+bool os_find_fake_frame(void *fake_stack, uintptr_t address, struct stack_bounds *frame)
+{
+    void *low = NULL;
+    void *high = NULL;
+    bool is_found = __asan_addr_is_in_fake_stack(fake_stack, (void *)address, &low, &high);
+    *frame = (struct stack_bounds){(uintptr_t)low, (uintptr_t)high};
+    return is_found;
+}

@@ -1,0 +1,40 @@
+/* Finding the stacks and the registers of the program's threads. */
+#ifndef KGC_OS_STACK_H
+#define KGC_OS_STACK_H
+
+#include "os/base.h"
+
+struct stack_bounds {
+    uintptr_t low;
+    uintptr_t high;
+};
+
+/* The calling thread's stack. Returns 0, or a negative errno and a message. */
+int os_own_stack(struct stack_bounds *stack);
+
+/* A thread that is in a handler on its alternate signal stack. */
+struct signal_stack {
+    uintptr_t high;
+    const void *first_context; /* of the signal that brought it there, or NULL if none is found */
+    uintptr_t top_below;       /* of the stack that this interrupted */
+};
+
+/* Returns false if the thread is not on one. It is safe in a signal handler. */
+bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found);
+
+enum { MAX_REGISTERS = 32 };
+
+/* The general registers in a signal handler's context. Returns their number. */
+size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS]);
+
+/* AddressSanitizer can keep a thread's locals in frames of its own. This names them, or is NULL. */
+void *os_own_fake_stack(void);
+/* Finds the one that `address` points into. */
+bool os_find_fake_frame(void *fake_stack, uintptr_t address, struct stack_bounds *frame);
+
+ALWAYS_INLINE bool stack_holds(struct stack_bounds stack, uintptr_t address)
+{
+    return address >= stack.low && address < stack.high;
+}
+
+#endif
