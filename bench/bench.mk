@@ -20,6 +20,11 @@ BENCH_LIBS_kgc := $(STATIC_LIBRARY) $(RUNTIME_LIBS)
 BENCH_LIBS_bdwgc := -Wl,-Bstatic -lgc -Wl,-Bdynamic
 BENCH_LIBS_mimalloc := -lmimalloc
 
+# $(call BENCH_SUPPORT,manager) is what a workload is linked with.
+BENCH_SUPPORT = $(BENCH_BUILD)/managers/$(1).o $(BENCH_HARNESS) \
+    $(if $(filter glibc mimalloc,$(1)),$(BENCH_BUILD)/managers/malloc.o) \
+    $(filter %.a,$(BENCH_LIBS_$(1)))
+
 # $(call BENCH_PROGRAMS,workloads)
 BENCH_PROGRAMS = $(foreach manager,$(BENCH_MANAGERS),$(1:%=$(BENCH_BUILD)/%-$(manager)))
 
@@ -70,7 +75,7 @@ $(BENCH_BUILD)/$(1)/%.o: bench/workloads/%.c Makefile bench/bench.mk | bench-pac
 	$$(call SAY,CC) $$(BENCH_COMPILE) -DMANAGER_$(1) -fno-plt
 
 $(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-$(1)): $(BENCH_BUILD)/%-$(1): $(BENCH_BUILD)/$(1)/%.o \
-    $(BENCH_BUILD)/managers/$(1).o $(BENCH_HARNESS) $(filter %.a,$(BENCH_LIBS_$(1)))
+    $(call BENCH_SUPPORT,$(1))
 	$$(call SAY,LINK) $$(CC) $$(BASE_LDFLAGS) $$(LDFLAGS) $$(filter %.o,$$^) $$(BENCH_LIBS_$(1)) -o $$@
 endef
 $(foreach manager,$(BENCH_MANAGERS),$(eval $(call BENCH_RULES,$(manager))))

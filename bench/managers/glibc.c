@@ -1,4 +1,4 @@
-/* control.h on glibc's malloc. */
+/* control.h on glibc's malloc, with malloc.c. */
 #include "../harness/harness.h"
 #include "control.h"
 
@@ -37,24 +37,4 @@ void manager_start(uint64_t heap_bytes, bool elastic)
 void manager_collect(void)
 {
     malloc_trim(0);
-}
-
-int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
-{
-    return pthread_create(thread, NULL, function, argument);
-}
-
-int manager_join_thread(pthread_t thread)
-{
-    return pthread_join(thread, NULL);
-}
-
-void manager_open_window(bool is_warm)
-{
-    (void)is_warm;
-}
-
-void manager_close_window(void)
-{
-    report("moved_bytes", 0);
 }

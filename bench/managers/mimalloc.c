@@ -1,5 +1,4 @@
-/* control.h on mimalloc. */
-#include "../harness/harness.h"
+/* control.h on mimalloc, with malloc.c. */
 #include "control.h"
 
 #include <limits.h>
@@ -19,24 +18,4 @@ void manager_start(uint64_t heap_bytes, bool elastic)
 void manager_collect(void)
 {
     mi_collect(true);
-}
-
-int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
-{
-    return pthread_create(thread, NULL, function, argument);
-}
-
-int manager_join_thread(pthread_t thread)
-{
-    return pthread_join(thread, NULL);
-}
-
-void manager_open_window(bool is_warm)
-{
-    (void)is_warm;
-}
-
-void manager_close_window(void)
-{
-    report("moved_bytes", 0);
 }
