@@ -57,7 +57,7 @@ lint-bench: $(patsubst %,$(BUILD)/lint/%.ok,$(wildcard bench/*/*.c)) | lint-pack
 	        -fno-caret-diagnostics || exit; \
 	done
 	@tools/need-packages mypy
-	@mypy --strict --cache-dir $(BENCH_BUILD)/mypy bench/driver
+	@mypy --strict --cache-dir $(BENCH_BUILD)/mypy bench/driver bench/tests
 
 $(patsubst %,$(BUILD)/lint/%.ok,$(wildcard bench/managers/*.c)): | bench-packages
 
@@ -102,5 +102,7 @@ $(BENCH_BUILD)/java/Main.class: $(wildcard bench/java/*.java) | bench-peer-packa
 
 $(BENCH_BUILD)/go-peer: $(wildcard bench/go/*.go) | bench-peer-packages
 	$(call SAY,GO) GOCACHE=$(abspath $(BENCH_BUILD))/go-cache go build -o $@ $^
+
+include bench/report.mk
 
 -include $(wildcard $(BENCH_BUILD)/*/*.d)

@@ -14,9 +14,13 @@ from pathlib import Path
 from typing import IO
 
 import machine
+import recording
 from managers import KGC, Command, Manager, command_for, in_guest
+from stored import Requests
+from user_text import Refusal, printable
 from workloads import Case
 
+EXIT_USAGE = 2
 EXIT_OUT_OF_MEMORY = 3
 EXIT_WRONG_ANSWER = 4
 
@@ -30,9 +34,14 @@ class Job:
     # Of the live size. None for malloc, and where the case fixes its heap in MiB.
     multiple: float | None
 
+    @property
+    def variant(self) -> str:
+        return "small pages" if self.manager.name in self.case.small_pages else self.case.variant
+
     def __str__(self) -> str:
         heap = f" at {self.multiple:g}x" if self.multiple else ""
-        return f"{self.case.name} on {self.manager.name}{heap}"
+        variant = f" ({self.case.variant})" if self.case.variant else ""
+        return f"{printable(self.case.name)} on {self.manager.name}{variant}{heap}"
 
 
 @dataclass
@@ -43,29 +52,40 @@ class Outcome:
     # A crash or a wrong answer, where running out of memory or time is a result like another.
     is_error: bool = False
     messages: str = ""
+    status: int = 0
+    # From a runner that records.
+    requests: Requests | None = None
+    heap: list[tuple[int, int]] = field(default_factory=list)
 
 
 def _parse(output: str) -> dict[str, int]:
     return {name: int(value) for name, value in re.findall(r"^(\S+) (\d+)$", output, re.MULTILINE)}
 
 
-def _read_back(file: IO[bytes]) -> str:
+def _read_back(file: IO[bytes]) -> bytes:
     file.seek(0)
-    return file.read().decode(errors="replace")
+    return file.read()
+
+
+def _memory_file() -> IO[bytes]:
+    """A write to it never waits for a disk."""
+    return open(os.memfd_create("records"), "w+b")
 
 
 def _failure(status: int, messages: str) -> Outcome:
     if status == EXIT_OUT_OF_MEMORY or "java.lang.OutOfMemoryError" in messages:
         return Outcome(problem="out of memory", messages=messages)
     if missing := re.search(r"(\w+)=on cannot be met", messages):
-        return Outcome(problem=f"skipped: {missing[1]} is not available", messages=messages)
+        return Outcome(
+            problem=f"skipped: {missing[1]} is not available", messages=messages, status=status
+        )
     if status == EXIT_WRONG_ANSWER:
         problem = "wrong answer"
     elif status < 0:
         problem = f"died of signal {-status} ({signal.strsignal(-status)})"
     else:
         problem = f"failed with status {status}"
-    return Outcome(problem=problem, is_error=True, messages=messages)
+    return Outcome(problem=problem, is_error=True, messages=messages, status=status)
 
 
 def _ends_within(process: "subprocess.Popen[bytes]", lifeline: int, timeout_s: float) -> bool:
@@ -88,15 +108,25 @@ def _ends_within(process: "subprocess.Popen[bytes]", lifeline: int, timeout_s: f
 
 
 class Runner:
-    def __init__(self, build: Path) -> None:
-        self._build = build
-        self._live_bytes: dict[Case, int] = {}
+    def __init__(self, build: Path, records: bool = False) -> None:
+        """One that `records` keeps every request's latency, and has the heap sampled."""
+        self.build = build
+        self._records = records
+        self._previews: dict[Case, dict[str, int]] = {}
+
+    def preview(self, case: Case) -> dict[str, int]:
+        """The `live_bytes` and `rounds` that the program would have with the case's flags."""
+        if case not in self._previews:
+            words = [f"{self.build}/{case.program}-kgc", *case.flags.split(), "--dry-run=1"]
+            done = subprocess.run(words, capture_output=True, errors="replace")
+            if done.returncode:
+                why = done.stderr.rstrip() or _failure(done.returncode, "").problem
+                raise Refusal(f"{case.name} cannot start: {why}")
+            self._previews[case] = _parse(done.stdout)
+        return self._previews[case]
 
     def job(self, case: Case, manager: Manager, multiple: float) -> Job:
-        if case not in self._live_bytes:
-            words = [f"{self._build}/{case.program}-kgc", *case.flags.split(), "--dry-run=1"]
-            self._live_bytes[case] = _parse(subprocess.check_output(words, text=True))["live_bytes"]
-        live_mib = self._live_bytes[case] / machine.MIB
+        live_mib = self.preview(case)["live_bytes"] / machine.MIB
         # An even number, because kgc and the JVM round in opposite directions to 2 MiB.
         heap_mib = case.heap_mib or 2 * round(live_mib * (multiple if manager.collects else 2) / 2)
         scaled = manager.collects and not case.heap_mib
@@ -106,7 +136,7 @@ class Runner:
         flags = [*job.case.flags.split(), "--rounds", str(job.case.rounds)]
         if job.manager.name in job.case.small_pages:
             flags.append("--small-pages=1")
-        command = command_for(job.manager, self._build, job.case.program, flags, job.heap_mib)
+        command = command_for(job.manager, self.build, job.case.program, flags, job.heap_mib)
         options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
         if job.manager is KGC and any(options):
             command.environment["KGC_OPTIONS"] = ",".join(filter(None, options))
@@ -126,24 +156,35 @@ class Runner:
                 problem=f"skipped: needs {needed / 1024:.1f} GiB, has {available / 1024:.1f}"
             )
 
+        if not self._records:
+            return self._run(job, timeout_s, {})
+        with _memory_file() as log, _memory_file() as samples:
+            descriptors = {"--latencies-fd": log.fileno(), "--heap-fd": samples.fileno()}
+            outcome = self._run(job, timeout_s, descriptors)
+            if not outcome.problem:
+                words = _read_back(log), _read_back(samples)
+                outcome.requests, outcome.heap = recording.condense(*words)
+        return outcome
+
+    def _run(self, job: Job, timeout_s: float, descriptors: dict[str, int]) -> Outcome:
         command = self._command(job)
         with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
             lifeline, far_end = os.pipe()
             start_ns = time.time_ns()
             process = subprocess.Popen(
-                command.words,
+                command.words + [str(word) for flag in descriptors.items() for word in flag],
                 env={**os.environ, **command.environment},
                 stdin=subprocess.DEVNULL,
                 stdout=stdout,
                 stderr=stderr,
-                pass_fds=[far_end],
+                pass_fds=[far_end, *descriptors.values()],
                 start_new_session=bool(job.case.guest),
             )
             os.close(far_end)
             ended = _ends_within(process, lifeline, timeout_s)
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = os.waitstatus_to_exitcode(status)
-            output, messages = _read_back(stdout), _read_back(stderr)
+            output, messages = (_read_back(f).decode(errors="replace") for f in (stdout, stderr))
 
         if not ended:
             return Outcome(problem=f"timed out after {timeout_s:.0f} s", messages=messages)

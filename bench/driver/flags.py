@@ -2,12 +2,18 @@
 
 import argparse
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from managers import MANAGERS, Manager
 from workloads import SUITE, Case
 
-NAMES = list(dict.fromkeys(name for case in SUITE for name in (case.family, case.name)))
+
+def names_of(cases: Sequence[Case]) -> list[str]:
+    return list(dict.fromkeys(name for case in cases for name in (case.family, case.name)))
+
+
+NAMES = names_of(SUITE)
 MANAGER_NAMES = [manager.name for manager in MANAGERS]
 
 
@@ -54,13 +60,39 @@ def _repeats(text: str) -> int:
     return int(text)
 
 
-def add_only(parser: argparse.ArgumentParser, title: str, kind: str, names: list[str]) -> None:
+def add_only(
+    parser: argparse.ArgumentParser, title: str, kind: str, names: list[str], usual: str = "all"
+) -> None:
     parser.add_argument(
         "--only",
         metavar="LIST",
         action="extend",
         type=lambda text: _names(text, kind, names),
-        help=f"{title}, from {', '.join(names)} (default: all)",
+        help=f"{title}, from {', '.join(names)} (default: {usual})",
+    )
+
+
+def add_managers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--managers",
+        metavar="LIST",
+        action="extend",
+        type=lambda text: _names(text, "manager", MANAGER_NAMES),
+        help=f"from {', '.join(MANAGER_NAMES)} (default: all)",
+    )
+
+
+def chosen_managers(given: argparse.Namespace) -> list[Manager]:
+    return [manager for manager in MANAGERS if manager.name in (given.managers or MANAGER_NAMES)]
+
+
+def add_heaps(parser: argparse.ArgumentParser, usual: str) -> None:
+    parser.add_argument(
+        "--heaps",
+        metavar="LIST",
+        action="extend",
+        type=_heaps,
+        help=f"the workloads' heaps as multiples of the live size (default: {usual})",
     )
 
 
@@ -86,26 +118,13 @@ def parse(words: list[str]) -> Flags:
         allow_abbrev=False,
     )
     add_only(parser, "workloads and experiments", "workload", NAMES)
-    parser.add_argument(
-        "--managers",
-        metavar="LIST",
-        action="extend",
-        type=lambda text: _names(text, "manager", MANAGER_NAMES),
-        help=f"from {', '.join(MANAGER_NAMES)} (default: all)",
-    )
-    parser.add_argument(
-        "--heaps",
-        metavar="LIST",
-        action="extend",
-        type=_heaps,
-        help="the workloads' heaps as multiples of the live size (default: 1.5,2,3,5). "
-        "Experiments keep their own",
-    )
+    add_managers(parser)
+    add_heaps(parser, "1.5,2,3,5. Experiments keep their own")
     add_run_flags(parser, "up to 3, in ten minutes")
     given = parser.parse_args(words)
     return Flags(
         cases=[case for case in SUITE if {case.name, case.family} & set(given.only or NAMES)],
-        managers=[m for m in MANAGERS if m.name in (given.managers or MANAGER_NAMES)],
+        managers=chosen_managers(given),
         heaps=sorted(set(given.heaps)) if given.heaps else None,
         repeats=given.repeats,
         verbose=given.verbose,

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from pathlib import Path
 
 MIB = 1 << 20
@@ -40,7 +41,9 @@ def available_mib() -> int:
 
 
 def describe() -> str:
+    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return (
-        f"Linux {platform.release()}, {len(os.sched_getaffinity(0))} CPUs, "
+        f"Linux {platform.release()}, {len(os.sched_getaffinity(0))} CPUs"
+        f"{f' ({model[1]})' if model else ''}, "
         f"{available_mib() / 1024:.1f} GiB available, load {os.getloadavg()[0]:.1f} at the start"
     )

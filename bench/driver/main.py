@@ -1,20 +1,29 @@
-"""The driver behind `make run`, `make bench`, `make bench-kernel` and `make bench-check`.
+"""The driver behind `make run`, `make report`, `make compare` and the `make bench` targets.
 
-The exit status is 1 after a crash or a wrong answer. A missed target is a result, not an error.
+The exit status is 1 after a crash or a wrong answer, and 2 after bad input. A missed target is a
+result, not an error.
 """
 
 import math
 import os
 import signal
 import sys
+import textwrap
+import time
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
+import comparison
 import flags
 import kernel_cases
 import kernel_plan
 import kernel_report
 import machine
 import plan
+import report_folder
+import report_plan
+import stored
 import tables as t
 import workloads as w
 from execute import Runner
@@ -22,6 +31,7 @@ from managers import C_MANAGERS, KGC
 from results import Results
 from schedule import Group, Schedule
 from targets import print_targets, quick_targets, suite_targets
+from user_text import Refusal, printable
 
 # Ten minutes, less the time to build.
 SUITE_BUDGET_S = 550
@@ -111,6 +121,42 @@ def kernel(runner: Runner, words: list[str]) -> int:
     return status
 
 
+def _present(document: stored.Document, folder: Path) -> None:
+    for variant, options in comparison.options(document).items():
+        print(f"{variant}: {printable(options) or 'the defaults'}")
+    if lines := comparison.table(document):
+        print()
+        t.print_rows([comparison.HEADING, *([*map(printable, line)] for line in lines)], 3)
+        print(f"\n{textwrap.fill(comparison.LEGEND, 100)}")
+    print(f"\nThe report is {printable(str(report_folder.draw(document, folder)))}")
+
+
+def redraw(words: list[str]) -> int:
+    given = report_plan.parse("report", words)
+    if report_plan.from_make("WORKLOAD") or replace(given, output=None) != report_plan.parse(
+        "report", []
+    ):
+        raise Refusal("FROM runs nothing, so it takes no WORKLOAD and no flag but --output")
+    source = Path(os.path.expanduser(report_plan.from_make("FROM")))
+    source = source / report_folder.RESULTS if source.is_dir() else source
+    _present(stored.load(source), given.output or source.parent)
+    return 0
+
+
+def report(build: Path, target: str, words: list[str]) -> int:
+    given = report_plan.parse(target, words)
+    runner = Runner(build, records=True)
+    groups = (report_plan.compare if target == "compare" else report_plan.report)(runner, given)
+    folder = report_folder.create(build, given.output)
+    date, setting = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()), _describe_setting()
+    schedule = Schedule(runner, given.verbose)
+    status = _run_groups(schedule, groups, given.repeats, given.repeats)
+    document = report_folder.document_of(runner, schedule.results, date, setting)
+    stored.save(document, folder / report_folder.RESULTS)
+    _present(document, folder)
+    return status
+
+
 def check(runner: Runner) -> int:
     results = Results()
     passed = failed = 0
@@ -130,16 +176,26 @@ def check(runner: Runner) -> int:
     return int(failed > 0)
 
 
+COMMANDS: dict[str, Callable[[Path, list[str]], int]] = {
+    "run": lambda build, _: quick_run(Runner(build)),
+    "check": lambda build, _: check(Runner(build)),
+    "suite": lambda build, words: suite(Runner(build), words),
+    "kernel": lambda build, words: kernel(Runner(build), words),
+    "report": lambda build, words: report(build, "report", words),
+    "compare": lambda build, words: report(build, "compare", words),
+    "redraw": lambda _, words: redraw(words),
+}
+
+
 def main(words: list[str]) -> int:
-    if len(words) < 2 or words[1] not in ("run", "suite", "kernel", "check"):
-        print("usage: main.py PROGRAM_FOLDER run|check|suite|kernel [FLAG...]", file=sys.stderr)
+    if len(words) < 2 or words[1] not in COMMANDS:
+        print(f"usage: main.py PROGRAM_FOLDER {'|'.join(COMMANDS)} [FLAG...]", file=sys.stderr)
         return 2
-    runner = Runner(Path(words[0]))
-    if words[1] == "suite":
-        return suite(runner, words[2:])
-    if words[1] == "kernel":
-        return kernel(runner, words[2:])
-    return quick_run(runner) if words[1] == "run" else check(runner)
+    try:
+        return COMMANDS[words[1]](Path(words[0]), words[2:])
+    except (Refusal, OSError) as error:
+        print("\n".join(map(printable, f"bench: {error}".split("\n"))), file=sys.stderr)
+        return 2
 
 
 if __name__ == "__main__":

@@ -26,13 +26,15 @@ def _experiments(runner: Runner, flags: Flags) -> Iterator[Group]:
             yield Group([runner.job(c, KGC, c.heaps[0]) for c in cases if c in flags.cases])
 
 
-def _workload(runner: Runner, flags: Flags, case: w.Case) -> Iterator[Group]:
+def across_heaps(
+    runner: Runner, case: w.Case, managers: Sequence[Manager], chosen: Sequence[float] | None
+) -> Iterator[Group]:
     """The first group has the targets' heap, if it is wanted, and malloc, which has no heap."""
-    heaps = sorted(flags.heaps or case.heaps, key=lambda heap: heap != w.TARGET_HEAP)
+    heaps = sorted(chosen or case.heaps, key=lambda heap: heap != w.TARGET_HEAP)
     for heap in heaps:
         jobs = [
             runner.job(case, manager, heap)
-            for manager in flags.managers
+            for manager in managers
             if manager.runs(case.program) and (manager.collects or heap == heaps[0])
         ]
         yield Group(jobs, decides_target=heap == w.TARGET_HEAP)
@@ -44,7 +46,7 @@ def suite(runner: Runner, flags: Flags) -> list[Group]:
     further: list[Group] = []
     for case in w.WORKLOADS:
         if case in flags.cases:
-            main, *others = _workload(runner, flags, case)
+            main, *others = across_heaps(runner, case, flags.managers, flags.heaps)
             groups.append(main)
             further += others
     return [group for group in groups + further if group.jobs]

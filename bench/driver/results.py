@@ -36,15 +36,16 @@ class Series:
 class Results:
     def __init__(self) -> None:
         self._series: dict[Job, Series] = {}
-        self._first_answer: dict[Case, tuple[int, Manager]] = {}
+        self._first_answer: dict[tuple[str, str, int], tuple[int, Job]] = {}
 
     def add(self, job: Job, outcome: Outcome) -> None:
         """Turns the outcome into an error if its checksum differs from an earlier run's."""
         if not outcome.problem:
             checksum = outcome.figures["checksum"]
-            first, manager = self._first_answer.setdefault(job.case, (checksum, job.manager))
+            work = (job.case.program, job.case.flags, job.case.rounds)
+            first, earlier = self._first_answer.setdefault(work, (checksum, job))
             if checksum != first:
-                outcome.problem = f"checksum differs from an earlier run on {manager.name}"
+                outcome.problem = f"checksum differs from that of {earlier}"
                 outcome.is_error = True
         self._series.setdefault(job, Series(job)).outcomes.append(outcome)
 
@@ -53,6 +54,9 @@ class Results:
 
     def has_errors(self) -> bool:
         return any(run.is_error for series in self._series.values() for run in series.outcomes)
+
+    def everything(self) -> list[Series]:
+        return list(self._series.values())
 
     def of_case(self, case: Case) -> list[Series]:
         return [series for job, series in self._series.items() if job.case == case]

@@ -1,8 +1,10 @@
 """Puts runs in order, and keeps to the time allowed."""
 
+import itertools
 import math
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from execute import Job, Outcome, Runner
@@ -51,20 +53,21 @@ class Schedule:
             for line in (self._runner.command_line(job), *outcome.messages.splitlines()):
                 print(f"    {line}", file=sys.stderr)
 
-    def _take_turn(self, group: Group, label: str) -> None:
+    def _take_turn(self, group: Group, labels: Iterator[str]) -> None:
         """Each turn starts with another job, so that none always has the same predecessor."""
         start = time.monotonic()
         first = group.turns % len(group.jobs)
-        for job in group.jobs[first:] + group.jobs[:first]:
+        for job, label in zip(group.jobs[first:] + group.jobs[:first], labels):
             if not self.results.has_failed(job):
                 self._run_job(job, label, is_repeat=group.turns > 0)
         group.turns += 1
         group.last_turn_s = time.monotonic() - start
 
     def run_exactly(self, groups: list[Group], repeats: int) -> None:
-        turns = groups * repeats
-        for number, group in enumerate(turns, 1):
-            self._take_turn(group, f"[{number}/{len(turns)}]")
+        total = repeats * sum(len(group.jobs) for group in groups)
+        labels = (f"[{number}/{total}]" for number in itertools.count(1))
+        for group in groups * repeats:
+            self._take_turn(group, labels)
 
     def repeat_while_time_lasts(self, groups: list[Group], most: int) -> None:
         """Repeats what decides a target first, and within that what is quickest."""
@@ -77,4 +80,4 @@ class Schedule:
             if not fitting:
                 return
             group = min(fitting, key=lambda g: (not g.decides_target, g.turns**2 * g.last_turn_s))
-            self._take_turn(group, f"[run {group.turns + 1}]")
+            self._take_turn(group, itertools.repeat(f"[run {group.turns + 1}]"))

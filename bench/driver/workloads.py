@@ -22,6 +22,8 @@ class Case:
     # The kernel series of the QEMU guest that runs it, or "" for this machine.
     guest: str = ""
     timeout_s: float = 30
+    # Tells apart cases that share a name and a plot.
+    variant: str = ""
 
     @property
     def family(self) -> str:

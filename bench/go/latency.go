@@ -1,6 +1,7 @@
 package main
 
 import (
+	"os"
 	"sort"
 	"syscall"
 	"time"
@@ -11,6 +12,7 @@ import (
 type latency struct {
 	cache          cache
 	rate, requests uint64
+	start          time.Time
 	latencies      []int // outside the heap, as in C
 }
 
@@ -27,6 +29,7 @@ func (l *latency) setUp() {
 
 func (l *latency) runRound() {
 	start := time.Now()
+	l.start = start
 	var now time.Duration
 	for i := range l.latencies {
 		due := time.Duration(i) * time.Second / time.Duration(l.rate)
@@ -44,6 +47,11 @@ func (l *latency) reportPercentile(name string, per10000 uint64) {
 }
 
 func (l *latency) finish() uint64 {
+	if latenciesFd != 0 {
+		file := os.NewFile(uintptr(latenciesFd), "--latencies-fd")
+		writeRecords(file, []int{int(l.rate), clockAt(l.start)})
+		writeRecords(file, l.latencies)
+	}
 	sort.Ints(l.latencies)
 	l.reportPercentile("p50_ns", 5000)
 	l.reportPercentile("p99_ns", 9900)

@@ -71,7 +71,15 @@ func parseCommand(name string, arguments []string) (chosen workload, rounds uint
 		fail(exitUsage, "the workloads are trees, splay, cache and latency")
 	}
 	need(&rounds, "rounds")
-	if flags.Parse(arguments) != nil || flags.NFlag() != needed {
+	flags.Uint64Var(&latenciesFd, "latencies-fd", 0, "optional, as in the C program")
+	flags.Uint64Var(&heapFd, "heap-fd", 0, "optional, as in the C program")
+	flags.Parse(arguments) // exits on a bad flag
+	flags.Visit(func(given *flag.Flag) {
+		if !strings.HasSuffix(given.Name, "-fd") {
+			needed--
+		}
+	})
+	if needed != 0 {
 		flags.PrintDefaults()
 		fail(exitUsage, "each of these flags must be given")
 	}
@@ -109,12 +117,14 @@ func main() {
 	w, rounds := parseCommand(os.Args[1], os.Args[2:])
 	w.setUp()
 	before := cycles()
+	stopSamples := sampleHeap()
 	report("first_round_ns", timeRounds(w, 1))
 	report("cold_end_unix_ns", uint64(time.Now().UnixNano()))
 	if rounds > 1 {
 		before = cycles()
 		report("warm_ns", timeRounds(w, rounds-1))
 	}
+	stopSamples()
 	report("major_cycles", cycles()-before)
 	report("moved_bytes", 0)
 	report("peak_bytes", peakBytes())

@@ -10,8 +10,8 @@
 
 static void describe(FILE *out, const struct parameter *list)
 {
-    for (; list->name; list++)
-        fprintf(out, "  --%-10s N  %s (default %" PRIu64 ")\n", list->name, list->meaning,
+    for (; list && list->name; list++)
+        fprintf(out, "  --%-12s N  %s (default %" PRIu64 ")\n", list->name, list->meaning,
                 *list->value);
 }
 
@@ -26,7 +26,7 @@ static const struct parameter *find(const struct parameter *list, const char *fl
     if (strncmp(flag, "--", 2) != 0)
         return NULL;
     size_t length = strcspn(flag + 2, "=");
-    for (; list->name; list++)
+    for (; list && list->name; list++)
         if (strlen(list->name) == length && strncmp(list->name, flag + 2, length) == 0)
             return list;
     return NULL;
@@ -52,7 +52,7 @@ void parse_flags(int argc, char **argv, const struct parameter *common)
     for (int i = 1; i < argc; i++) {
         const char *flag = argv[i];
         if (strcmp(flag, "--help") == 0 || strcmp(flag, "-h") == 0) {
-            printf("Usage: %s [FLAG...]\n%s\n", argv[0], workload.summary);
+            printf("Usage: %s [FLAG...]\n%s\n", argv[0], workload.summary ? workload.summary : "");
             describe_all(stdout, common);
             exit(EXIT_SUCCESS);
         }

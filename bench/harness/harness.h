@@ -21,7 +21,7 @@ struct parameter {
 
 struct workload {
     const char *summary;
-    const struct parameter *parameters; /* ends with a NULL name */
+    const struct parameter *parameters; /* ends with a NULL name, or is NULL */
     bool single_round;                  /* by default */
     bool elastic;                       /* the heap starts empty and may shrink */
     /* The peak, as a sum of footprints. It is called before the manager starts. */
@@ -47,6 +47,10 @@ uint64_t now_ns(void);
 
 /* Zeroed and touched memory for a workload's own records, outside every manager. */
 void *new_records(size_t size);
+/* The total that new_records has given. */
+uint64_t records_bytes(void);
+/* Writes all of them, or exits. */
+void write_records(int descriptor, const void *records, size_t size);
 
 /* Runs `body` on `count` new threads, numbered from 0. One team runs at a time. */
 void start_threads(size_t count, void (*body)(size_t number));

@@ -2,25 +2,29 @@
 #include "../managers/control.h"
 #include "flags.h"
 #include "harness.h"
+#include "heap_samples.h"
+#include "latencies.h"
 #include "memory.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <time.h>
 
 /* Some workloads keep almost nothing, and no collector starts in three times nothing. */
 enum { LEAST_LIVE_BYTES = 16 * MIB };
 
-static uint64_t rounds, heap_mib, small_pages, dry_run;
+static uint64_t rounds, heap_mib, small_pages, dry_run, latencies_fd, heap_fd;
 
 static const struct parameter common_parameters[] = {
     {"rounds", &rounds, 1, 1000000, "rounds to run. All but the first are warm"},
     {"heap-mib", &heap_mib, 8, 1 << 20, "a collector's heap, three times the live size if unset"},
     {"small-pages", &small_pages, 0, 1, "1 denies the process huge pages"},
     {"dry-run", &dry_run, 0, 1, "1 prints the live size and runs nothing"},
+    {"latencies-fd", &latencies_fd, 3, INT_MAX, "a descriptor that gets every request's latency"},
+    {"heap-fd", &heap_fd, 3, INT_MAX, "a descriptor that gets samples of the heap in use"},
     {0},
 };
 
@@ -54,15 +58,6 @@ uint64_t now_ns(void)
     return read_clock(CLOCK_MONOTONIC);
 }
 
-void *new_records(size_t size)
-{
-    void *records =
-        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
-    if (records == MAP_FAILED)
-        fail_out_of_memory();
-    return records;
-}
-
 static uint64_t time_round(void)
 {
     uint64_t start = now_ns();
@@ -77,6 +72,8 @@ static void run_rounds(void)
 {
     if (rounds == 1)
         manager_open_window(workload.single_round);
+    if (heap_fd)
+        start_heap_samples((int)heap_fd);
     report("first_round_ns", time_round());
     /* The driver knows when it started the process, and Java and Go can read this clock too. */
     report("cold_end_unix_ns", read_clock(CLOCK_REALTIME));
@@ -87,16 +84,23 @@ static void run_rounds(void)
             total += time_round();
         report("warm_ns", total / (rounds - 1));
     }
+    if (heap_fd)
+        stop_heap_samples();
     manager_close_window();
 }
 
 int main(int argc, char **argv)
 {
+    if (!workload.live_bytes || !workload.run_round || !workload.finish) {
+        fputs("a workload needs .live_bytes, .run_round and .finish\n", stderr);
+        return EXIT_USAGE;
+    }
     rounds = workload.single_round ? 1 : 2;
     parse_flags(argc, argv, common_parameters);
     uint64_t live = workload.live_bytes();
     live = live < LEAST_LIVE_BYTES ? LEAST_LIVE_BYTES : live;
     report("live_bytes", live);
+    report("rounds", rounds);
     if (dry_run)
         return EXIT_SUCCESS;
 
@@ -108,6 +112,7 @@ int main(int argc, char **argv)
     note_memory();
     run_rounds();
     report("peak_bytes", peak_bytes());
+    close_request_log((int)latencies_fd);
     report("checksum", workload.finish());
     return EXIT_SUCCESS;
 }

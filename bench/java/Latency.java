@@ -1,5 +1,4 @@
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import java.nio.LongBuffer;
 import java.util.Arrays;
 
@@ -9,17 +8,20 @@ final class Latency implements Workload {
     private final int rate;
     private final int requests;
     private final int warmUp;
-    /** Outside the heap, as in C. */
+    /** Where the latencies go, or null. */
+    private final Records output;
+    private final ByteBuffer words;
     private final LongBuffer latencies;
+    private long started;
 
-    Latency(int entries, int rate, int requests, int warmUp) {
+    Latency(int entries, int rate, int requests, int warmUp, Records output) {
         this.cache = new Cache(entries, 0);
         this.rate = rate;
         this.requests = requests;
         this.warmUp = warmUp;
-        this.latencies = ByteBuffer.allocateDirect(Math.multiplyExact(requests, Long.BYTES))
-                .order(ByteOrder.nativeOrder())
-                .asLongBuffer();
+        this.output = output;
+        this.words = Records.newWords(requests);
+        this.latencies = words.asLongBuffer();
     }
 
     /** Returns the time when the request ended. */
@@ -47,6 +49,7 @@ final class Latency implements Workload {
     public void runRound() {
         long start = System.nanoTime();
         long now = start;
+        started = start;
         for (int i = 0; i < requests; i++) {
             now = serveAt(start + i * 1_000_000_000L / rate, now, i);
         }
@@ -58,6 +61,10 @@ final class Latency implements Workload {
 
     @Override
     public long finish() {
+        if (output != null) {
+            output.write(Records.newWords(2).putLong(rate).putLong(started));
+            output.write(words);
+        }
         long[] sorted = new long[requests];
         latencies.get(sorted);
         Arrays.sort(sorted);

@@ -39,13 +39,19 @@ final class Main {
         }
     }
 
-    private static Workload create(String name) {
+    /** These flags alone may be left out, which gives null. */
+    private static Records takeRecords(String name) throws IOException {
+        return flags.containsKey("--" + name) ? new Records(takeFlag(name)) : null;
+    }
+
+    private static Workload create(String name) throws IOException {
+        Records latencies = takeRecords("latencies-fd");
         return switch (name) {
             case "trees" -> new Trees(takeFlag("depth"));
             case "splay" -> new Splay(takeFlag("nodes"), takeFlag("updates"));
             case "cache" -> new Cache(takeFlag("entries"), takeFlag("requests"));
             case "latency" -> new Latency(takeFlag("entries"), takeFlag("rate"),
-                    takeFlag("requests"), takeFlag("warm-up"));
+                    takeFlag("requests"), takeFlag("warm-up"), latencies);
             default -> failUsage("the workloads are trees, splay, cache and latency");
         };
     }
@@ -88,13 +94,21 @@ final class Main {
         return (System.nanoTime() - start) / count;
     }
 
-    private static void runRounds(Workload workload, int rounds) {
+    private static void runRounds(Workload workload, int rounds, Records heap)
+            throws InterruptedException {
         Cycles before = rounds == 1 ? Cycles.read() : null;
+        HeapSamples samples = heap == null ? null : new HeapSamples(heap);
+        if (samples != null) {
+            samples.start();
+        }
         long first = timeRounds(workload, 1);
         Instant coldEnd = Instant.now();
         if (rounds > 1) {
             before = Cycles.read();
             report("warm_ns", timeRounds(workload, rounds - 1));
+        }
+        if (samples != null) {
+            samples.finish();
         }
         Cycles after = Cycles.read();
         report("first_round_ns", first);
@@ -103,17 +117,18 @@ final class Main {
         report("major_cycles", after.major() - before.major());
     }
 
-    public static void main(String[] arguments) throws IOException {
+    public static void main(String[] arguments) throws IOException, InterruptedException {
         for (int i = 1; i < arguments.length; i += 2) {
             flags.put(arguments[i], i + 1 < arguments.length ? arguments[i + 1] : "");
         }
         Workload workload = create(arguments.length > 0 ? arguments[0] : "");
         int rounds = takeFlag("rounds");
+        Records heap = takeRecords("heap-fd");
         if (!flags.isEmpty()) {
             failUsage("unknown flags: " + flags.keySet());
         }
         workload.setUp();
-        runRounds(workload, rounds);
+        runRounds(workload, rounds, heap);
         report("peak_bytes", peakBytes());
         report("checksum", workload.finish());
     }

@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
+const bool manager_is_malloc = false;
+
 static GC_word cycles_before;
 
 /* bdwgc has no setting for huge pages, and no call that tells where its heap is. One object that
@@ -49,6 +51,13 @@ void manager_start(uint64_t heap_bytes, bool elastic)
 void manager_collect(void)
 {
     GC_gcollect();
+}
+
+/* These two take no lock, so they may be from either side of a change. */
+uint64_t manager_used_bytes(void)
+{
+    size_t heap = GC_get_heap_size(), unused = GC_get_free_bytes();
+    return heap > unused ? heap - unused : 0;
 }
 
 int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)

@@ -12,6 +12,11 @@ void manager_start(uint64_t heap_bytes, bool elastic);
 /* Collects, and gives back what memory it can. */
 void manager_collect(void);
 
+/* The bytes that hold objects, alive or not yet found dead. Any thread may ask, and is not held up
+ * by a collection. Under malloc it makes system calls only. */
+uint64_t manager_used_bytes(void);
+extern const bool manager_is_malloc;
+
 /* As pthread_create and pthread_join. bdwgc has to see both. */
 int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
 int manager_join_thread(pthread_t thread);

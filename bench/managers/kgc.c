@@ -16,6 +16,8 @@ static const char *const delay_names[] = {
 
 enum { DELAY_KINDS = sizeof delay_names / sizeof *delay_names };
 
+const bool manager_is_malloc = false;
+
 static bool has_floor;
 static kgc_stats stats_before;
 static kgc_histogram delays_before[DELAY_KINDS];
@@ -33,6 +35,13 @@ void manager_start(uint64_t heap_bytes, bool elastic)
 void manager_collect(void)
 {
     kgc_collect();
+}
+
+uint64_t manager_used_bytes(void)
+{
+    kgc_stats stats;
+    kgc_get_stats(&stats, sizeof stats);
+    return stats.used_bytes;
 }
 
 int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
@@ -123,6 +132,7 @@ void manager_close_window(void)
     report("major_ns", now.major_ns - stats_before.major_ns);
     report("major_mark_ns", now.major_mark_ns - stats_before.major_mark_ns);
     report("marked_bytes", now.live_bytes);
+    report("max_heap_bytes", now.max_heap_bytes);
     report("committed_bytes", now.heap_bytes);
     report("side_table_bytes", now.side_table_bytes);
 

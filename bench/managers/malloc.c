@@ -2,6 +2,28 @@
 #include "../harness/harness.h"
 #include "control.h"
 
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+const bool manager_is_malloc = true;
+
+/* Neither allocator has a count that is cheap to read, so this is the resident anonymous memory. */
+uint64_t manager_used_bytes(void)
+{
+    char text[128] = "", *field = text;
+    int statm = open("/proc/self/statm", O_RDONLY | O_CLOEXEC);
+    CHECK(statm >= 0 && read(statm, text, sizeof text - 1) > 0);
+    close(statm);
+    enum { SIZE, RESIDENT, SHARED, FIELDS };
+    uint64_t pages[FIELDS];
+    for (int i = 0; i < FIELDS; i++)
+        pages[i] = strtoull(field, &field, 10);
+    uint64_t anonymous = (pages[RESIDENT] - pages[SHARED]) * (uint64_t)getpagesize();
+    uint64_t records = records_bytes();
+    return anonymous > records ? anonymous - records : 0;
+}
+
 int manager_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
 {
     return pthread_create(thread, NULL, function, argument);

@@ -1,0 +1,74 @@
+"""`make report` and `make compare` from end to end, at tiny sizes."""
+
+import shutil
+
+from support import HOSTILE, ReportTest
+
+# The least that a workload needs. It fails if sampling the heap has given malloc its locks.
+SMALLEST = """
+#include "managers/manager.h"
+#include <sys/single_threaded.h>
+static uint64_t live_bytes(void) { return 0; }
+static void run_round(void) { release(new_bytes(100)); }
+static uint64_t finish(void) { return MANAGER_FREES && !__libc_single_threaded ? 1 : ANSWER; }
+const struct workload workload = {.live_bytes = live_bytes, .run_round = run_round, .finish = finish};
+"""
+
+
+class Report(ReportTest):
+    def test_runs_a_users_workload_of_any_name_on_every_c_manager(self) -> None:
+        source = shutil.copy("bench/example/inboxes.c", self.scratch / f"{HOSTILE}.c")
+        flags = "--heaps 2 --set users=2000,requests=2000"
+        _, progress = self.make("report", flags, WORKLOAD=str(source))
+        self.assertIn(f"[4/4] {HOSTILE} on mimalloc", progress)
+        rows = self.results().rows
+        self.assertEqual([row.manager for row in rows], ["kgc", "bdwgc", "glibc", "mimalloc"])
+        for row in rows:
+            self.check_recording(row, 2000)
+        self.assertEqual(len(list(self.output.glob("*.hgrm"))), 4)
+        self.assertIn(f"Latency by percentile: {HOSTILE}", self.page().values("aria-label"))
+
+    def test_shows_a_wrong_answer_and_leaves_malloc_single_threaded(self) -> None:
+        source = self.scratch / "smallest.c"
+        answer = "#ifdef MANAGER_bdwgc\n#define ANSWER 8\n#else\n#define ANSWER 7\n#endif"
+        source.write_text(answer + SMALLEST)
+        self.make("report", "--heaps 2", 2, WORKLOAD=str(source))
+        problem = "checksum differs from that of smallest on kgc at 2x"
+        self.assertEqual([row.problem for row in self.results().rows], ["", problem, "", ""])
+        page = self.page()
+        self.assertIn(problem, page.texts)
+        self.assertIn("Time against heap size: smallest", page.values("aria-label"))
+
+    def test_adds_huge_pages_to_the_suites_latency_and_never_replaces_results(self) -> None:
+        flags = "--only latency --managers kgc --set entries=4096,requests=1000,warm-up=0"
+        self.drive("report", flags)
+        first = self.results()
+        self.assertEqual([row.label for row in first.rows], ["kgc, small pages", "kgc, huge pages"])
+        self.assertIn("already holds results", self.drive("report", flags, 2)[1])
+        self.assertEqual(self.results(), first)
+
+    def test_names_a_flag_that_the_workload_lacks(self) -> None:
+        _, said = self.drive("report", "--only trees --set entries=5", 2)
+        self.assertIn("unknown flag '--entries'", said)
+        self.assertFalse(self.output.exists())
+
+
+class Compare(ReportTest):
+    TINY = "--only cache --set entries=4096,requests=30000,rounds=1"
+
+    def test_gives_each_side_its_own_options(self) -> None:
+        options = "generations=off, max_heap=24m,min_heap=0"
+        table, _ = self.make("compare", f"{self.TINY} --repeats 2", A="collect=never", B=options)
+        a, b = self.results().rows
+        self.assertEqual((a.values("major_cycles"), a.median("max_heap_bytes")), ([0, 0], 48 << 20))
+        self.assertEqual(b.values("max_heap_bytes"), [24 << 20] * 2)
+        self.assertRegex(table, r"cache +3x +time .* too few runs")
+        self.assertLessEqual({options, "B / A", "kgc, A", "kgc, B"}, set(self.page().texts))
+
+    def test_refuses_a_bad_string_before_any_run_and_keeps_it_as_text(self) -> None:
+        _, said = self.make("compare", self.TINY, 2, B=HOSTILE)
+        self.assertRegex(said, r"B is refused.*<img src")
+        self.assertNotIn("[1/", said)
+
+    def test_asks_for_the_strings(self) -> None:
+        self.assertIn("give two option strings", self.drive("compare", self.TINY, 2)[1])
