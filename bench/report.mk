@@ -49,7 +49,7 @@ BENCH_TESTS = env -u KGC_OPTIONS BUILD='$(BUILD)' PYTHONPATH=bench/driver \
     $(PYTHON) -B bench/tests/run.py $@
 
 test-report: bench-programs | report-packages ## Test `make report` and `make compare`
-	@$(BENCH_TESTS) test_measures test_stored test_commands
+	@$(BENCH_TESTS) test_commands test_stored test_measures
 
 test-report-peers: bench-programs $(BENCH_PEERS) | report-packages ## Test the report on Java and Go, and against HdrHistogram
 	@tools/need-packages libhdrhistogram-java

@@ -8,11 +8,11 @@ from tables import duration, mebibytes
 
 VARIANTS = ("A", "B")
 HEADING = ["workload", "heap", "figure", "A", "B", "B / A", "verdict"]
-# Two equal settings fall wholly apart by chance 1 time in 35 with this many, and 1 in 10 with three.
+# Two equal settings fall wholly apart 1 time in 35 with this many, and 1 in 10 with three.
 LEAST_RUNS = 4
 LEGEND = (
-    "Each figure is the median of its runs, and lower is better. A verdict of lower or higher means "
-    f"that every run of B was on that side of every run of A, in {LEAST_RUNS} runs or more."
+    "Each figure is the median of its runs, and lower is better. A verdict of lower or higher "
+    f"means that every run of B was on that side of every run of A, in {LEAST_RUNS} runs or more."
 )
 
 _Figures = tuple[tuple[str, str, Callable[[float], str]], ...]

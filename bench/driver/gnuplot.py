@@ -87,7 +87,7 @@ class Plot:
 
 
 def _prune(root: xml.Element) -> None:
-    """Drops gnuplot's own names, which show as tooltips, and its empty groups and unused symbols."""
+    """Drops gnuplot's own names, which show as tooltips, and what is empty or unused."""
     used = {element.attrib[XLINK_HREF][1:] for element in root.iterfind(f".//*[@{XLINK_HREF}]")}
     for parent in list(root.iter()):
         for child in list(parent):

@@ -140,8 +140,8 @@ def _check_options(runner: Runner, group: Group) -> None:
         outcome = runner.run(replace(job, case=idle), idle.timeout_s)
         if outcome.status == EXIT_USAGE:
             raise Refusal(
-                f"{job.variant} is refused, with min_heap and max_heap at {job.heap_mib} MiB unless "
-                f"it sets them. {outcome.messages.strip()}"
+                f"{job.variant} is refused, with min_heap and max_heap at {job.heap_mib} MiB "
+                f"unless it sets them. {outcome.messages.strip()}"
             )
 
 

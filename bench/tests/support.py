@@ -4,6 +4,7 @@ import os
 import random
 import re
 import subprocess
+import sys
 import tempfile
 import unittest
 from collections import Counter
@@ -71,12 +72,18 @@ class ReportTest(unittest.TestCase):
 
     def make(self, target: str, flags: str, status: int = 0, **variables: str) -> tuple[str, str]:
         """Returns stdout and stderr."""
-        variables["ARGS"] = f"{flags} --output '{self.output}'"
+        variables.update(ARGS=f"{flags} --output '{self.output}'", PYTHON=sys.executable)
         return self._run(["make", target, *(f"{k}={v}" for k, v in variables.items())], status, {})
 
     def drive(self, command: str, flags: str, status: int = 0, **variables: str) -> tuple[str, str]:
         """The same without make, where all is built."""
-        driver = ["python3", "-B", "bench/driver/main.py", f"{os.environ['BUILD']}/bench", command]
+        driver = [
+            sys.executable,
+            "-B",
+            "bench/driver/main.py",
+            f"{os.environ['BUILD']}/bench",
+            command,
+        ]
         words = [*driver, *flags.split(), "--output", str(self.output)]
         return self._run(words, status, {f"BENCH_{k}": v for k, v in variables.items()})
 

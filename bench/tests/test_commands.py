@@ -11,11 +11,14 @@ SMALLEST = """
 static uint64_t live_bytes(void) { return 0; }
 static void run_round(void) { release(new_bytes(100)); }
 static uint64_t finish(void) { return MANAGER_FREES && !__libc_single_threaded ? 1 : ANSWER; }
-const struct workload workload = {.live_bytes = live_bytes, .run_round = run_round, .finish = finish};
+const struct workload workload = {
+    .live_bytes = live_bytes, .run_round = run_round, .finish = finish};
 """
 
 
-class Report(ReportTest):
+class AUsersWorkload(ReportTest):
+    """These build the same programs, so they must share a class."""
+
     def test_runs_a_users_workload_of_any_name_on_every_c_manager(self) -> None:
         source = shutil.copy("bench/example/inboxes.c", self.scratch / f"{HOSTILE}.c")
         flags = "--heaps 2 --set users=2000,requests=2000"
@@ -39,6 +42,8 @@ class Report(ReportTest):
         self.assertIn(problem, page.texts)
         self.assertIn("Time against heap size: smallest", page.values("aria-label"))
 
+
+class Report(ReportTest):
     def test_adds_huge_pages_to_the_suites_latency_and_never_replaces_results(self) -> None:
         flags = "--only latency --managers kgc --set entries=4096,requests=1000,warm-up=0"
         self.drive("report", flags)

@@ -52,7 +52,7 @@ class Utilisation(unittest.TestCase):
         self.assertEqual(utilisation.find_stalls([MS // 2, 3 * MS], 1_000), [(MS, 4 * MS)])
 
     def test_agrees_with_trying_every_window(self) -> None:
-        print(f"seed {SEED}")
+        print(f"seed {SEED}", flush=True)
         draw = random.Random(SEED)
         for _ in range(200):
             edges = sorted(draw.sample(range(101), 2 * draw.randrange(8)))
