@@ -7,7 +7,8 @@
  *     no `=`, no memcpy.
  * KGC_OPTIONS=check reports breaches. Names that end in an underscore are not part of the API.
  *
- * This header also brings in kgc/embedding.h, for language runtimes, and kgc/observing.h. */
+ * This header also brings in kgc/embedding.h, for language runtimes, kgc/observing.h and
+ * kgc/plain.h. */
 #ifndef KGC_H
 #define KGC_H
 
@@ -103,7 +104,7 @@ KGC_API_ void *kgc_resize(void *object, size_t count);
 KGC_API_ size_t kgc_size_of(const void *object);
 /* The `count` or `size` that was asked for. kgc_new gives 1, or 0 for a flexible type. */
 KGC_API_ size_t kgc_count_of(const void *object);
-/* The type that was asked for: NULL for plain bytes and references. */
+/* The type that was asked for: NULL for bytes, references and plain objects. */
 KGC_API_ const kgc_type *kgc_type_of(const void *object);
 
 /* ---- References ---- */
@@ -154,6 +155,7 @@ KGC_API_ void kgc_collect(void);
 
 #include "kgc/embedding.h"
 #include "kgc/observing.h"
+#include "kgc/plain.h"
 
 #include "kgc/fast_paths.h"
 

@@ -25,10 +25,13 @@ $(BUILD)/runtime/objects: FORCE
 	@mkdir -p $(@D); echo $(RUNTIME_OBJECTS) | cmp -s - $@ || echo $(RUNTIME_OBJECTS) >$@
 
 # Internal names have no prefix. Linking them into one object lets them be made local, so that
-# they cannot clash with a program's.
+# they cannot clash with a program's. Tracers shift every probe by where _.stapsdt.base lies, so a
+# program must have only one of that.
 $(BUILD)/kgc.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
 	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
 	@$(OBJCOPY) --localize-hidden --remove-section=.group $@
+	@$(OBJCOPY) --globalize-symbol=_.stapsdt.base $@
+	@$(OBJCOPY) --weaken-symbol=_.stapsdt.base $@
 
 $(STATIC_LIBRARY): $(BUILD)/kgc.o
 	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $<

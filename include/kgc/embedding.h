@@ -117,6 +117,10 @@ typedef struct kgc_finalizer kgc_finalizer;
 /* `data` is no value: kgc does not look at it. Returns NULL, with errno set, on failure. */
 KGC_API_ kgc_finalizer *kgc_add_finalizer(void *object, void (*function)(void *object, void *data),
                                           void *data);
+/* The same, but the finalizers of all else that the object leads to wait for a cycle after this one
+ * has run. So in a ring of two or more objects, none ever runs. */
+KGC_API_ kgc_finalizer *
+kgc_add_ordered_finalizer(void *object, void (*function)(void *object, void *data), void *data);
 /* Returns true if it now never runs, and false if it has begun or was cancelled before. */
 KGC_API_ bool kgc_cancel_finalizer(kgc_finalizer *finalizer);
 /* Runs up to `most` queued finalizers on this thread, and returns how many. */
@@ -183,7 +187,13 @@ typedef enum kgc_event {
     KGC_EVENT_CYCLE_END,
     /* A marking constraint. It runs whenever marking has run dry, until no constraint marks more.
      */
-    KGC_EVENT_MARKING
+    KGC_EVENT_MARKING,
+    /* Weak references have been cleared, and objects with finalizers are about to be revived. */
+    KGC_EVENT_MARKED,
+    /* These two come only with plain objects: before the threads are stopped, and before they go
+     * on. In between, a callback may take no lock that a thread could hold, not even malloc's. */
+    KGC_EVENT_PAUSE_START,
+    KGC_EVENT_PAUSE_END
 } kgc_event;
 
 typedef void kgc_callback(const kgc_cycle *cycle, void *data);
@@ -192,14 +202,19 @@ typedef void kgc_callback(const kgc_cycle *cycle, void *data);
 KGC_API_ int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data);
 KGC_API_ int kgc_remove_callback(kgc_event event, kgc_callback *callback, void *data);
 
-/* For marking constraints only. NULL is not marked. Immediates are, and so are the objects that
- * the cycle does not collect. */
+/* For marking constraints. The callbacks of KGC_EVENT_MARKED and KGC_EVENT_PAUSE_END may ask too.
+ * NULL is not marked. Immediates are, and so are the objects that the cycle does not collect. */
 KGC_API_ bool kgc_is_marked(const void *value);
 KGC_API_ void kgc_mark(const void *value);
 
 /* Asks for a cycle that starts after this call, and does not wait. Callbacks may call it. Returns 0
  * or a negative errno. */
 KGC_API_ int kgc_request_cycle(kgc_cycle_kind kind);
+
+/* No cycle runs from when the first returns until each such call is undone. Meanwhile kgc_collect
+ * does nothing, and allocation fails at max_heap. */
+KGC_API_ void kgc_disable_cycles(void);
+KGC_API_ void kgc_enable_cycles(void);
 
 /* Adds to, or takes from, the memory outside the heap that dead objects would give back. The pacer
  * counts it as allocation. Callbacks may call it. */

@@ -51,7 +51,7 @@ typedef enum kgc_delay {
     KGC_DELAY_PACING,    /* a short sleep, because the program is outrunning the collector */
     KGC_DELAY_COMMIT,    /* getting memory from the kernel itself */
     KGC_DELAY_STALL,     /* waiting for a cycle, because the heap is full */
-    KGC_DELAY_PAUSE,     /* stopped by collect=stop_the_world or verify */
+    KGC_DELAY_PAUSE,     /* stopped for plain objects, fork, collect=stop_the_world or verify */
     KGC_DELAY_BARRIER,   /* a load that healed a reference, or copied its object */
     KGC_DELAY_PAGE_WAIT  /* touching a page that was being relocated or merged */
 } kgc_delay;

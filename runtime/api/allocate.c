@@ -5,6 +5,7 @@
 #include "api/out_of_memory.h"
 #include "debug/check.h"
 #include "heap/object.h"
+#include "heap/plain.h"
 #include "heap/ref.h"
 #include "os/memory.h"
 #include "os/report.h"
@@ -72,6 +73,24 @@ ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignm
 void *allocate_object(struct shape shape, enum space space, size_t alignment)
 {
     return allocate(shape, space, alignment);
+}
+
+/* These are all that a program for a conservative collector allocates, so they take a short cut. */
+void *allocate_unmoving(uintptr_t kind, enum space space, size_t size)
+{
+    if (likely(size < LARGEST_STEPPED_CELL - HEADER)) {
+        hold_off_signals();
+        size_t cell = kgc_cell_size_(size, GRANULE);
+        unsigned size_class = class_of((struct breed){(uint8_t)space, !kind},
+                                       (unsigned)kgc_size_class_(cell, false) / 2);
+        uintptr_t object = likely(!load_relaxed(&kgc_self_.poll))
+                               ? allocator_bump(&own_mutator->allocator, size_class, cell)
+                               : 0;
+        if (likely(object))
+            return finish(object, kgc_header_(kind, size + 1));
+    }
+    return allocate_object((struct shape){.type = (const kgc_type *)kind, .count = size}, space,
+                           GRANULE);
 }
 
 static void *allocate_typed(const kgc_type *type, size_t count, enum space space)
@@ -162,12 +181,12 @@ void *kgc_new_bytes_slow_(size_t size)
 
 void *kgc_new_fixed_bytes(size_t size)
 {
-    return allocate_object((struct shape){.count = size}, FIXED, GRANULE);
+    return allocate_unmoving(0, FIXED, size);
 }
 
 void *kgc_new_pinned_bytes(size_t size)
 {
-    return allocate_object((struct shape){.count = size}, PINNED, GRANULE);
+    return allocate_unmoving(0, PINNED, size);
 }
 
 void *kgc_new_pinned_aligned(size_t size, size_t alignment)
@@ -201,5 +220,6 @@ size_t kgc_count_of(const void *object)
 
 const kgc_type *kgc_type_of(const void *object)
 {
-    return shape_of(object, __func__).type;
+    const kgc_type *type = shape_of(object, __func__).type;
+    return type == &plain_type ? NULL : type;
 }

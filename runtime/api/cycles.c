@@ -30,7 +30,7 @@ int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data)
     int error = attach_for(__func__);
     if (error)
         return error;
-    if ((unsigned)event > KGC_EVENT_MARKING)
+    if ((unsigned)event > KGC_EVENT_PAUSE_END)
         return fail(EINVAL, "kgc_add_callback got %d, which is no kgc_event", (int)event);
     if (!callback)
         return fail(EINVAL, "kgc_add_callback got NULL for a callback");
@@ -50,9 +50,9 @@ int kgc_remove_callback(kgc_event event, kgc_callback *callback, void *data)
     return error;
 }
 
-static bool is_markable(const void *value, const char *call)
+static bool is_markable(const void *value, bool only_asks, const char *call)
 {
-    if (current_callout != CONSTRAINT_CALLOUT)
+    if (current_callout != CONSTRAINT_CALLOUT && !(only_asks && current_callout == MARKED_CALLOUT))
         fatal("%s may be called only inside a marking constraint's callback", call);
     uintptr_t address = (uintptr_t)value;
     if (is_object(address) && allocated_object_at(address) != address)
@@ -62,12 +62,13 @@ static bool is_markable(const void *value, const char *call)
 
 bool kgc_is_marked(const void *value)
 {
-    return is_markable(value, __func__) ? marking_has_reached((uintptr_t)value) : value != NULL;
+    return is_markable(value, true, __func__) ? marking_has_reached((uintptr_t)value)
+                                              : value != NULL;
 }
 
 void kgc_mark(const void *value)
 {
-    if (is_markable(value, __func__))
+    if (is_markable(value, false, __func__))
         marking_reach((uintptr_t)value);
 }
 
@@ -79,6 +80,24 @@ int kgc_request_cycle(kgc_cycle_kind kind)
     if (!error)
         collector_request(kind == KGC_CYCLE_MINOR ? MINOR : MAJOR);
     return error;
+}
+
+static void *disable_parked(void *unused)
+{
+    collector_disable();
+    return unused;
+}
+
+void kgc_disable_cycles(void)
+{
+    call_parked(enter(__func__), disable_parked, NULL);
+    leave();
+}
+
+void kgc_enable_cycles(void)
+{
+    if (!has_started() || !collector_enable())
+        fatal("kgc_enable_cycles was called without a kgc_disable_cycles to undo");
 }
 
 void kgc_add_external_bytes(ptrdiff_t bytes)

@@ -9,13 +9,13 @@
 #include <errno.h>
 #include <string.h>
 
-kgc_finalizer *kgc_add_finalizer(void *object, void (*function)(void *object, void *data),
-                                 void *data)
+static kgc_finalizer *add(void *object, void (*function)(void *, void *), void *data,
+                          bool is_ordered, const char *call)
 {
-    if (try_to_enter(__func__))
+    if (try_to_enter(call))
         return leave_with(0);
     if (!function || !object || allocated_object_at((uintptr_t)object) != (uintptr_t)object) {
-        fail(EINVAL, "kgc_add_finalizer got %s",
+        fail(EINVAL, "%s got %s", call,
              function ? "something other than the start of a kgc object" : "NULL for a function");
         return leave_with(0);
     }
@@ -27,11 +27,24 @@ kgc_finalizer *kgc_add_finalizer(void *object, void (*function)(void *object, vo
     void *name = registry_name(&finalizers, finalizer);
     finalizer->function = function;
     finalizer->data = data;
+    finalizer->is_ordered = is_ordered;
     store_relaxed(&finalizer->armed, name);
     write_slot(own_mutator, &finalizer->object, (uintptr_t)object);
     finalizers_watch(finalizer);
     leave();
     return name;
+}
+
+kgc_finalizer *kgc_add_finalizer(void *object, void (*function)(void *object, void *data),
+                                 void *data)
+{
+    return add(object, function, data, false, __func__);
+}
+
+kgc_finalizer *kgc_add_ordered_finalizer(void *object, void (*function)(void *object, void *data),
+                                         void *data)
+{
+    return add(object, function, data, true, __func__);
 }
 
 bool kgc_cancel_finalizer(kgc_finalizer *finalizer)

@@ -73,6 +73,7 @@ static const struct option options[] = {
     {"module", WISH, MEMBER(wishes[MODULE]), {"auto", "on", "off"}},
     {"remap", WISH, MEMBER(wishes[REMAP]), {"auto", "on", "off"}},
     {"io_uring", WISH, MEMBER(wishes[IO_URING]), {"auto", "on", "off"}},
+    {"write_tracking", WISH, MEMBER(wishes[WRITE_TRACKING]), {"auto", "on", "off"}},
     {"relocate", CHOICE, MEMBER(relocate), {"spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},

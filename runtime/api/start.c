@@ -6,6 +6,7 @@
 #include "api/options.h"
 #include "api/spawn.h"
 #include "assists/guard.h"
+#include "assists/write_tracking.h"
 #include "evacuation/forwarding.h"
 #include "heap/backing.h"
 #include "heap/blocks.h"
@@ -56,7 +57,9 @@ int open_assists(void)
     mappings_init(settings.max_mappings);
     guards_open();
     release_ring_open();
-    return backing_open();
+    int error = backing_open();
+    write_tracking_probe();
+    return error;
 }
 
 void close_assists(void)

@@ -5,11 +5,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-static const char *const names[ASSISTS] = {[HUGE_PAGES] = "huge_pages",
-                                           [USERFAULTFD] = "userfaultfd",
-                                           [MODULE] = "module",
-                                           [REMAP] = "remap",
-                                           [IO_URING] = "io_uring"};
+static const char *const names[ASSISTS] = {
+    [HUGE_PAGES] = "huge_pages", [USERFAULTFD] = "userfaultfd",
+    [MODULE] = "module",         [REMAP] = "remap",
+    [IO_URING] = "io_uring",     [WRITE_TRACKING] = "write_tracking"};
 
 PER_HEAP static struct {
     enum wish wishes[ASSISTS];

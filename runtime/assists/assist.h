@@ -6,7 +6,7 @@
 
 #include <kgc.h>
 
-enum assist { HUGE_PAGES, USERFAULTFD, MODULE, REMAP, IO_URING, ASSISTS };
+enum assist { HUGE_PAGES, USERFAULTFD, MODULE, REMAP, IO_URING, WRITE_TRACKING, ASSISTS };
 enum wish { WISH_AUTO, WISH_ON, WISH_OFF, WISH_USER_ONLY };
 
 void assists_init(const unsigned wishes[ASSISTS]);

@@ -1,6 +1,7 @@
 #include "debug/check.h"
 
 #include "debug/describe.h"
+#include "heap/plain.h"
 #include "marking/roots.h"
 #include "os/report.h"
 
@@ -49,12 +50,6 @@ void check_object(const void *object, const kgc_ref *slot, const char *call)
               target.text, describe_object(start).text);
     fatal("%s got the %s pointer %p%s%s. It needs NULL or a live kgc object.", call,
           heap_contains(address) ? "dangling" : "foreign", object, joint, target.text);
-}
-
-/* Its thread may be writing it, inside a blocking call. */
-READS_RACILY static uintptr_t read_plain_word(uintptr_t address)
-{
-    return *(const volatile uintptr_t *)address;
 }
 
 static bool is_movable_object(uintptr_t address)

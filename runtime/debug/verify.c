@@ -4,6 +4,7 @@
 #include "debug/describe.h"
 #include "evacuation/forwarding.h"
 #include "heap/chunks.h"
+#include "heap/plain.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
 #include "marking/roots.h"
@@ -61,6 +62,12 @@ static void verify_slot(void *context, kgc_ref *slot)
         report(walk, slot, "which is young, and the slot's card is clean");
 }
 
+static void verify_plain_word(void *walk, uintptr_t at, uintptr_t object)
+{
+    if (is_dead(walk, object) && !span_of(object)->is_unswept)
+        report(walk, (const kgc_ref *)at, "which marking missed");
+}
+
 static void verify_header(const struct walk *walk, const struct span *span, uintptr_t object)
 {
     uintptr_t header = object_header(object);
@@ -90,6 +97,9 @@ static void verify_span(struct walk *walk, const struct span *span)
         ASSERT(!span->breed.is_leaf || !shape_has_refs(object_shape(object)),
                "a leaf has no references");
         object_visit(object, object_shape(object), WHOLE_OBJECT, verify_slot, walk);
+        if (walk->asked->is_frozen && is_plain(object))
+            visit_plain_words((struct range){object, object + shape_size(object_shape(object))},
+                              verify_plain_word, walk);
         if (walk->asked->checks_plain_words)
             check_plain_members(object);
     }

@@ -9,6 +9,7 @@ struct verification {
     const char *moment;      /* for the report: "after evacuation" */
     uint64_t *condemned;     /* the white bitmap of a marking that has ended, or NULL */
     bool forbids_stale;      /* a major marking has healed every reference */
+    bool is_frozen;          /* since marking ended, so plain objects are as it left them */
     bool checks_plain_words; /* for checking mode */
 };
 

@@ -48,4 +48,16 @@ void allocator_note_holdings(struct allocator *allocator, struct holdings *holdi
 void holdings_retire(const struct holdings *holdings, bool in_fast_path);
 void allocator_forget_all(struct allocator *allocator);
 
+/* The same as allocator_take for a class that is not inline, but only from the present run. */
+ALWAYS_INLINE uintptr_t allocator_bump(struct allocator *allocator, unsigned size_class,
+                                       size_t cell)
+{
+    struct kgc_cursor_ *cursor = &allocator->other_cursors[size_class - KGC_SMALL_CLASSES_];
+    uintptr_t object = cursor->next;
+    if (unlikely(object + cell > cursor->limit))
+        return 0;
+    store_relaxed(&cursor->next, object + cell);
+    return object;
+}
+
 #endif

@@ -32,6 +32,8 @@ enum block_flag {
     BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
     BLOCK_OF_LEAVES = 4, /* its objects hold no references */
     BLOCK_HAS_KEYS = 8   /* shifted by the kind of cycle: ephemerons wait for an object in it */
+    ,
+    BLOCK_WATCHED = 32 /* its plain objects are scanned again if it is written to */
 };
 
 /* For heap/backing.c. */

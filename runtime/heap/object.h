@@ -99,7 +99,7 @@ ALWAYS_INLINE void object_visit_fields(uintptr_t object, struct shape shape, str
     const kgc_type *type = shape.type;
     if (!object)
         __builtin_unreachable();
-    if (type && type->ref_words_) {
+    if (type && type->ref_words_ && type->size_) {
         uintptr_t end = object + (type->tail_stride_ ? 1 : shape.count) * type->size_;
         uintptr_t at = object;
         if (range.from >= object + type->size_)

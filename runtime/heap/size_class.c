@@ -3,7 +3,6 @@
 #include "heap/bitmap.h"
 #include "os/report.h"
 
-#define LARGEST_STEPPED_CELL (2 * KIB) /* up to here, sizes follow kgc_cell_size_ */
 #define LARGEST_CELL (256 * KIB)
 #define SMALLEST_ALIGNED_CELL ((size_t)32)
 #define ALIGNED_BLOCKS ((size_t)4)
@@ -30,12 +29,6 @@ static struct size_class make_class(size_t cell, size_t blocks, size_t first)
     struct geometry geometry = {cell, (UINT64_C(1) << 40) / cell + 1, (uint32_t)blocks,
                                 (uint16_t)first, (uint16_t)cells};
     return (struct size_class){geometry, {PINNED, true}, objects};
-}
-
-static unsigned class_of(struct breed breed, unsigned size)
-{
-    return breed.space * MOVABLE_CLASSES +
-           (breed.space == PINNED ? size : 2 * size + breed.is_leaf);
 }
 
 static size_t append_size(size_t cell, size_t blocks)

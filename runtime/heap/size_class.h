@@ -5,6 +5,8 @@
 
 #include "heap/layout.h"
 
+#define LARGEST_STEPPED_CELL (2 * KIB) /* up to here, sizes follow kgc_cell_size_ */
+
 enum space { MOVABLE, FIXED, PINNED };
 
 enum {
@@ -44,6 +46,13 @@ void size_classes_init(void);
 unsigned size_class_for(struct breed breed, size_t size, size_t alignment);
 /* The span for an object that has no class. */
 struct geometry geometry_for_one(size_t size, size_t alignment);
+
+/* `size` counts the cell sizes from 0. */
+ALWAYS_INLINE unsigned class_of(struct breed breed, unsigned size)
+{
+    return breed.space * MOVABLE_CLASSES +
+           (breed.space == PINNED ? size : 2 * size + breed.is_leaf);
+}
 
 ALWAYS_INLINE enum arena arena_of_space(enum space space)
 {

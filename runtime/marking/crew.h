@@ -18,7 +18,7 @@ struct trace {
 struct schedule {
     bool (*should_yield)(void); /* or NULL */
     unsigned (*workers)(void);
-    void (*constrain)(enum cycle_kind kind); /* or NULL. It is asked when the work has run out. */
+    void (*notify)(enum cycle_kind kind, kgc_event event); /* or NULL */
 };
 
 /* Each returns 0, or a negative errno and a message. If threads run out, the crew is smaller. */

@@ -17,6 +17,7 @@ PER_HEAP static struct {
     struct pile young OWN_CACHE_LINE;
     struct pile old OWN_CACHE_LINE;
     struct pile revived[CYCLE_KINDS];
+    bool has_ordered;
     /* The queue. `front` is refilled only when it is empty, so none waits for ever. */
     pthread_mutex_t lock;
     struct pile front;
@@ -42,6 +43,8 @@ static struct finalizer *next_of(const struct finalizer *finalizer)
 
 void finalizers_watch(struct finalizer *finalizer)
 {
+    if (finalizer->is_ordered && !load_relaxed(&lists.has_ordered))
+        store_relaxed(&lists.has_ordered, true);
     push(&lists.young, finalizer);
 }
 
@@ -112,6 +115,29 @@ static void sort(struct trace *trace, struct finalizer *finalizer)
             push(has_old_object(trace, finalizer) ? &lists.old : &lists.young, finalizer);
         }
     }
+}
+
+static bool order(struct trace *trace, const struct pile *pile)
+{
+    bool has_any = false;
+    for (struct finalizer *finalizer = pile_peek(pile, registry_array(&finalizers)); finalizer;
+         finalizer = next_of(finalizer)) {
+        uintptr_t object = finalizer->is_ordered && load_relaxed(&finalizer->armed)
+                               ? scan_white_target(&trace->rules, &finalizer->object)
+                               : 0;
+        if (object)
+            scan_contents(&trace->rules, &trace->stacks[0], object);
+        has_any |= object != 0;
+    }
+    return has_any;
+}
+
+bool finalizers_order(struct trace *trace)
+{
+    if (!load_relaxed(&lists.has_ordered) || !registry_count(&finalizers))
+        return false;
+    bool has_old = trace->rules.kind == MAJOR && order(trace, &lists.old);
+    return order(trace, &lists.young) || has_old;
 }
 
 bool finalizers_revive(struct trace *trace)

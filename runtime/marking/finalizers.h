@@ -12,7 +12,8 @@ struct finalizer {
     kgc_ref object;
     void (*function)(void *object, void *data);
     void *data;
-    void *armed;  /* its name, until it is cancelled or begins to run */
+    void *armed; /* its name, until it is cancelled or begins to run */
+    bool is_ordered;
     bool is_root; /* from being queued until its object is NULL */
 };
 
@@ -27,7 +28,10 @@ int finalizers_descriptor(void);
 
 /* The rest are for the collector's own thread. */
 void finalizers_visit_queued(roots_visitor *visit, void *context);
-/* When marking has ended: shades the watched objects that are white. Returns whether any was. */
+/* When marking has ended: shades what the white objects with ordered finalizers refer to. Returns
+ * whether there were any. */
+bool finalizers_order(struct trace *trace);
+/* When that has been traced: shades the watched objects that are white. Returns whether any was. */
 bool finalizers_revive(struct trace *trace);
 /* Once all that those lead to is marked, or kept in some other way. */
 void finalizers_queue_revived(enum cycle_kind kind);

@@ -1,10 +1,13 @@
 #include "marking/marking.h"
 
 #include "heap/chunks.h"
+#include "heap/plain.h"
 #include "marking/cards.h"
 #include "marking/ephemerons.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
+#include "marking/plain_pages.h"
+#include "marking/plain_roots.h"
 #include "marking/roots.h"
 #include "marking/weak_gate.h"
 #include "threads/handshake.h"
@@ -13,8 +16,8 @@
 /* So that threads which log without rest cannot keep the leader from tracing or yielding. */
 enum { SEGMENTS_PER_FEED = 64 };
 
-/* While it is REVIVING, it traces from dead objects with finalizers, which no thread can reach. */
-enum stage { IDLE, TRACING, REVIVING };
+/* In the last two, it traces from dead objects with finalizers, which no thread can reach. */
+enum stage { IDLE, TRACING, ORDERING, REVIVING };
 
 PER_HEAP static struct trace traces[CYCLE_KINDS];
 PER_HEAP static enum stage stages[CYCLE_KINDS];
@@ -40,6 +43,7 @@ void marking_close(void)
     finalizers_close();
     registry_close(&handles);
     roots_close();
+    plain_roots_close();
 }
 
 static bool shade(enum cycle_kind kind, const uintptr_t *objects, size_t count)
@@ -76,6 +80,13 @@ static void shade_stack_root(void *trace, uintptr_t address)
         shade(((struct trace *)trace)->rules.kind, &object, 1);
 }
 
+static void shade_stacks(struct trace *trace)
+{
+    if (handshake_roots()->is_incomplete)
+        note_lost_work();
+    stack_roots_visit(handshake_roots(), shade_stack_root, trace);
+}
+
 static void shade_registered_roots(void *context, kgc_ref *slots, size_t count)
 {
     struct trace *trace = context;
@@ -110,7 +121,8 @@ static void hold_opening_rounds(enum cycle_kind kind)
     handshake(next_request());
 
     request = next_request();
-    request.barrier = BARRIER_LOG;
+    /* A thread can take a white object out of plain memory unseen, and store it in a black one. */
+    request.barrier = uses_plain_pointers ? BARRIER_SNOOP : BARRIER_LOG;
     request.epoch ^= 1;
     request.duties =
         RETIRE_SPANS | HAND_IN_ROOTS | (kind == MAJOR ? WAKE_DORMANT : YOUNG_ROOTS_ONLY);
@@ -130,14 +142,33 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
                                        .good_colour = heap.colours[before.colour],
                                        .cards = heap.cards[before.cards]};
     stages[kind] = TRACING;
-    if (handshake_roots()->is_incomplete)
-        note_lost_work();
-    stack_roots_visit(handshake_roots(), shade_stack_root, trace);
+    shade_stacks(trace);
     roots_visit(shade_registered_roots, trace);
     handles_visit(shade_registered_roots, trace, kind == MINOR);
     if (kind == MAJOR)
         finalizers_visit_queued(shade_registered_roots, trace);
     take_cards(trace);
+}
+
+static void shade_plain_roots(void *context, struct range range)
+{
+    struct trace *trace = context;
+    scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
+}
+
+bool marking_watch_plain(enum cycle_kind kind)
+{
+    return plain_pages_watch(&traces[kind]);
+}
+
+size_t marking_revisit_plain(enum cycle_kind kind)
+{
+    struct trace *trace = &traces[kind];
+    bool is_frozen = current_request().freezes;
+    if (is_frozen)
+        shade_stacks(trace);
+    plain_roots_visit(shade_plain_roots, trace);
+    return plain_pages_push_changes(trace, is_frozen);
 }
 
 /* A minor cycle is the one that works whenever it runs. */
@@ -148,7 +179,7 @@ static enum cycle_kind working_kind(void)
 
 bool marking_has_reached(uintptr_t object)
 {
-    return !scan_is_white(&traces[working_kind()].rules, object);
+    return work_was_lost() || !scan_is_white(&traces[working_kind()].rules, object);
 }
 
 void marking_reach(uintptr_t object)
@@ -156,16 +187,20 @@ void marking_reach(uintptr_t object)
     constraint_marked |= shade(working_kind(), &object, 1);
 }
 
+static void notify(const struct schedule *schedule, enum cycle_kind kind, kgc_event event)
+{
+    if (schedule->notify)
+        schedule->notify(kind, event);
+}
+
 static bool constraints_mark_more(enum cycle_kind kind, const struct schedule *schedule)
 {
     constraint_marked = false;
-    if (schedule->constrain)
-        schedule->constrain(kind);
+    notify(schedule, kind, KGC_EVENT_MARKING);
     return constraint_marked;
 }
 
-/* Until neither tracing, the ephemerons nor the constraints find more. */
-static bool exhaust_work(enum cycle_kind kind, const struct schedule *schedule)
+bool marking_exhaust(enum cycle_kind kind, const struct schedule *schedule)
 {
     do {
         if (!crew_trace(&traces[kind], schedule, feed_from_logs))
@@ -194,7 +229,7 @@ static void clear_weak_references(enum cycle_kind kind)
 bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
 {
     while (stages[kind] == TRACING) {
-        if (!exhaust_work(kind, schedule))
+        if (!marking_exhaust(kind, schedule))
             return false;
         if (!threads_have_nothing_white(kind))
             continue;
@@ -202,11 +237,24 @@ bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
         if (weak_gate_is_used())
             handshake(next_request());
         weak_gate_open(kind);
-        if (work_was_lost() || !finalizers_revive(&traces[kind]))
+        notify(schedule, kind, KGC_EVENT_MARKED);
+        if (work_was_lost())
             return true;
+        if (finalizers_order(&traces[kind]))
+            stages[kind] = ORDERING;
+        else if (finalizers_revive(&traces[kind]))
+            stages[kind] = REVIVING;
+        else
+            return true;
+    }
+    if (stages[kind] == ORDERING) {
+        if (!marking_exhaust(kind, schedule))
+            return false;
+        if (!work_was_lost())
+            finalizers_revive(&traces[kind]);
         stages[kind] = REVIVING;
     }
-    if (!exhaust_work(kind, schedule))
+    if (!marking_exhaust(kind, schedule))
         return false;
     clear_weak_references(kind);
     return true;

@@ -6,8 +6,10 @@
 
 /* A stack item is an object, or has one of these tags in its low bits:
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
- *   CARDS   the number of a chunk, shifted left */
-enum { SLICES = 1, CARDS = 2, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
+ *   CARDS   the number of a chunk, shifted left
+ *   PIECE   the start of PLAIN_PIECE bytes, whose plain objects are scanned unless they are white
+ */
+enum { SLICES = 1, CARDS = 2, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 
 #define SLICE (2 * KIB)
 
@@ -64,7 +66,10 @@ ALWAYS_INLINE void scan_slices(struct scanner *scanner, uintptr_t object, struct
         if (upper < end)
             push(scanner, order << ORDER_SHIFT | upper | SLICES);
     }
-    object_visit_fields(object, shape, (struct range){from, from + SLICE}, scan_slot, scanner);
+    if (shape.type == &plain_type)
+        scan_plain_words(scanner, from, min_size(from + SLICE, end));
+    else
+        object_visit_fields(object, shape, (struct range){from, from + SLICE}, scan_slot, scanner);
 }
 
 /* Returns its cost, in small objects. */
@@ -78,6 +83,10 @@ ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
                 scan_slot(scanner, (kgc_ref *)object + lowest_bit(words));
             return 1;
         }
+    }
+    if ((header & low_bits(48)) == (uintptr_t)&plain_type && (header >> 48) - 1 < KGC_SMALL_CELL_) {
+        scan_plain_words(scanner, object, object + (header >> 48) - 1);
+        return 1;
     }
     struct shape shape = object_shape(object);
     size_t size = shape_size(shape);
@@ -123,11 +132,37 @@ ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t 
     return CARD_COST * (count + 1);
 }
 
+/* Objects that were allocated during the cycle count too: no barrier has seen what they were given.
+ */
+static NOINLINE void scan_piece(const struct scan_rules *rules, struct mark_stack *stack,
+                                uintptr_t start)
+{
+    struct scanner scanner = any_scanner(rules, stack);
+    const struct span *span = span_of(start);
+    uintptr_t fill = load_relaxed(&span->fill);
+    uintptr_t object = span_object_at(span, max_size(start, span_object(span, 0)));
+    uintptr_t end = min_size(start + PLAIN_PIECE, span_objects_end(span) - HEADER);
+    for (; object && object < end; object += span->geometry.cell) {
+        bool is_due =
+            bitmap_test(heap.old, object) ? !bitmap_test(scanner.white, object) : object < fill;
+        if (is_due && is_plain(object))
+            scan_plain_words(&scanner, max_size(object, start),
+                             min_size(object - HEADER + span->geometry.cell, end));
+    }
+    stack->top = scanner.top;
+}
+
 ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rules *rules,
                                  uintptr_t item)
 {
     if (scanner->is_minor && (item & CARDS))
         return scan_cards(scanner, rules->cards, item >> TAG_SHIFT);
+    if (item & PIECE) {
+        scanner->stack->top = scanner->top;
+        scan_piece(rules, scanner->stack, item - PIECE);
+        scanner->top = scanner->stack->top;
+        return PLAIN_PIECE / SLICE * SLICE_COST;
+    }
     uintptr_t from = item & low_bits(ORDER_SHIFT) & ~(uintptr_t)TAG_BITS;
     uintptr_t object = span_object_at(span_of(from), from);
     scan_slices(scanner, object, object_shape(object), from, item >> ORDER_SHIFT);
@@ -213,4 +248,30 @@ uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot)
 void scan_push_cards(struct mark_stack *stack, size_t chunk)
 {
     stack->top = mark_stack_push(stack, stack->top, chunk << TAG_SHIFT | CARDS);
+}
+
+void scan_push_piece(struct mark_stack *stack, uintptr_t start)
+{
+    stack->top = mark_stack_push(stack, stack->top, start | PIECE);
+}
+
+/* Static data has gaps that AddressSanitizer forbids. */
+READS_RACILY void scan_plain_range(const struct scan_rules *rules, struct mark_stack *stack,
+                                   uintptr_t from, uintptr_t to)
+{
+    struct scanner scanner = any_scanner(rules, stack);
+    scan_plain_words(&scanner, round_up(from, sizeof from), to);
+    stack->top = scanner.top;
+}
+
+/* It is black meanwhile, so that it does not shade itself. */
+void scan_contents(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object)
+{
+    uint64_t *word = bitmap_word(heap.white[rules->kind], object);
+    store_relaxed(word, *word & ~bitmap_bit(object));
+    if (is_plain(object))
+        scan_plain_range(rules, stack, object, object + shape_size(object_shape(object)));
+    else
+        scan_unusual(rules, stack, object, false);
+    bitmap_set(heap.white[rules->kind], object);
 }

@@ -24,6 +24,15 @@ bool scan_is_white(const struct scan_rules *rules, uintptr_t object);
 uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
+#define PLAIN_PIECE (4 * KIB)
+/* Pushes the job of scanning the plain objects in an aligned piece of a span, but for white ones.
+ */
+void scan_push_piece(struct mark_stack *stack, uintptr_t start);
+/* Shades what the words of a range point to. */
+void scan_plain_range(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,
+                      uintptr_t to);
+/* Shades what a white object refers to, other than itself. For the leader, while it works alone. */
+void scan_contents(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t object);
 /* Works until the private stack is empty, or for some tens of microseconds. Returns false if
  * there was little to do. */
 bool scan_step(const struct scan_rules *rules, struct mark_stack *stack);

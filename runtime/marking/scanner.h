@@ -3,6 +3,7 @@
 #define KGC_MARKING_SCANNER_H
 
 #include "evacuation/forwarding.h"
+#include "heap/plain.h"
 #include "heap/ref.h"
 #include "marking/scan.h"
 #include "marking/territory.h"
@@ -99,6 +100,29 @@ ALWAYS_INLINE void scan_slot(void *context, kgc_ref *slot)
     uintptr_t address = target_of(context, slot);
     if (address)
         shade(context, address);
+}
+
+/* Only an allocated cell can be white, so a stray word never leads to dangling fields. */
+ALWAYS_INLINE void scan_plain_word(struct scanner *scanner, uintptr_t word)
+{
+    uintptr_t kept = byte_kept_by(word);
+    size_t offset = kept - scanner->base;
+    if (offset > scanner->offset_bits || !(scanner->block_flags[offset / BLOCK] &
+                                           (scanner->is_minor ? BLOCK_HAS_YOUNG : BLOCK_ADOPTED)))
+        return;
+    /* Most words point at the start of a fixed object, which its bit shows without its span. */
+    bool is_start =
+        word % GRANULE == 0 && word % BYTES_PER_BITMAP_WORD && offset > scanner->offset_bits / 2 &&
+        (load_relaxed(&scanner->white[offset / BYTES_PER_BITMAP_WORD]) & bitmap_bit(word));
+    uintptr_t object = is_start ? word : span_object_at(span_of(kept), kept);
+    if (object)
+        shade(scanner, object);
+}
+
+ALWAYS_INLINE void scan_plain_words(struct scanner *scanner, uintptr_t from, uintptr_t to)
+{
+    for (; from + sizeof from <= to; from += sizeof from)
+        scan_plain_word(scanner, read_plain_word(from));
 }
 
 /* For code that is not compiled for each kind of cycle. It must put `top` back. */

@@ -8,6 +8,7 @@ void forbid_in_callout(const char *call)
 {
     static const char *const names[] = {[TRACE_CALLOUT] = "a trace callback",
                                         [CONSTRAINT_CALLOUT] = "a marking constraint's callback",
+                                        [MARKED_CALLOUT] = "a cycle's callback",
                                         [CYCLE_CALLOUT] = "a cycle's callback"};
     if (current_callout)
         fatal("%s is forbidden inside %s, which may only read the heap", call,

@@ -4,7 +4,7 @@
 
 #include "os/base.h"
 
-enum callout { NO_CALLOUT, TRACE_CALLOUT, CONSTRAINT_CALLOUT, CYCLE_CALLOUT };
+enum callout { NO_CALLOUT, TRACE_CALLOUT, CONSTRAINT_CALLOUT, MARKED_CALLOUT, CYCLE_CALLOUT };
 
 INTERNAL THREAD_LOCAL enum callout current_callout;
 

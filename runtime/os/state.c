@@ -12,9 +12,19 @@ INTERNAL char __stop_kgc_state[];
 
 static char *saved;
 
+uintptr_t state_start(void)
+{
+    return (uintptr_t)__start_kgc_state;
+}
+
+uintptr_t state_end(void)
+{
+    return (uintptr_t)__stop_kgc_state;
+}
+
 static size_t state_size(void)
 {
-    return (uintptr_t)__stop_kgc_state - (uintptr_t)__start_kgc_state;
+    return state_end() - state_start();
 }
 
 int state_save(void)

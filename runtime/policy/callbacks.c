@@ -48,12 +48,20 @@ bool callbacks_remove(kgc_event event, kgc_callback *function, void *data)
     return was_found;
 }
 
+static enum callout callout_for(kgc_event event)
+{
+    if (event == KGC_EVENT_MARKING)
+        return CONSTRAINT_CALLOUT;
+    return event == KGC_EVENT_MARKED || event == KGC_EVENT_PAUSE_END ? MARKED_CALLOUT
+                                                                     : CYCLE_CALLOUT;
+}
+
 void callbacks_run(kgc_event event, const kgc_cycle *cycle)
 {
     if (!load_relaxed(&callbacks.first))
         return;
     pthread_mutex_lock(&callbacks.lock);
-    current_callout = event == KGC_EVENT_MARKING ? CONSTRAINT_CALLOUT : CYCLE_CALLOUT;
+    current_callout = callout_for(event);
     for (const struct callback *callback = callbacks.first; callback; callback = callback->next) {
         if (callback->event == event)
             callback->function(cycle, callback->data);

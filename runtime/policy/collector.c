@@ -28,6 +28,7 @@ PER_HEAP static struct {
 
     bool is_requested[CYCLE_KINDS];
     bool is_stopped;
+    unsigned disablings;
 
     pthread_mutex_t pause_turn;
     enum { AT_WORK, ASKED_TO_PAUSE, PAUSED } pause;
@@ -129,6 +130,13 @@ static size_t idle_cycle_point(void)
     return collector.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
 }
 
+static void refuse_demands(void)
+{
+    throttle_set_limits(SIZE_MAX, SIZE_MAX);
+    for (enum demand demand = 0; demand < DEMANDS; demand++)
+        serve(demand, load_ordered(&collector.demanded[demand]));
+}
+
 /* Returns true if the program has gone idle, and false if a cycle is due or wanted, or it is to
  * stop. */
 static bool await_work(void)
@@ -139,6 +147,11 @@ static bool await_work(void)
     for (;;) {
         uint32_t ticket = event_ticket(&collector.called);
         pause_if_asked();
+        if (load_ordered(&collector.disablings) && !load_ordered(&collector.is_stopped)) {
+            refuse_demands();
+            event_wait(&collector.called, ticket, NEVER);
+            continue;
+        }
         size_t alarm =
             min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
         store_relaxed(&collector.use_alarm, pacer_due_use());
@@ -279,6 +292,20 @@ void collector_run_errand(void (*errand)(void *argument), void *argument)
     collector_pause();
     errand(argument);
     collector_resume();
+}
+
+void collector_disable(void)
+{
+    collector_pause();
+    fetch_add(&collector.disablings, 1);
+    collector_resume();
+}
+
+bool collector_enable(void)
+{
+    bool was_disabled = fetch_sub(&collector.disablings, 1);
+    event_signal(&collector.called);
+    return was_disabled;
 }
 
 void collector_after_fork(void)

@@ -22,6 +22,10 @@ void collector_resume(void);
 void collector_after_fork(void);
 /* Calls a function in such a pause. */
 void collector_run_errand(void (*errand)(void *argument), void *argument);
+/* These nest. The first waits for a running cycle, and the second returns false if it has no pair.
+ */
+void collector_disable(void);
+bool collector_enable(void);
 /* Its threads end after the present cycle. */
 void collector_stop(void);
 

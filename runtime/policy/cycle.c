@@ -5,12 +5,14 @@
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
 #include "heap/made_types.h"
+#include "heap/plain.h"
 #include "marking/marking.h"
 #include "merging/merging.h"
 #include "policy/callbacks.h"
 #include "policy/journal.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
+#include "policy/plain_marking.h"
 #include "policy/settings.h"
 #include "threads/handshake.h"
 
@@ -68,9 +70,9 @@ static void begin_cycle(enum cycle_kind kind, const char *cause)
     journal_enter(kind, PHASE_MARK);
 }
 
-static void run_constraints(enum cycle_kind kind)
+static void notify(enum cycle_kind kind, kgc_event event)
 {
-    callbacks_run(KGC_EVENT_MARKING, journal_cycle(kind));
+    callbacks_run(event, journal_cycle(kind));
 }
 
 /* Returns false if marking lost work. */
@@ -81,7 +83,21 @@ static bool end_marking(enum cycle_kind kind)
               (struct verification){.moment = kind == MINOR ? "after a minor marking"
                                                             : "after a major marking",
                                     .condemned = heap.white[kind],
+                                    .is_frozen = current_request().freezes,
                                     .forbids_stale = kind == MAJOR && is_complete});
+    return is_complete;
+}
+
+static void make_way_for_minor(void);
+
+/* The same, after tracing. */
+static bool mark(enum cycle_kind kind, bool (*should_yield)(void))
+{
+    const struct schedule schedule = {should_yield, cycles.advice->workers, notify};
+    while (!uses_plain_pointers && !marking_continue(kind, &schedule))
+        make_way_for_minor();
+    bool is_complete =
+        uses_plain_pointers ? mark_with_pause(kind, &schedule, end_marking) : end_marking(kind);
     pager_note_peak();
     journal_enter(kind, PHASE_SWEEP);
     return is_complete;
@@ -91,8 +107,7 @@ static void collect_young(void)
 {
     const struct adoption *adoption = &cycles.adoptions[MINOR];
     begin_cycle(MINOR, cycles.advice->take_minor_cause());
-    marking_continue(MINOR, &(struct schedule){NULL, cycles.advice->workers, run_constraints});
-    end_marking(MINOR);
+    mark(MINOR, NULL);
     size_t survived = sweep_minor(adoption);
     pacer_minor_ended(adoption, survived);
     cycles.advice->memory_was_freed();
@@ -112,13 +127,6 @@ static void make_way_for_minor(void)
     collect_young();
     uint64_t now = now_ns();
     cycles.major_keeps_cpu_until = now + (now - began_at) / 2;
-}
-
-static void trace_to_fixpoint(void)
-{
-    const struct schedule schedule = {should_make_way, cycles.advice->workers, run_constraints};
-    while (!marking_continue(MAJOR, &schedule))
-        make_way_for_minor();
 }
 
 static void evacuate(bool scarce)
@@ -156,8 +164,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
 {
     made_types_choose();
     begin_cycle(MAJOR, cause);
-    trace_to_fixpoint();
-    bool is_complete = end_marking(MAJOR);
+    bool is_complete = mark(MAJOR, should_make_way);
     if (is_complete)
         forwarding_free_all();
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,

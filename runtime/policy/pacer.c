@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/plain.h"
 #include "heap/span_lists.h"
 #include "os/headroom.h"
 #include "os/wait.h"
@@ -65,9 +66,17 @@ static size_t room_within(size_t limit)
     return excess((size_t)room, excess(used_bytes(), limit));
 }
 
+/* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
+static bool minors_are_possible(void)
+{
+    return settings.generations &&
+           (!uses_plain_pointers || (!pacer.is_in_major && 4 * fixed_span_bytes() < used_bytes()));
+}
+
 static void replan(void)
 {
     struct outlook *outlook = &pacer.outlook;
+    outlook->has_minors = minors_are_possible();
     size_t allocated = consumed_bytes();
     /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
@@ -103,7 +112,6 @@ void pacer_init(void)
     pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
                                      .soft_max_heap = settings.soft_max_heap,
                                      .usable = usable_now(),
-                                     .has_minors = settings.generations,
                                      .is_concurrent = settings.collect == COLLECT_CONCURRENT,
                                      .young_size = SMALLEST_YOUNG_SIZE};
     pacer.marking_cost = FIRST_MARKING_COST;

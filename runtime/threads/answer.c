@@ -205,6 +205,7 @@ void answer_in_handler(struct mutator *self, const void *context)
     uint64_t since = now_ns();
     close_paths(&kgc_self_);
     mutator_wake(self);
+    uint64_t thaws = load_ordered(&request_board.thaws);
     struct request request = current_request();
     /* The collector may just have answered for a dormant thread, whose roots then still stand. */
     if (status_of(self).round == request.round)
@@ -212,4 +213,10 @@ void answer_in_handler(struct mutator *self, const void *context)
     else
         answer(self, request, context);
     delay_record(KGC_DELAY_HANDSHAKE, since);
+    if (!request.freezes)
+        return;
+    /* It counts thaws, since the next freeze may begin before it wakes, and needs a new answer. */
+    since = now_ns();
+    event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
+    delay_record(KGC_DELAY_PAUSE, since);
 }

@@ -98,7 +98,7 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     if (has_answered(status, request))
         return true;
     if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
-        now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT)
+        (request.freezes || now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT))
         urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
     else if (status.state != RUNNING)
         return answer_for(mutator, status, request);
@@ -191,6 +191,28 @@ void resume_the_world(void)
     struct request request = next_request();
     request.stops = false;
     handshake_begin(request);
+    event_signal(&request_board.world_resumed);
+    handshake_finish();
+}
+
+/* A stack that has not run since the marking before this one began was read at this one's start. */
+void freeze_the_world(void)
+{
+    round_state.stop_depth++;
+    struct request request = next_request();
+    request.stops = true;
+    request.freezes = true;
+    request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
+    handshake(request);
+}
+
+void thaw_the_world(void)
+{
+    struct request request = next_request();
+    request.stops = --round_state.stop_depth > 0;
+    request.freezes = false;
+    handshake_begin(request);
+    fetch_add(&request_board.thaws, 1);
     event_signal(&request_board.world_resumed);
     handshake_finish();
 }

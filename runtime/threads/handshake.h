@@ -20,6 +20,11 @@ const struct stack_roots *handshake_roots(void);
 void stop_the_world(void);
 void resume_the_world(void);
 
+/* The same, but it takes the threads' roots, and stops those that do not use kgc too, wherever they
+ * are. Until the thaw the collector may take no lock that such a thread could hold. */
+void freeze_the_world(void);
+void thaw_the_world(void);
+
 void handshakes_close(void);
 
 #endif

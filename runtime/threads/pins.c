@@ -100,7 +100,7 @@ static void gather_shard(struct shard *shard, struct stack_roots *roots, uint32_
             shard->used--;
         }
     }
-    if (shard->used)
+    if (shard->used || current_request().freezes) /* a frozen thread may be inside malloc */
         return;
     free(shard->pins);
     shard->pins = NULL;

@@ -28,11 +28,13 @@ struct request {
     uint8_t cards : 1;
     uint8_t epoch : 1;
     uint8_t colour : 1;
+    uint8_t freezes : 1; /* with `stops`: one that answers a signal waits too, in the handler */
 } __attribute__((aligned(8)));
 
 struct request_board {
     struct request request;
     struct event world_resumed;
+    uint64_t thaws;
     bool wants_parked_stacks; /* from before a roots round until the collector has read them all */
     uint32_t young_since;     /* the first round of the marking before the latest */
 } OWN_CACHE_LINE;

@@ -1,0 +1,82 @@
+/* The calls on plain objects and their roots. */
+#include "heap/plain.h"
+
+#include "api/allocate.h"
+#include "api/entry.h"
+#include "heap/ref.h"
+#include "marking/plain_roots.h"
+#include "os/fork_gate.h"
+#include "os/report.h"
+#include "policy/collector.h"
+
+#include <errno.h>
+
+/* A cycle must know from its start. */
+static void *enable_parked(void *unused)
+{
+    collector_pause();
+    store_release(&uses_plain_pointers, true);
+    collector_resume();
+    return unused;
+}
+
+static int enable(const char *call)
+{
+    int error = attach_for(call);
+    if (!error && !load_acquire(&uses_plain_pointers))
+        kgc_call_blocking(enable_parked, NULL);
+    return error;
+}
+
+void *kgc_new_plain(size_t size)
+{
+    if (unlikely(!load_acquire(&uses_plain_pointers)) && enable(__func__))
+        return NULL;
+    return allocate_unmoving((uintptr_t)&plain_type, FIXED, size);
+}
+
+int kgc_add_plain_roots(const void *start, size_t size)
+{
+    int error = enable(__func__);
+    struct range range = {(uintptr_t)start, (uintptr_t)start + size};
+    if (error)
+        return error;
+    if (!start || range.to < range.from || heap_contains(range.from))
+        return fail(
+            EINVAL,
+            "kgc_add_plain_roots got %zu bytes at %p. It needs memory outside the kgc heap.", size,
+            start);
+    fork_gate_enter();
+    bool is_added = plain_roots_add(range);
+    fork_gate_leave();
+    return is_added ? 0 : fail(ENOMEM, "no memory to register roots");
+}
+
+int kgc_scan_static_data(bool is_on)
+{
+    int error = enable(__func__);
+    if (!error)
+        plain_roots_set_static_data(is_on);
+    return error;
+}
+
+void kgc_remove_plain_roots(const void *start, size_t size)
+{
+    enter(__func__);
+    leave();
+    fork_gate_enter();
+    plain_roots_remove(
+        (struct range){(uintptr_t)start, (uintptr_t)start + min_size(size, ~(uintptr_t)start)});
+    fork_gate_leave();
+}
+
+void *kgc_base_of(const void *address)
+{
+    uintptr_t object = has_started() ? allocated_object_at((uintptr_t)address) : 0;
+    return object <= (uintptr_t)address ? (void *)object : NULL;
+}
+
+bool kgc_is_plain(const void *object)
+{
+    return is_object((uintptr_t)object) && is_plain((uintptr_t)object);
+}

@@ -1,0 +1,22 @@
+/* Finding out which pages of the plain view have been written to, with no thread ever held up.
+ * userfault/ implements this. Only the collector's own thread calls it. */
+#ifndef KGC_ASSISTS_WRITE_TRACKING_H
+#define KGC_ASSISTS_WRITE_TRACKING_H
+
+#include "os/base.h"
+
+/* Tells assists/assist.h whether the kernel can do it. */
+void write_tracking_probe(void);
+
+/* Each of the next three returns false if the kernel refuses. Any page may then have been written
+ * to. Nothing else may guard or hold pages of the range until write_tracking_end. */
+bool write_tracking_begin(uintptr_t start, size_t size);
+/* Pages count as written to until they are protected. */
+bool write_tracking_protect(uintptr_t start, size_t size);
+/* Calls `visit` on each run of written pages, which it first `protects` again if asked to. */
+bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
+                         void (*visit)(void *context, uintptr_t from, uintptr_t to), void *context);
+/* It follows write_tracking_begin, even one that failed. */
+void write_tracking_end(void);
+
+#endif

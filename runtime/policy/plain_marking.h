@@ -1,0 +1,12 @@
+/* Marking when there are plain objects: beside the program for as long as that helps, and then in
+ * one global pause. Only the collector's own thread calls it. */
+#ifndef KGC_POLICY_PLAIN_MARKING_H
+#define KGC_POLICY_PLAIN_MARKING_H
+
+#include "marking/marking.h"
+
+/* Follows marking_begin, and never yields. It calls `end` in the pause, and returns its result. */
+bool mark_with_pause(enum cycle_kind kind, const struct schedule *schedule,
+                     bool (*end)(enum cycle_kind kind));
+
+#endif

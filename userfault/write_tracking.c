@@ -1,0 +1,125 @@
+/* assists/write_tracking.h on asynchronous write-protection and PAGEMAP_SCAN. The kernel resolves
+ * such a fault itself, in a system call too, so this needs no privilege. A range can belong to only
+ * one userfaultfd, so this has its own, for one marking at a time. */
+#include "assists/write_tracking.h"
+
+#include "assists/assist.h"
+#include "os/memory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/userfaultfd.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The interface of Linux 6.7, which older headers lack. */
+enum { FEATURE_WP_UNPOPULATED = 1 << 13, FEATURE_WP_ASYNC = 1 << 15 };
+enum { SCAN_PROTECTS = 1, SCAN_NEEDS_ASYNC = 2, PAGE_WAS_WRITTEN = 2 };
+
+struct page_run {
+    uint64_t from, to, categories;
+};
+
+struct page_scan {
+    uint64_t size, flags, from, to, stopped_at, runs, most_runs, most_pages;
+    uint64_t inverted, all_of, any_of, returned;
+};
+
+#define SCAN_PAGES _IOWR('f', 16, struct page_scan)
+
+static int faults = -1;
+static int pagemap = -1;
+static struct uffdio_range tracked;
+
+static bool refused(const char *step)
+{
+    assist_note(
+        WRITE_TRACKING, false,
+        "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that allows it.",
+        "%s failed: %s", step, strerror(errno));
+    return false;
+}
+
+static bool open_descriptors(void)
+{
+    if (assist_wish(WRITE_TRACKING) == WISH_OFF)
+        return false;
+    faults = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    if (faults < 0)
+        return refused("the userfaultfd system call");
+    uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
+    if (ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) != 0)
+        return refused("asking for asynchronous write-protection");
+    pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+    if (pagemap < 0)
+        return refused("opening /proc/self/pagemap");
+    if (assist_is_in_use(MODULE)) {
+        assist_note(WRITE_TRACKING, false, "Set module=off.",
+                    "the module's view of fixed objects cannot be protected");
+        return false;
+    }
+    if (!assist_is_in_use(WRITE_TRACKING))
+        assist_note(WRITE_TRACKING, true, "",
+                    "lets plain objects be marked while the program runs");
+    return true;
+}
+
+void write_tracking_probe(void)
+{
+    open_descriptors();
+    write_tracking_end();
+}
+
+bool write_tracking_begin(uintptr_t start, size_t size)
+{
+    if (!open_descriptors())
+        return false;
+    tracked = (struct uffdio_range){start, size};
+    return ioctl(faults, UFFDIO_REGISTER,
+                 &(struct uffdio_register){tracked, UFFDIO_REGISTER_MODE_WP, 0}) == 0 ||
+           refused("UFFDIO_REGISTER");
+}
+
+bool write_tracking_protect(uintptr_t start, size_t size)
+{
+    return ioctl(faults, UFFDIO_WRITEPROTECT,
+                 &(struct uffdio_writeprotect){{start, size}, UFFDIO_WRITEPROTECT_MODE_WP}) == 0 ||
+           refused("UFFDIO_WRITEPROTECT");
+}
+
+/* Asked for exactly this, the kernel also reports a page that was written and then unmapped. */
+bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
+                         void (*visit)(void *context, uintptr_t from, uintptr_t to), void *context)
+{
+    struct page_run runs[256] = {0};
+    for (uintptr_t end = start + size; start < end;) {
+        struct page_scan scan = {.size = sizeof scan,
+                                 .flags = SCAN_NEEDS_ASYNC | (protects ? SCAN_PROTECTS : 0),
+                                 .from = start,
+                                 .to = end,
+                                 .runs = (uintptr_t)runs,
+                                 .most_runs = COUNT_OF(runs),
+                                 .all_of = PAGE_WAS_WRITTEN,
+                                 .returned = PAGE_WAS_WRITTEN};
+        int count = ioctl(pagemap, SCAN_PAGES, &scan);
+        if (count < 0 || scan.stopped_at <= start)
+            return refused("PAGEMAP_SCAN");
+        for (int i = 0; i < count; i++)
+            visit(context, runs[i].from, runs[i].to);
+        start = scan.stopped_at;
+    }
+    return true;
+}
+
+/* Closing would unregister too, but leave each protected page a fault to take. */
+void write_tracking_end(void)
+{
+    if (tracked.len)
+        ioctl(faults, UFFDIO_UNREGISTER, &tracked);
+    os_close_file(faults);
+    os_close_file(pagemap);
+    faults = pagemap = -1;
+    tracked.len = 0;
+}
