@@ -28,10 +28,10 @@ static int list_assists(const char *options)
 
     kgc_assist assist;
     for (size_t i = 0; (error = kgc_get_assist(i, &assist, sizeof assist)) == 0; i++) {
-        printf("%-12s %-11s %s\n", assist.name, assist.in_use ? "in use" : "not in use",
+        printf("%-14s %-11s %s\n", assist.name, assist.in_use ? "in use" : "not in use",
                assist.detail);
         if (assist.cure[0])
-            printf("%-24s %s\n", "", assist.cure);
+            printf("%-26s %s\n", "", assist.cure);
     }
     if (error == -ENOENT)
         return SUCCEEDED;

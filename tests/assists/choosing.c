@@ -5,7 +5,8 @@
 
 #include <sys/syscall.h>
 
-static const char *const names[] = {"huge_pages", "userfaultfd", "module", "remap", "io_uring"};
+static const char *const names[] = {"huge_pages", "userfaultfd", "module",
+                                    "remap",      "io_uring",    "write_tracking"};
 
 static void require_explained_absence(const char *name)
 {

@@ -4,7 +4,8 @@
 
 #include "support/support.h"
 
-#define NO_ASSISTS "huge_pages=off, userfaultfd=off, module=off, remap=off, io_uring=off"
+#define NO_ASSISTS                                                                                 \
+    "huge_pages=off, userfaultfd=off, module=off, remap=off, io_uring=off, write_tracking=off"
 
 /* These ask the kernel, so they do not start kgc. */
 bool kernel_gives_user_faults(void);
