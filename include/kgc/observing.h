@@ -76,6 +76,18 @@ KGC_API_ uint64_t kgc_histogram_percentile(const kgc_histogram *histogram,
  * bytes, which end in a NUL, and returns the length of the whole text. */
 KGC_API_ size_t kgc_write_metrics(char *buffer, size_t size);
 
+/* ---- What is in the heap ----
+ * Only the caller waits for these, but no cycle runs while they read the heap. */
+
+/* Runs a major cycle, and writes the surviving objects and bytes of each type in pprof's format.
+ * Returns 0 or a negative errno. */
+KGC_API_ int kgc_write_heap_profile(int descriptor);
+
+/* Looks for the shortest path from a root to an object. Returns 1 if there is one, 0 if nothing but
+ * the caller's own locals holds the object, or a negative errno. `explanation` may be NULL. It gets
+ * lines for people, which the caller frees, or NULL on failure. */
+KGC_API_ int kgc_why_alive(const void *object, char **explanation);
+
 /* ---- Kernel assists ---- */
 
 typedef struct kgc_assist {
@@ -88,6 +100,9 @@ typedef struct kgc_assist {
 /* Describes assist number `index`, counting from 0, and starts kgc if need be. `size` is
  * sizeof *assist. Returns 0, -ENOENT after the last, or another negative errno. */
 KGC_API_ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size);
+
+/* Where a debugger finds the collector's tables. */
+KGC_API_ extern const uintptr_t *const kgc_for_debuggers_ __attribute__((aligned(8)));
 
 #ifdef __cplusplus
 }

@@ -33,7 +33,7 @@ static _Noreturn void report(const struct walk *walk, const kgc_ref *slot, const
 static bool is_dead(const struct walk *walk, uintptr_t object)
 {
     return (walk->asked->condemned && bitmap_test(walk->asked->condemned, object)) ||
-           (span_of(object)->is_unswept && bitmap_test(heap.white[MAJOR], object));
+           object_awaits_sweep(object);
 }
 
 static void verify_slot(void *context, kgc_ref *slot)

@@ -68,6 +68,12 @@ ALWAYS_INLINE struct span *span_of(uintptr_t address)
     return &heap.spans[block + 1 - load_relaxed(&heap.block_ranks[block])];
 }
 
+/* Whether the last major cycle found it dead, and has had to leave it its old bit. */
+ALWAYS_INLINE bool object_awaits_sweep(uintptr_t object)
+{
+    return span_of(object)->is_unswept && bitmap_test(heap.white[MAJOR], object);
+}
+
 ALWAYS_INLINE uintptr_t span_object(const struct span *span, size_t index)
 {
     return span_start(span) + span->geometry.first + index * span->geometry.cell;

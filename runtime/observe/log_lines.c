@@ -2,18 +2,10 @@
 
 #include "os/wait.h"
 
-#include <time.h>
 #include <unistd.h>
 
 /* Raised when a member goes or changes its meaning, and not when one is added. */
 enum { JSON_VERSION = 1 };
-
-uint64_t wall_clock_ns(void)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_REALTIME, &time);
-    return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
-}
 
 static unsigned days_in(unsigned year, unsigned month)
 {

@@ -16,7 +16,6 @@ struct cycle_entry {
     uint64_t phase_ns[PHASES];
 };
 
-uint64_t wall_clock_ns(void);
 void add_cycle_line(struct text *line, enum log_format format, const struct cycle_entry *entry);
 void add_dropped_line(struct text *line, enum log_format format, uint64_t total);
 

@@ -49,7 +49,7 @@ void registry_release(struct registry *registry, void *record)
 void *registry_name(const struct registry *registry, const void *record)
 {
     size_t index = (size_t)((const char *)record - registry->start) / registry->stride;
-    return (void *)(index << 32 | ((const struct record *)record)->generation);
+    return (void *)(index << 32 | load_relaxed(&((const struct record *)record)->generation));
 }
 
 void *registry_find(const struct registry *registry, const void *name)

@@ -23,6 +23,13 @@ static void futex(uint32_t *word, int operation, uint32_t value, uint64_t deadli
     errno = saved;
 }
 
+uint64_t wall_clock_ns(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_REALTIME, &time);
+    return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
+}
+
 void sleep_ns(uint64_t duration)
 {
     uint32_t silent = 0;

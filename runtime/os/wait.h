@@ -11,6 +11,8 @@
 
 /* Monotonic nanoseconds. */
 uint64_t now_ns(void);
+/* Nanoseconds since 1970. */
+uint64_t wall_clock_ns(void);
 void sleep_ns(uint64_t duration);
 /* One step of a polling loop that began at `since`: it spins at first, and then sleeps. */
 void back_off(uint64_t since);

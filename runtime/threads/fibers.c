@@ -173,6 +173,7 @@ static void gather(const struct fiber *fiber, struct stack_roots *roots)
         load_relaxed(&fiber->record.generation) == generation)
         scan(fiber, roots);
     stack_announce_reading(0);
+    stack_roots_name_owner(roots, OWNED_BY_FIBER, registry_name(&fibers, fiber));
 }
 
 /* Round numbers wrap, and an old stamp must never pass for the present round. */
@@ -198,6 +199,7 @@ void fibers_gather(struct stack_roots *roots, struct request request)
     for (struct mutator *mutator = first_mutator(); count && mutator; mutator = mutator->next) {
         if (load_acquire(&mutator->resumed_round) == request.round)
             stack_roots_append(roots, &mutator->resumed_roots);
+        stack_roots_name_owner(roots, OWNED_BY_THREAD, mutator);
     }
 }
 

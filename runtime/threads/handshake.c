@@ -70,6 +70,7 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
         stack_roots_rewind(roots, before.count, before.is_incomplete);
         return false;
     }
+    stack_roots_name_owner(roots, OWNED_BY_THREAD, mutator);
     if (takes_spans)
         holdings_retire(&round_state.holdings, status.state == DORMANT);
     return true;
@@ -143,9 +144,11 @@ static void gather_roots(struct request request)
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
         if (load_relaxed(&mutator->roots_round) == request.round)
             stack_roots_append(&round_state.roots, &mutator->roots);
+        stack_roots_name_owner(&round_state.roots, OWNED_BY_THREAD, mutator);
     }
     fibers_gather(&round_state.roots, request);
     pins_gather(&round_state.roots, request.round);
+    stack_roots_name_owner(&round_state.roots, OWNED_BY_PINS, NULL);
 }
 
 void handshake_finish(void)

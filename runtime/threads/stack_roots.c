@@ -8,6 +8,8 @@
 #define FIRST_CAPACITY ((size_t)2048)
 
 PER_HEAP static uintptr_t stack_being_read;
+PER_HEAP static owner_listener *listener_of_owners;
+PER_HEAP static void *listener_context;
 
 /* Each array has one more word, at its end, which leads to the array before it. */
 static size_t array_size(size_t capacity)
@@ -120,6 +122,19 @@ void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, ui
         if (address % sizeof address == 0 && heap_contains(address - 1))
             visit(context, address - 1);
     }
+}
+
+void stack_roots_tell_owners(owner_listener *listener, void *context)
+{
+    listener_of_owners = listener;
+    listener_context = context;
+}
+
+void stack_roots_name_owner(const struct stack_roots *roots, enum root_owner owner,
+                            const void *name)
+{
+    if (unlikely(listener_of_owners) && roots->count)
+        listener_of_owners(listener_context, roots, owner, name);
 }
 
 void stack_roots_free(struct stack_roots *roots)

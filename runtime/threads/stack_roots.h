@@ -36,6 +36,15 @@ void stack_roots_append(struct stack_roots *roots, const struct stack_roots *oth
 void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, uintptr_t),
                        void *context);
 
+/* As a round gathers roots, the collector says whose the latest words are. A thread's name is its
+ * mutator, and a fiber's is its kgc_stack. Only a query for why an object is alive listens. */
+enum root_owner { OWNED_BY_THREAD, OWNED_BY_FIBER, OWNED_BY_PINS };
+typedef void owner_listener(void *context, const struct stack_roots *roots, enum root_owner owner,
+                            const void *name);
+void stack_roots_tell_owners(owner_listener *listener, void *context);
+void stack_roots_name_owner(const struct stack_roots *roots, enum root_owner owner,
+                            const void *name);
+
 /* No other thread may be reading it. */
 void stack_roots_free(struct stack_roots *roots);
 
