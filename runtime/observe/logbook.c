@@ -39,8 +39,7 @@ struct logbook {
     uint64_t added;
     uint64_t taken;
     uint64_t dropped;
-    uint64_t reported;      /* of those */
-    uint64_t writing_since; /* or 0 */
+    uint64_t reported; /* of those */
     struct cycle_entry ring[RING];
 };
 
@@ -72,9 +71,7 @@ static void add_entry(const kgc_cycle *cycle, void *context)
 
 static bool write_line(struct logbook *book, const struct text *line)
 {
-    store_relaxed(&book->writing_since, now_ns());
     bool is_written = log_file_write(&book->file, line);
-    store_relaxed(&book->writing_since, 0);
     if (!is_written)
         pthread_testcancel(); /* a writer that was left behind must not count for the next heap */
     return is_written;
@@ -173,15 +170,13 @@ static bool writer_ends_within(const struct logbook *book, uint64_t ns)
     return pthread_timedjoin_np(book->writer, NULL, &deadline) == 0;
 }
 
-/* A write that is already stuck has used up some of the patience. */
 static void stop_writer(struct logbook *book)
 {
     if (book->process != getpid())
         return;
-    uint64_t since = load_relaxed(&book->writing_since);
     store_release(&book->is_closing, true);
     event_signal(&book->changed);
-    if (writer_ends_within(book, excess(PATIENCE, since ? now_ns() - since : 0)))
+    if (writer_ends_within(book, PATIENCE))
         return;
     pthread_cancel(book->writer);
     if (!writer_ends_within(book, PATIENCE / 2))
@@ -216,7 +211,7 @@ int logbook_restart_in_child(void)
     book->holders = 1;
     book->changed = (struct event){0};
     book->taken = book->added;
-    book->dropped = book->reported = book->writing_since = dropped_lines = 0;
+    book->dropped = book->reported = dropped_lines = 0;
     int error = log_file_reopen(&book->file, &settings.log);
     int thread_error = start_writer(book);
     return error ? error : thread_error;

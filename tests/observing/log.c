@@ -21,7 +21,7 @@ Test(log, has_one_line_for_each_cycle_with_its_cause)
     start_kgc("log=gc.log, stress_evacuate, release_delay=never");
     put_list(new_roots(1), 3 * MIB / 2 / ITEM_CELL);
     kgc_request_cycle(KGC_CYCLE_MINOR);
-    await_cycles(cycles_so_far() ? 0 : 1);
+    AWAIT(cycles_so_far());
     kgc_collect();
     churn_through_minor_cycles(1);
     kgc_collect();
