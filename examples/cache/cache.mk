@@ -6,6 +6,7 @@ cache_objects = $(patsubst %.c,$(BUILD)/%.o,$(filter-out %/fuzz_protocol.c,$(wil
 CACHE_OBJECTS := $(call cache_objects,examples/cache/*.c)
 CACHE_LOAD_OBJECTS := $(call cache_objects,examples/cache/bench/*.c)
 CACHE_TEST_OBJECTS := $(call cache_objects,examples/cache/tests/*.c)
+CACHE_PROGRAMS := $(CACHE) $(addprefix $(CACHE_BUILD)/,load refuse read_while_locked)
 # Arguments for examples/cache/bench/compare.py, such as --help.
 CACHE_BENCH_FLAGS ?=
 
@@ -15,7 +16,7 @@ examples: $(CACHE)
 lint: lint-cache
 MORE_TEST_PARTS += test-cache
 
-test-cache: $(CACHE) $(CACHE_BUILD)/load $(CACHE_BUILD)/refuse ## Test the cache server
+test-cache: $(CACHE_PROGRAMS) ## Test the cache server
 	@tools/need-packages python3 libmemcached-tools
 	@env -u KGC_OPTIONS BUILD='$(BUILD)' python3 -B examples/cache/tests/run.py '$(FILTER)'
 
@@ -41,12 +42,14 @@ $(BUILD)/%.o: %.c Makefile examples/cache/cache.mk | cache-packages
 	    -MMD -MP -c $< -o $@
 
 $(CACHE): $(CACHE_OBJECTS) $(STATIC_LIBRARY)
-$(CACHE): CACHE_LIBS := -lxxhash $(RUNTIME_LIBS)
+$(CACHE_BUILD)/read_while_locked: $(CACHE_BUILD)/tests/read_while_locked.o \
+    $(filter-out %/main.o,$(CACHE_OBJECTS)) $(STATIC_LIBRARY)
+$(CACHE) $(CACHE_BUILD)/read_while_locked: CACHE_LIBS := -lxxhash $(RUNTIME_LIBS)
 $(CACHE_BUILD)/load: $(CACHE_LOAD_OBJECTS) $(CACHE_BUILD)/buffer.o
 $(CACHE_BUILD)/load: CACHE_LIBS := -lm
-$(CACHE_BUILD)/refuse: $(CACHE_TEST_OBJECTS) $(BUILD)/tests/libsupport.a $(STATIC_LIBRARY)
+$(CACHE_BUILD)/refuse: $(CACHE_BUILD)/tests/refuse.o $(BUILD)/tests/libsupport.a $(STATIC_LIBRARY)
 $(CACHE_BUILD)/refuse: CACHE_LIBS := -lcriterion $(RUNTIME_LIBS)
-$(CACHE) $(CACHE_BUILD)/load $(CACHE_BUILD)/refuse:
+$(CACHE_PROGRAMS):
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(CACHE_LIBS) -o $@
 
 -include $(wildcard $(CACHE_BUILD)/*.d $(CACHE_BUILD)/*/*.d)

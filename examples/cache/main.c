@@ -37,7 +37,8 @@ static void allow_all_descriptors(void)
     }
 }
 
-/* -m bounds the live items. Garbage needs room beside them until a cycle frees it. */
+/* -m bounds the live items. Garbage needs room beside them until a cycle frees it. Huge pages stall
+ * threads on some hosts (docs/tuning.md), and system calls dwarf the TLB misses that they save. */
 static void start_collector(void)
 {
     size_t items = settings.memory_limit, slack = (16 << 20) + 4 * settings.largest_value;

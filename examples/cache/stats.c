@@ -71,6 +71,19 @@ static void write_delays(struct buffer *output)
     }
 }
 
+static void write_metrics(struct buffer *output)
+{
+    /* The text may grow between one call and the next. */
+    for (size_t length = 0; buffer_reserve(output, length + 1);) {
+        size_t room = output->capacity - output->end;
+        length = kgc_write_metrics(output->bytes + output->end, room);
+        if (length < room) {
+            output->end += length;
+            return;
+        }
+    }
+}
+
 static void write_settings(struct buffer *output)
 {
     add_stat(output, "maxbytes", settings.memory_limit);
@@ -87,6 +100,8 @@ const char *write_stats(struct buffer *output, struct text topic)
         write_server(output);
         write_heap(output);
         write_delays(output);
+    } else if (text_is(topic, "metrics")) {
+        write_metrics(output);
     } else if (text_is(topic, "settings")) {
         write_settings(output);
     } else if (text_is(topic, "reset")) {

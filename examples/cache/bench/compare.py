@@ -50,9 +50,9 @@ class Bench:
 
 
 def throughput(bench: Bench, server: Server) -> Figures:
-    loads = {"10% sets": "-w 10 -n 300000 64-512",
-             "10% sets, 16 in flight": "-w 10 -d 16 -n 2000000 64-512",
-             "50% sets of shifting sizes, 16 in flight": f"-w 50 -d 16 -n 400000 {SHIFTING_SIZES}"}
+    loads = {"10% sets": "-w 10 -n 250000 64-512",
+             "10% sets, 16 in flight": "-w 10 -d 16 -n 800000 64-512",
+             "50% sets of shifting sizes, 16 in flight": f"-w 50 -d 16 -n 200000 {SHIFTING_SIZES}"}
     return {f"requests/s, {name}": bench.load(server, arguments)["requests_per_second"]
             for name, arguments in loads.items()}
 
@@ -61,7 +61,11 @@ def latency(bench: Bench, server: Server) -> Figures:
     rate = bench.flags.rate
     result = bench.load(server, f"-w 50 -r {rate} -n {rate * bench.flags.seconds} {SHIFTING_SIZES}")
     figures = {f"{name}, µs": result[f"{name}_us"] for name in ("p50", "p99", "p99.9", "p99.99")}
-    return figures | {"misses and refusals": result["misses"] + result["refused"]}
+    with contextlib.closing(Client(server.port)) as client:
+        stats = client.stats()
+    cycles = {f"{kind} cycles": float(stats.get(f"kgc_{kind}_cycles", 0))
+              for kind in ("minor", "major")}
+    return figures | cycles | {"misses and refusals": result["misses"] + result["refused"]}
 
 
 def live_bytes(server: Server) -> int:
@@ -88,7 +92,7 @@ PARTS: dict[str, Callable[[Bench, Server], Figures]] = {
 
 
 def show(number: float) -> str:
-    return f"{number:,.0f}" if number >= 10 or number == 0 else f"{number:.2f}"
+    return f"{number:,.0f}" if number >= 10 or number == int(number) else f"{number:.2f}"
 
 
 def summarise(samples: list[float]) -> str:
@@ -125,7 +129,7 @@ def main() -> None:
     parser.add_argument("-t", type=positive, default=2, help="each server's threads")
     parser.add_argument("-m", type=positive, default=512, help="each server's MiB")
     parser.add_argument("--rounds", type=positive, default=3, help="runs of each part")
-    parser.add_argument("--rate", type=positive, default=50_000, help="open-loop requests a second")
+    parser.add_argument("--rate", type=positive, default=25_000, help="open-loop requests a second")
     parser.add_argument("--seconds", type=positive, default=4, help="of each open-loop phase")
     parser.add_argument("--quiet", type=positive, default=30, help="seconds before memory is read")
     parser.add_argument("--shared", action="store_true",

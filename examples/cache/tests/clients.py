@@ -25,7 +25,7 @@ def test_memccapable_passes(fixture: Fixture) -> None:
 
 def test_the_loop_is_epoll_only_where_io_uring_is_refused(fixture: Fixture) -> None:
     loop = fixture.start().stats()["event_loop"]
-    links = [str(path.readlink()) for path in fixture.server.descriptors()]
+    links = list(fixture.server.descriptors().values())
     same(links.count("anon_inode:[eventpoll]"), 2 if loop == "epoll" else 0)
     same("io_uring is refused" in fixture.server.log(), loop == "epoll")
     if fixture.launcher:

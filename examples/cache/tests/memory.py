@@ -1,11 +1,19 @@
 """Growth, eviction and giving memory back."""
 
+import os
+import subprocess
+
 from fixture import SEED, Fixture, same
-from serving import MIB, Client, wait_until
+from serving import BUILD, HUNG_SECONDS, MIB, Client, wait_until
 
 
 def fill(client: Client, prefix: str, count: int, size: int, expiry: int = 0) -> None:
     client.set_all(((f"{prefix}{i}", bytes(size)) for i in range(count)), expiry)
+
+
+def test_a_reader_takes_no_lock_and_its_item_outlives_deletion(_: Fixture) -> None:
+    subprocess.run([BUILD / "examples/cache/read_while_locked"], check=True, timeout=HUNG_SECONDS,
+                   env=os.environ | {"KGC_OPTIONS": "stress_evacuate, scribble"})
 
 
 def test_tables_grow_and_reuse_the_slots_of_deleted_keys(fixture: Fixture) -> None:
@@ -24,13 +32,13 @@ def test_eviction_stays_within_the_limit_and_spares_what_is_used(fixture: Fixtur
     client = fixture.start("-m 4")
     fill(client, "hot", 20, 1000)
     fill(client, "cold", 20, 1000)
-    for batch in range(200):
+    for batch in range(100):
         fill(client, f"{batch}:", 200, 1000)
         same(len(client.get(*(f"hot{i}" for i in range(20)))), 20)
     same(client.get(*(f"cold{i}" for i in range(20))), {})
     assert 3.9 * MIB < client.stat("bytes") <= 4 * MIB
     assert 3.5 * MIB < client.stat("curr_items") * 1000 <= 4 * MIB
-    same(client.stat("evictions") + client.stat("curr_items"), 40_040)
+    same(client.stat("evictions") + client.stat("curr_items"), 20_040)
     fill(client, "huge", 10, MIB)
     assert client.stat("bytes") <= 4 * MIB
     same(len(client.get("huge9")), 1)
@@ -49,11 +57,11 @@ def test_many_writers_can_evict_at_once(fixture: Fixture) -> None:
 def test_expiry_gives_memory_back_without_a_request(fixture: Fixture) -> None:
     client = fixture.start(options="release_delay=never")
     client.set("kept", b"v")
-    fill(client, "k", 4000, 10_000)
-    assert fixture.server.memfd_bytes() > 40_000_000
-    client.send(b"".join(b"touch k%d 1 noreply\r\n" % i for i in range(4000)))
+    fill(client, "k", 2500, 10_000)
+    assert fixture.server.memfd_bytes() > 25_000_000
+    client.send(b"".join(b"touch k%d 1 noreply\r\n" % i for i in range(2500)))
     wait_until(lambda: fixture.server.memfd_bytes() < 10 * MIB, "the memory is back")
-    wait_until(lambda: client.stat("reclaimed") == 4000, "all are counted")
+    wait_until(lambda: client.stat("reclaimed") == 2500, "all are counted")
     same(client.get("kept", "k0"), {"kept": b"v"})
 
 

@@ -153,6 +153,17 @@ def test_stats_count_what_happened(fixture: Fixture) -> None:
     same((client.stat("get_hits"), client.stat("curr_items")), (0, 1))
 
 
+def test_stats_metrics_gives_whole_prometheus_text(fixture: Fixture) -> None:
+    client = fixture.start()
+    limit = client.stat("kgc_max_heap_bytes")
+    client.send(b"stats metrics\r\n" * 10 + b"quit\r\n")  # enough to outgrow the buffer
+    *texts, rest = client.replies.read().decode().split("END\r\n")
+    same((len(texts), rest), (10, ""))
+    for text in texts:
+        samples = dict(line.rsplit(" ", 1) for line in text.splitlines() if line[0] != "#")
+        assert text.endswith("\n") and limit in map(float, samples.values()), text
+
+
 def test_verbosity_logs_connections(fixture: Fixture) -> None:
     client = fixture.start()
     same(client.ask("verbosity 1"), "OK")

@@ -1,5 +1,6 @@
 """Starts cache servers on loopback and talks to them, for the tests and the benchmark."""
 
+import contextlib
 import json
 import os
 import re
@@ -127,19 +128,18 @@ class Server:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split(f"\n{field}:")[1].split()[0]) * 1024
 
-    def descriptors(self) -> list[Path]:
-        return list(Path(f"/proc/{self.process.pid}/fd").iterdir())
+    def descriptors(self) -> dict[Path, str]:
+        """Each with what it refers to."""
+        links = {}
+        for path in Path(f"/proc/{self.process.pid}/fd").iterdir():
+            with contextlib.suppress(FileNotFoundError):  # it has just been closed
+                links[path] = os.readlink(path)
+        return links
 
     def memfd_bytes(self) -> int:
         """RSS misses a memfd's pages while they are not mapped."""
-        total = 0
-        for path in self.descriptors():
-            try:
-                if os.readlink(path).startswith("/memfd:"):
-                    total += path.stat().st_blocks * 512
-            except FileNotFoundError:  # a connection has just closed
-                continue
-        return total
+        return sum(path.stat().st_blocks * 512 for path, link in self.descriptors().items()
+                   if link.startswith("/memfd:"))
 
     def load(self, arguments: str, launcher: Sequence[str] = ()) -> dict[str, float]:
         command = [*launcher, LOAD, "-p", str(self.port), *arguments.split()]
