@@ -112,6 +112,7 @@ KGC_API_ void kgc_weak_table_each(const kgc_weak_table *table,
  * Finalizers run once and in no set order, those of a cycle of objects too. One that stores its
  * object revives it. */
 
+/* A name, like a handle, and no heap object. It needs no freeing. */
 typedef struct kgc_finalizer kgc_finalizer;
 
 /* `data` is no value: kgc does not look at it. Returns NULL, with errno set, on failure. */

@@ -86,6 +86,8 @@ bool evacuation_continue(bool (*should_yield)(void))
     /* A minor cycle scans the cards of adopted spans only. */
     allocator_retire_all(&allocator, false);
     file_spans_of_copies(evacuation.scarce);
+    if (!evacuation.next)
+        forwarding_note_settled();
     return !evacuation.next;
 }
 

@@ -7,6 +7,7 @@ PER_HEAP static struct {
     char *start;
     size_t used;
     size_t size;
+    bool are_settled;
 } tables;
 
 static size_t table_size(size_t cells, size_t entries)
@@ -27,6 +28,7 @@ bool forwarding_reserve(size_t bytes)
     if (!tables.start)
         return false;
     os_prefault(tables.start, bytes);
+    tables.are_settled = false;
     store_relaxed(&tables.size, bytes);
     return true;
 }
@@ -78,6 +80,16 @@ struct forwarding *forwarding_next(const struct forwarding *table)
         return NULL;
     char *next = table ? (char *)&table->entries[table->entry_count] : tables.start;
     return next < tables.start + tables.used ? (struct forwarding *)next : NULL;
+}
+
+void forwarding_note_settled(void)
+{
+    tables.are_settled = true;
+}
+
+bool may_be_moving(uintptr_t object)
+{
+    return !tables.are_settled && forwarding_of(object);
 }
 
 void forwarding_free_all(void)

@@ -36,6 +36,10 @@ bool forwarding_reserve(size_t bytes);
 void forwarding_add(struct span *span);
 /* The table after `table` in the order of adding, or the first after NULL. */
 struct forwarding *forwarding_next(const struct forwarding *table);
+/* Every entry is final. */
+void forwarding_note_settled(void);
+/* For markers: whether a thread could copy the object now. */
+bool may_be_moving(uintptr_t object);
 /* Only once no stale reference is reachable, and a round has passed since. */
 void forwarding_free_all(void);
 size_t forwarding_bytes(void);

@@ -51,7 +51,7 @@ ALWAYS_INLINE bool scan_if_unusual(struct scanner *scanner, uintptr_t object, st
         (!shape_is_weak(shape) && !shape_is_traced(shape)))
         return false;
     scanner->stack->top = scanner->top;
-    scan_unusual(scanner->rules, scanner->stack, object, is_on_card && forwarding_of(object));
+    scan_unusual(scanner->rules, scanner->stack, object, is_on_card && may_be_moving(object));
     scanner->top = scanner->stack->top;
     return true;
 }
