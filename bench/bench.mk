@@ -88,10 +88,10 @@ $(BUILD)/lint/bench/kernel/batch.c.ok: LINT_CFLAGS += -Iruntime
 $(BENCH_BUILD)/batch-kgc: $(BENCH_BUILD)/runtime.o
 $(filter-out %/batch-kgc,$(BENCH_KERNEL_PROGRAMS)): $(STATIC_LIBRARY)
 
-# The harness has a now_ns too.
-$(BENCH_BUILD)/runtime.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+# A name that the harness has too, such as now_ns, stays inside the runtime.
+$(BENCH_BUILD)/runtime.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects $(BENCH_HARNESS)
 	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
-	@$(OBJCOPY) --localize-symbol=now_ns $@
+	@$(OBJCOPY) $$(nm -gP --defined-only $(BENCH_HARNESS) | awk 'NF > 1 { print "-L", $$1 }') $@
 
 $(BENCH_KERNEL_PROGRAMS): $(BENCH_BUILD)/%-kgc: $(BENCH_BUILD)/kernel/%.o \
     $(BENCH_BUILD)/managers/kgc.o $(BENCH_HARNESS)

@@ -11,7 +11,8 @@
 static const char *const delay_names[] = {
     [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
     [KGC_DELAY_COMMIT] = "commit",       [KGC_DELAY_STALL] = "stall",
-    [KGC_DELAY_PAUSE] = "pause",
+    [KGC_DELAY_PAUSE] = "pause",         [KGC_DELAY_BARRIER] = "barrier",
+    [KGC_DELAY_PAGE_WAIT] = "page_wait",
 };
 
 enum { DELAY_KINDS = sizeof delay_names / sizeof *delay_names };
