@@ -210,6 +210,17 @@ PRIMITIVE(close_port, "close-port", 1, 1)
     return UNSPECIFIED;
 }
 
+static value is_open(void *port)
+{
+    return boolean(((struct port *)port)->file);
+}
+
+PRIMITIVE(is_open, "%port-open?", 1, 1)
+{
+    struct port *port = expect(args[0], KIND_PORT);
+    return with_lock(&port->lock, is_open, port);
+}
+
 PREDICATE(is_port, "port?", is(v, KIND_PORT))
 PREDICATE(is_input_port, "input-port?", is(v, KIND_PORT) && ((struct port *)v)->is_input)
 

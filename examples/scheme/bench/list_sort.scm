@@ -1,7 +1,8 @@
 ;;; Quicksorts a list of `size` pseudo-random integers, `rounds` times. `both` decides whether the
 ;;; two sides of a long list run at once.
 
-(define large (quotient size 16))
+;; A thread is not worth starting for less than about a millisecond's work.
+(define large (max 400 (quotient size 16)))
 
 ;; The sorted items, and then `tail`.
 (define (quicksort items tail)

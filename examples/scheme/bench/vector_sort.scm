@@ -1,5 +1,5 @@
-;;; Quicksorts a vector of `size` pseudo-random integers in place, `rounds` times. `both` decides whether
-;;; the two sides of a large range run at once.
+;;; Quicksorts a vector of `size` pseudo-random integers in place, `rounds` times. `both` decides
+;;; whether the two sides of a large range run at once.
 
 (define items (make-vector size 0))
 (define large (quotient size 16))

@@ -21,12 +21,15 @@
                                     (lambda () (dynamic-wind (note 'b) k (note 'c)))
                                     (note 'd))))))
  (a b c d)
- (traced (lambda (note) (guard (e (#t ((note e)))) (dynamic-wind list (lambda () (raise 'x)) (note 'out)))))
+ (traced (lambda (note)
+           (guard (e (#t ((note e)))) (dynamic-wind list (lambda () (raise 'x)) (note 'out)))))
  (out x)
- (with-exception-handler (lambda (e) (+ e 1)) (lambda () (* (raise-continuable 1) (raise-continuable 2)))) 6
+ (with-exception-handler (lambda (e) (+ e 1))
+                         (lambda () (* (raise-continuable 1) (raise-continuable 2)))) 6
  (guard (e ((symbol? e) (list 'outer e))) (guard (e ((number? e) 'inner)) (raise 'x))) (outer x)
  (guard (e ((assq 'a e) => cdr)) (raise '((a . 1)))) 1
- (guard (e (else (list (error-object-irritants e) (error-object-line e)))) (error "m" 1 2)) ((1 2) 29)
+ (guard (e (else (list (error-object-irritants e) (error-object-line e)))) (error "m" 1 2))
+ ((1 2) 31)
  (list (depth) (parameterize ((depth 2)) (depth)) (depth)) (10 20 10)
  (begin (call/cc (lambda (k) (parameterize ((depth 2)) (k 0)))) (depth)) 10)
 
@@ -40,10 +43,12 @@
  (list (list? (ring 1 2)) (equal? (ring 1) '(1 1 1 1 1 1)) (map + (ring 1) '(1 2))) (#f #f (2 3))
  (= (equal-hash (ring 1 2)) (equal-hash (ring 1 2))) #t
  (let ((r (ring 1))) (eq? r (eval (list 'quote r)))) #t
- (traced (lambda (note) (outcome (lambda () (dynamic-wind list (lambda () (dive 1)) (note 'out)))))) (out))
+ (traced (lambda (note)
+           (outcome (lambda () (dynamic-wind list (lambda () (dive 1)) (note 'out)))))) (out))
 
 (check-error
- ((call/cc values) 1) "a continuation can only escape, in its own thread and before its call/cc returns"
+ ((call/cc values) 1)
+ "a continuation can only escape, in its own thread and before its call/cc returns"
  (with-exception-handler list (lambda () (raise 1))) "an exception handler returned from"
  (dive 1) "recursion is too deep"
  (let again () (call/cc (lambda (k) (dynamic-wind list again list)))) "recursion is too deep"

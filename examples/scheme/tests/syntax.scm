@@ -46,7 +46,8 @@
 (define-syntax spread (syntax-rules () ((_ (a ...) (b ...)) '((a b ...) ...))))
 (define-syntax ends (syntax-rules ::: () ((_ #(a b ::: c) . d) '(a c d ...))))
 (define-syntax define-lister
-  (syntax-rules () ((_ name) (define-syntax name (syntax-rules () ((_ x (... ...)) '(x (... ...))))))))
+  (syntax-rules ()
+                ((_ name) (define-syntax name (syntax-rules () ((_ x (... ...)) '(x (... ...))))))))
 (define-lister lister)
 (check
  (let ((t 1) (let 2)) (swap! t let) (list t let)) (2 1)

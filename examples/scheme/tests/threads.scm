@@ -4,12 +4,14 @@
 (mutex-lock gate)
 (define waiter (thread-create (lambda () (with-mutex gate (lambda () (list (current-thread)))))))
 (check
- (list (thread? waiter) (thread? (current-thread)) (thread? gate) (mutex? gate) (mutex? 1)) (#t #t #f #t #f)
+ (list (thread? waiter) (thread? (current-thread)) (thread? gate) (mutex? gate) (mutex? 1))
+ (#t #t #f #t #f)
  (list (thread-finished? waiter) (thread-finished? (current-thread))) (#f #f)
  (list (thread-get-id) (thread-get-id waiter)) ("1" "2")
  (begin (gc) (elsewhere (lambda () (list (mutex-trylock gate) (mutex-unlock gate)))))
  (#f "Operation not permitted")
- (let* ((a (mutex-trylock gate)) (b (mutex-unlock gate)) (c (mutex-unlock gate))) (list a b c)) (#t #t #t)
+ (let* ((a (mutex-trylock gate)) (b (mutex-unlock gate)) (c (mutex-unlock gate))) (list a b c))
+ (#t #t #t)
  (mutex-unlock gate) "Operation not permitted"
  (in-threads 3 (lambda (i) (eq? waiter (car (thread-join waiter))))) (#t #t #t)
  (thread-finished? waiter) #t
@@ -39,7 +41,8 @@
 (check total 7996000 (apply + (vector-exchange! stack 0 'empty)) 7996000 stack #(empty))
 
 (define (fresh-symbols _) (map (lambda (i) (string->symbol (number->string i))) (iota 1500)))
-(check (let ((lists (in-threads 3 fresh-symbols))) (apply every (lambda (a b c) (and (eq? a b) (eq? b c))) lists)) #t)
+(check (let ((lists (in-threads 3 fresh-symbols)))
+         (apply every (lambda (a b c) (and (eq? a b) (eq? b c))) lists)) #t)
 
 ;; Races on everything, with no lock. Scheme errors are fine: the interpreter must stay whole.
 (define shared-list (iota 8))
