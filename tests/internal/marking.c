@@ -83,11 +83,9 @@ static void make_holder_in_root(void)
     kgc_store(&roots[1], holder = new_item(1));
 }
 
-/* As if its paths had not been closed yet, so that it stores without answering. */
 static void move_hand_to_holder_unasked(void)
 {
-    AWAIT(load_acquire(&kgc_self_.poll));
-    store_relaxed(&kgc_self_.poll, 0);
+    overlook_round();
     kgc_store(&holder->next, *hand);
     *hand = NULL;
 }

@@ -10,6 +10,9 @@
 #include "threads/handshake.h"
 
 #include <semaphore.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 __thread void *volatile *hand;
 kgc_ref *roots;
@@ -19,13 +22,21 @@ static struct actor_state {
     void (*command)(void); /* NULL once it is done */
 } actors[ACTORS];
 
+static __thread struct actor_state *own_actor;
 static uint32_t last_ended_round;
+
+static struct {
+    void *page;
+    size_t size;
+    struct actor_state *actor; /* that has stalled */
+} stall;
 
 static void *run_actor(void *argument)
 {
     struct actor_state *actor = argument;
     void *volatile held = NULL;
     hand = &held;
+    own_actor = actor;
     for (;;) {
         while (sem_wait(&actor->has_command) != 0) {
         }
@@ -70,6 +81,51 @@ void drop_hand(void)
     *hand = NULL;
 }
 
+void overlook_round(void)
+{
+    AWAIT(load_acquire(&kgc_self_.poll));
+    store_relaxed(&kgc_self_.poll, 0);
+}
+
+static void stall_here(int unused)
+{
+    (void)unused;
+    mprotect(stall.page, stall.size, PROT_READ | PROT_WRITE);
+    store_release(&stall.actor, own_actor);
+    while (load_acquire(&stall.actor))
+        sleep_ms(1);
+}
+
+/* The handler runs once, so a fault of another kind still ends the test. */
+static void set_trap(const void *address, int protection)
+{
+    stall.size = (size_t)sysconf(_SC_PAGESIZE);
+    stall.page = (void *)((uintptr_t)address / stall.size * stall.size);
+    struct sigaction action = {.sa_handler = stall_here, .sa_flags = SA_RESETHAND};
+    REQUIRE(sigaction(SIGSEGV, &action, NULL) == 0);
+    REQUIRE(mprotect(stall.page, stall.size, protection) == 0);
+}
+
+void stall_next_read(const void *address)
+{
+    set_trap(address, PROT_NONE);
+}
+
+void stall_next_write(const void *address)
+{
+    set_trap(address, PROT_READ);
+}
+
+void await_stall(void)
+{
+    AWAIT(load_acquire(&stall.actor));
+}
+
+void end_stall(void)
+{
+    store_release(&stall.actor, NULL);
+}
+
 /* Not catch_up, which could go on to answer the next round. The gate holds no pointers. */
 static void let_round_end(void)
 {
@@ -112,8 +168,10 @@ void await_round(void)
 void end_round(void)
 {
     await_round();
-    for (enum actor actor = A; actor <= C; actor++)
-        act(actor, answer_round);
+    for (enum actor actor = A; actor <= C; actor++) {
+        if (load_acquire(&stall.actor) != &actors[actor])
+            act(actor, answer_round);
+    }
     last_ended_round = current_request().round;
     act(GATE, let_round_end);
 }
@@ -139,6 +197,13 @@ void collect_up_to_roots(void (*command)(void))
     begin_act(COLLECTOR, command);
     for (await_round(); !(current_request().duties & HAND_IN_ROOTS); await_round())
         end_round();
+}
+
+void collect_up_to_flush(void (*command)(void))
+{
+    collect_up_to_roots(command);
+    end_round();
+    await_round();
 }
 
 static struct adoption adoptions[CYCLE_KINDS];

@@ -25,6 +25,8 @@ void act(enum actor actor, void (*command)(void));
 /* Commands. */
 void answer_round(void);
 void drop_hand(void);
+/* Within a command: as if the collector had yet to close the actor's paths for the open round. */
+void overlook_round(void);
 
 /* Waits until the collector has published a round that has not ended. */
 void await_round(void);
@@ -36,6 +38,16 @@ void finish_collector(void);
 void collect_with(void (*command)(void));
 /* Starts one, and leaves its roots round open and unanswered. */
 void collect_up_to_roots(void (*command)(void));
+/* Starts one, and leaves open and unanswered the first round that flushes the logs. */
+void collect_up_to_flush(void (*command)(void));
+
+/* Stops the next thread that reads, or writes, the page of `address`, before that instruction.
+ * Rounds go on without asking an actor that has stalled. */
+void stall_next_read(const void *address);
+void stall_next_write(const void *address);
+void await_stall(void);
+void end_stall(void);
+#define SKIP_STALLS_UNDER_TSAN() SKIP_UNDER_TSAN("it would stall with the sanitizer's locks held")
 
 /* The collector's commands. Cycles scribble on what they free, and move nothing. */
 void minor_cycle(void);
