@@ -45,8 +45,8 @@ static const char *const valid_values[] = {
     [SIGNAL] = "SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
     [COUNT] = "a number from 0 to 1000000000",
     [SWITCH] = "on, off, true, false, yes, no, 1 or 0",
-    [LOG] = "stderr, stdout, off, or a path without quotes, in which %p is the process id and %% "
-            "is %. The format has its own option, log_format",
+    [LOG] = ("stderr, stdout, off, or a path without quotes, in which %p is the process id and %% "
+             "is %. The format has its own option, log_format"),
 };
 
 struct option {

@@ -22,10 +22,8 @@ $(PROMTOOL):
 	$(call SAY,FETCH) tests/observing/fetch-promtool $(@D)
 
 $(OBSERVING_OBJECTS): $(BUILD)/%.o: %.c Makefile tests/observing/observing.mk | criterion
-	$(call SAY,CC) $(CC) $(TEST_CFLAGS) -Iruntime $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(OBSERVING)-tests: $(OBSERVING_OBJECTS) $(BUILD)/tests/support/harness.o \
-    $(BUILD)/tests/libsupport.a $(RUNTIME_OBJECTS)
+    $(BUILD)/tests/libsupport.a $(STATIC_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
-
-$(BUILD)/lint/tests/observing/%: LINT_CFLAGS += -Iruntime
