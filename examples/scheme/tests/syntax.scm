@@ -47,7 +47,7 @@
 (define-syntax ends (syntax-rules ::: () ((_ #(a b ::: c) . d) '(a c d ...))))
 (define-syntax define-lister
   (syntax-rules ()
-                ((_ name) (define-syntax name (syntax-rules () ((_ x (... ...)) '(x (... ...))))))))
+    ((_ name) (define-syntax name (syntax-rules () ((_ x (... ...)) '(x (... ...))))))))
 (define-lister lister)
 (check
  (let ((t 1) (let 2)) (swap! t let) (list t let)) (2 1)
