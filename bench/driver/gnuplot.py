@@ -22,6 +22,8 @@ set border 3 linecolor rgb '#8b949e'
 set tics nomirror out scale 0.5, 0 textcolor rgb '#424a53'
 set grid xtics ytics back linetype 1 linewidth 1 linecolor rgb '#e6e9ed'
 set xtics offset 0, 0.3
+set xlabel offset 0, 0.5
+set ylabel offset 1, 0
 set key reverse Left samplen 2 spacing 1.2 textcolor rgb '#1f2328'
 """
 

@@ -36,7 +36,7 @@ def _line(row: Row) -> str:
 def _draw_lines(plot: Plot, rows: Sequence[Row], curves: Sequence[str]) -> None:
     """Draws the first rows last, so that kgc is on top, and keeps the key in the rows' order."""
     parts = [f"{c} {_line(row)} title {plot.text(row.label)}" for row, c in zip(rows, curves)]
-    plot.add("set lmargin at screen 0.095", "set rmargin at screen 0.78")
+    plot.add("set lmargin at screen 0.11", "set rmargin at screen 0.78")
     plot.add(
         "set key at screen 0.795, graph 1 left top invert", f"plot {', '.join(reversed(parts))}"
     )
