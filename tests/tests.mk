@@ -9,7 +9,7 @@ TEST_PARTS = test-compile test-install test-plain test-ubsan test-tsan test-mode
 # These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
 TSAN_FILTER := !(allocators|full_heap|memory|scale|resize|remapping|release|system_calls)/*
 # One Criterion binary for each of these folders.
-ALL_TEST_GROUPS := internal api assists faults stress
+ALL_TEST_GROUPS := internal api embedding assists faults stress
 # tests/faults runs its workload hundreds of times, which a sanitizer would make minutes.
 TEST_GROUPS ?= $(filter-out $(if $(SANITIZE),faults),$(ALL_TEST_GROUPS))
 
@@ -43,9 +43,9 @@ test-tsan: ## Run the Criterion tests under ThreadSanitizer
 	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
 	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread FILTER='$(or $(FILTER),$(TSAN_FILTER))'
 
-test-long: ## Run the property test for KGC_TEST_SECONDS (60) in each configuration
+test-long: ## Run the property tests for KGC_TEST_SECONDS (60) in each configuration
 	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \
-	    $(MAKE) test-plain TEST_GROUPS=stress FILTER='$(or $(FILTER),graph/*)'
+	    $(MAKE) test-plain TEST_GROUPS=stress FILTER='$(or $(FILTER),@(graph|races)/*)'
 
 test-compile: ## Check what the header accepts and rejects, in C and C++
 	@tools/need-packages gcc g++ clang libc6-dev
@@ -75,6 +75,7 @@ $(TEST_SUPPORT): $(filter-out $(TEST_HARNESS),$(call objects_of,support))
 # The white-box tests take the runtime's objects, in which internal names are still global.
 $(BUILD)/tests/internal-tests: $(call objects_of,internal) $(TEST_SUPPORT) $(RUNTIME_OBJECTS)
 $(BUILD)/tests/api-tests: $(call objects_of,api) $(TEST_SUPPORT) $(STATIC_LIBRARY)
+$(BUILD)/tests/embedding-tests: $(call objects_of,embedding) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 $(BUILD)/tests/assists-tests: $(call objects_of,assists) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(KGC_INFO)

@@ -1,0 +1,247 @@
+/* The property test of the calls for language runtimes. In each bout, fibers that wander between
+ * threads pass things about by strong and weak ways. Then all is dropped, and must be finalized. */
+#define KGC_MIGRATING_FIBERS
+#include "things.h"
+
+#include "support/fibers.h"
+
+enum { THREADS = 4, FIBERS = 10, STEPS = 1500, HAND = 3, STRONG = 16, WATCHES = 256, SHARED = 4 };
+_Static_assert(FIBERS *STEPS <= MOST_THINGS, "Each step may make a thing");
+
+static struct {
+    kgc_ref strong[STRONG];
+    kgc_ref watches[WATCHES];
+    kgc_ref weak[SHARED]; /* weak references that anyone may set */
+} board;
+static kgc_handle *handles[SHARED];
+static _Atomic(struct fiber *) idle[FIBERS];
+static atomic_size_t fibers_left;
+static atomic_size_t deaths_seen, finalizers_run, migrations;
+
+/* What a fiber keeps outside the heap and outside its stack. */
+struct player {
+    uint64_t random;
+    struct thing *pinned;
+    kgc_handle *handle;
+    size_t pinned_number, handle_number;
+};
+
+static size_t draw(struct player *player, size_t limit)
+{
+    return random_below(&player->random, limit);
+}
+
+static struct thing *make(struct player *player, struct thing *held)
+{
+    struct thing *thing = new_thing(draw(player, 4) ? NULL : held, &player->random);
+    kgc_store(&board.watches[draw(player, WATCHES)], KGC_LOAD(&thing->watch));
+    return thing;
+}
+
+static struct thing *trade(struct player *player, struct thing *held)
+{
+    void *value = kgc_exchange(&board.strong[draw(player, STRONG)],
+                               held ? held : kgc_from_integer((intptr_t)player->random));
+    return kgc_is_immediate(value) ? NULL : value;
+}
+
+static struct thing *look(struct player *player, struct thing *held)
+{
+    struct watch *watch = kgc_load(&board.watches[draw(player, WATCHES)]);
+    if (!watch)
+        return held;
+    if (draw(player, 16) == 0)
+        cancel_finalizer(watch);
+    struct thing *thing = look_through(watch, draw(player, WAYS), draw(player, WAYS));
+    deaths_seen += !thing;
+    return thing;
+}
+
+static struct thing *trade_weakly(struct player *player, struct thing *held)
+{
+    kgc_weak *weak = kgc_load(&board.weak[draw(player, SHARED)]);
+    struct thing *thing = kgc_weak_get(weak);
+    kgc_weak_set(weak, held);
+    return thing;
+}
+
+static struct thing *trade_by_shared_handle(struct player *player, struct thing *held)
+{
+    kgc_handle *handle = handles[draw(player, SHARED)];
+    struct thing *thing = kgc_handle_get(handle);
+    kgc_handle_set(handle, held);
+    return thing;
+}
+
+static struct thing *trade_by_own_handle(struct player *player, struct thing *held)
+{
+    struct thing *thing = player->handle ? kgc_handle_get(player->handle) : NULL;
+    REQUIRE(!player->handle || thing->number == player->handle_number);
+    kgc_handle_free(player->handle);
+    player->handle = held ? kgc_handle_new(held) : NULL;
+    player->handle_number = held ? held->number : 0;
+    return thing;
+}
+
+static struct thing *trade_by_pin(struct player *player, struct thing *held)
+{
+    struct thing *thing = check_living(player->pinned);
+    if (thing) {
+        REQUIRE(thing->number == player->pinned_number);
+        kgc_unpin(thing);
+    }
+    REQUIRE(!held || kgc_pin(held) == 0);
+    player->pinned = held;
+    player->pinned_number = held ? held->number : 0;
+    return thing;
+}
+
+static struct thing *relink(struct player *player, struct thing *held)
+{
+    if (!held)
+        return pick_from_table(&player->random);
+    struct thing *other = draw(player, 2) ? look(player, NULL) : NULL;
+    if (draw(player, 2))
+        return KGC_EXCHANGE(&held->child, other);
+    struct thing *thing = follow_note(held);
+    replace_notes(held, other);
+    return thing;
+}
+
+static struct thing *finalize_some(struct player *player, struct thing *held)
+{
+    finalizers_run += kgc_run_finalizers(draw(player, 8));
+    check_revived(&player->random);
+    if (draw(player, 64) == 0)
+        REQUIRE(kgc_request_cycle(draw(player, 3) ? KGC_CYCLE_MINOR : KGC_CYCLE_MAJOR) == 0);
+    return held;
+}
+
+/* Each takes a living thing or NULL, and gives another. */
+static struct thing *(*const moves[])(struct player *player,
+                                      struct thing *held) = {make,
+                                                             make,
+                                                             look,
+                                                             look,
+                                                             look,
+                                                             trade,
+                                                             relink,
+                                                             trade_weakly,
+                                                             finalize_some,
+                                                             trade_by_shared_handle,
+                                                             trade_by_pin,
+                                                             relink,
+                                                             trade_by_own_handle};
+
+static void play(struct fiber *self)
+{
+    struct player *player = calloc(1, sizeof *player);
+    REQUIRE(player);
+    player->random = self->number;
+    struct thing *hand[HAND] = {0};
+    for (size_t step = 0; step < STEPS; step++) {
+        struct thing **place = &hand[draw(player, HAND)];
+        *place = moves[draw(player, LENGTH(moves))](player, check_living(*place));
+        /* A check reads every weak way, which would hide a thing that only one read has saved. */
+        if (draw(player, 2))
+            check_living(*place);
+        if (draw(player, 8) == 0)
+            yield_fiber(self);
+    }
+    trade_by_pin(player, NULL);
+    trade_by_own_handle(player, NULL);
+    free(player);
+}
+
+/* It sleeps now and then, so that cycles fall inside a bout even with few CPUs. */
+static void *run_fibers(void *seed)
+{
+    static _Atomic(void *) last_runner[FIBERS];
+    uint64_t random = (uintptr_t)seed;
+    while (fibers_left > 0) {
+        size_t index = random_below(&random, FIBERS);
+        struct fiber *fiber = atomic_exchange(&idle[index], NULL);
+        if (!fiber || random_below(&random, 64) == 0)
+            sleep_ms(random_below(&random, 2));
+        if (!fiber)
+            continue;
+        migrations += atomic_exchange(&last_runner[index], seed) != seed;
+        resume_fiber(fiber);
+        if (fiber->has_ended) {
+            free_fiber(fiber);
+            fibers_left--;
+        } else {
+            idle[index] = fiber;
+        }
+    }
+    return NULL;
+}
+
+static void *play_bout(void *seed)
+{
+    begin_things();
+    REQUIRE(kgc_add_roots(board.strong, sizeof board / sizeof(kgc_ref)) == 0);
+    for (size_t i = 0; i < SHARED; i++) {
+        kgc_store(&board.weak[i], kgc_new_weak(NULL));
+        handles[i] = kgc_handle_new(NULL);
+    }
+    for (size_t i = 0; i < FIBERS; i++)
+        idle[i] = new_fiber(play, random_next(seed));
+    fibers_left = FIBERS;
+    kgc_thread *threads[THREADS];
+    for (size_t i = 0; i < THREADS; i++)
+        threads[i] = kgc_thread_start(run_fibers, (void *)(random_next(seed) >> 32 | 1), NULL);
+    for (size_t i = 0; i < THREADS; i++)
+        kgc_thread_join(threads[i]);
+    for (size_t i = 0; i < SHARED; i++)
+        kgc_handle_free(handles[i]);
+    kgc_remove_roots(board.strong);
+    return NULL;
+}
+
+/* A new thread may get the stack of an old one, with its stale words. */
+static void *end_bout(void *unused)
+{
+    wipe_stack();
+    end_things();
+    return unused;
+}
+
+/* On a slow machine the run goes on until it has met what it is meant to test. */
+static bool has_done_enough(const char *options, double end)
+{
+    kgc_stats stats = stats_now();
+    return seconds_now() >= end && deaths_seen >= 100 && finalizers_run >= 100 &&
+           migrations >= 100 && stats.major_cycles >= 3 &&
+           (stats.minor_cycles >= 3 || strstr(options, "generations=off"));
+}
+
+static void run_races(const char *options)
+{
+    const char *seconds = getenv("KGC_TEST_SECONDS");
+    double end = seconds_now() + (seconds ? strtod(seconds, NULL) : 0.3);
+    uint64_t seed = choose_seed(options);
+    start_kgc(options);
+    while (!has_done_enough(options, end)) {
+        run_in_thread(play_bout, &seed);
+        run_in_thread(end_bout, NULL);
+    }
+}
+
+#define TEST_RACES(name, options)                                                                  \
+    Test(races, lose_nothing_##name)                                                               \
+    {                                                                                              \
+        run_races("max_heap=64m, " options);                                                       \
+    }
+
+#define STRESS "stress_collect, " HOSTILE
+
+TEST_RACES(with_requested_cycles, "scribble")
+TEST_RACES(under_all_stress, STRESS)
+TEST_RACES(under_all_stress_with_verify, STRESS ", verify")
+TEST_RACES(under_all_stress_with_check, STRESS ", check")
+TEST_RACES(under_all_stress_with_four_workers, STRESS ", workers=4")
+TEST_RACES(under_all_stress_with_eager_update, STRESS ", pointer_update=eager")
+TEST_RACES(under_all_stress_without_generations, STRESS ", generations=off")
+TEST_RACES(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_world")
+TEST_RACES(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
