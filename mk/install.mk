@@ -18,7 +18,7 @@ LDCONFIG ?= PATH="$$PATH:/sbin" ldconfig
 install: all ## Install the headers, both libraries, kgc.pc and kgc-info under PREFIX
 	install -d "$(TO_BIN)" "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
 	install -m 755 $(KGC_INFO) "$(TO_BIN)"
-	install -m 644 include/kgc.h "$(TO_INCLUDE)"
+	install -m 644 include/kgc.h include/kgc.hpp "$(TO_INCLUDE)"
 	install -m 644 $(INNER_HEADERS) "$(TO_INCLUDE)/kgc"
 	install -m 644 $(STATIC_LIBRARY) "$(TO_LIB)"
 	install -m 644 $(BUILD)/$(SONAME) "$(TO_LIB)/libkgc.so.$(VERSION)"
@@ -32,7 +32,7 @@ install: all ## Install the headers, both libraries, kgc.pc and kgc-info under P
 
 uninstall: ## Remove what `make install` put under PREFIX
 	rm -f "$(TO_BIN)/kgc-info"
-	rm -f $(foreach file,kgc.h $(INNER_HEADERS:include/%=%),"$(TO_INCLUDE)/$(file)")
+	rm -f $(foreach file,kgc.h kgc.hpp $(INNER_HEADERS:include/%=%),"$(TO_INCLUDE)/$(file)")
 	rm -f $(foreach file,libkgc.a libkgc.so $(SONAME) libkgc.so.$(VERSION) pkgconfig/kgc.pc,\
 	    "$(TO_LIB)/$(file)")
 	[ ! -d "$(TO_INCLUDE)/kgc" ] || rmdir --ignore-fail-on-non-empty "$(TO_INCLUDE)/kgc"

@@ -20,7 +20,7 @@ TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
 .PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion \
-    test-guest-collector
+    test-guest-collector bench-embedding lint-c++
 
 # The parts take turns, since each of them can keep every CPU busy.
 test: ## Run every test, installing the packages that they need
@@ -58,6 +58,24 @@ test-install: all ## Check `make install` and programs built against its result
 test-guest-collector: $(BUILD)/tests/assists-tests $(BUILD)/tests/faults-tests \
     $(BUILD)/tests/stress-tests ## Test the collector with the kernel module, in QEMU
 	@tests/assists/in-guest $(GUEST_KERNELS)
+
+# mk/lint.mk has the rules for C.
+CXX_FILES := include/kgc.hpp $(wildcard tests/*/*.cpp)
+LINT_CXXFLAGS := -std=c++17 -Iinclude -Wall -Wextra -Wshadow -Wundef -Wconversion -Werror
+lint: lint-c++
+lint-c++: | lint-packages
+	@tools/need-packages g++
+	@clang-format --dry-run --Werror $(CXX_FILES)
+	@clang-tidy --quiet $(filter %.cpp,$(CXX_FILES)) -- $(LINT_CXXFLAGS) -fno-caret-diagnostics
+
+EMBEDDING_BENCH := $(BUILD)/bench/embedding-costs
+bench-embedding: $(EMBEDDING_BENCH) ## Time ephemerons, fibers, handles, pins and weak reads
+	@$<
+
+bench-check: $(EMBEDDING_BENCH)
+$(EMBEDDING_BENCH): $(wildcard bench/embedding/*) $(STATIC_LIBRARY)
+	$(call SAY,LINK) $(CC) $(BASE_CFLAGS) $(CLIENT_CFLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) \
+	    $(filter %.c %.a,$^) $(RUNTIME_LIBS) -o $@
 
 criterion: | compiler
 	@tools/need-packages libcriterion-dev

@@ -60,6 +60,14 @@ bool use_assists(void)
     return kgc_get_assist(0, &assist, sizeof assist) == 0 && assist.in_use;
 }
 
+intptr_t use_values(node *object);
+intptr_t use_values(node *object)
+{
+    void *value = kgc_load_value(&object->any);
+    kgc_store_value(&KGC_EXCHANGE(&object->next, object)->any, kgc_from_integer(-1));
+    return kgc_is_immediate(value) && kgc_is_integer(value) ? kgc_to_integer(value) : 0;
+}
+
 long use_references(const node *constant);
 long use_references(const node *constant)
 {

@@ -79,6 +79,8 @@ long use(struct node *node, struct leaf *leaf)
     KGC_LOAD(&node->any);
 #elif WRONG == 17 /* a pointer assigned to a reference */
     node->any = leaf;
+#elif WRONG == 18 /* a plain exchange that stores the wrong type */
+    KGC_EXCHANGE(&node->next, leaf);
 #endif
     KGC_STORE(&node->leaf, leaf);
     KGC_COMPARE_EXCHANGE(&node->next, node, node);

@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <unistd.h>
 
 enum { OBJECTS = 10, KEPT = OBJECTS, FINALIZER, HEAD, TAIL, EPHEMERON, TABLE };
 static atomic_uint runs[OBJECTS];

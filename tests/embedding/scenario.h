@@ -36,7 +36,7 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
 enum { ROOTS = 1024 };
 extern kgc_ref roots[ROOTS];
 
-void begin_scenario(enum regime regime);
+void begin_scenario(enum regime chosen);
 /* For a test that is not a scenario. All but `cycle` work after it. */
 void begin_test(const char *options);
 

@@ -1,6 +1,7 @@
 /* Threads whose argument and result are values. */
 #include "scenario.h"
 
+#include <signal.h>
 #include <unistd.h>
 
 enum { ARGUMENT, RESULT };

@@ -1,0 +1,54 @@
+#include "measure.h"
+
+#include <time.h>
+
+void fail(const char *condition)
+{
+    fprintf(stderr, "Failed: %s. %s\n", condition, kgc_last_error());
+    exit(1);
+}
+
+uint64_t now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+kgc_stats stats_now(void)
+{
+    kgc_stats stats;
+    kgc_get_stats(&stats, sizeof stats);
+    return stats;
+}
+
+static int compare(const void *first, const void *second)
+{
+    double difference = *(const double *)first - *(const double *)second;
+    return (difference > 0) - (difference < 0);
+}
+
+double median(double *samples, size_t count)
+{
+    qsort(samples, count, sizeof *samples, compare);
+    return samples[count / 2];
+}
+
+double time_each(void (*loop)(size_t count), size_t count)
+{
+    double samples[ROUNDS];
+    for (size_t i = 0; i < ROUNDS; i++) {
+        uint64_t began = now_ns();
+        loop(count);
+        samples[i] = (double)(now_ns() - began) / (double)count;
+    }
+    return median(samples, ROUNDS);
+}
+
+int main(void)
+{
+    measure_ephemerons();
+    measure_fibers();
+    measure_calls();
+    return 0;
+}
