@@ -95,17 +95,19 @@ static void forbid_finalizing(void *object, void *unused)
     REQUIRE(!object && unused, "A marked object was finalized");
 }
 
+static kgc_finalizer *finalizer;
+
 static void make_finalizable_stray(void)
 {
     struct item *list = watch(STRAY, new_list(30));
-    set_root(START, made(kgc_add_finalizer(list, forbid_finalizing, NULL)));
+    finalizer = made(kgc_add_finalizer(list, forbid_finalizing, NULL));
     kgc_keep_alive(list);
 }
 
 static void check_stray(void)
 {
     check_list(watched(STRAY), 30);
-    REQUIRE(kgc_run_finalizers(SIZE_MAX) == 0 && kgc_cancel_finalizer(root(START)));
+    REQUIRE(kgc_run_finalizers(SIZE_MAX) == 0 && kgc_cancel_finalizer(finalizer));
 }
 
 SCENARIO(constraints, keep_what_they_mark_from_finalizers_until_they_are_removed)
@@ -137,7 +139,8 @@ static void inspect(const kgc_cycle *running, void *unused)
         REQUIRE(kgc_type_of(young) == item_type && kgc_size_of(young) == sizeof *young);
         REQUIRE(value_of(kgc_weak_table_get(root(TABLE), young)) == 7);
         REQUIRE(kgc_ephemeron_key(root(EPHEMERON)) == young);
-        REQUIRE(!kgc_is_marked(young) && !kgc_is_marked(kgc_ephemeron_value(root(EPHEMERON))));
+        REQUIRE(!kgc_is_marked(young));
+        REQUIRE(!kgc_is_marked(kgc_ephemeron_value(root(EPHEMERON))));
     }
     REQUIRE(value_of(watched(OLD)) == 0);
     REQUIRE(kgc_is_marked(watched(OLD)) == (running->kind == KGC_CYCLE_MINOR));

@@ -5,12 +5,13 @@
 #include <poll.h>
 #include <unistd.h>
 
-enum { OBJECTS = 10, KEPT = OBJECTS, FINALIZER, HEAD, TAIL, EPHEMERON, TABLE };
+enum { OBJECTS = 10, KEPT = OBJECTS, HEAD, TAIL, EPHEMERON, TABLE };
 static atomic_uint runs[OBJECTS];
+static kgc_finalizer *finalizers[OBJECTS];
 
-static kgc_finalizer *finalize(void *object, void (*function)(void *, void *), size_t index)
+static void finalize(void *object, void (*function)(void *, void *), size_t index)
 {
-    return made(kgc_add_finalizer(object, function, &runs[index]));
+    finalizers[index] = made(kgc_add_finalizer(object, function, &runs[index]));
 }
 
 static void count_run(void *list, void *counter)
@@ -45,7 +46,7 @@ static void make_lists(void)
     finalize(root(KEPT), count_run, 0);
     for (size_t i = 1; i < OBJECTS; i++) {
         struct item *list = new_list(20);
-        set_root(i, finalize(list, count_run, i));
+        finalize(list, count_run, i);
         if (i == 1)
             finalize(list, count_run, i);
     }
@@ -108,7 +109,7 @@ static void cancel_two(void)
 {
     size_t first = runs[0]++ ? 4 : 2;
     for (size_t i = first; i < first + 2; i++)
-        REQUIRE(kgc_cancel_finalizer(root(i)) && !kgc_cancel_finalizer(root(i)));
+        REQUIRE(kgc_cancel_finalizer(finalizers[i]) && !kgc_cancel_finalizer(finalizers[i]));
 }
 
 static void make_lists_and_cancel_two(void)
@@ -124,12 +125,12 @@ SCENARIO(finalizers, can_be_cancelled_before_and_after_they_are_queued)
     apart(cancel_two);
     require_runs(OBJECTS - 4);
     for (size_t i = 2; i < OBJECTS; i++)
-        REQUIRE(runs[i] == (i >= 6) && !kgc_cancel_finalizer(root(i)));
+        REQUIRE(runs[i] == (i >= 6) && !kgc_cancel_finalizer(finalizers[i]));
 }
 
 static void revive(void *list, void *counter)
 {
-    REQUIRE(!kgc_cancel_finalizer(root(FINALIZER)), "It has begun");
+    REQUIRE(!kgc_cancel_finalizer(finalizers[0]), "It has begun");
     kgc_collect();
     count_run(list, counter);
     set_root(KEPT, watch(HEAD, list));
@@ -137,7 +138,7 @@ static void revive(void *list, void *counter)
 
 static void make_phoenix(void)
 {
-    set_root(FINALIZER, finalize(new_list(20), revive, 0));
+    finalize(new_list(20), revive, 0);
 }
 
 static void finalize_again(void)
@@ -256,8 +257,8 @@ static void ignore(void *object, void *data)
 static void make_large_finalizables(void)
 {
     for (size_t i = 0; i < OBJECTS; i++)
-        set_root(i, finalize(made(kgc_new_bytes(MIB)), ignore, i));
-    REQUIRE(kgc_cancel_finalizer(root(0)));
+        finalize(made(kgc_new_bytes(MIB)), ignore, i);
+    REQUIRE(kgc_cancel_finalizer(finalizers[0]));
 }
 
 Test(finalizers, that_have_run_or_were_cancelled_no_longer_keep_their_objects)

@@ -1,6 +1,8 @@
 /* Handles and pins. */
 #include "scenario.h"
 
+#include "support/process.h"
+
 enum { HANDLES = 5000, WATCHED = 100 };
 static kgc_handle *handles[HANDLES];
 
@@ -78,31 +80,22 @@ Test(handles, hold_null_and_immediates)
 
 static void make_and_free_handles(void)
 {
-    for (int i = 0; i < 2000; i++)
-        handles[i] = made(kgc_handle_new(NULL));
-    for (int i = 0; i < 2000; i++)
-        kgc_handle_free(handles[i]);
-}
-
-static int compare_words(const void *first, const void *second)
-{
-    return memcmp(first, second, sizeof(void *));
+    static kgc_handle *many[20000];
+    for (size_t i = 0; i < LENGTH(many); i++)
+        many[i] = made(kgc_handle_new(NULL));
+    for (size_t i = 0; i < LENGTH(many); i++)
+        kgc_handle_free(many[i]);
 }
 
 Test(handles, are_reused_after_the_threads_that_freed_them_have_gone)
 {
-    enum { ROUNDS = 50 };
-    static void *seen[ROUNDS * 2000];
-    begin_test(HEAP);
-    for (size_t i = 0; i < ROUNDS; i++) {
+    SKIP_IF_SANITIZED();
+    begin_test(HEAP "huge_pages=off");
+    size_t before = proc_number("/proc/self/status", "RssAnon:");
+    for (size_t i = 0; i < 50; i++)
         apart(make_and_free_handles);
-        memcpy(&seen[i * 2000], handles, 2000 * sizeof *seen);
-    }
-    qsort(seen, LENGTH(seen), sizeof *seen, compare_words);
-    size_t distinct = 1;
-    for (size_t i = 1; i < LENGTH(seen); i++)
-        distinct += seen[i] != seen[i - 1];
-    REQUIRE(distinct < LENGTH(seen) / 4, "%zu", distinct);
+    size_t growth = (proc_number("/proc/self/status", "RssAnon:") - before) * KIB;
+    REQUIRE(growth < 6 * MIB, "%zu bytes", growth);
 }
 
 static const size_t sizes[] = {8, 200, 5000, 40 * KIB, 600 * KIB, 3 * MIB};

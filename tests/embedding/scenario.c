@@ -53,6 +53,9 @@ void begin_scenario(enum regime chosen)
 {
     regime = chosen;
     begin_test(regimes[regime].options);
+    /* A major cycle with nothing to do makes way for no minor one. */
+    if (regime == NESTED)
+        put_list(new_roots(1), 100);
 }
 
 static void *run_step(void *step)

@@ -6,13 +6,13 @@ struct note {
     KGC_REF(struct thing) key, other;
 };
 
-KGC_DEFINE_TYPE(watch_type, struct watch, weak, ephemeron, finalizer);
+KGC_DEFINE_TYPE(watch_type, struct watch, weak, ephemeron);
 KGC_DEFINE_TYPE(thing_type, struct thing, watch, child);
 KGC_DEFINE_TYPE(note_type, struct note, key, other);
 
 static struct record {
     _Atomic uint64_t hash; /* plus 2^32, once it has been taken */
-    bool has_finalizer;
+    kgc_finalizer *finalizer; /* or NULL */
     atomic_uint runs, cancellations;
 } records[MOST_THINGS];
 static atomic_size_t thing_count;
@@ -102,8 +102,7 @@ void check_revived(uint64_t *random)
 void cancel_finalizer(const struct watch *watch)
 {
     struct record *record = &records[watch->number];
-    kgc_finalizer *finalizer = kgc_load(&watch->finalizer);
-    if (finalizer && kgc_cancel_finalizer(finalizer))
+    if (record->finalizer && kgc_cancel_finalizer(record->finalizer))
         REQUIRE(record->cancellations++ == 0 && record->runs == 0);
 }
 
@@ -134,9 +133,8 @@ struct thing *new_thing(struct thing *other, uint64_t *random)
     for (size_t i = 0; i < 2; i++)
         kgc_store(&watch->weak[i], made(kgc_new_weak(thing)));
     kgc_store(&watch->ephemeron, made(kgc_new_ephemeron(thing, new_note(thing, other))));
-    records[number].has_finalizer = random_below(random, 2);
-    if (records[number].has_finalizer)
-        kgc_store(&watch->finalizer, made(kgc_add_finalizer(thing, finalize, &records[number])));
+    if (random_below(random, 2))
+        records[number].finalizer = made(kgc_add_finalizer(thing, finalize, &records[number]));
     REQUIRE(kgc_weak_table_set(kgc_load(&table), thing, new_note(thing, NULL)) == 0);
     return thing;
 }
@@ -192,7 +190,7 @@ void end_things(void)
     kgc_run_finalizers(SIZE_MAX);
     REQUIRE(kgc_weak_table_count(kgc_load(&table)) == 0);
     for (size_t i = 0; i < thing_count; i++)
-        REQUIRE(records[i].runs + records[i].cancellations == records[i].has_finalizer,
+        REQUIRE(records[i].runs + records[i].cancellations == (records[i].finalizer != NULL),
                 "Thing %zu: %u runs and %u cancellations", i, records[i].runs,
                 records[i].cancellations);
     kgc_remove_roots(revived);

@@ -9,7 +9,6 @@
 struct watch {
     kgc_ref weak[2];
     kgc_ref ephemeron; /* from the thing to a note */
-    kgc_ref finalizer; /* or NULL */
     size_t number;
 };
 
