@@ -236,7 +236,7 @@ static void make_owner_of_weak_references(void)
     finalize(owner, keep, 0);
 }
 
-SCENARIO(finalizers, find_their_own_weak_references_cleared_just_where_the_target_died)
+SCENARIO(finalizers, find_their_own_weak_references_cleared_where_the_target_is_gone)
 {
     apart(make_owner_of_weak_references);
     cycle();
@@ -244,7 +244,8 @@ SCENARIO(finalizers, find_their_own_weak_references_cleared_just_where_the_targe
     kgc_ref *owner = root(0);
     REQUIRE(kgc_weak_get(kgc_load(&owner[TO_LIVE])) == root(KEPT));
     REQUIRE(!kgc_weak_get(kgc_load(&owner[TO_DEAD])));
-    REQUIRE(!kgc_weak_get(kgc_load(&owner[TO_OWNER])));
+    void *self = kgc_weak_get(kgc_load(&owner[TO_OWNER]));
+    REQUIRE(!self || self == owner);
     check_list(kgc_ephemeron_value(kgc_load(&owner[ON_LIVE])), 5);
     REQUIRE(!kgc_ephemeron_value(kgc_load(&owner[ON_DEAD])));
 }

@@ -199,14 +199,6 @@ static void *play_bout(void *seed)
     return NULL;
 }
 
-/* A new thread may get the stack of an old one, with its stale words. */
-static void *end_bout(void *unused)
-{
-    wipe_stack();
-    end_things();
-    return unused;
-}
-
 /* On a slow machine the run goes on until it has met what it is meant to test. */
 static bool has_done_enough(const char *options, double end)
 {
@@ -224,7 +216,7 @@ static void run_races(const char *options)
     start_kgc(options);
     while (!has_done_enough(options, end)) {
         run_in_thread(play_bout, &seed);
-        run_in_thread(end_bout, NULL);
+        end_things();
     }
 }
 

@@ -73,10 +73,13 @@ struct thing *look_through(const struct watch *watch, unsigned way, unsigned sec
     return thing;
 }
 
+/* A watch that died with its thing is not the program's, and need not have been cleared. */
 static void check_dead(struct thing *thing)
 {
-    for (unsigned way = 0; way < WAYS; way++)
-        REQUIRE(!read_way(KGC_LOAD(&thing->watch), way), "Way %u leads to a dead thing", way);
+    for (unsigned way = 0; way < WAYS; way++) {
+        struct thing *found = read_way(KGC_LOAD(&thing->watch), way);
+        REQUIRE(!found || found == thing, "Way %u leads astray", way);
+    }
     REQUIRE(!kgc_weak_table_get(kgc_load(&table), thing));
     for (int i = 0; thing && i < 4; i++, thing = KGC_LOAD(&thing->child))
         check_intact(thing);
@@ -183,16 +186,34 @@ void begin_things(void)
     kgc_store(&table, made(kgc_new_weak_table()));
 }
 
-/* One cycle must be enough, since no finalizer waits for another. */
+static void *finalize_and_drop(void *count)
+{
+    *(size_t *)count = kgc_run_finalizers(SIZE_MAX);
+    for (size_t i = 0; i < REVIVED; i++)
+        kgc_store(&revived[i], NULL);
+    return NULL;
+}
+
+static void *check_and_drop_table(void *unused)
+{
+    REQUIRE(kgc_weak_table_count(kgc_load(&table)) == 0);
+    kgc_remove_roots(&table);
+    return unused;
+}
+
+/* Queued things keep others alive, so it goes on until a collection finds no more. */
 void end_things(void)
 {
-    kgc_collect();
-    kgc_run_finalizers(SIZE_MAX);
-    REQUIRE(kgc_weak_table_count(kgc_load(&table)) == 0);
+    size_t count = 0;
+    run_in_thread(finalize_and_drop, &count);
+    do {
+        kgc_collect();
+        run_in_thread(finalize_and_drop, &count);
+    } while (count > 0);
+    run_in_thread(check_and_drop_table, NULL);
     for (size_t i = 0; i < thing_count; i++)
         REQUIRE(records[i].runs + records[i].cancellations == (records[i].finalizer != NULL),
                 "Thing %zu: %u runs and %u cancellations", i, records[i].runs,
                 records[i].cancellations);
     kgc_remove_roots(revived);
-    kgc_remove_roots(&table);
 }

@@ -24,7 +24,7 @@ enum { MOST_THINGS = 20000, WAYS = 4 };
 /* Starts a generation of things, with an empty table. */
 void begin_things(void);
 /* Drops the table and requires that each finalizer ran or was cancelled, once. The caller must
- * have dropped every thing. */
+ * never have held a thing, and all others must have dropped theirs. */
 void end_things(void);
 
 /* Its note leads to `other`, which may be NULL. */
