@@ -76,12 +76,6 @@ Test(callbacks, describe_each_cycle_at_its_start_and_its_end)
 
 static atomic_uint calls[2];
 
-static void count_call(const kgc_cycle *unused, void *counter)
-{
-    (void)unused;
-    ++*(atomic_uint *)counter;
-}
-
 Test(callbacks, are_told_apart_by_their_event_and_data)
 {
     begin_test(HEAP);

@@ -90,11 +90,6 @@ static void keep_stray(const kgc_cycle *running, void *unused)
         kgc_mark(watched(STRAY));
 }
 
-static void forbid_finalizing(void *object, void *unused)
-{
-    REQUIRE(!object && unused, "A marked object was finalized");
-}
-
 static kgc_finalizer *finalizer;
 
 static void make_finalizable_stray(void)

@@ -1,6 +1,8 @@
 /* Tagged words in reference slots, and exchange. */
 #include "scenario.h"
 
+#include "support/process.h"
+
 static const intptr_t integers[] = {0, 1, -1, 42, INTPTR_MAX / 2, INTPTR_MIN / 2, 1L << 46};
 
 Test(immediates, integers_keep_63_bits_and_their_sign)
@@ -104,6 +106,20 @@ SCENARIO(immediates, that_look_like_addresses_are_neither_followed_nor_changed)
         REQUIRE(kgc_load_value((kgc_ref *)root(LOOKALIKES) + i) == (void *)lookalikes[i]);
         REQUIRE(root(100 + i) == (void *)lookalikes[i]);
     }
+}
+
+static void store_as_a_reference(const void *unused)
+{
+    (void)unused;
+    begin_test(HEAP "check");
+    kgc_store(&roots[0], kgc_from_integer(1));
+}
+
+Test(immediates, given_to_kgc_store_are_reported_by_check)
+{
+    struct outcome outcome = run_in_child(store_as_a_reference, NULL);
+    require_abort_with_message(&outcome);
+    REQUIRE(strstr(outcome.errors, "kgc_store_value"), "%s", outcome.errors);
 }
 
 static void make_holder(void)

@@ -75,30 +75,30 @@ static void require_report(void (*child)(const void *), const void *argument, co
     }                                                                                              \
     static void name(void)
 
-TEST_MISUSE(a_handle_freed_twice, "kgc_handle_free", "free")
+TEST_MISUSE(a_handle_freed_twice, "kgc_handle_free", "already freed")
 {
     kgc_handle_free(handle);
     kgc_handle_free(handle);
 }
 
-TEST_MISUSE(a_read_of_a_freed_handle, "kgc_handle_get", "free")
+TEST_MISUSE(a_read_of_a_freed_handle, "kgc_handle_get", "already freed")
 {
     kgc_handle_free(handle);
     kgc_handle_get(handle);
 }
 
-TEST_MISUSE(a_write_to_a_freed_handle, "kgc_handle_set", "free")
+TEST_MISUSE(a_write_to_a_freed_handle, "kgc_handle_set", "already freed")
 {
     kgc_handle_free(handle);
     kgc_handle_set(handle, NULL);
 }
 
-TEST_MISUSE(an_unpin_without_a_pin, "kgc_unpin", "pin")
+TEST_MISUSE(an_unpin_without_a_pin, "kgc_unpin", "not pinned")
 {
     kgc_unpin(root(0));
 }
 
-TEST_MISUSE(one_unpin_too_many, "kgc_unpin", "pin")
+TEST_MISUSE(one_unpin_too_many, "kgc_unpin", "not pinned")
 {
     REQUIRE(kgc_pin(root(0)) == 0);
     kgc_unpin(root(0));
@@ -120,7 +120,7 @@ TEST_MISUSE(the_release_of_a_compiled_type, "kgc_release_type", "kgc_make_type")
     kgc_release_type(item_type);
 }
 
-TEST_MISUSE(a_type_released_twice, "kgc_release_type", "release")
+TEST_MISUSE(a_type_released_twice, "kgc_release_type", "already released")
 {
     const kgc_type *type = kgc_make_type(&(kgc_layout){.size = 8}, sizeof(kgc_layout));
     set_root(3, made(kgc_new(type)));
@@ -151,6 +151,46 @@ TEST_MISUSE(the_removal_of_a_running_stack, "kgc_remove_stack", "running")
 TEST_MISUSE(a_switch_to_a_running_stack, "kgc_switch_stack", "running")
 {
     resume_fiber(new_fiber(resume_fiber, 0));
+}
+
+TEST_MISUSE(a_stack_removed_twice, "kgc_remove_stack", "was removed")
+{
+    kgc_stack *stack = new_fiber(yield_fiber, 0)->stack;
+    kgc_remove_stack(stack);
+    kgc_remove_stack(stack);
+}
+
+static void stay(void *unused)
+{
+    (void)unused;
+}
+
+TEST_MISUSE(a_jump_that_goes_nowhere, "kgc_switch_stack", "jump returned")
+{
+    kgc_switch_stack(new_fiber(yield_fiber, 0)->stack, stay, NULL);
+}
+
+static void detach(struct fiber *unused)
+{
+    (void)unused;
+    kgc_thread_detach();
+}
+
+TEST_MISUSE(detaching_on_a_fiber, "kgc_thread_detach", "fiber")
+{
+    resume_fiber(new_fiber(detach, 0));
+}
+
+TEST_MISUSE(a_thread_joined_twice, "kgc_thread_join", "already joined")
+{
+    kgc_thread *thread = made(kgc_thread_start(identity, NULL, NULL));
+    kgc_thread_join(thread);
+    kgc_thread_join(thread);
+}
+
+TEST_MISUSE(a_weak_read_of_another_kind_of_object, "kgc_weak_get", "which is no")
+{
+    kgc_weak_get(root(0));
 }
 
 /* Defines a test whose body is forbidden in each kind of callback. */

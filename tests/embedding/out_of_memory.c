@@ -1,6 +1,8 @@
 /* The handler for running out of memory. */
 #include "scenario.h"
 
+#include <setjmp.h>
+
 #define PIECE (256 * KIB)
 
 static unsigned calls;
@@ -72,6 +74,24 @@ Test(out_of_memory, handler_is_not_called_for_its_own_allocations)
     REQUIRE(!kgc_new_bytes(2 * MIB) && calls == 2);
 }
 
+static jmp_buf escape;
+
+static bool raise_error(size_t size, void *counter)
+{
+    give_up(size, counter);
+    longjmp(escape, 1);
+}
+
+Test(out_of_memory, handler_can_leave_by_longjmp_and_is_called_again)
+{
+    begin_with_full_heap(raise_error);
+    setjmp(escape);
+    if (calls < 3) {
+        kgc_new_bytes(2 * MIB);
+        REQUIRE(false, "The handler was not called");
+    }
+}
+
 static bool drop_list(size_t size, void *counter)
 {
     REQUIRE(size >= sizeof(struct item) && size <= ITEM_CELL, "%zu bytes", size);
@@ -86,11 +106,6 @@ Test(out_of_memory, handler_serves_inline_allocation_too)
     begin_with_full_heap(drop_list);
     check_list(new_list(3 * MIB / ITEM_CELL), 3 * MIB / ITEM_CELL);
     REQUIRE(calls == 1);
-}
-
-static void never_run(void *object, void *data)
-{
-    REQUIRE(!object && data);
 }
 
 Test(out_of_memory, fails_the_calls_that_make_weak_objects_and_finalizers)
@@ -108,7 +123,7 @@ Test(out_of_memory, fails_the_calls_that_make_weak_objects_and_finalizers)
     for (void *one; (one = kgc_new_weak_table());)
         kgc_store(&kept[count++], one);
     REQUIRE(errno == ENOMEM);
-    while (kgc_add_finalizer(key, never_run, NULL))
+    while (kgc_add_finalizer(key, forbid_finalizing, NULL))
         continue;
     REQUIRE(errno == ENOMEM && kgc_ephemeron_value(kgc_load(&kept[0])) == key);
 }

@@ -154,6 +154,22 @@ NOINLINE bool has_died(size_t index)
     return !watched(index);
 }
 
+void *identity(void *value)
+{
+    return value;
+}
+
+void forbid_finalizing(void *object, void *data)
+{
+    REQUIRE(false, "%p was finalized, with %p", object, data);
+}
+
+void count_call(const kgc_cycle *running, void *counter)
+{
+    (void)running;
+    ++*(atomic_uint *)counter;
+}
+
 size_t malloced_bytes(void)
 {
     struct mallinfo2 info = mallinfo2();

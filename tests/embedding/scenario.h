@@ -63,6 +63,12 @@ void *watched(size_t index);
 /* Leaves no pointer with the caller. */
 bool has_died(size_t index);
 
+void *identity(void *value);
+/* A finalizer that fails the test. */
+void forbid_finalizing(void *object, void *data);
+/* A callback that increments the atomic_uint at `counter`. */
+void count_call(const kgc_cycle *running, void *counter);
+
 /* What malloc has handed out and not had back. */
 size_t malloced_bytes(void);
 

@@ -9,27 +9,11 @@
 #include <signal.h>
 #include <sys/mman.h>
 
-static void forbid_finalizing(void *object, void *data)
-{
-    REQUIRE(!object && data, "A finalizer ran");
-}
-
 static void park(struct fiber *self)
 {
     struct item *item = new_item(1);
     yield_fiber(self);
     kgc_keep_alive(item);
-}
-
-static void *identity(void *value)
-{
-    return value;
-}
-
-static void count_call(const kgc_cycle *unused, void *counter)
-{
-    (void)unused;
-    ++*(atomic_uint *)counter;
 }
 
 static bool forbid_handling(size_t size, void *data)

@@ -67,11 +67,6 @@ Test(threads, that_are_released_after_their_end_let_go_of_their_result)
     REQUIRE(has_died(ARGUMENT) && has_died(RESULT));
 }
 
-static void *identity(void *value)
-{
-    return value;
-}
-
 static void *increment(void *item)
 {
     return new_item(value_of(item) + 1);

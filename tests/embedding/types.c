@@ -245,13 +245,13 @@ Test(types, that_are_released_are_freed_with_their_last_object)
 
 Test(types, with_a_bad_layout_are_refused_with_the_cause)
 {
-    static const size_t offsets[] = {4, 16, 0, 0, SIZE_MAX - 7};
+    static const size_t offsets[] = {4, 16, 0, SIZE_MAX - 7};
     static const kgc_layout bad[] = {
         {.size = 16, .alignment = 3},
         {.size = 32, .alignment = 32},
         {.size = 16, .ref_offsets = &offsets[0], .ref_count = 1},
         {.size = 16, .ref_offsets = &offsets[1], .ref_count = 1},
-        {.size = 16, .ref_offsets = &offsets[4], .ref_count = 1},
+        {.size = 16, .ref_offsets = &offsets[3], .ref_count = 1},
         {.size = 20, .ref_offsets = &offsets[1], .ref_count = 1},
         {.size = 16, .ref_count = 1},
         {.size = 16, .element_size = 4, .elements_are_refs = true},

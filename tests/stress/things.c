@@ -11,7 +11,7 @@ KGC_DEFINE_TYPE(thing_type, struct thing, watch, child);
 KGC_DEFINE_TYPE(note_type, struct note, key, other);
 
 static struct record {
-    _Atomic uint64_t hash; /* plus 2^32, once it has been taken */
+    _Atomic uint64_t hash;    /* plus 2^32, once it has been taken */
     kgc_finalizer *finalizer; /* or NULL */
     atomic_uint runs, cancellations;
 } records[MOST_THINGS];
