@@ -90,7 +90,7 @@ static void make_and_free_handles(void)
 Test(handles, are_reused_after_the_threads_that_freed_them_have_gone)
 {
     SKIP_IF_SANITIZED();
-    begin_test(HEAP "huge_pages=off");
+    begin_test(HEAP);
     size_t before = proc_number("/proc/self/status", "RssAnon:");
     for (size_t i = 0; i < 50; i++)
         apart(make_and_free_handles);

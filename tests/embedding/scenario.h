@@ -31,7 +31,8 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
     IN_OTHER_REGIMES(suite, name)                                                                  \
     static void name(void)
 
-#define HEAP "max_heap=64m, "
+/* Huge pages would take most of the time of such small tests. */
+#define HEAP "max_heap=64m, huge_pages=off, "
 
 enum { ROOTS = 1024 };
 extern kgc_ref roots[ROOTS];

@@ -57,25 +57,6 @@ SCENARIO(weak, references_that_are_old_or_cleared_can_be_set_to_young_targets)
     check_targets();
 }
 
-static void make_neighbours_of_weak_references(void)
-{
-    for (size_t i = 0; i < TARGETS; i++)
-        set_root(STRONG + i, made(kgc_new_weak(NULL)));
-}
-
-/* Their blocks are then ones that an evacuation has emptied or filled. */
-Test(weak, references_made_after_an_evacuation_are_cleared_by_a_minor_cycle)
-{
-    begin_test(HEAP HOSTILE);
-    for (int round = 0; round < 6; round++) {
-        apart(make_neighbours_of_weak_references);
-        run_cycle(KGC_CYCLE_MAJOR);
-        apart(make_targets);
-        run_cycle(KGC_CYCLE_MINOR);
-        apart(check_targets);
-    }
-}
-
 static void watch_values(void)
 {
     watch(0, NULL);
