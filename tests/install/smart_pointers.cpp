@@ -152,7 +152,7 @@ void pins_hold_objects_in_place()
 
 void failures_throw()
 {
-    static node foreign;
+    static point foreign;
     REQUIRE(throws<std::bad_alloc>([] { kgc::make_array<node>(node_type, 1 << 30); }));
     REQUIRE(throws<std::bad_alloc>([] { kgc::make_flexible<bag>(bag_type, SIZE_MAX); }));
     REQUIRE(throws<std::bad_alloc>([] {
