@@ -14,10 +14,12 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
         name();                                                                                    \
     }
 
+/* Nested cycles are of every kind, and move objects too. */
 #ifdef SANITIZED
 #define IN_OTHER_REGIMES(suite, name)
 #else
 #define IN_OTHER_REGIMES(suite, name)                                                              \
+    IN_REGIME(suite, name, in_minor_cycles, MINOR)                                                 \
     IN_REGIME(suite, name, in_major_cycles, MAJOR)                                                 \
     IN_REGIME(suite, name, across_evacuation, EVACUATING)                                          \
     IN_REGIME(suite, name, with_check, CHECKED)                                                    \
@@ -26,7 +28,6 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
 
 #define SCENARIO(suite, name)                                                                      \
     static void name(void);                                                                        \
-    IN_REGIME(suite, name, in_minor_cycles, MINOR)                                                 \
     IN_REGIME(suite, name, in_nested_cycles, NESTED)                                               \
     IN_OTHER_REGIMES(suite, name)                                                                  \
     static void name(void)
