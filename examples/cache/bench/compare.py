@@ -61,6 +61,7 @@ def latency(bench: Bench, server: Server) -> Figures:
     rate = bench.flags.rate
     result = bench.load(server, f"-w 50 -r {rate} -n {rate * bench.flags.seconds} {SHIFTING_SIZES}")
     figures = {f"{name}, µs": result[f"{name}_us"] for name in ("p50", "p99", "p99.9", "p99.99")}
+    figures["sent over 1 ms late, %"] = result["late_percent"]
     with contextlib.closing(Client(server.port)) as client:
         stats = client.stats()
     cycles = {f"{kind} cycles": float(stats.get(f"kgc_{kind}_cycles", 0))

@@ -33,6 +33,7 @@ struct run {
     uint64_t length, issued, answered;
     uint64_t answers[ANSWERS];
     uint64_t *latencies;
+    uint64_t late; /* requests that this program itself was a millisecond late to send */
 };
 
 static struct client clients[MOST_CLIENTS];
@@ -92,6 +93,7 @@ static void run_open_loop(struct run *run)
     uint64_t due_ns = now_ns();
     while (run->answered < run->length) {
         for (uint64_t now = now_ns(); due_ns <= now && run->issued < run->length;) {
+            run->late += now - due_ns > SECOND / 1000;
             issue(run, &clients[random_below(&plan.seed, plan.clients)], due_ns);
             double uniform = (double)((next_random(&plan.seed) >> 11) + 1) * 0x1p-53;
             due_ns += (uint64_t)(-log(uniform) * SECOND / (double)plan.rate);
@@ -126,6 +128,7 @@ static void report(struct run *run, uint64_t elapsed_ns)
         size_t rank = (size_t)ceil((double)(run->length - 1) * percentiles[i] / 100);
         printf(", \"p%g_us\": %.1f", percentiles[i], (double)run->latencies[rank] / 1000);
     }
+    printf(", \"late_percent\": %.3f", 100 * (double)run->late / (double)run->length);
     printf(", \"stored\": %" PRIu64 ", \"refused\": %" PRIu64 ", \"hits\": %" PRIu64
            ", \"misses\": %" PRIu64 "}\n",
            run->answers[STORED], run->answers[REFUSED], run->answers[HIT], run->answers[MISS]);
