@@ -55,7 +55,8 @@ TRACE_SUBJECT := $(TRACE_BUILD)/tests/subject
 TRACE_EXTRAS := $(TRACE_BUILD)/tests/loader $(TRACE_BUILD)/tests/unreadable
 TRACE_TEST_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tools/trace/tests/*.c))
 TRACE_SUBJECT_OBJECTS := $(filter-out %/staged.o $(TRACE_EXTRAS:=.o),$(TRACE_TEST_OBJECTS))
-TRACE_SUBJECTS := $(TRACE_SUBJECT) $(addprefix $(TRACE_SUBJECT),-shared -staged .so) $(TRACE_EXTRAS)
+TRACE_SUBJECTS := $(TRACE_SUBJECT) $(addprefix $(TRACE_SUBJECT),-plain -shared -staged .so) \
+    $(TRACE_EXTRAS)
 
 MORE_TEST_PARTS += test-trace
 
@@ -70,6 +71,7 @@ $(TRACE_TEST_OBJECTS): $(BUILD)/%.o: %.c $(TRACE_INPUTS) | compiler
 $(TRACE_SUBJECT): $(TRACE_SUBJECT_OBJECTS) $(STATIC_LIBRARY)
 $(TRACE_SUBJECT)-shared $(TRACE_SUBJECT).so: $(TRACE_SUBJECT_OBJECTS) $(SHARED_LIBRARY)
 $(TRACE_SUBJECT)-staged: $(TRACE_BUILD)/tests/staged.o $(TRACE_SUBJECT_OBJECTS) $(STATIC_LIBRARY)
+$(TRACE_SUBJECT)-plain: $(filter-out %/collector_acts.o,$(TRACE_SUBJECT_OBJECTS))
 $(TRACE_EXTRAS): %: %.o
 $(TRACE_SUBJECTS):
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $(if $(filter %.so,$@),-shared) $^ \

@@ -2,7 +2,7 @@
 
 import re
 
-from harness import CAUSES, SUBJECT, Skipped, Trace, Tracer, ns_of, trace
+from harness import CAUSES, PLAIN, SUBJECT, Skipped, Trace, Tracer, ns_of, trace
 
 
 def collector_ns(result: Trace, name: str, tid: int | None = None) -> int:
@@ -75,7 +75,7 @@ def test_cycles_show_with_their_causes_and_phases() -> None:
 
 
 def test_every_page_fault_is_found_and_ranked() -> None:
-    result = trace("faults", flags=["--worst", "7"])
+    result = trace("faults", flags=["--worst", "7"], subject=PLAIN)
     faults = result.at_address(result["pages"], result["count"] * 4096)
     assert sorted(faults) == [*range(result["count"])]
     assert {(each.cause, each.name) for each in faults.values()} == {("page fault", "minor fault")}
@@ -90,7 +90,7 @@ def test_every_page_fault_is_found_and_ranked() -> None:
 
 
 def test_the_disk_is_blamed_only_outside_of_a_fault() -> None:
-    result = trace("disk")
+    result = trace("disk", subject=PLAIN)
     if not result["major_faults"] or not result["sleeps"]:
         raise Skipped("the build folder is not on a disk")
     assert result.at_address(result["page"], 4096)[0].name == "major fault"
@@ -104,7 +104,7 @@ def check_holder(result: Trace, reason: str, holder: str) -> None:
 
 
 def test_a_wait_for_a_cpu_names_the_thread_or_process_that_had_it() -> None:
-    result = trace("behind_thread", "behind_process")
+    result = trace("behind_thread", "behind_process", subject=PLAIN)
     thread, process = result.told["rival"]
     check_holder(result, "behind the program", f"rival {thread}")
     check_holder(result, "behind another process", rf"\S+ {process}")
@@ -120,7 +120,7 @@ def test_a_wait_behind_kgcs_own_thread_says_so() -> None:
 
 
 def test_an_idle_sleep_is_no_delay_but_a_stop_and_a_block_are() -> None:
-    result = trace("idle", "stopped", "blocked")
+    result = trace("idle", "stopped", "blocked", subject=PLAIN)
     idle, stopped, blocked = map(result.during, result.told["from"], result.told["until"])
     assert idle == []
     assert [(each.cause, each.name) for each in stopped] == [("other", "stopped")]
@@ -129,19 +129,19 @@ def test_an_idle_sleep_is_no_delay_but_a_stop_and_a_block_are() -> None:
 
 
 def test_tlb_flushes_are_counted() -> None:
-    result = trace("flood")
+    result = trace("flood", subject=PLAIN)
     flushes = sum(event["name"] == "TLB flush" for event in result.events)
-    assert flushes >= 3000 and f"(subject), {flushes} TLB flushes" in result.report
+    assert flushes >= 3000 and f"(subject-plain), {flushes} TLB flushes" in result.report
 
 
 def test_a_heartbeat_finds_a_cpu_that_has_interrupts_off() -> None:
-    result = trace("interrupts_off", flags=["--heartbeat", "200us"])
+    result = trace("interrupts_off", flags=["--heartbeat", "200us"], subject=PLAIN)
     writes = map(result.during, result.told["from"], result.told["until"])
     assert [each for write in writes for each in write if each.name == "CPU stalled"]
 
 
 def test_a_timer_that_is_set_for_the_past_is_no_stall() -> None:
-    result = trace("old_timer")
+    result = trace("old_timer", subject=PLAIN)
     stalls = result.named("CPU stalled")
     spanned = [t for t in result.told["armed"] if any(s.start < t < s.end for s in stalls)]
     # A host that is slow to deliver a timer can cause one. The mistake would cause nearly all.

@@ -17,6 +17,8 @@ from typing import Any
 BUILD = Path(sys.argv[1]).resolve()
 TRACER = str(BUILD / "kgc-trace")
 SUBJECT = str(BUILD / "tools/trace/tests/subject")
+# The kernel removes probes one at a time and slowly, so acts that need no kgc run without it.
+PLAIN = f"{SUBJECT}-plain"
 CAUSES = ("collector", "page fault", "CPU wait", "other")
 TIMEOUT_S = 120
 # Not in /tmp, which often has no disk behind it.
@@ -151,9 +153,9 @@ class Tracer:
         return Trace(self.folder, output + own_output)
 
 
-def trace(*acts: str, flags: Sequence[str] = ()) -> Trace:
-    result = Tracer(*flags, SUBJECT, *acts).result()
-    assert "Warning" not in result.report, result.report
+def trace(*acts: str, flags: Sequence[str] = (), subject: str = SUBJECT) -> Trace:
+    result = Tracer(*flags, subject, *acts).result()
+    assert result.report.count("Warning") == (subject == PLAIN), result.report
     result.check_totals()
     return result
 

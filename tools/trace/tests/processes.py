@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 from harness import SUBJECT, TIMEOUT_S, TRACER, Trace, Tracer, await_that, finish, go_on, need
-from harness import new_folder, read_until, run, start, trace
+from harness import PLAIN, new_folder, read_until, run, start, trace
 
 LOADER = str(Path(SUBJECT).with_name("loader"))
 
@@ -65,7 +65,7 @@ def test_a_library_that_an_attached_process_loads_is_probed_with_a_warning() -> 
 
 
 def test_a_wait_that_outlasts_the_trace_is_reported() -> None:
-    subject = start(SUBJECT, "wait")
+    subject = start(PLAIN, "wait")
     read_until(subject, "waiting")
     tracer = Tracer("--pid", str(subject.pid))
     tracer.await_attachment()
@@ -123,7 +123,7 @@ def test_a_full_disk_is_an_error_and_spares_the_other_output() -> None:
 
 
 def test_a_signal_to_the_tracer_reaches_the_command() -> None:
-    tracer = Tracer(SUBJECT, "wait")
+    tracer = Tracer(PLAIN, "wait")
     read_until(tracer.process, "waiting")
     tracer.process.terminate()
     tracer.process.wait(TIMEOUT_S)
@@ -139,7 +139,7 @@ def test_a_hangup_does_not_end_a_trace_under_nohup() -> None:
 
 def test_ctrl_c_at_a_terminal_gives_the_report() -> None:
     terminal, other_side = pty.openpty()
-    command = ["setsid", "--ctty", "env", "--default-signal=INT", TRACER, SUBJECT, "wait"]
+    command = ["setsid", "--ctty", "env", "--default-signal=INT", TRACER, PLAIN, "wait"]
     tracer = subprocess.Popen(command, stdin=other_side, stdout=subprocess.PIPE, text=True)
     read_until(tracer, "waiting")
     os.write(terminal, b"\x03")
@@ -156,7 +156,7 @@ def test_the_command_outlives_a_duration() -> None:
 
 
 def test_events_that_a_tiny_buffer_drops_are_counted() -> None:
-    tracer = Tracer("--buffer", "4k", SUBJECT, "wait", "flood", "wait")
+    tracer = Tracer("--buffer", "4k", PLAIN, "wait", "flood", "wait")
     read_until(tracer.process, "waiting")
     tracer.process.send_signal(signal.SIGSTOP)
     os.waitpid(tracer.process.pid, os.WUNTRACED)
@@ -170,13 +170,13 @@ def test_events_that_a_tiny_buffer_drops_are_counted() -> None:
 
 
 def test_max_events_ends_the_trace_and_shortest_thins_the_timeline() -> None:
-    result = Tracer("--max-events", "500", "--shortest", "1h", SUBJECT, "flood").result()
+    result = Tracer("--max-events", "500", "--shortest", "1h", PLAIN, "flood").result()
     assert "500 events" in result.report and "ended early" in result.report
     assert {event["ph"] for event in result.events} == {"M"}
 
 
 def test_a_threads_name_stays_text() -> None:
-    result = trace("odd_name")
+    result = trace("odd_name", subject=PLAIN)
     name = 'a"\\\\x0a\\x1b[1mé\\xe2\\x82'
     assert result.names[result["named"]] == name
     assert f"Thread {result['named']} ({name})" in result.report

@@ -7,6 +7,9 @@
 
 atomic_bool is_over;
 
+/* For the subject that has no kgc. */
+__attribute__((weak)) const struct act collector_acts[1] = {{0}};
+
 uint64_t now_ns(void)
 {
     struct timespec now;
