@@ -10,6 +10,7 @@
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
+#include "os/descriptors.h"
 #include "os/fork_gate.h"
 #include "os/memory.h"
 #include "policy/collector.h"
@@ -22,7 +23,11 @@
 static THREAD_LOCAL struct {
     const char *why_heapless; /* the child is to have no heap, and nothing is held */
     int cancel_state;
+    volatile unsigned depth; /* more than 1 if a signal handler forks in the middle of a fork */
 } forking;
+
+static const char interrupted[] =
+    "fork was called inside a callback, or in a signal handler that interrupted kgc";
 
 static int clones[ARENAS];
 
@@ -31,11 +36,16 @@ static const char *reason_not_to_copy(void)
 {
     if (is_heapless())
         return "its parent had none";
-    if (current_callout || load_relaxed(&kgc_self_.busy))
-        return "fork was called inside a callback, or in a signal handler that interrupted kgc";
+    if (current_callout || load_relaxed(&kgc_self_.busy) || fork_gate_is_entered())
+        return interrupted;
     if (has_started() && settings.fork == FORK_EXEC_ONLY)
         return "the option fork=exec_only is set";
     return NULL;
+}
+
+static size_t size_of_views(void)
+{
+    return heap.arena_size * ARENAS * VIEWS;
 }
 
 static void *stop_and_copy(void *unused)
@@ -46,8 +56,12 @@ static void *stop_and_copy(void *unused)
     collector_pause();
     fork_gate_shut();
     stop_the_world();
+    unsigned stand_ins = standard_descriptors_hold();
     clones[MAIN_ARENA] = clone_arena(MAIN_ARENA, 0, NULL);
     clones[FIXED_ARENA] = clones[MAIN_ARENA] < 0 ? -1 : clone_arena(FIXED_ARENA, 0, page_is_hole);
+    standard_descriptors_release(stand_ins);
+    /* Other handlers can run in the child before ours. A gap would invite their mappings. */
+    os_give_to_children(heap.base, size_of_views());
     if (own_mutator)
         own_mutator->ignores_stops = true;
     return unused;
@@ -55,6 +69,8 @@ static void *stop_and_copy(void *unused)
 
 static void prepare(void)
 {
+    if (forking.depth++)
+        return;
     int saved = errno;
     forking.why_heapless = reason_not_to_copy();
     if (!forking.why_heapless)
@@ -78,16 +94,18 @@ static void close_clones(void)
 
 static void go_on_in_parent(void)
 {
-    if (forking.why_heapless)
-        return;
     int saved = errno;
-    if (has_started()) {
-        close_clones();
-        kgc_call_blocking(let_threads_go, NULL);
-        fork_gate_leave();
-        collector_resume();
+    if (forking.depth == 1 && !forking.why_heapless) {
+        if (has_started()) {
+            os_keep_from_children(heap.base, size_of_views());
+            close_clones();
+            kgc_call_blocking(let_threads_go, NULL);
+            fork_gate_leave();
+            collector_resume();
+        }
+        end_change(forking.cancel_state);
     }
-    end_change(forking.cancel_state);
+    forking.depth--;
     errno = saved;
 }
 
@@ -120,25 +138,36 @@ static const char *take_over_heap(void)
     return NULL;
 }
 
+static const char *take_over_heap_or_drop_it(void)
+{
+    unsigned stand_ins = standard_descriptors_hold();
+    const char *why_not = take_over_heap();
+    standard_descriptors_release(stand_ins);
+    if (why_not)
+        os_unmap((void *)heap.base, size_of_views());
+    return why_not;
+}
+
 static void go_on_in_child(void)
 {
     int saved = errno;
-    const char *why_heapless = forking.why_heapless;
+    const char *why_heapless = forking.depth > 1 ? interrupted : forking.why_heapless;
+    bool was_prepared = !why_heapless;
     fork_gate_after_fork();
     os_forget_threads();
-    /* First, while nothing else can have been mapped where the parent has its ring. */
     if (has_started())
         close_assists();
-    if (has_started() && !why_heapless)
-        why_heapless = take_over_heap();
+    if (has_started() && was_prepared)
+        why_heapless = take_over_heap_or_drop_it();
     if (has_started() && why_heapless) {
         mutator_abandon();
         layout_close_files();
         close_assists();
     }
     start_after_fork(why_heapless);
-    if (!forking.why_heapless)
+    if (was_prepared)
         pthread_setcancelstate(forking.cancel_state, NULL);
+    forking.depth--;
     errno = saved;
 }
 

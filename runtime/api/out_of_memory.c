@@ -1,7 +1,9 @@
 #include "api/out_of_memory.h"
 
 #include "api/entry.h"
+#include "heap/chunks.h"
 #include "os/escape.h"
+#include "os/headroom.h"
 #include "os/report.h"
 #include "policy/settings.h"
 
@@ -26,8 +28,11 @@ void kgc_set_out_of_memory_handler(bool (*handler)(size_t size, void *data), voi
 
 void out_of_memory_report(size_t size)
 {
-    fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s", describe_size(size).text,
-                 describe_size(settings.max_heap).text);
+    size_t room = excess(settings.max_heap, committed_bytes());
+    bool is_cgroup = size <= room && headroom(room) < min_size(room, size + 2 * CHUNK);
+    fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s%s", describe_size(size).text,
+                 describe_size(settings.max_heap).text,
+                 is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max." : "");
 }
 
 static void end_handler(void)

@@ -17,6 +17,8 @@
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
+#include "os/descriptors.h"
+#include "os/headroom.h"
 #include "os/report.h"
 #include "os/state.h"
 #include "policy/callbacks.h"
@@ -67,6 +69,7 @@ void close_assists(void)
     release_ring_close();
     module_remapper_close();
     guards_close();
+    headroom_hold_files(false);
 }
 
 static int check_assists(void)
@@ -79,6 +82,7 @@ static int check_assists(void)
 
 int start_threads(void)
 {
+    headroom_hold_files(true); /* last of the descriptors, since it can do without */
     answers_init(settings.check);
     int error = mutators_init();
     if (!error)
@@ -172,7 +176,9 @@ static int start_once(const char *options)
     int saved = errno;
     stay_loaded();
     int cancel_state = begin_change();
+    unsigned stand_ins = standard_descriptors_hold();
     int result = has_started() ? 1 : start(options);
+    standard_descriptors_release(stand_ins);
     end_change(cancel_state);
     errno = result < 0 ? -result : saved;
     return result;

@@ -34,7 +34,6 @@ void release_ring_open(void)
         note_refusal("io_uring_setup", -error);
         return;
     }
-    io_uring_ring_dontfork(&ring);
     /* More workers would only contend for the same locks. */
     io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
     assist_note(IO_URING, true, "", "releases memory in batches");

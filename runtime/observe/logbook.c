@@ -14,7 +14,6 @@
 #include <errno.h>
 #include <poll.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -120,6 +119,7 @@ static void end_writing(struct logbook **held)
     if (lost != book->reported && poll(&errors, 1, 0) == 1 && errors.revents == POLLOUT)
         fail(EIO, "the log was slow, full or closed. Lines dropped: %lu", lost);
     let_go(book);
+    os_thread_ends();
 }
 
 static void *run_writer(void *context)
@@ -147,13 +147,8 @@ static void *run_writer(void *context)
 /* Not with os_start_thread, whose threads are waited for without a limit. */
 static int start_writer(struct logbook *book)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
     book->holders = 2;
-    int error = pthread_create(&book->writer, NULL, run_writer, book);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    int error = os_create_thread(&book->writer, run_writer, book);
     if (error) {
         book->holders = 1;
         return fail(error, "cannot start the thread kgc-log: %s. Raise ulimit -u.",

@@ -3,15 +3,23 @@
 #include <pthread.h>
 
 static pthread_rwlock_t gate = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+static THREAD_LOCAL volatile bool is_at_gate; /* read by this thread's signal handlers */
+
+bool fork_gate_is_entered(void)
+{
+    return is_at_gate;
+}
 
 void fork_gate_enter(void)
 {
+    is_at_gate = true;
     pthread_rwlock_rdlock(&gate);
 }
 
 void fork_gate_leave(void)
 {
     pthread_rwlock_unlock(&gate);
+    is_at_gate = false;
 }
 
 void fork_gate_shut(void)

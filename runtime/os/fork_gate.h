@@ -4,7 +4,11 @@
 #ifndef KGC_OS_FORK_GATE_H
 #define KGC_OS_FORK_GATE_H
 
+#include "os/base.h"
+
 void fork_gate_enter(void);
+/* Whether this thread is doing such work, or waiting to. */
+bool fork_gate_is_entered(void);
 /* Also undoes fork_gate_shut. */
 void fork_gate_leave(void);
 /* Waits until no such work is going on, and holds off more. */

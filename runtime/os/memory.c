@@ -166,6 +166,11 @@ bool os_keep_from_children(uintptr_t start, size_t size)
     return madvise((void *)start, size, MADV_DONTFORK) == 0;
 }
 
+void os_give_to_children(uintptr_t start, size_t size)
+{
+    advise(start, size, MADV_DOFORK);
+}
+
 void os_keep_from_core_dumps(uintptr_t start, size_t size)
 {
     advise(start, size, MADV_DONTDUMP);

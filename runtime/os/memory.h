@@ -34,6 +34,7 @@ bool os_file_is_sealed(int file);
 bool os_map_file(int file, size_t offset, uintptr_t start, size_t size);
 /* A child that shared the heap's files would corrupt its parent's heap. */
 bool os_keep_from_children(uintptr_t start, size_t size);
+void os_give_to_children(uintptr_t start, size_t size);
 void os_keep_from_core_dumps(uintptr_t start, size_t size);
 void os_put_in_core_dumps(uintptr_t start, size_t size);
 /* Makes the next touch of a file's mapping fault. The file keeps its pages. */

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -46,12 +47,24 @@ __attribute__((format(printf, 2, 0))) static void compose(char *message, const c
     }
 }
 
-/* One write, with no lock and no cancellation point. */
+/* One write, with no lock and no cancellation point. A full file or a closed pipe loses the
+ * message, and does not end the process with a signal. */
 static void print(const char *message)
 {
     char line[MESSAGE_SIZE + 8];
     int length = snprintf(line, sizeof line, "kgc: %s\n", message);
-    syscall(SYS_write, STDERR_FILENO, line, (size_t)length);
+    sigset_t raised;
+    sigset_t before;
+    sigemptyset(&raised);
+    sigaddset(&raised, SIGXFSZ);
+    sigaddset(&raised, SIGPIPE);
+    pthread_sigmask(SIG_BLOCK, &raised, &before);
+    if (syscall(SYS_write, STDERR_FILENO, line, (size_t)length) < 0 &&
+        (errno == EFBIG || errno == EPIPE)) {
+        sigdelset(&raised, errno == EFBIG ? SIGPIPE : SIGXFSZ);
+        syscall(SYS_rt_sigtimedwait, &raised, NULL, &(struct timespec){0}, NSIG / 8);
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 static int remember(int error, const char *message)

@@ -4,6 +4,7 @@
 #include "os/report.h"
 #include "os/wait.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
@@ -13,6 +14,9 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
+
+/* So that a static program does not take it in. */
+#pragma weak dlsym
 
 enum stage { STARTING, READY, PROCEED, QUIT };
 
@@ -31,6 +35,38 @@ struct launch {
 
 static struct launch *launches;
 static struct event stage_changed;
+
+/* glibc calls exit when this count, which it publishes for debuggers, falls to zero. Our threads
+ * stay out of it, so a program whose main thread calls pthread_exit ends with its last own one. */
+static unsigned *counted_threads;
+static bool has_created_thread; /* from an earlier constructor, and so left it in the count */
+
+/* Not at the start, where taking the loader's lock could deadlock with a plug-in's constructor. */
+__attribute__((constructor(101))) static void find_count_of_threads(void)
+{
+    counted_threads = dlsym && !has_created_thread ? dlsym(RTLD_DEFAULT, "__nptl_nthreads") : NULL;
+}
+
+int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    int error = pthread_create(thread, NULL, function, argument);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    has_created_thread = true;
+    if (!error && counted_threads)
+        fetch_sub(counted_threads, 1);
+    return error;
+}
+
+/* At zero, exit is running already, and must not be called again. */
+void os_thread_ends(void)
+{
+    if (counted_threads && fetch_add(counted_threads, 1) == 0)
+        fetch_add(counted_threads, 1);
+}
 
 static void set_stage(struct launch *launch, enum stage stage)
 {
@@ -64,18 +100,8 @@ static void *run(void *argument)
 
     if (await_stage_after(launch, READY) == PROCEED)
         launch->body(launch->argument);
+    os_thread_ends();
     return NULL;
-}
-
-static int create(struct launch *launch)
-{
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = pthread_create(&launch->thread, NULL, run, launch);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return error;
 }
 
 int os_start_thread(const char *name, const struct placement *placement, void (*body)(size_t),
@@ -87,7 +113,7 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     *launch = (struct launch){
         .next = launches, .placement = *placement, .body = body, .argument = argument};
     (void)snprintf(launch->name, sizeof launch->name, "%s", name);
-    int error = create(launch);
+    int error = os_create_thread(&launch->thread, run, launch);
     if (error) {
         free(launch);
         return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),

@@ -4,6 +4,7 @@
 
 #include "os/base.h"
 
+#include <pthread.h>
 #include <sched.h>
 
 /* Where, and at what priority, the collector's threads run. */
@@ -13,7 +14,12 @@ struct placement {
     int nice;
 };
 
-/* Starts a thread that takes no signals and waits for os_release_threads. Returns 0, or a negative
+/* pthread_create for a thread that takes no signals and does not keep the process alive. It must
+ * outlast this call, and call os_thread_ends however it ends. */
+int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
+void os_thread_ends(void);
+
+/* Starts such a thread, which waits for os_release_threads. Returns 0, or a negative
  * errno and a message. */
 int os_start_thread(const char *name, const struct placement *placement, void (*body)(size_t),
                     size_t argument);

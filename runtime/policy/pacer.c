@@ -221,9 +221,11 @@ void pacer_major_ended(void)
     size_t allocated = consumed_bytes();
     bool was_futile = major_was_futile(outlook, allocated - pacer.allocated_at_major,
                                        room_within(outlook->usable));
+    /* A cycle that no allocation led to, such as kgc_collect's, is no sign of thrashing. */
+    bool has_allocated = allocated != pacer.allocated_at_major;
     pacer.allocated_at_major = allocated;
     if (was_futile)
-        fetch_add(&pacer.futile_majors, 1);
+        fetch_add(&pacer.futile_majors, has_allocated);
     else
         pacer_forgive();
     count_cycle(MAJOR, time);

@@ -141,6 +141,7 @@ void mutators_after_fork(void)
         mutator->status = (struct status){.state = VACANT};
         mutator->masked_signal = false;
         mutator->fiber = mutator->own_fiber = NULL;
+        mutator->stack_left = (struct stack_bounds){0};
         memset(&mutator->allocator, 0, sizeof mutator->allocator);
     }
     fibers_after_fork();

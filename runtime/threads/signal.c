@@ -11,13 +11,15 @@
 enum { MOST_HOST_HANDLERS = 8 };
 
 static int signal_number; /* its address also marks the signals that kgc sends */
-/* The program's actions that ours has displaced, oldest first. Only the last is called. It may pass
- * the signal on to the handler that it found, which is ours, and so to the one before. */
+/* The program's actions that ours has displaced, oldest first. Each has an entry point of ours in
+ * front of it. So a program that saves the action it finds, and later puts that back or calls it,
+ * reaches the handler that was the program's at the time. */
 static struct sigaction displaced[MOST_HOST_HANDLERS];
 static size_t displaced_count;
 
-/* A handler that is left by longjmp leaves this behind. A later signal can have the same context,
- * but then not a deeper frame. */
+/* A handler that was installed twice has found its own entry point, so a signal that comes back
+ * goes on to the one before. A handler that is left by longjmp leaves this behind. A later signal
+ * can have the same context, but then not a deeper frame. */
 static THREAD_LOCAL struct passing {
     const void *context;
     uintptr_t frame;
@@ -51,7 +53,7 @@ static void pass_on(struct passing next, int number, siginfo_t *info, void *cont
     passing = before;
 }
 
-static void handle(int number, siginfo_t *info, void *context)
+static NOINLINE void handle(size_t index, int number, siginfo_t *info, void *context)
 {
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
     if (context == passing.context && frame < passing.frame) {
@@ -69,24 +71,53 @@ static void handle(int number, siginfo_t *info, void *context)
         restore_signals(was_busy);
     }
     errno = saved;
-    size_t count = load_acquire(&displaced_count);
-    if (count && (info->si_code != SI_QUEUE || info->si_value.sival_ptr != &signal_number))
-        pass_on((struct passing){context, frame, count - 1}, number, info, context);
+    if (info->si_code != SI_QUEUE || info->si_value.sival_ptr != &signal_number)
+        pass_on((struct passing){context, frame, index}, number, info, context);
+}
+
+#define DEFINE_ENTRY(index)                                                                        \
+    static void enter_##index(int number, siginfo_t *info, void *context)                          \
+    {                                                                                              \
+        handle(index, number, info, context);                                                      \
+    }
+DEFINE_ENTRY(0)
+DEFINE_ENTRY(1)
+DEFINE_ENTRY(2)
+DEFINE_ENTRY(3)
+DEFINE_ENTRY(4)
+DEFINE_ENTRY(5)
+DEFINE_ENTRY(6)
+DEFINE_ENTRY(7)
+
+static void (*const entries[MOST_HOST_HANDLERS])(int, siginfo_t *, void *) = {
+    enter_0, enter_1, enter_2, enter_3, enter_4, enter_5, enter_6, enter_7};
+
+/* If the action is ours, this forgets the handlers that the program has taken off again. */
+static bool find_ours(struct sigaction *present)
+{
+    sigaction(signal_number, NULL, present);
+    for (size_t i = 0; i < MOST_HOST_HANDLERS; i++) {
+        if (present->sa_sigaction == entries[i]) {
+            displaced_count = i + 1;
+            return true;
+        }
+    }
+    return false;
 }
 
 /* Puts our handler back on top, if the program has replaced it. */
 static void take_signal(void)
 {
-    struct sigaction present;
-    if (sigaction(signal_number, NULL, &present) != 0 || present.sa_sigaction == handle)
+    struct sigaction present = {0};
+    if (find_ours(&present))
         return;
-    size_t index = is_handler(&present) ? min_size(displaced_count, MOST_HOST_HANDLERS - 1) : 0;
+    size_t index = min_size(displaced_count, MOST_HOST_HANDLERS - 1);
     for (size_t i = index; i--;)
         index = displaced[i].sa_handler == present.sa_handler ? i : index;
     displaced[index] = present;
-    store_release(&displaced_count, index + 1);
+    displaced_count = index + 1;
     int flags = is_handler(&present) ? present.sa_flags & (SA_RESTART | SA_ONSTACK) : SA_RESTART;
-    struct sigaction ours = {.sa_sigaction = handle, .sa_flags = SA_SIGINFO | flags};
+    struct sigaction ours = {.sa_sigaction = entries[index], .sa_flags = SA_SIGINFO | flags};
     sigfillset(&ours.sa_mask);
     sigaction(signal_number, &ours, NULL);
 }
@@ -94,7 +125,7 @@ static void take_signal(void)
 void handshake_signal_install(int number)
 {
     if (signal_number != number)
-        store_relaxed(&displaced_count, 0);
+        displaced_count = 0;
     signal_number = number;
     take_signal();
 }
@@ -102,15 +133,14 @@ void handshake_signal_install(int number)
 /* If the program has replaced ours, it may still pass signals on through it. */
 void handshake_signal_uninstall(void)
 {
-    struct sigaction present;
-    if (sigaction(signal_number, NULL, &present) != 0 || present.sa_sigaction != handle)
+    struct sigaction present = {0};
+    if (!find_ours(&present))
         return;
-    const struct sigaction *last = &displaced[displaced_count - 1];
+    const struct sigaction *last = &displaced[--displaced_count];
     /* This discards any of ours that is still pending, and could end the process. */
     if (last->sa_handler == SIG_DFL)
         sigaction(signal_number, &(struct sigaction){.sa_handler = SIG_IGN}, NULL);
     sigaction(signal_number, last, NULL);
-    store_release(&displaced_count, displaced_count - 1);
 }
 
 int handshake_signal_number(void)
