@@ -35,6 +35,7 @@ include mk/install.mk
 -include bench/bench.mk
 -include tests/models/models.mk
 -include tests/tests.mk
+-include tests/hosts/hosts.mk
 -include mk/lint.mk
 -include mk/kmod.mk
 

@@ -1,0 +1,107 @@
+/* Threads that are in a handler on an alternate stack while cycles run. */
+#include "hosts/family.h"
+
+#include <signal.h>
+
+enum { STACK = 128 * 1024, LENGTH_OF_LIST = 500 };
+
+static void (*wait_in_handler)(void);
+
+static void *wait_blocked(void *unused)
+{
+    stay_silent_through_cycles();
+    return unused;
+}
+
+static void wait_in_blocking_call(void)
+{
+    kgc_call_blocking(wait_blocked, NULL);
+}
+
+static void wait_by_collecting(void)
+{
+    collect_and_churn(2);
+}
+
+/* Only this frame holds the list. */
+static NOINLINE void hold_list_during(void (*function)(void))
+{
+    struct item *volatile list = new_list(LENGTH_OF_LIST);
+    function();
+    check_list(list, LENGTH_OF_LIST);
+}
+
+static void raise_inner(void)
+{
+    raise(SIGUSR2);
+}
+
+static void raise_outer(void)
+{
+    raise(SIGUSR1);
+}
+
+static void handle(int number)
+{
+    stack_t stack;
+    REQUIRE(sigaltstack(NULL, &stack) == 0 && (stack.ss_flags & SS_ONSTACK));
+    hold_list_during(number == SIGUSR1 ? raise_inner : wait_in_handler);
+}
+
+static void handle_on_signal_stack(int number, void (*handler)(int))
+{
+    REQUIRE(sigaction(number, &(struct sigaction){.sa_handler = handler, .sa_flags = SA_ONSTACK},
+                      NULL) == 0);
+}
+
+static void wait_in_each_way_on(void *memory)
+{
+    void (*const ways[])(void) = {stay_silent_through_cycles, wait_in_blocking_call,
+                                  wait_by_collecting};
+    REQUIRE(sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = STACK}, NULL) == 0);
+    handle_on_signal_stack(SIGUSR1, handle);
+    handle_on_signal_stack(SIGUSR2, handle);
+    for (size_t i = 0; i < LENGTH(ways); i++) {
+        wait_in_handler = ways[i];
+        hold_list_during(raise_outer);
+    }
+    REQUIRE(sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL) == 0);
+}
+
+static char static_stack[STACK];
+
+Test(signal_stacks, nested_handlers_and_the_code_below_them_keep_their_objects)
+{
+    start_kgc("max_heap=32m, " HOSTILE);
+    wait_in_each_way_on(static_stack);
+}
+
+static void *use_local_stack(void *unused)
+{
+    char memory[STACK];
+    wait_in_each_way_on(memory);
+    return unused;
+}
+
+Test(signal_stacks, one_may_lie_inside_its_threads_own_stack)
+{
+    start_kgc("max_heap=32m, " HOSTILE);
+    run_in_thread(use_local_stack, NULL);
+}
+
+static void ignore(int number)
+{
+    (void)number;
+}
+
+/* Go's runtime, for one, asks that of every handler. */
+Test(signal_stacks, kgcs_handler_runs_on_one_if_the_hosts_did)
+{
+    struct sigaction action;
+    handle_on_signal_stack(SIGURG, ignore);
+    start_kgc("max_heap=32m, " HOSTILE);
+    cr_assert(sigaction(SIGURG, NULL, &action) == 0 && (action.sa_flags & SA_ONSTACK));
+    cr_assert_eq(sigaltstack(&(stack_t){.ss_sp = static_stack, .ss_size = STACK}, NULL), 0);
+    hold_list_during(stay_silent_through_cycles);
+    cr_assert_not(is_all(static_stack, STACK, 0));
+}
