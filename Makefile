@@ -31,6 +31,7 @@ MORE_TEST_PARTS :=
 include mk/library.mk
 include mk/tools.mk
 include mk/install.mk
+include packaging/packaging.mk
 -include examples/*/*.mk tools/*/*.mk
 -include bench/bench.mk
 -include tests/models/models.mk
