@@ -35,6 +35,7 @@ include packaging/packaging.mk
 -include examples/*/*.mk tools/*/*.mk
 -include bench/bench.mk
 -include tests/models/models.mk
+-include tests/observing/observing.mk
 -include tests/tests.mk
 -include tests/hosts/hosts.mk
 -include mk/lint.mk

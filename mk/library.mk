@@ -37,9 +37,9 @@ $(STATIC_LIBRARY): $(BUILD)/kgc.o
 	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $<
 
 # nodelete: the collector's threads and its signal handler outlive a dlclose.
-$(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+$(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects mk/kgc.map
 	$(call SAY,LINK) $(CC) -shared -Wl,-soname,$(SONAME),-z,nodelete,-z,now,-z,defs \
-	    $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) $(RUNTIME_LIBS) -o $@
+	    -Wl,--version-script=mk/kgc.map $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) $(RUNTIME_LIBS) -o $@
 
 $(SHARED_LIBRARY): $(BUILD)/$(SONAME)
 	@ln -sf $(SONAME) $@

@@ -10,8 +10,8 @@ TO_MAN = $(DESTDIR)$(MANDIR)
 TO_DOC = $(DESTDIR)$(DOCDIR)
 TO_CMAKE = $(TO_LIB)/cmake/kgc
 DESCRIBED_HEADERS := include/kgc.h $(addprefix include/kgc/,embedding.h observing.h plain.h)
-DESCRIBED_CALLS = $(shell sed -n 's/^KGC_\(API\|INLINE\)_ [^(]*[ *]\(kgc_[a-z_]*[a-z]\)(.*/\2/p' \
-    $(DESCRIBED_HEADERS))
+DESCRIBED_CALLS = $(shell grep -h '^KGC_[A-Z]*_ ' $(DESCRIBED_HEADERS) | sed 's/\x28.*//; s/.*[ *]//' | \
+    grep '^kgc_.*[a-z]$$')
 DIST_NAME := kgc-$(VERSION)
 TARBALL := $(BUILD)/$(DIST_NAME).tar.gz
 DEB_BUILD := $(BUILD)/deb

@@ -25,4 +25,3 @@ lint-gdb:
 	@tools/need-packages mypy python3-typeshed
 	@mypy --strict --cache-dir $(BUILD)/mypy-gdb tools/gdb/kgc-gdb.py
 
-include tests/observing/observing.mk
