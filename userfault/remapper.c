@@ -76,17 +76,16 @@ static bool reset(size_t first, size_t count, bool is_remapped)
     return true;
 }
 
-static struct remapper remapper = {.batch_size = 32,
-                                   .adds_mappings = true,
-                                   .hold = hold,
-                                   .commit = commit,
-                                   .punch = punch,
-                                   .reset = reset};
+static const struct remapper remapper = {.batch_size = 32,
+                                         .adds_mappings = true,
+                                         .hold = hold,
+                                         .commit = commit,
+                                         .punch = punch,
+                                         .reset = reset};
 
 const struct remapper *userfault_remapper_open(struct remap_target target)
 {
     arena = target;
     page_size = os_page_size();
-    remapper.fails_kernel_writes = guard_reach() != GUARDS_EVERYTHING;
     return &remapper;
 }

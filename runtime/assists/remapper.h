@@ -22,9 +22,8 @@ struct remap_target {
 };
 
 struct remapper {
-    size_t batch_size;        /* that holds threads up for about half a millisecond */
-    bool adds_mappings;       /* up to two for each page that does not show its default */
-    bool fails_kernel_writes; /* a system call that writes to a held page gets EFAULT */
+    size_t batch_size;  /* that holds threads up for about half a millisecond */
+    bool adds_mappings; /* up to two for each page that does not show its default */
 
     /* Holds off writers to the view pages, which are in ascending order. Whatever it returns, the
      * next call must be `commit`. */

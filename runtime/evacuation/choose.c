@@ -89,11 +89,14 @@ static size_t frontier_for(size_t bytes)
     return round_up(block, BLOCKS_PER_CHUNK);
 }
 
-/* Free cells cost nothing if the program is about to fill them. The rest are stranded. */
-static size_t stranded_bytes(const struct evacuation_order *order, size_t size_class)
+size_t stranded_bytes(const struct evacuation_order *order, size_t size_class, size_t free_bytes)
 {
-    double wanted = order->shares[size_class] * (double)order->expected_bytes;
-    return excess(sum_below(census.gain[size_class], STEPS), (size_t)wanted);
+    return excess(free_bytes, (size_t)(order->shares[size_class] * (double)order->expected_bytes));
+}
+
+size_t least_ordinary_gain(const struct evacuation_order *order)
+{
+    return max_size(order->expected_bytes / LEAST_SHARE, CHUNK);
 }
 
 /* Takes the emptiest spans until their class has nothing stranded. A flip sends every reference
@@ -106,14 +109,14 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
     for (size_t step = 0; step < SPARSE_STEPS; step++) {
         for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
             size_t gain = sum_below(census.gain[i], step) + census.gain[i][step] / 2;
-            if (rule.steps[i] == step && gain <= stranded_bytes(order, i) &&
-                census.tables[i][step] <= table_room) {
+            size_t stranded = stranded_bytes(order, i, sum_below(census.gain[i], STEPS));
+            if (rule.steps[i] == step && gain <= stranded && census.tables[i][step] <= table_room) {
                 table_room -= census.tables[i][step];
                 rule.steps[i]++;
             }
         }
     }
-    if (gain_of(&rule) < max_size(order->expected_bytes / LEAST_SHARE, CHUNK))
+    if (gain_of(&rule) < least_ordinary_gain(order))
         memset(rule.steps, 0, sizeof rule.steps);
     return rule;
 }

@@ -19,6 +19,11 @@ struct evacuation_order {
     size_t expected_bytes; /* the allocation before the next major cycle */
 };
 
+/* Free cells cost nothing if the program is about to fill them. This is the rest of a class's. */
+size_t stranded_bytes(const struct evacuation_order *order, size_t size_class, size_t free_bytes);
+/* An ordinary cycle compacts only if that adds this much to the room. */
+size_t least_ordinary_gain(const struct evacuation_order *order);
+
 /* Follows a major sweep. Gives the chosen spans forwarding tables, in address order, and files
  * the rest. Returns whether it chose any. */
 bool choose_spans(const struct evacuation_order *order);

@@ -7,11 +7,12 @@
 
 #include "evacuation/forwarding.h"
 
-/* Which objects go behind guarded pages. Those with a span to themselves are planned regardless. */
+/* Which objects go behind guarded pages: large ones, small ones too, or none. Those with a span to
+ * themselves are planned regardless. */
 enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
 
 /* Follows choose_spans. An object with a span to itself moves only downwards, and only a few
- * spans are guarded, unless `is_stress`. */
+ * spans of large objects are guarded, unless `is_stress`. */
 void relocation_plan(enum relocation relocation, bool is_stress);
 /* Comes between the flip and copying: until its flip, a thread may hash an object, or grow it in
  * place. */

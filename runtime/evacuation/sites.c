@@ -18,20 +18,29 @@ struct planner {
     struct sites sites;
     struct move *free_moves;
     size_t bytes;
-    bool anywhere;
+    enum relocation relocation;
+    bool is_stress;
+    size_t large_spans_left; /* that the walk has yet to meet */
     struct site *open_sites[MOVABLE_CLASSES];
 };
 
-static bool is_wanted(const struct forwarding *table, enum relocation relocation)
+static bool is_large(const struct forwarding *table)
 {
-    if (table->size_class == NO_CLASS)
-        return true;
-    return guard_reach() != GUARDS_NOTHING && relocation != RELOCATE_NONE &&
-           (relocation == RELOCATE_ALL || table->geometry.cell >= SMALLEST_RELOCATED_CELL);
+    return table->size_class == NO_CLASS || table->geometry.cell >= SMALLEST_RELOCATED_CELL;
+}
+
+/* Call it once for each table, in order. */
+static bool gets_guards(struct planner *planner, const struct forwarding *table)
+{
+    if (planner->relocation == RELOCATE_NONE || guard_reach() == GUARDS_NOTHING)
+        return false;
+    if (!is_large(table))
+        return planner->relocation == RELOCATE_ALL;
+    return planner->large_spans_left-- <= MOST_GUARDED_SPANS || planner->is_stress;
 }
 
 /* No system call is given an array of references. */
-static bool can_guard(uintptr_t object)
+bool can_guard(uintptr_t object)
 {
     return guard_reach() == GUARDS_EVERYTHING ||
            (guard_reach() == GUARDS_USER_CODE && object_shape(object).is_refs);
@@ -45,7 +54,7 @@ static struct site *new_site(struct planner *planner, const struct span *source)
     uintptr_t start = blocks_take(MAIN_ARENA, geometry->blocks, MAY_COMMIT);
     if (!start)
         return NULL;
-    if (source->size_class == NO_CLASS && !planner->anywhere && start > span_start(source)) {
+    if (source->size_class == NO_CLASS && !planner->is_stress && start > span_start(source)) {
         blocks_give_back(start, geometry->blocks);
         return NULL;
     }
@@ -87,27 +96,35 @@ static void plan_span(struct planner *planner, const struct forwarding *table, b
     }
 }
 
-struct sites sites_plan(enum relocation relocation, bool is_stress)
+/* A class never needs more sites than it has sources. */
+static void map_sites(struct planner *planner)
 {
-    /* A class never needs more sites than it has sources. */
+    struct planner rehearsal = *planner;
     size_t sites = 0;
     size_t moves = 0;
     for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
-        sites += is_wanted(table, relocation);
-        moves += is_wanted(table, relocation) ? table->geometry.cells : 0;
+        if (gets_guards(&rehearsal, table) || table->size_class == NO_CLASS) {
+            sites++;
+            moves += table->geometry.cells;
+        }
     }
     size_t size = sites * sizeof(struct site) + moves * sizeof(struct move);
-    struct planner planner = {.sites = {size ? os_map(size) : NULL, 0, size},
-                              .anywhere = is_stress};
-    if (!planner.sites.all)
-        return planner.sites;
-    planner.free_moves = (struct move *)(planner.sites.all + sites);
-    for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
-        if (!is_wanted(table, relocation))
-            continue;
-        bool is_within_ration =
-            sites-- <= MOST_GUARDED_SPANS || relocation == RELOCATE_ALL || is_stress;
-        plan_span(&planner, table, relocation != RELOCATE_NONE && is_within_ration);
+    planner->sites = (struct sites){size ? os_map(size) : NULL, 0, size};
+    if (planner->sites.all)
+        planner->free_moves = (struct move *)(planner->sites.all + sites);
+}
+
+struct sites sites_plan(enum relocation relocation, bool is_stress)
+{
+    struct planner planner = {.relocation = relocation, .is_stress = is_stress};
+    for (const struct forwarding *table = NULL; (table = forwarding_next(table));)
+        planner.large_spans_left += is_large(table);
+    map_sites(&planner);
+    for (const struct forwarding *table = NULL;
+         planner.sites.all && (table = forwarding_next(table));) {
+        bool uses_guards = gets_guards(&planner, table);
+        if (uses_guards || table->size_class == NO_CLASS)
+            plan_span(&planner, table, uses_guards);
     }
     return planner.sites;
 }

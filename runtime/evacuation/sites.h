@@ -23,6 +23,9 @@ struct sites {
     size_t mapped_size;
 };
 
+/* Whether userfaultfd may make threads wait for this object's pages. */
+bool can_guard(uintptr_t object);
+
 /* Plans as much as there is memory for. It does not touch the forwarding entries. */
 struct sites sites_plan(enum relocation relocation, bool is_stress);
 void sites_free(struct sites *sites);

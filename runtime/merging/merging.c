@@ -1,10 +1,10 @@
 #include "merging/merging.h"
 
 #include "assists/assist.h"
+#include "evacuation/sites.h"
 #include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
-#include "heap/object.h"
 #include "heap/spare.h"
 #include "merging/batch.h"
 #include "merging/hosts.h"
@@ -63,12 +63,11 @@ static bool close_sparse_spans(const struct evacuation_order *order)
     size_t gain = 0;
     for (size_t i = 0; i < SIZE_CLASSES; i++) {
         if (is_ordinary)
-            stranded[i] =
-                excess(stranded[i], (size_t)(order->shares[i] * (double)order->expected_bytes));
+            stranded[i] = stranded_bytes(order, i, stranded[i]);
         gain += stranded[i];
     }
     size_t least = order->compaction == COMPACT_EVERYTHING ? 1 : CHUNK / 2;
-    if (gain < (is_ordinary ? max_size(order->expected_bytes / 6, 4 * CHUNK) : least))
+    if (gain < (is_ordinary ? max_size(least_ordinary_gain(order), 4 * CHUNK) : least))
         return false;
     for (struct span *span = NULL; (span = next_fixed_span(span));) {
         if (is_sparse(span) && stranded[span->size_class]) {
@@ -122,14 +121,12 @@ static void bring_guests_home(const struct span *span)
     }
 }
 
-/* No system call is given an array of references. */
+/* The module can hold any page. */
 static bool can_hold(const struct span *span)
 {
-    if (!assist_is_in_use(MODULE) && !assist_is_in_use(USERFAULTFD))
-        return false;
-    for (size_t i = 0; fixed_remapper()->fails_kernel_writes && i < span->geometry.cells; i++) {
+    for (size_t i = 0; !assist_is_in_use(MODULE) && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
-        if (bitmap_test(heap.old, object) && !object_shape(object).is_refs)
+        if (bitmap_test(heap.old, object) && !can_guard(object))
             return false;
     }
     return true;
