@@ -1,4 +1,4 @@
-// SPDX-License-Identifier: GPL-2.0-only
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* /dev/kgc: opening, attaching, mapping, and moving the arguments of ioctls in and out. */
 #include "view.h"
 
@@ -103,7 +103,7 @@ static int run_batch(struct kgc_view *view, unsigned int command, struct kgc_ioc
 	if (copy_from_user(pages, array, size))
 		return -EFAULT;
 	if (command == KGC_IOC_COMMIT)
-		return kgc_view_commit(view, batch->ticket, pages, batch->count);
+		return kgc_view_commit(view, batch, pages);
 	/* Find out before anything changes whether the results can be written. */
 	if (copy_to_user(array, pages, size))
 		return -EFAULT;
@@ -118,19 +118,31 @@ static int run_batch(struct kgc_view *view, unsigned int command, struct kgc_ioc
 	return error;
 }
 
+static int put_waits(const struct kgc_ioc_batch *batch, struct kgc_ioc_batch __user *argument)
+{
+	return put_user(batch->waiters, &argument->waiters)
+		       ?: put_user(batch->longest_wait_ns, &argument->longest_wait_ns);
+}
+
 static int batch_ioctl(struct kgc_view *view, unsigned int command,
 		       struct kgc_ioc_batch __user *argument)
 {
 	struct kgc_ioc_page *pages;
 	struct kgc_ioc_batch batch;
-	int error = -EINVAL;
+	int error;
 
 	if (copy_from_user(&batch, argument, sizeof(batch)))
 		return -EFAULT;
 	/* No hold has ticket 0. From here on, a failure ends the hold that batch.ticket names. */
 	if (command != KGC_IOC_COMMIT)
 		batch.ticket = 0;
-	if (batch.count <= KGC_IOC_MAX_PAGES && !HAS_UNKNOWN_BITS(batch)) {
+	batch.waiters = 0;
+	batch.longest_wait_ns = 0;
+	if (batch.count > KGC_IOC_MAX_PAGES || HAS_UNKNOWN_BITS(batch)) {
+		error = -EINVAL;
+	} else if (command == KGC_IOC_COMMIT && put_waits(&batch, argument)) {
+		error = -EFAULT;
+	} else {
 		pages = kvmalloc_array(batch.count, sizeof(*pages), KGC_GFP);
 		error = pages ? run_batch(view, command, &batch, pages) : -ENOMEM;
 		kvfree(pages);
@@ -139,6 +151,9 @@ static int batch_ioctl(struct kgc_view *view, unsigned int command,
 		error = put_user(batch.ticket, &argument->ticket);
 	if (error && batch.ticket)
 		kgc_view_cancel(view, batch.ticket);
+	/* This was writable a moment ago, and a commit that has taken effect must not fail. */
+	if (batch.waiters)
+		put_waits(&batch, argument);
 	return error;
 }
 
@@ -247,4 +262,4 @@ static struct miscdevice kgc_device = {
 module_misc_device(kgc_device);
 
 MODULE_DESCRIPTION("Batched page remapping for the kgc garbage collector");
-MODULE_LICENSE("GPL");
+MODULE_LICENSE("Dual MIT/GPL");

@@ -1,4 +1,4 @@
-// SPDX-License-Identifier: GPL-2.0-only
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* The table behind a view. Callers check the page numbers and hold the view's lock. */
 #include "table.h"
 

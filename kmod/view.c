@@ -1,4 +1,4 @@
-// SPDX-License-Identifier: GPL-2.0-only
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
 /*
  * Faults, holds and punching. Two invariants make them safe:
  *
@@ -40,6 +40,7 @@ static bool is_held(struct kgc_view *view, u32 page)
 static void end_hold(struct kgc_view *view)
 {
 	view->held_count = 0;
+	view->ended_at = ktime_get_ns();
 	WRITE_ONCE(view->ticket, view->ticket + 1);
 	wake_up_all(&view->waiters);
 }
@@ -70,9 +71,13 @@ static vm_fault_t wait_for_hold(struct kgc_view *view, struct vm_fault *vmf)
 	struct file *device = vmf->vma->vm_file;
 	u64 ticket = view->ticket;
 
-	up_read(&view->lock);
-	if (may_retry && (vmf->flags & FAULT_FLAG_RETRY_NOWAIT))
+	if (may_retry && (vmf->flags & FAULT_FLAG_RETRY_NOWAIT)) {
+		up_read(&view->lock);
 		return VM_FAULT_RETRY;
+	}
+	if (atomic64_inc_return(&view->waits) == 1)
+		view->first_wait_at = ktime_get_ns();
+	up_read(&view->lock);
 
 	/* With no ->map_pages, a fault comes under mmap_lock and never under a per-VMA lock. */
 	get_file(device);
@@ -213,6 +218,7 @@ int kgc_view_hold(struct kgc_view *view, struct kgc_ioc_batch *batch, struct kgc
 		view->held[i] = pages[i].view;
 	sort(view->held, batch->count, sizeof(*view->held), compare_pages, NULL);
 	view->held_count = batch->count;
+	atomic64_set(&view->waits, 0);
 	/* One more, since the current jiffy may be all but over. */
 	view->deadline =
 		jiffies + 1 + msecs_to_jiffies(batch->timeout_ms ?: KGC_IOC_DEFAULT_TIMEOUT_MS);
@@ -230,23 +236,30 @@ int kgc_view_hold(struct kgc_view *view, struct kgc_ioc_batch *batch, struct kgc
 	return 0;
 }
 
-int kgc_view_commit(struct kgc_view *view, u64 ticket, const struct kgc_ioc_page *pages, u32 count)
+static int remap_held(struct kgc_view *view, const struct kgc_ioc_page *pages, u32 count)
 {
-	int error = 0;
-
-	if (down_write_killable(&view->lock))
-		return -EINTR;
-	if (!view->held_count || view->ticket != ticket) {
-		up_write(&view->lock);
-		return -ECANCELED;
-	}
 	for (u32 i = 0; i < count; i++)
 		if (max(pages[i].view, pages[i].file) >= view->size ||
 		    !is_held(view, pages[i].view))
-			error = -EINVAL;
-	if (!error)
-		error = kgc_table_set(&view->table, pages, count);
-	end_hold(view);
+			return -EINVAL;
+	return kgc_table_set(&view->table, pages, count);
+}
+
+int kgc_view_commit(struct kgc_view *view, struct kgc_ioc_batch *batch,
+		    const struct kgc_ioc_page *pages)
+{
+	int error = -ECANCELED;
+
+	if (down_write_killable(&view->lock))
+		return -EINTR;
+	if (view->held_count && view->ticket == batch->ticket) {
+		error = remap_held(view, pages, batch->count);
+		end_hold(view);
+	}
+	if (!view->held_count && view->ticket == batch->ticket + 1) {
+		batch->waiters = atomic64_read(&view->waits);
+		batch->longest_wait_ns = batch->waiters ? view->ended_at - view->first_wait_at : 0;
+	}
 	up_write(&view->lock);
 	return error;
 }

@@ -1,4 +1,4 @@
-/* SPDX-License-Identifier: GPL-2.0-only */
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 #ifndef KGC_VIEW_H
 #define KGC_VIEW_H
 
@@ -25,13 +25,19 @@ struct kgc_view {
 	unsigned long deadline;
 	u32 held_count;
 	u32 held[KGC_IOC_MAX_PAGES]; /* ascending */
+
+	/* Of the latest hold. Faults set the first two with the lock held for reading. */
+	atomic64_t waits;
+	u64 first_wait_at;
+	u64 ended_at;
 };
 
 extern const struct vm_operations_struct kgc_view_operations;
 
 int kgc_view_hold(struct kgc_view *view, struct kgc_ioc_batch *batch, struct kgc_ioc_page *pages);
 void kgc_view_cancel(struct kgc_view *view, u64 ticket);
-int kgc_view_commit(struct kgc_view *view, u64 ticket, const struct kgc_ioc_page *pages, u32 count);
+int kgc_view_commit(struct kgc_view *view, struct kgc_ioc_batch *batch,
+		    const struct kgc_ioc_page *pages);
 int kgc_view_punch(struct kgc_view *view, struct kgc_ioc_page *pages, u32 count);
 int kgc_view_reset(struct kgc_view *view, pgoff_t first, pgoff_t last);
 

@@ -54,6 +54,10 @@ test-guest: $(BUILD)/tests/module-tests $(BUILD)/tests/module-cost \
     $(GUEST_KERNELS:%=$(BUILD)/guest/%/kgc.ko) ## Test the kernel module in QEMU, on each kernel
 	@FILTER='$(FILTER)' tests/guest/test $(GUEST_KERNELS)
 
+# For tests/internal/page_holds.c, which also runs in the guest.
+$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper
+test-guest-collector: $(BUILD)/tests/internal-tests
+
 guest-shell: ## Open a shell in the QEMU guest, with the module loaded; KERNEL=6.1
 	@tests/guest/run --kernel $(KERNEL) $(GUEST_FLAGS)
 

@@ -2,6 +2,7 @@
 
 #include "assists/assist.h"
 #include "os/memory.h"
+#include "os/wait.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -19,6 +20,7 @@
 
 PER_HEAP static int descriptor = -1;
 PER_HEAP static enum guard_reach reach;
+PER_HEAP static uint64_t had_no_fault_at;
 
 static int open_through_device(void)
 {
@@ -80,8 +82,22 @@ bool userfault_call(unsigned long request, void *argument)
     return descriptor >= 0 && ioctl(descriptor, request, argument) == 0;
 }
 
+bool guard_next_fault(struct fault *fault)
+{
+    uint64_t asked_at = now_ns();
+    struct uffd_msg message;
+    if (read(descriptor, &message, sizeof message) != sizeof message) {
+        if (errno == EAGAIN)
+            had_no_fault_at = asked_at;
+        return false;
+    }
+    *fault = (struct fault){message.arg.pagefault.address, had_no_fault_at};
+    return message.event == UFFD_EVENT_PAGEFAULT;
+}
+
 bool userfault_register(uintptr_t start, size_t size, uint64_t mode)
 {
+    had_no_fault_at = now_ns();
     return userfault_call(UFFDIO_REGISTER, &(struct uffdio_register){{start, size}, mode, 0});
 }
 

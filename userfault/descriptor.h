@@ -11,6 +11,7 @@
 int userfault_descriptor(void);
 bool userfault_call(unsigned long request, void *argument);
 
+/* No thread may be waiting in another range. */
 bool userfault_register(uintptr_t start, size_t size, uint64_t mode);
 /* Wakes the threads that wait in the range. If the kernel refuses, this closes the descriptor,
  * which does the same for every range. */

@@ -3,8 +3,6 @@
 
 #include "os/memory.h"
 
-#include <unistd.h>
-
 bool guard_begin(uintptr_t start, size_t size)
 {
     /* The pages are in the page cache, half filled or not, so it is minor faults that matter. */
@@ -17,18 +15,15 @@ bool guard_begin(uintptr_t start, size_t size)
     return false;
 }
 
-uintptr_t guard_next_fault(void)
+bool guard_lift(uintptr_t start, size_t size)
 {
-    struct uffd_msg message;
-    if (read(userfault_descriptor(), &message, sizeof message) != sizeof message ||
-        message.event != UFFD_EVENT_PAGEFAULT)
-        return 0;
-    return message.arg.pagefault.address;
+    struct uffdio_continue call = {.range = {start, size}, .mode = UFFDIO_CONTINUE_MODE_DONTWAKE};
+    return userfault_call(UFFDIO_CONTINUE, &call);
 }
 
-void guard_lift(uintptr_t start, size_t size)
+void guard_wake(uintptr_t start, size_t size)
 {
-    userfault_call(UFFDIO_CONTINUE, &(struct uffdio_continue){.range = {start, size}});
+    userfault_call(UFFDIO_WAKE, &(struct uffdio_range){start, size});
 }
 
 void guard_end(uintptr_t start, size_t size)

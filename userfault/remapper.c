@@ -5,9 +5,16 @@
 #include "assists/release.h"
 #include "descriptor.h"
 #include "os/memory.h"
+#include "os/wait.h"
 
 static struct remap_target arena;
 static size_t page_size;
+
+/* Each has a group to itself, but the last group takes all the rest. */
+PER_HEAP static struct {
+    size_t count;
+    uint64_t since[MOST_WAITS];
+} writers;
 
 static uintptr_t address_of(size_t view_page)
 {
@@ -17,6 +24,26 @@ static uintptr_t address_of(size_t view_page)
 static size_t extent_of(const struct remap *batch, size_t count)
 {
     return (batch[count - 1].view + 1 - batch->view) * page_size;
+}
+
+/* The more often this is called, the better it is known when each began to wait. */
+static void count_writers(void)
+{
+    for (struct fault fault; guard_next_fault(&fault); writers.count++) {
+        if (writers.count < MOST_WAITS)
+            writers.since[writers.count] = fault.since;
+    }
+}
+
+static struct waits take_waits(void)
+{
+    struct waits waits = {.count = min_size(writers.count, MOST_WAITS)};
+    uint64_t now = now_ns();
+    for (size_t i = 0; i < waits.count; i++)
+        waits.groups[i] = (struct wait){1, now - writers.since[i]};
+    waits.groups[MOST_WAITS - 1].threads += writers.count - waits.count;
+    writers.count = 0;
+    return waits;
 }
 
 static void hold(struct remap *batch, size_t count)
@@ -32,18 +59,22 @@ static void hold(struct remap *batch, size_t count)
         bool is_held = is_registered && userfault_call(UFFDIO_WRITEPROTECT, &protect);
         for (size_t i = first; i < end; i++)
             batch[i].is_refused |= !is_held;
+        count_writers();
     }
 }
 
-static void commit(struct remap *batch, size_t count)
+static struct waits commit(struct remap *batch, size_t count)
 {
     for (struct remap *remap = batch; remap < batch + count; remap++) {
         remap->is_refused = remap->is_refused || !os_map_file(arena.file, remap->file * page_size,
                                                               address_of(remap->view), page_size);
+        count_writers();
     }
+    struct waits waits = take_waits();
     /* A writer stays held until it is woken, even where its page has been replaced. */
     userfault_unregister(address_of(batch->view), extent_of(batch, count));
     os_keep_from_children(address_of(batch->view), extent_of(batch, count));
+    return waits;
 }
 
 static void punch(const struct remap *batch, size_t count)

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: MIT OR GPL-2.0-only */
 /* The interface of /dev/kgc, shared by the kernel module and its users. docs/module.md has more.
  *
  * An open descriptor owns one view of one memfd. Each view page shows one file page: by default
@@ -71,6 +72,8 @@ struct kgc_ioc_batch {
     __u32 timeout_ms;     /* read by HOLD; 0 means KGC_IOC_DEFAULT_TIMEOUT_MS */
     __aligned_u64 ticket; /* written by HOLD, read by COMMIT */
     __aligned_u64 flags;
+    __aligned_u64 waiters;         /* written by COMMIT */
+    __aligned_u64 longest_wait_ns; /* written by COMMIT */
     __aligned_u64 reserved[2];
 };
 
@@ -126,9 +129,13 @@ struct kgc_ioc_range {
  * Either all entries take effect or none does. The hold ends in both cases, provided that the
  * ticket could be read.
  *
+ * `waiters` gets the number of accesses that waited for the hold, and `longest_wait_ns` the time
+ * from the first of them to its end. An access that is made again after a signal counts again. Both
+ * are set with ECANCELED too, and are zero if the ticket is not that of the latest hold.
+ *
  *     ECANCELED  the ticket is not that of the current hold, which may have timed out
  *     EINVAL     a listed view page is not held */
-#define KGC_IOC_COMMIT _IOW(KGC_IOC_TYPE, 3, struct kgc_ioc_batch)
+#define KGC_IOC_COMMIT _IOWR(KGC_IOC_TYPE, 3, struct kgc_ioc_batch)
 
 /* Frees each entry's file page, which reads as zero afterwards. One that any view page shows, by
  * default or through a COMMIT, is kept and gets KGC_IOC_SHOWN. Part of a huge page may be zeroed

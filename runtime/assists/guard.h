@@ -17,12 +17,20 @@ void guards_open(void);
 void guards_close(void);
 enum guard_reach guard_reach(void);
 
+/* A thread that is waiting for a page. */
+struct fault {
+    uintptr_t address;
+    uint64_t since; /* when the kernel last had no fault to report, so no later than it began */
+};
+
 /* Returns false, with the range unguarded, if the kernel refuses. */
 bool guard_begin(uintptr_t start, size_t size);
-/* An address that a thread is waiting for, or 0. It does not wait. */
-uintptr_t guard_next_fault(void);
-/* Lets threads into a part that has been filled. If that fails, they wait for guard_end. */
-void guard_lift(uintptr_t start, size_t size);
+/* Gives each fault once, unless its thread has been woken. It does not wait. */
+bool guard_next_fault(struct fault *fault);
+/* Lets threads into a part that has been filled, but wakes none, so that all can be counted. */
+bool guard_lift(uintptr_t start, size_t size);
+/* If either call fails, threads wait for guard_end. */
+void guard_wake(uintptr_t start, size_t size);
 void guard_end(uintptr_t start, size_t size);
 
 #endif

@@ -38,14 +38,14 @@ static void hold(struct remap *batch, size_t count)
     }
 }
 
-static void commit(struct remap *batch, size_t count)
+static struct waits commit(struct remap *batch, size_t count)
 {
     struct kgc_ioc_batch call = describe(batch, count);
     call.ticket = ticket;
-    if (is_holding && ioctl(device, KGC_IOC_COMMIT, &call) == 0)
-        return;
+    bool is_done = is_holding && ioctl(device, KGC_IOC_COMMIT, &call) == 0;
     for (size_t i = 0; i < count; i++)
-        batch[i].is_refused = true;
+        batch[i].is_refused |= !is_done;
+    return (struct waits){call.waiters > 0, {{call.waiters, call.longest_wait_ns}}};
 }
 
 static void punch(const struct remap *batch, size_t count)

@@ -6,12 +6,21 @@
 
 #include "os/base.h"
 
-enum { MOST_REMAPS = 512 };
+enum { MOST_REMAPS = 512, MOST_WAITS = 32 };
 
 struct remap {
     size_t view;
     size_t file;
     bool is_refused; /* set by `hold` or `commit`: the page shows what it did */
+};
+
+/* The threads that waited for a hold, in groups. None waited for longer than its group's `ns`. */
+struct waits {
+    size_t count;
+    struct wait {
+        size_t threads;
+        uint64_t ns;
+    } groups[MOST_WAITS];
 };
 
 /* What a back end works on. */
@@ -29,7 +38,7 @@ struct remapper {
      * next call must be `commit`. */
     void (*hold)(struct remap *batch, size_t count);
     /* Makes each view page that is not refused show its `file`, and ends the hold. */
-    void (*commit)(struct remap *batch, size_t count);
+    struct waits (*commit)(struct remap *batch, size_t count);
     /* Frees the `file` page of each entry that is not refused. No view page may show it. */
     void (*punch)(const struct remap *batch, size_t count);
     /* Makes up to MOST_REMAPS view pages that nobody uses show their default file pages, and frees

@@ -7,11 +7,26 @@
 #include "heap/hashes.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
+#include "os/wait.h"
+#include "threads/delays.h"
 #include "threads/request.h"
+
+/* Any more stay in the kernel's queue for the time being. */
+enum { MOST_WAITERS = 1024 };
 
 PER_HEAP static struct sites sites;
 PER_HEAP static size_t relocated_bytes;
 PER_HEAP static size_t faults;
+PER_HEAP static uint64_t guarded_at;
+
+PER_HEAP static struct {
+    size_t count;
+    struct waiter {
+        struct site *site;
+        size_t block;
+        uint64_t since;
+    } all[MOST_WAITERS];
+} waiters;
 
 static uintptr_t site_end(const struct site *site)
 {
@@ -45,6 +60,7 @@ void relocation_plan(enum relocation relocation, bool is_stress)
     sites = sites_plan(relocation, is_stress);
     if (!sites.count)
         return;
+    guarded_at = now_ns();
     set_guards();
     for (struct site *site = sites.all; site < sites.all + sites.count; site++) {
         /* One refusal can cost the descriptor, and with it the guards that were set before. */
@@ -55,11 +71,11 @@ void relocation_plan(enum relocation relocation, bool is_stress)
     }
 }
 
-/* Writes what belongs in one block, and then lets threads in. */
-static void fill_block(struct site *site, size_t block)
+/* Writes what belongs in one block, and lifts its guard. Returns false if that was done before. */
+static bool fill_block(struct site *site, size_t block)
 {
     if (site->filled >> block & 1)
-        return;
+        return false;
     site->filled |= UINT64_C(1) << block;
     const struct span *span = site->span;
     uintptr_t start = span_start(span) + block * BLOCK;
@@ -73,7 +89,8 @@ static void fill_block(struct site *site, size_t block)
         if (part.from < part.to)
             copy_part(to, site->moves[i].from, part);
     }
-    guard_lift(start, BLOCK);
+    site->lifted |= (uint64_t)guard_lift(start, BLOCK) << block;
+    return true;
 }
 
 /* A message can be left over from an earlier guard or hold. */
@@ -87,22 +104,65 @@ static struct site *guarded_site_at(uintptr_t address)
     return is_site && sites.all[index].is_guarded ? &sites.all[index] : NULL;
 }
 
+static void find_waiters(void)
+{
+    for (struct fault fault; waiters.count < MOST_WAITERS && guard_next_fault(&fault);) {
+        struct site *site = guarded_site_at(fault.address);
+        if (site)
+            waiters.all[waiters.count++] = (struct waiter){
+                site, block_of(fault.address) - span_block(site->span), fault.since};
+    }
+}
+
+static uintptr_t awaited_block(const struct waiter *waiter)
+{
+    return span_start(waiter->site->span) + waiter->block * BLOCK;
+}
+
+static void report_wait(const struct waiter *waiter)
+{
+    delay_record_page_hold(awaited_block(waiter), BLOCK, waiter->since, 1);
+    store_relaxed(&faults, faults + 1);
+}
+
+/* Waking a thread erases its fault, so a block's are all read between lifting and waking. */
+static void wake_served_waiters(void)
+{
+    find_waiters();
+    size_t kept = 0;
+    for (struct waiter *waiter = waiters.all; waiter < waiters.all + waiters.count; waiter++) {
+        if (waiter->site->lifted >> waiter->block & 1) {
+            report_wait(waiter);
+            guard_wake(awaited_block(waiter), BLOCK);
+        } else {
+            waiters.all[kept++] = *waiter;
+        }
+    }
+    waiters.count = kept;
+}
+
+static bool fill_awaited_block(void)
+{
+    for (size_t i = 0; i < waiters.count; i++) {
+        if (fill_block(waiters.all[i].site, waiters.all[i].block))
+            return true;
+    }
+    return false;
+}
+
 static void serve_faults(void)
 {
-    for (uintptr_t address = 0; (address = guard_next_fault());) {
-        struct site *site = guarded_site_at(address);
-        if (!site)
-            continue;
-        fill_block(site, block_of(address) - span_block(site->span));
-        store_relaxed(&faults, faults + 1);
-    }
+    do
+        wake_served_waiters();
+    while (fill_awaited_block());
 }
 
 static void fill_guarded_site(struct site *site)
 {
+    serve_faults();
     for (size_t block = 0; block < site->span->geometry.blocks; block++) {
-        serve_faults();
-        fill_block(site, block);
+        if (fill_block(site, block))
+            serve_faults();
     }
 }
 
@@ -120,12 +180,23 @@ static void fill_open_site(const struct site *site)
 
 static void end_guards(void)
 {
+    /* These wait for blocks that the kernel refused to map. */
+    while (waiters.count)
+        report_wait(&waiters.all[--waiters.count]);
     for (struct site *first = sites.all, *end = NULL; first < sites.all + sites.count;
          first = end) {
         end = end_of_run(first);
         if (first->is_guarded)
             guard_end(span_start(first->span), site_end(end - 1) - span_start(first->span));
     }
+}
+
+/* Until now any page of the chunk could fault, so a tracer is told of all of it. */
+static bool restore_chunk(uintptr_t start, size_t size)
+{
+    bool is_huge = assist_is_in_use(HUGE_PAGES) && os_collapse(start, size);
+    delay_record_page_hold(start, size, guarded_at, 0);
+    return is_huge;
 }
 
 static void for_each_chunk(bool only_guarded, bool (*call)(uintptr_t start, size_t size),
@@ -183,8 +254,7 @@ void relocation_run(bool scarce)
             fill_guarded_site(&sites.all[i]);
     }
     end_guards();
-    if (assist_is_in_use(HUGE_PAGES))
-        for_each_chunk(true, os_collapse, 0);
+    for_each_chunk(true, restore_chunk, 0);
     for (size_t i = 0; i < sites.count; i++) {
         if (!sites.all[i].is_guarded)
             fill_open_site(&sites.all[i]);

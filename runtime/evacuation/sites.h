@@ -15,6 +15,7 @@ struct site {
     size_t move_count;
     bool is_guarded; /* or, until guards are set, may be */
     uint64_t filled; /* a bit for each block */
+    uint64_t lifted; /* those of them that the kernel has mapped */
 };
 
 struct sites {

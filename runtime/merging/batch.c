@@ -4,6 +4,7 @@
 #include "heap/backing.h"
 #include "os/memory.h"
 #include "os/wait.h"
+#include "threads/delays.h"
 
 #include <string.h>
 
@@ -62,6 +63,17 @@ static void record(struct remap *remap)
     remap->file = remap->view;
 }
 
+/* The first record is of the whole hold, for tracers. The pages between those of the batch count,
+ * since both back ends can make them fault. */
+static void report_hold(uint64_t since, const struct waits *waits)
+{
+    uintptr_t start = page_address(batch.remaps[0].view);
+    size_t size = page_address(batch.remaps[batch.count - 1].view + 1) - start;
+    delay_record_page_hold(start, size, since, 0);
+    for (const struct wait *wait = waits->groups; wait < waits->groups + waits->count; wait++)
+        delay_record_page_hold(start, size, now_ns() - wait->ns, wait->threads);
+}
+
 void batch_run(void)
 {
     if (!batch.count)
@@ -76,8 +88,9 @@ void batch_run(void)
         if (!remap->is_refused)
             copy_live_bytes(remap->file, shown_by(remap->view), &batch.masks[i]);
     }
-    remapper->commit(batch.remaps, batch.count);
+    struct waits waits = remapper->commit(batch.remaps, batch.count);
     uint64_t held = now_ns() - since;
+    report_hold(since, &waits);
     for (size_t i = 0; i < batch.count; i++)
         record(&batch.remaps[i]);
     remapper->punch(batch.remaps, batch.count);

@@ -72,6 +72,29 @@ Test(relocation, compacts_a_sparse_heap_in_an_ordinary_collection)
     check_population(&objects);
 }
 
+/* Each object has a span to itself, and at least 20 of them move. */
+static void require_twelve_guards(const char *options)
+{
+    enum { SIZE = 300 << 10 };
+    need_kernel_faults();
+    start_kgc(options);
+    struct population objects = populate(kgc_new_bytes, SIZE, SIZE, 36 * MIB, 2);
+    kgc_collect();
+    REQUIRE(check_population(&objects) >= 20);
+    uint64_t guarded = stats_now().relocated_bytes / SIZE;
+    REQUIRE(guarded > 0 && guarded <= 12, "%lu spans were guarded", guarded);
+}
+
+Test(relocation, guards_at_most_twelve_spans_in_a_cycle_and_copies_the_rest)
+{
+    require_twelve_guards(HEAP "relocate=spans");
+}
+
+Test(relocation, keeps_that_limit_on_large_objects_with_relocate_all)
+{
+    require_twelve_guards(HEAP "relocate=all");
+}
+
 Test(relocation, leaves_an_object_that_a_stack_points_into)
 {
     need_kernel_faults();

@@ -149,6 +149,12 @@ Test(arguments, that_cannot_take_the_results_change_nothing_and_leave_no_hold)
     *frozen = (struct kgc_ioc_batch){(uintptr_t)&page, 1, .timeout_ms = KGC_IOC_MAX_TIMEOUT_MS};
     REQUIRE(mprotect(frozen, PAGE, PROT_READ) == 0);
     REQUIRE(call(arena.device, KGC_IOC_HOLD, frozen) == EFAULT);
+    REQUIRE(mprotect(frozen, PAGE, READ_WRITE) == 0);
+    frozen->ticket = hold_one(&arena, 1, KGC_IOC_MAX_TIMEOUT_MS);
+    page.file = 3;
+    *word(arena.file, 3) = 1;
+    REQUIRE(mprotect(frozen, PAGE, PROT_READ) == 0);
+    REQUIRE(call(arena.device, KGC_IOC_COMMIT, frozen) == EFAULT && *word(arena.view, 1) == 0);
     point(&arena, 1, 2);
 }
 

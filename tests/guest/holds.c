@@ -3,6 +3,7 @@
 
 #include <criterion/criterion.h>
 #include <sched.h>
+#include <time.h>
 
 enum { LONG = KGC_IOC_MAX_TIMEOUT_MS, SHORT = 20 };
 
@@ -30,6 +31,51 @@ Test(holds, do_not_stop_other_pages_other_arenas_or_mmap)
     AWAIT(is_waiting(reader.id));
     REQUIRE(*word(map_aligned(arena.device, 8), 0) == 1);
     REQUIRE(commit(&arena, ticket, NULL, 0) == 0 && finish_reader(&reader) == 2);
+}
+
+static uint64_t now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * UINT64_C(1000000000) + now.tv_nsec;
+}
+
+static struct kgc_ioc_batch end_hold(const struct arena *arena, uint64_t ticket, int error)
+{
+    struct kgc_ioc_batch batch = {.ticket = ticket, .waiters = 99, .longest_wait_ns = 99};
+    REQUIRE(call(arena->device, KGC_IOC_COMMIT, &batch) == error);
+    return batch;
+}
+
+Test(holds, report_how_many_waited_and_the_longest_wait)
+{
+    struct arena arena = new_stamped_arena(8);
+    struct reader readers[2];
+    uint64_t ticket = hold_one(&arena, 1, LONG);
+    usleep(SHORT * 1000);
+    uint64_t before_first = now_ns();
+    start_reader(&readers[0], word(arena.view, 1), BY_LOAD);
+    AWAIT(is_waiting(readers[0].id));
+    uint64_t after_first = now_ns();
+    start_reader(&readers[1], word(arena.view, 1), BY_SYSTEM_CALL);
+    AWAIT(is_waiting(readers[1].id));
+    uint64_t least = now_ns() - after_first;
+    struct kgc_ioc_batch batch = end_hold(&arena, ticket, 0);
+    REQUIRE(batch.waiters == 2);
+    REQUIRE(batch.longest_wait_ns >= least && batch.longest_wait_ns <= now_ns() - before_first);
+    REQUIRE(finish_reader(&readers[0]) == 2 && finish_reader(&readers[1]) == 2);
+
+    batch = end_hold(&arena, hold_one(&arena, 1, LONG), 0);
+    REQUIRE(batch.waiters == 0 && batch.longest_wait_ns == 0);
+}
+
+Test(holds, report_the_wait_that_timed_them_out_but_only_for_their_own_ticket)
+{
+    struct arena arena = new_stamped_arena(8);
+    uint64_t ticket = hold_one(&arena, 1, SHORT);
+    REQUIRE(*word(arena.view, 1) == 2);
+    REQUIRE(end_hold(&arena, ticket + 2, ECANCELED).waiters == 0);
+    REQUIRE(end_hold(&arena, ticket, ECANCELED).waiters == 1);
 }
 
 static atomic_bool was_signalled;
