@@ -19,6 +19,9 @@ PER_HEAP static struct {
     bool unmerges;
     bool merges;
     bool scarce;
+    bool is_unfinished; /* the last JOIN was cut short */
+    size_t most_taken;  /* beyond which this one will be */
+    size_t merged_at_join;
     size_t live_at_merge; /* in the merged spans, after the last cycle that added to them */
 } merging;
 
@@ -78,13 +81,19 @@ static bool close_sparse_spans(const struct evacuation_order *order)
     return true;
 }
 
+/* What merging frees is no room for fixed objects. */
+static size_t taken_bytes(void)
+{
+    return max_size(used_bytes(), fixed_span_bytes());
+}
+
 /* Merged spans offer no cells, which matters when fixed objects are wanted and room is short. */
 static bool needs_their_cells(const struct evacuation_order *order)
 {
     float share = 0;
     for (size_t i = 0; i < SIZE_CLASSES; i++)
         share += size_classes[i].breed.space == FIXED ? order->shares[i] : 0;
-    bool is_tight = max_size(used_bytes(), fixed_span_bytes()) > usable_bytes() / 4 * 3;
+    bool is_tight = taken_bytes() > usable_bytes() / 4 * 3;
     return share > 0 && (order->scarce || (is_tight && order->compaction != COMPACT_TO_SHRINK));
 }
 
@@ -93,6 +102,23 @@ static bool has_room_for(const struct span *span)
 {
     return used_bytes() + span->geometry.blocks * BLOCK <= usable_bytes() ||
            used_bytes() + merged_bytes() <= usable_bytes();
+}
+
+/* Merging can take seconds, in which no major cycle frees anything. An ordinary cycle lets the
+ * program use half of the room meanwhile, and leaves the rest of the work to the next. */
+static size_t most_taken_during(const struct evacuation_order *order)
+{
+    if (order->compaction != COMPACT_SPARSE)
+        return SIZE_MAX;
+    return taken_bytes() +
+           min_size(order->expected_bytes, excess(usable_bytes(), taken_bytes()) / 2);
+}
+
+/* Each cycle makes some progress. */
+static bool must_cut_short(void)
+{
+    return merging.pass == JOIN && taken_bytes() > merging.most_taken &&
+           merged_bytes() >= merging.merged_at_join + CHUNK / 2;
 }
 
 void merging_choose(const struct evacuation_order *order)
@@ -105,8 +131,9 @@ void merging_choose(const struct evacuation_order *order)
                        2 * live_in_merged_spans() < merging.live_at_merge;
     merging.unmerges = reopens || deals_again;
     merging.merges = !reopens && order->compaction != COMPACT_NOTHING &&
-                     (close_sparse_spans(order) || deals_again);
+                     (close_sparse_spans(order) || deals_again || merging.is_unfinished);
     merging.scarce = order->scarce;
+    merging.most_taken = most_taken_during(order);
     merging.pass = has_merged || merging.merges ? LEAVE : DONE;
     merging.next = next_merged_span(NULL);
     hosts_clear();
@@ -174,6 +201,10 @@ static void visit(struct span *span)
 static void end_pass(void)
 {
     batch_run();
+    if (merging.pass == LEAVE)
+        merging.merged_at_join = merged_bytes();
+    if (merging.pass == JOIN && merging.merges)
+        merging.is_unfinished = merging.next;
     merging.next = next_merged_span(NULL);
     if (++merging.pass < DONE)
         return;
@@ -189,7 +220,7 @@ bool merging_continue(bool (*should_yield)(void))
 {
     while (merging.pass != DONE) {
         struct span *span = merging.next;
-        if (!span) {
+        if (!span || must_cut_short()) {
             end_pass();
             continue;
         }

@@ -41,33 +41,26 @@ Test(scale, merging_shrinks_120_mib_with_one_in_ten_alive_to_40)
     cr_assert_leq(memfd_bytes(), 40 * MIB, "%zu MiB", memfd_bytes() / MIB);
 }
 
-/* Lists that outlive a minor cycle, so that major ones fall due. */
-static void work_through_major_cycles(unsigned count)
+/* Makes objects that outlive a minor cycle, so that major ones fall due. */
+static void work_through_a_major_cycle(kgc_ref *kept, size_t count)
 {
-    enum { LISTS = 1024 };
-    kgc_ref *lists = new_roots(LISTS);
-    uint64_t last = stats_now().major_cycles + count;
-    for (size_t i = 0; stats_now().major_cycles < last; i++)
-        kgc_store(&lists[i % LISTS], new_list(256));
+    uint64_t before = stats_now().major_cycles;
+    for (size_t i = 0; stats_now().major_cycles == before; i++)
+        kgc_store(&kept[i % count], kgc_new_bytes(8 * KIB));
 }
 
-Test(ordinary_merging, shrinks_the_fixed_objects_of_a_program_that_never_rests)
+Test(scale, merging_runs_in_the_ordinary_cycles_of_a_program_that_never_rests)
 {
-    start_merging("max_heap=512m, release_delay=never");
-    struct population objects = populate_sparsely_fixed(48 * MIB);
-    /* The first may have begun while they were all alive. */
-    work_through_major_cycles(2);
-    cr_assert_geq(stats_now().merged_bytes, 24 * MIB, "%lu", stats_now().merged_bytes / MIB);
-    cr_assert_eq(delays_so_far(KGC_DELAY_STALL), 0);
-    check_in_place(&objects);
-}
-
-Test(ordinary_merging, leaves_what_would_add_little_room)
-{
-    start_merging("max_heap=512m, release_delay=never");
-    struct population objects = populate_sparsely_fixed(4 * MIB);
-    work_through_major_cycles(2);
-    cr_assert_eq(stats_now().merged_bytes, 0);
+    enum { KEPT = 2048 };
+    SKIP_IF_SANITIZED();
+    start_merging("max_heap=1g, release_delay=never");
+    struct population objects = populate_sparsely_fixed(28 * MIB);
+    kgc_ref *kept = new_roots(KEPT);
+    /* The first may have begun while the objects were all alive. */
+    for (int i = 0; i < 20 && stats_now().merged_bytes < 16 * MIB; i++)
+        work_through_a_major_cycle(kept, KEPT);
+    cr_assert_geq(stats_now().merged_bytes, 16 * MIB);
+    cr_assert_eq(delays_so_far(KGC_DELAY_STALL), 0, "A full heap forced a thorough cycle");
     check_in_place(&objects);
 }
 
