@@ -22,7 +22,7 @@ GUEST_COST := $(BUILD)/tests/guest/cost.o
 KBUILD = cp --parents $(MODULE_FILES) $(@D) && env -i PATH="$$PATH" \
     make -s -j$$(nproc) -C $(1) M=$(abspath $(@D)) CONFIG_DEBUG_INFO_BTF_MODULES= $(2)
 
-.PHONY: module install-dkms test-guest guest-shell lint-module format-module
+.PHONY: module install-dkms test-guest test-dkms guest-shell lint-module format-module
 .PRECIOUS: $(KERNEL_CACHE)/%/vmlinuz
 
 module: $(BUILD)/module/kgc.ko ## Build the kernel module for this machine's kernel
@@ -53,6 +53,10 @@ $(BUILD)/tests/module-tests $(BUILD)/tests/module-cost:
 test-guest: $(BUILD)/tests/module-tests $(BUILD)/tests/module-cost \
     $(GUEST_KERNELS:%=$(BUILD)/guest/%/kgc.ko) ## Test the kernel module in QEMU, on each kernel
 	@FILTER='$(FILTER)' tests/guest/test $(GUEST_KERNELS)
+
+test-dkms: $(KERNEL_CACHE)/$(KERNEL)/vmlinuz ## Test install-dkms with dkms, and the udev rule in QEMU
+	@tools/need-packages gcc-12 libelf1
+	@tests/guest/packaging $(KERNEL)
 
 # For tests/internal/page_holds.c, which also runs in the guest.
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper

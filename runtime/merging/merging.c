@@ -87,14 +87,33 @@ static size_t taken_bytes(void)
     return max_size(used_bytes(), fixed_span_bytes());
 }
 
-/* Merged spans offer no cells, which matters when fixed objects are wanted and room is short. */
-static bool needs_their_cells(const struct evacuation_order *order)
+static bool is_tight(size_t bytes)
+{
+    return bytes > usable_bytes() / 4 * 3;
+}
+
+static float fixed_share(const struct evacuation_order *order)
 {
     float share = 0;
     for (size_t i = 0; i < SIZE_CLASSES; i++)
         share += size_classes[i].breed.space == FIXED ? order->shares[i] : 0;
-    bool is_tight = taken_bytes() > usable_bytes() / 4 * 3;
-    return share > 0 && (order->scarce || (is_tight && order->compaction != COMPACT_TO_SHRINK));
+    return share;
+}
+
+/* Merged spans offer no cells, which matters when fixed objects are wanted and room is short. */
+static bool needs_their_cells(const struct evacuation_order *order)
+{
+    return fixed_share(order) > 0 &&
+           (order->scarce || (is_tight(taken_bytes()) && order->compaction != COMPACT_TO_SHRINK));
+}
+
+/* An ordinary cycle does not merge what the next one might have to unmerge. */
+static bool may_merge(const struct evacuation_order *order)
+{
+    size_t coming = (size_t)(fixed_share(order) * (double)order->expected_bytes);
+    if (order->compaction == COMPACT_SPARSE)
+        return !coming || !is_tight(fixed_span_bytes() + coming);
+    return order->compaction != COMPACT_NOTHING;
 }
 
 /* Whether the span's pages could all have memory of their own again. */
@@ -130,7 +149,7 @@ void merging_choose(const struct evacuation_order *order)
     bool deals_again = order->compaction == COMPACT_TO_SHRINK &&
                        2 * live_in_merged_spans() < merging.live_at_merge;
     merging.unmerges = reopens || deals_again;
-    merging.merges = !reopens && order->compaction != COMPACT_NOTHING &&
+    merging.merges = !reopens && may_merge(order) &&
                      (close_sparse_spans(order) || deals_again || merging.is_unfinished);
     merging.scarce = order->scarce;
     merging.most_taken = most_taken_during(order);

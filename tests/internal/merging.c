@@ -89,7 +89,20 @@ Test(ordinary_merging, is_skipped_if_it_would_add_little_to_the_room)
 Test(ordinary_merging, leaves_the_cells_that_the_program_is_about_to_fill)
 {
     set_stage_with_objects();
-    for (size_t i = 0; i < SIZE_CLASSES; i++)
-        shares[i] = 1;
+    for (size_t i = 0; i < objects.count; i++)
+        shares[span_of((uintptr_t)undisguise(objects.addresses[i]))->size_class] +=
+            1 / (float)objects.count;
+    order.expected_bytes = 8 * MIB;
+    cr_assert_eq(merged_after_a_cycle(), 0);
+}
+
+Test(ordinary_merging, is_skipped_if_new_fixed_objects_will_soon_fill_the_heap)
+{
+    set_stage_with_objects();
+    size_t unused = SIZE_CLASSES - 1;
+    while (size_classes[unused].breed.space != FIXED)
+        unused--;
+    shares[unused] = 1;
+    order.expected_bytes = 16 * MIB;
     cr_assert_eq(merged_after_a_cycle(), 0);
 }
