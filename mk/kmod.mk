@@ -55,7 +55,7 @@ test-guest: $(BUILD)/tests/module-tests $(BUILD)/tests/module-cost \
 	@FILTER='$(FILTER)' tests/guest/test $(GUEST_KERNELS)
 
 test-dkms: $(KERNEL_CACHE)/$(KERNEL)/vmlinuz ## Test install-dkms with dkms, and the udev rule in QEMU
-	@tools/need-packages gcc-12 libelf1
+	@tools/need-packages gcc-12 libelf1 pahole
 	@tests/guest/packaging $(KERNEL)
 
 # For tests/internal/page_holds.c, which also runs in the guest.
