@@ -58,9 +58,6 @@ test-dkms: $(KERNEL_CACHE)/$(KERNEL)/vmlinuz ## Test install-dkms with dkms, and
 	@tools/need-packages gcc-12 libelf1 pahole
 	@tests/guest/packaging $(KERNEL)
 
-# For tests/internal/page_holds.c, which also runs in the guest.
-$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper
-test-guest-collector: $(BUILD)/tests/internal-tests
 
 guest-shell: ## Open a shell in the QEMU guest, with the module loaded; KERNEL=6.1
 	@tests/guest/run --kernel $(KERNEL) $(GUEST_FLAGS)

@@ -104,3 +104,7 @@ $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
 
 -include $(wildcard $(BUILD)/tests/*/*.d)
+
+# For tests/internal/page_holds.c, which also runs in the guest.
+$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper
+test-guest-collector: $(BUILD)/tests/internal-tests

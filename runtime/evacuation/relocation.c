@@ -241,6 +241,9 @@ void relocation_copy_side_data(void)
                 hash_copy(span_object(site->span, i), site->moves[i].from);
         }
     }
+    /* Finding none, this notes that no wait began before now. */
+    if (sites.count)
+        find_waiters();
 }
 
 void relocation_run(bool scarce)

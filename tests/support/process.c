@@ -111,14 +111,38 @@ size_t memfd_bytes(void)
     return bytes;
 }
 
+struct mapping {
+    unsigned long start, end, offset, inode;
+    bool is_dumped;
+};
+
+static bool is_dump_seam(const struct mapping *before, const struct mapping *after)
+{
+    return before->end == after->start && before->inode == after->inode &&
+           before->offset + (before->end - before->start) == after->offset &&
+           before->is_dumped != after->is_dumped;
+}
+
 size_t heap_mapping_count(void)
 {
     size_t count = 0;
     char line[512];
-    FILE *maps = fopen("/proc/self/maps", "r");
+    struct mapping before = {0};
+    struct mapping now = {0};
+    FILE *maps = fopen("/proc/self/smaps", "r");
     REQUIRE(maps);
-    while (fgets(line, sizeof line, maps))
-        count += strstr(line, "/memfd:kgc") || strstr(line, "/dev/kgc");
+    while (fgets(line, sizeof line, maps)) {
+        if (strstr(line, "/memfd:kgc") || strstr(line, "/dev/kgc")) {
+            /* NOLINTNEXTLINE(cert-err34-c) */
+            REQUIRE(sscanf(line, "%lx-%lx %*s %lx %*s %lu", &now.start, &now.end, &now.offset,
+                           &now.inode) == 4);
+        } else if (now.end && strncmp(line, "VmFlags:", 8) == 0) {
+            now.is_dumped = !strstr(line, " dd");
+            count += !is_dump_seam(&before, &now);
+            before = now;
+            now.end = 0;
+        }
+    }
     fclose(maps);
     return count;
 }
