@@ -127,6 +127,17 @@ static bool count_as_used(size_t count, unsigned flags)
     return true;
 }
 
+/* What is missing may be a chunk that another thread is committing or releasing. This waits. */
+static bool is_worth_another_try(int *tries)
+{
+    if ((*tries)++ == TRIES_AT_MAX_HEAP)
+        return false;
+    for (uint64_t since = now_ns();
+         (chunks_are_in_transit() || spare_is_coming()) && now_ns() - since < SECOND;)
+        back_off(since);
+    return true;
+}
+
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 {
     /* Fixed objects get none of what merging frees, so that their pages can be unmerged again. */
@@ -134,12 +145,8 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
     if (is_too_much || !count_as_used(count, flags))
         return 0;
     size_t first = take_row(arena, count, flags);
-    /* What is missing may be a chunk that another thread is committing or releasing. */
-    for (int i = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && i < TRIES_AT_MAX_HEAP; i++) {
-        for (uint64_t since = now_ns(); chunks_are_in_transit() && now_ns() - since < SECOND;)
-            back_off(since);
+    for (int tries = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && is_worth_another_try(&tries);)
         first = take_row(arena, count, flags);
-    }
     if (first == NO_BLOCK) {
         fetch_sub(&blocks.used, count);
         return 0;
@@ -188,7 +195,7 @@ void graft_cancel(const struct graft *graft)
     fetch_sub(&blocks.used, own_blocks(graft));
 }
 
-bool graft_prepare(struct graft *graft)
+static bool try_to_prepare(struct graft *graft)
 {
     size_t phase = block_of(graft->source) % BLOCKS_PER_CHUNK;
     if (!count_as_used(own_blocks(graft), 0))
@@ -206,6 +213,15 @@ bool graft_prepare(struct graft *graft)
         return true;
     graft_cancel(graft);
     return false;
+}
+
+bool graft_prepare(struct graft *graft)
+{
+    for (int tries = 0; !try_to_prepare(graft);) {
+        if (!is_worth_another_try(&tries))
+            return false;
+    }
+    return true;
 }
 
 bool graft_finish(const struct graft *graft)

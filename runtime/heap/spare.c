@@ -5,7 +5,9 @@
 #include "heap/free_map.h"
 #include "os/memory.h"
 
-bool spare_commit(void)
+PER_HEAP static unsigned coming;
+
+static bool commit_lowest(void)
 {
     size_t chunk = 0;
     while (!chunk_is_vacant(chunk) || !chunk_claim(chunk)) {
@@ -19,6 +21,19 @@ bool spare_commit(void)
     os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
     free_map_add(chunk, ALL_BLOCKS);
     return true;
+}
+
+bool spare_commit(void)
+{
+    fetch_add(&coming, 1);
+    bool is_committed = commit_lowest();
+    fetch_sub(&coming, 1);
+    return is_committed;
+}
+
+bool spare_is_coming(void)
+{
+    return load_ordered(&coming);
 }
 
 size_t spare_release(size_t most)

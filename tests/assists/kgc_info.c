@@ -44,7 +44,7 @@ Test(kgc_info, prints_what_kgc_get_assist_says)
     kgc_assist assist;
     for (size_t i = 0; kgc_get_assist(i, &assist, sizeof assist) == 0; i++) {
         char line[300];
-        snprintf(line, sizeof line, "%-12s %-11s %s\n", assist.name,
+        snprintf(line, sizeof line, "%-14s %-11s %s\n", assist.name,
                  assist.in_use ? "in use" : "not in use", assist.detail);
         cr_assert(strstr(outcome.errors, line) && strstr(outcome.errors, assist.cure), "%s",
                   outcome.errors);
@@ -53,15 +53,15 @@ Test(kgc_info, prints_what_kgc_get_assist_says)
 
 Test(kgc_info, takes_options_from_its_argument_and_lets_the_environment_override_them)
 {
-    require_run((struct command){.arguments = {"remap=off"}}, 0, "remap        not in use");
-    require_run((struct command){.environment = "remap=off"}, 0, "remap        not in use");
+    require_run((struct command){.arguments = {"remap=off"}}, 0, "remap          not in use");
+    require_run((struct command){.environment = "remap=off"}, 0, "remap          not in use");
     require_run((struct command){.arguments = {"remap=off"}, .environment = "remap=auto"}, 0,
-                "remap        in use");
+                "remap          in use");
 }
 
 Test(kgc_info, reports_a_refused_assist_and_fails_only_if_it_was_forced)
 {
-    require_run((struct command){.prepare = refuse_userfaultfd}, 0, "userfaultfd  not in use");
+    require_run((struct command){.prepare = refuse_userfaultfd}, 0, "userfaultfd    not in use");
     require_run((struct command){.arguments = {"userfaultfd=on"}, .prepare = refuse_userfaultfd}, 1,
                 "userfaultfd");
 }
