@@ -38,6 +38,7 @@ include packaging/packaging.mk
 -include tests/observing/observing.mk
 -include tests/tests.mk
 -include tests/hosts/hosts.mk
+-include tests/soak/soak.mk
 -include mk/lint.mk
 -include mk/kmod.mk
 

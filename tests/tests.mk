@@ -98,8 +98,8 @@ $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_
 $(BUILD)/tests/assists-tests: $(call objects_of,assists) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(KGC_INFO)
 $(BUILD)/tests/faults-tests: $(call objects_of,faults) $(TEST_SUPPORT) $(STATIC_LIBRARY)
-$(BUILD)/tests/faults-tests: TEST_LIBS += \
-    $(shell sed -n 's/^WRAP.\([a-z0-9_]*\).*/-Wl,--wrap=\1/p' tests/faults/wrappers.c)
+FAULT_WRAPS = $(shell sed -n 's/^WRAP.\([a-z0-9_]*\).*/-Wl,--wrap=\1/p' tests/faults/wrappers.c)
+$(BUILD)/tests/faults-tests: TEST_LIBS += $(FAULT_WRAPS)
 $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -o $@
 
