@@ -34,6 +34,7 @@ include mk/install.mk
 include packaging/packaging.mk
 -include examples/*/*.mk tools/*/*.mk
 -include bench/bench.mk
+-include libgc/libgc.mk
 -include tests/models/models.mk
 -include tests/observing/observing.mk
 -include tests/tests.mk

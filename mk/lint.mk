@@ -1,7 +1,7 @@
 # Formatting, static analysis and compiler warnings. A file is checked again when it, a header or
 # the rules have changed.
 
-C_FILES := $(sort $(shell find $(wildcard include runtime userfault tools examples tests bench) \
+C_FILES := $(sort $(shell find $(wildcard include runtime userfault libgc tools examples tests bench) \
     -name '*.[ch]'))
 # bench/bench.mk may lint its own sources, with the flags that they need, as `lint-bench`.
 LINT_BENCH := $(shell grep -so '^lint-bench\b' bench/bench.mk | head -1)

@@ -1,0 +1,249 @@
+/* Taking part in kgc's cycles, asking for them, and holding them off. */
+#include "layer.h"
+
+#include <errno.h>
+
+/* The two of libgc's events that mean the same here. */
+enum { EVENT_START = 0, EVENT_END = 5 };
+enum { MUST_START = 1, CYCLE_HAS_ENDED = 2, IS_HELD_OFF = 4 };
+
+int chores = MUST_START;
+
+static void (*on_start)(void);
+static void (*on_event)(int event);
+static int (*should_stop)(void);
+
+/* Only the collector's thread uses it. */
+static enum { RUNNING, PAUSE_BEGINS, MARKING, MARKED, REVIVING } stage;
+
+static struct {
+    pthread_mutex_t lock;
+    bool is_in_force;
+    int is_manual;
+    int explicit_cycles;
+} hold = {.lock = PTHREAD_MUTEX_INITIALIZER};
+
+static void tell(int event)
+{
+    void (*function)(int) = LOAD(on_event);
+    if (!function)
+        return;
+    lock();
+    function(event);
+    unlock();
+}
+
+/* Descriptors and mark procedures read memory that has no barrier, so they wait for the pause. */
+static void mark(void)
+{
+    if (stage == RUNNING)
+        return;
+    if (stage == PAUSE_BEGINS) {
+        stage = MARKING;
+        described_begin_pause();
+        if (GC_push_other_roots)
+            GC_push_other_roots();
+    } else if (stage == MARKED) {
+        stage = REVIVING;
+        finalizers_order_described();
+    }
+    described_mark();
+}
+
+static void take_part(const kgc_cycle *cycle, void *event)
+{
+    (void)cycle;
+    switch ((kgc_event)(uintptr_t)event) {
+    case KGC_EVENT_CYCLE_START:
+        tell(EVENT_START);
+        break;
+    case KGC_EVENT_PAUSE_START:
+        lock();
+        stage = PAUSE_BEGINS;
+        break;
+    case KGC_EVENT_MARKING:
+        mark();
+        break;
+    case KGC_EVENT_MARKED:
+        links_clear_short();
+        stage = MARKED;
+        break;
+    case KGC_EVENT_PAUSE_END:
+        links_clear_rest();
+        described_end_pause();
+        GC_gc_no++;
+        stage = RUNNING;
+        unlock();
+        break;
+    case KGC_EVENT_CYCLE_END:
+        stats_note_cycle();
+        tell(EVENT_END);
+        __atomic_fetch_or(&chores, CYCLE_HAS_ENDED, __ATOMIC_RELEASE);
+        break;
+    }
+}
+
+static bool should_hold_off(void)
+{
+    return LOAD(GC_dont_gc) || (LOAD(hold.is_manual) && !LOAD(hold.explicit_cycles));
+}
+
+/* A program may assign to GC_dont_gc, so allocations keep looking while cycles are held off. */
+static void update_hold(void)
+{
+    if (!has_started())
+        return;
+    pthread_mutex_lock(&hold.lock);
+    bool holds = should_hold_off();
+    if (holds && !hold.is_in_force) {
+        kgc_disable_cycles();
+        __atomic_fetch_or(&chores, IS_HELD_OFF, __ATOMIC_RELEASE);
+    } else if (!holds && hold.is_in_force) {
+        kgc_enable_cycles();
+        __atomic_fetch_and(&chores, ~IS_HELD_OFF, __ATOMIC_RELEASE);
+    }
+    STORE(hold.is_in_force, holds);
+    pthread_mutex_unlock(&hold.lock);
+}
+
+static void change_hold(int *count, int change)
+{
+    __atomic_fetch_add(count, change, __ATOMIC_ACQ_REL);
+    update_hold();
+}
+
+static bool take_chore(int chore)
+{
+    return (LOAD(chores) & chore) &&
+           (__atomic_fetch_and(&chores, ~chore, __ATOMIC_ACQ_REL) & chore);
+}
+
+/* Programs expect this on a thread of their own, so it comes late for a cycle that kgc began. */
+static void call_start_callback(void)
+{
+    void (*function)(void) = LOAD(on_start);
+    if (!function)
+        return;
+    lock();
+    function();
+    unlock();
+}
+
+void do_chores(void)
+{
+    int saved = errno;
+    start();
+    take_chore(MUST_START);
+    if (should_hold_off() != LOAD(hold.is_in_force))
+        update_hold();
+    if (take_chore(CYCLE_HAS_ENDED)) {
+        call_start_callback();
+        finalizers_attend();
+    }
+    errno = saved;
+}
+
+/* kgc's own handler waits for the running cycle, which needs the lock. So that must end first. */
+static void prepare_to_fork(void)
+{
+    pthread_mutex_lock(&hold.lock);
+    kgc_disable_cycles();
+    lock();
+}
+
+static void go_on_after_fork(void)
+{
+    unlock();
+    kgc_enable_cycles();
+    pthread_mutex_unlock(&hold.lock);
+}
+
+void cycles_start(void)
+{
+    /* No cycle may see only some of the callbacks. */
+    kgc_disable_cycles();
+    for (uintptr_t event = 0; event <= KGC_EVENT_PAUSE_END; event++) {
+        if (kgc_add_callback((kgc_event)event, take_part, (void *)event))
+            die("libgc.so.1 cannot start: %s", kgc_last_error());
+    }
+    kgc_enable_cycles();
+    if (pthread_atfork(prepare_to_fork, go_on_after_fork, go_on_after_fork))
+        die("libgc.so.1 cannot start: there is no memory for its fork handlers");
+}
+
+static int never_stop(void)
+{
+    return false;
+}
+
+/* A cycle cannot be abandoned, so the program is asked only before it. */
+EXPORT int GC_try_to_collect(int (*stop)(void))
+{
+    do_chores();
+    if (LOAD(GC_dont_gc) || stop())
+        return false;
+    call_start_callback();
+    change_hold(&hold.explicit_cycles, 1);
+    kgc_collect();
+    change_hold(&hold.explicit_cycles, -1);
+    take_chore(CYCLE_HAS_ENDED);
+    finalizers_attend();
+    return true;
+}
+
+EXPORT int (*GC_get_stop_func(void))(void)
+{
+    int (*function)(void) = LOAD(should_stop);
+    return function ? function : never_stop;
+}
+
+EXPORT void GC_set_stop_func(int (*function)(void))
+{
+    STORE(should_stop, function);
+}
+
+EXPORT void GC_gcollect(void)
+{
+    GC_try_to_collect(GC_get_stop_func());
+}
+
+EXPORT void GC_gcollect_and_unmap(void)
+{
+    GC_try_to_collect(never_stop);
+}
+
+/* kgc's threads do the rest. */
+EXPORT int GC_collect_a_little(void)
+{
+    do_chores();
+    return false;
+}
+
+EXPORT void GC_disable(void)
+{
+    change_hold(&GC_dont_gc, 1);
+}
+
+EXPORT void GC_enable(void)
+{
+    change_hold(&GC_dont_gc, -1);
+}
+
+EXPORT int GC_is_disabled(void)
+{
+    return LOAD(GC_dont_gc) != 0;
+}
+
+EXPORT void GC_set_disable_automatic_collection(int is_manual)
+{
+    STORE(hold.is_manual, is_manual != 0);
+    update_hold();
+}
+
+EXPORT int GC_get_disable_automatic_collection(void)
+{
+    return LOAD(hold.is_manual);
+}
+
+ACCESSORS(start_callback, on_start)
+ACCESSORS(on_collection_event, on_event)

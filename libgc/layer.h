@@ -1,0 +1,125 @@
+/* What the files of the drop-in share. docs/libgc.md is its manual.
+ *
+ * One lock guards the layer's tables, and is also libgc's allocation lock. The collector holds it
+ * for the whole of each pause. So its holder may not call kgc, which can wait for a cycle, except
+ * to ask about an object. The pause may not call malloc, whose lock a stopped thread can hold.
+ *
+ * The layer's static data is scanned like any other, so it holds no address of an object. */
+#ifndef LIBGC_LAYER_H
+#define LIBGC_LAYER_H
+
+#include <kgc.h>
+
+#define EXPORT __attribute__((visibility("default")))
+#define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))
+#define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+#define LOAD(variable) __atomic_load_n(&(variable), __ATOMIC_ACQUIRE)
+#define STORE(variable, value) __atomic_store_n(&(variable), value, __ATOMIC_RELEASE)
+/* Defines GC_set_NAME and GC_get_NAME. */
+#define ACCESSORS(name, variable)                                                                  \
+    EXPORT void GC_set_##name(__typeof__(variable) value)                                          \
+    {                                                                                              \
+        STORE(variable, value);                                                                    \
+    }                                                                                              \
+    EXPORT __typeof__(variable) GC_get_##name(void)                                                \
+    {                                                                                              \
+        return LOAD(variable);                                                                     \
+    }
+
+/* libgc's numbers for its results and its kinds of object. */
+enum { SUCCESS, DUPLICATE, NO_MEMORY, UNIMPLEMENTED, NOT_FOUND };
+enum { ATOMIC, NORMAL, UNCOLLECTABLE, ATOMIC_UNCOLLECTABLE, TYPED, FIRST_CLIENT_KIND };
+
+/* A program can set these directly, and may have its own copy of them by a relocation. */
+EXPORT extern int GC_dont_gc, GC_no_dls, GC_finalize_on_demand, GC_find_leak;
+EXPORT extern size_t GC_gc_no, GC_non_gc_bytes;
+EXPORT extern void *(*GC_oom_fn)(size_t size);
+EXPORT extern void (*GC_finalizer_notifier)(void);
+EXPORT extern void (*GC_push_other_roots)(void);
+
+/* ---- start.c ---- */
+
+/* kgc starts at the first call that needs a heap, so that the settings before it can count. */
+void start(void);
+bool has_started(void);
+size_t promised_heap_size(void);
+int requested_signal(void);
+extern void *(*new_atomic)(size_t size);
+
+/* ---- messages.c ---- */
+
+__attribute__((noreturn, format(printf, 1, 2))) void die(const char *format, ...);
+__attribute__((noreturn)) void unsupported(const char *what);
+/* The format takes one word. */
+void warn(const char *format, size_t argument);
+
+/* ---- lock.c ---- */
+
+void lock(void);
+void unlock(void);
+bool holds_lock(void);
+
+/* ---- cycles.c ---- */
+
+/* Not zero while an allocation has to call do_chores first. */
+extern int chores;
+void do_chores(void);
+void cycles_start(void);
+
+/* ---- allocate.c and objects.c ---- */
+
+/* Sizes are rounded up to whole words, which leaves the low bits of kgc's size to hold a tag. */
+enum tag { NO_TAG, PINNED_TAG, DESCRIBED_TAG, TAG_BITS = sizeof(void *) - 1 };
+
+/* These two give NULL where the others call GC_oom_fn. */
+void *try_to_allocate(size_t size, bool is_scanned, enum tag tag);
+void *try_kind(size_t size, int kind);
+void *allocate(size_t size, int kind);
+/* The start of the object that an address keeps alive, or NULL. */
+void *object_at(const void *address);
+/* Keeps that object alive until kgc_handle_free. NULL if there is none. */
+kgc_handle *keep(const void *address);
+
+static inline enum tag tag_of(const void *object)
+{
+    return (enum tag)(kgc_size_of(object) & TAG_BITS);
+}
+
+static inline size_t size_of(const void *object)
+{
+    return kgc_size_of(object) & ~(size_t)TAG_BITS;
+}
+
+/* ---- kinds.c: objects that a descriptor or a procedure describes ---- */
+
+void *try_client_kind(size_t size, int kind);
+int described_kind_of(const void *object);
+/* These are for the pause. */
+bool described_exist(void);
+void described_begin_pause(void);
+void described_mark(void);
+void described_mark_contents(void *object);
+void described_end_pause(void);
+
+/* ---- finalizers.c ---- */
+
+/* Runs those that are due, or tells the program of them. Returns whether any ran. */
+bool finalizers_attend(void);
+/* For the pause. */
+void finalizers_order_described(void);
+
+/* ---- links.c, for the pause ---- */
+
+void links_clear_short(void);
+void links_clear_rest(void);
+
+/* ---- stats.c ---- */
+
+void stats_note_cycle(void);
+
+/* ---- threads.c ---- */
+
+extern THREAD_LOCAL bool is_registered;
+void threads_start(void);
+
+#endif

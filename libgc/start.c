@@ -1,0 +1,177 @@
+/* Starting kgc, and the settings that become its options. kgc fixes its options when it starts,
+ * while libgc takes the heap's sizes after GC_init. So GC_init does not start it. */
+#include "layer.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define LEAST_HEAP ((size_t)8 << 20)
+#define MOST_HEAP ((size_t)1 << 40)
+enum { MOST_WORKERS = 64 };
+
+void *(*new_atomic)(size_t size) = kgc_new_pinned_bytes;
+
+static bool is_initialised;
+static bool is_started;
+static size_t max_heap; /* 0 for kgc's default */
+static size_t min_heap;
+static unsigned workers;
+/* libgc's own, which programs know to leave alone. */
+static int wanted_signal = SIGPWR;
+
+static size_t clamp(size_t value, size_t least, size_t most)
+{
+    return value < least ? least : value > most ? most : value;
+}
+
+/* 0 if it is not set. */
+static size_t size_from_environment(const char *name)
+{
+    const char *text = secure_getenv(name);
+    if (!text || !*text)
+        return 0;
+    static const char units[] = "kmg";
+    char *end = NULL;
+    size_t number = strtoul(text, &end, 10);
+    const char *unit = *end && !end[1] ? strchr(units, tolower((unsigned char)*end)) : NULL;
+    if (!isdigit((unsigned char)*text) || (*end && !unit)) {
+        warn("kgc: %s is ignored. It needs a number of bytes, which may end in k, M or G.\n",
+             (size_t)name);
+        return 0;
+    }
+    int shift = unit ? 10 * (int)(unit - units + 1) : 0;
+    return clamp(number, 0, MOST_HEAP >> shift) << shift;
+}
+
+static void initialise(void)
+{
+    if (GC_find_leak)
+        unsupported("GC_find_leak");
+    size_t most = size_from_environment("GC_MAXIMUM_HEAP_SIZE");
+    max_heap = most ? clamp(most, LEAST_HEAP, MOST_HEAP) : max_heap;
+    min_heap = size_from_environment("GC_INITIAL_HEAP_SIZE");
+    if (secure_getenv("GC_DONT_GC"))
+        GC_dont_gc++;
+    is_registered = true;
+    STORE(is_initialised, true);
+}
+
+static void initialise_once(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, initialise);
+}
+
+EXPORT_ALIAS(GC_init, initialise_once);
+EXPORT_ALIAS(GC_enable_incremental, initialise_once);
+
+EXPORT int GC_is_init_called(void)
+{
+    return LOAD(is_initialised);
+}
+
+/* kgc has already accepted the string, so an item that starts like this one is this one. */
+static bool asks_for_merging(const char *options)
+{
+    bool merges = false;
+    for (const char *item = options; item && *item; item += strcspn(item, ",\n")) {
+        item += strspn(item, ", \t\r\n");
+        if (strncasecmp(item, "merge", strlen("merge")) != 0)
+            continue;
+        const char *value = item + strlen("merge");
+        value += strspn(value, "= \t");
+        merges = strncasecmp(value, "off", 3) != 0 && !(*value && strchr("fFnN0", *value));
+    }
+    return merges;
+}
+
+static void start_kgc(void)
+{
+    initialise_once();
+    /* The program may give any buffer to a device. The module would rule out write tracking. */
+    char options[200];
+    int length = snprintf(options, sizeof options, "merge=off,module=off,signal=%d,min_heap=%zu",
+                          wanted_signal, promised_heap_size());
+    if (max_heap)
+        length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
+    if (workers)
+        snprintf(options + length, sizeof options - length, ",workers=%u", workers);
+    int saved = errno;
+    kgc_stats stats;
+    kgc_get_stats(&stats, sizeof stats);
+    int error = stats.max_heap_bytes ? -EALREADY : kgc_init(options);
+    if ((error && error != -EALREADY) || kgc_scan_static_data(!GC_no_dls))
+        die("libgc.so.1 cannot start: %s", kgc_last_error());
+    if (!error && asks_for_merging(secure_getenv("KGC_OPTIONS")))
+        new_atomic = kgc_new_fixed_bytes;
+    threads_start();
+    cycles_start();
+    STORE(is_started, true);
+    errno = saved;
+}
+
+void start(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    if (!has_started())
+        pthread_once(&once, start_kgc);
+}
+
+EXPORT_ALIAS(GC_allow_register_threads, start);
+EXPORT_ALIAS(GC_start_mark_threads, start);
+
+int requested_signal(void)
+{
+    return wanted_signal;
+}
+
+bool has_started(void)
+{
+    return LOAD(is_started);
+}
+
+size_t promised_heap_size(void)
+{
+    return clamp(min_heap, 0, max_heap ? max_heap : MOST_HEAP);
+}
+
+EXPORT void GC_set_max_heap_size(size_t size)
+{
+    if (has_started())
+        warn("kgc: GC_set_max_heap_size(%zu) has no effect after the first allocation. "
+             "Set max_heap in KGC_OPTIONS.\n",
+             size);
+    else
+        max_heap = size ? clamp(size, LEAST_HEAP, MOST_HEAP) : 0;
+}
+
+/* Once kgc runs, its heap grows by itself. This then says whether it can grow so far. */
+EXPORT int GC_expand_hp(size_t size)
+{
+    initialise_once();
+    kgc_stats stats = {.heap_bytes = promised_heap_size(),
+                       .max_heap_bytes = max_heap ? max_heap : MOST_HEAP};
+    if (has_started())
+        kgc_get_stats(&stats, sizeof stats);
+    if (size > stats.max_heap_bytes || stats.heap_bytes > stats.max_heap_bytes - size)
+        return false;
+    if (!has_started())
+        min_heap += size;
+    return true;
+}
+
+EXPORT void GC_set_markers_count(unsigned count)
+{
+    if (!LOAD(is_initialised))
+        workers = (unsigned)clamp(count, 0, MOST_WORKERS);
+}
+
+EXPORT void GC_set_suspend_signal(int number)
+{
+    if (!LOAD(is_initialised))
+        wanted_signal = number;
+}

@@ -1,0 +1,275 @@
+/* Threads: registering them, the pthread wrappers, blocking calls and the signal. */
+#include "layer.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct stack_base {
+    void *address;
+};
+
+struct launch {
+    void *(*function)(void *);
+    void *argument;
+    kgc_handle *kept_argument;
+};
+
+/* Keeps a thread's result alive until it is joined. */
+struct result {
+    struct result *next;
+    pthread_t thread;
+    void *value;
+    kgc_handle *kept_value;
+};
+
+THREAD_LOCAL bool is_registered;
+static struct result *results;
+
+EXPORT int GC_register_my_thread(const struct stack_base *base)
+{
+    (void)base;
+    bool was_registered = is_registered;
+    start();
+    if (kgc_thread_attach())
+        die("a thread cannot be registered: %s", kgc_last_error());
+    is_registered = true;
+    return was_registered ? DUPLICATE : SUCCESS;
+}
+
+EXPORT int GC_unregister_my_thread(void)
+{
+    is_registered = false;
+    kgc_thread_detach();
+    return SUCCESS;
+}
+
+EXPORT int GC_thread_is_registered(void)
+{
+    return is_registered;
+}
+
+static bool is_joinable(void)
+{
+    pthread_attr_t attributes;
+    int state = PTHREAD_CREATE_JOINABLE;
+    if (pthread_getattr_np(pthread_self(), &attributes) == 0) {
+        pthread_attr_getdetachstate(&attributes, &state);
+        pthread_attr_destroy(&attributes);
+    }
+    return state == PTHREAD_CREATE_JOINABLE;
+}
+
+static void free_result(struct result *result)
+{
+    if (result)
+        kgc_handle_free(result->kept_value);
+    free(result);
+}
+
+static void keep_result(void *value)
+{
+    kgc_handle *kept = keep(value);
+    if (!kept)
+        return;
+    struct result *result = malloc(sizeof *result);
+    if (!result)
+        die("there is no memory to keep a thread's result");
+    lock();
+    *result = (struct result){results, pthread_self(), value, kept};
+    bool is_wanted = is_joinable();
+    if (is_wanted)
+        results = result;
+    unlock();
+    if (!is_wanted)
+        free_result(result);
+}
+
+/* The caller holds the lock. A joined thread's id can be reused at once, so the value must match
+ * too, unless it is NULL. */
+static struct result *take_result(pthread_t thread, const void *value)
+{
+    struct result **link = &results;
+    while (*link &&
+           !(pthread_equal((*link)->thread, thread) && (!value || (*link)->value == value)))
+        link = &(*link)->next;
+    struct result *result = *link;
+    if (result)
+        *link = result->next;
+    return result;
+}
+
+/* kgc detaches the thread when it exits. */
+static void *run_thread(void *record)
+{
+    GC_register_my_thread(NULL);
+    struct launch launch = *(struct launch *)record;
+    free(record);
+    kgc_handle_free(launch.kept_argument);
+    void *value = launch.function(launch.argument);
+    keep_result(value);
+    return value;
+}
+
+EXPORT int GC_pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
+                             void *(*function)(void *), void *argument)
+{
+    start();
+    struct launch *launch = malloc(sizeof *launch);
+    if (!launch)
+        return EAGAIN;
+    *launch = (struct launch){function, argument, keep(argument)};
+    int error = pthread_create(thread, attributes, run_thread, launch);
+    if (error) {
+        kgc_handle_free(launch->kept_argument);
+        free(launch);
+    }
+    return error;
+}
+
+struct joining {
+    pthread_t thread;
+    void *value;
+};
+
+static void *join(void *argument)
+{
+    struct joining *joining = argument;
+    return (void *)(intptr_t)pthread_join(joining->thread, &joining->value);
+}
+
+EXPORT int GC_pthread_join(pthread_t thread, void **value)
+{
+    struct joining joining = {thread, NULL};
+    int error = (int)(intptr_t)kgc_call_blocking(join, &joining);
+    if (error)
+        return error;
+    if (value)
+        *value = joining.value;
+    lock();
+    struct result *result = joining.value ? take_result(thread, joining.value) : NULL;
+    unlock();
+    free_result(result);
+    return 0;
+}
+
+EXPORT int GC_pthread_detach(pthread_t thread)
+{
+    lock();
+    struct result *result = take_result(thread, NULL);
+    int error = pthread_detach(thread);
+    unlock();
+    free_result(result);
+    return error;
+}
+
+EXPORT void GC_pthread_exit(void *value)
+{
+    keep_result(value);
+    pthread_exit(value);
+}
+
+EXPORT int GC_pthread_cancel(pthread_t thread)
+{
+    return pthread_cancel(thread);
+}
+
+/* KGC_OPTIONS or the program may have chosen it. It is the one whose handler lies in kgc. */
+static int find_signal(void)
+{
+    Dl_info kgc;
+    if (!dladdr((void *)kgc_init, &kgc))
+        return SIGPWR;
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        Dl_info handler;
+        if (sigaction(number, NULL, &action) == 0 &&
+            dladdr((void *)action.sa_sigaction, &handler) && handler.dli_fbase == kgc.dli_fbase)
+            return number;
+    }
+    return SIGPWR;
+}
+
+static int signal_number;
+
+void threads_start(void)
+{
+    signal_number = find_signal();
+}
+
+EXPORT int GC_get_suspend_signal(void)
+{
+    start();
+    return signal_number;
+}
+
+/* kgc needs no second signal. */
+EXPORT_ALIAS(GC_get_thr_restart_signal, GC_get_suspend_signal);
+
+EXPORT int GC_pthread_sigmask(int how, const sigset_t *set, sigset_t *before)
+{
+    if (!set || how == SIG_UNBLOCK)
+        return pthread_sigmask(how, set, before);
+    sigset_t allowed = *set;
+    sigdelset(&allowed, has_started() ? signal_number : requested_signal());
+    return pthread_sigmask(how, &allowed, before);
+}
+
+EXPORT void *GC_do_blocking(void *(*function)(void *), void *argument)
+{
+    return kgc_call_blocking(function, argument);
+}
+
+/* Any use of kgc ends a blocking call's exemption from pauses. */
+EXPORT void *GC_call_with_gc_active(void *(*function)(void *), void *argument)
+{
+    start();
+    kgc_poll();
+    return function(argument);
+}
+
+EXPORT void *GC_call_with_stack_base(void *(*function)(struct stack_base *, void *), void *argument)
+{
+    struct stack_base base = {&base};
+    void *result = function(&base, argument);
+    kgc_keep_alive(&base);
+    return result;
+}
+
+EXPORT int GC_get_stack_base(struct stack_base *base)
+{
+    pthread_attr_t attributes;
+    if (pthread_getattr_np(pthread_self(), &attributes) != 0)
+        return UNIMPLEMENTED;
+    void *low = NULL;
+    size_t size = 0;
+    pthread_attr_getstack(&attributes, &low, &size);
+    pthread_attr_destroy(&attributes);
+    base->address = (char *)low + size;
+    return SUCCESS;
+}
+
+EXPORT void *GC_get_my_stackbottom(struct stack_base *base)
+{
+    if (GC_get_stack_base(base) != SUCCESS)
+        die("GC_get_my_stackbottom cannot find this thread's stack");
+    return &is_registered;
+}
+
+/* Before the start it only says what kgc finds by itself. Later it is a switch of stacks. */
+EXPORT void GC_set_stackbottom(void *thread, const struct stack_base *base)
+{
+    (void)thread;
+    (void)base;
+    if (has_started())
+        unsupported("GC_set_stackbottom after the first allocation");
+}
+
+EXPORT __attribute__((noinline)) void *GC_clear_stack(void *argument)
+{
+    char unused[2048];
+    explicit_bzero(unused, sizeof unused);
+    return argument;
+}
