@@ -42,6 +42,15 @@ def test_stalls_agree_with_kgcs_histogram_to_the_nanosecond() -> None:
     assert re.search(rf"collector +stall +{result['count']} ", result.report)
 
 
+def test_a_touch_of_a_page_that_is_being_relocated_is_the_collectors() -> None:
+    result = trace("page_wait")
+    if not result["relocates"]:
+        raise Skipped("the kernel refuses userfaultfd")
+    collector_ns(result, "page wait", result["user"])
+    phases = [event["ph"] for event in result.events if event["name"] == "page hold"]
+    assert phases.count("b") == phases.count("e") > 0
+
+
 def test_a_kernel_lock_that_kgc_holds_is_the_collectors() -> None:
     result = trace("kernel_lock")
     if result["sleeps"] < 10:
