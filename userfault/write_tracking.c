@@ -32,13 +32,14 @@ struct page_scan {
 static int faults = -1;
 static int pagemap = -1;
 static struct uffdio_range tracked;
+static const char *refused_step;
+static int refusal;
 
+/* It is reported later: this may be in the pause, and strerror can take locks and allocate. */
 static bool refused(const char *step)
 {
-    assist_note(
-        WRITE_TRACKING, false,
-        "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that allows it.",
-        "%s failed: %s", step, strerror(errno));
+    refused_step = step;
+    refusal = errno;
     return false;
 }
 
@@ -52,9 +53,10 @@ static bool open_descriptors(void)
     uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
     if (ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) != 0)
         return refused("asking for asynchronous write-protection");
-    pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+    /* /proc/self shows no memory once the main thread has exited. */
+    pagemap = open("/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
     if (pagemap < 0)
-        return refused("opening /proc/self/pagemap");
+        return refused("opening /proc/thread-self/pagemap");
     if (assist_is_in_use(MODULE)) {
         assist_note(WRITE_TRACKING, false, "Set module=off.",
                     "the module's view of fixed objects cannot be protected");
@@ -122,4 +124,10 @@ void write_tracking_end(void)
     os_close_file(pagemap);
     faults = pagemap = -1;
     tracked.len = 0;
+    if (refused_step)
+        assist_note(WRITE_TRACKING, false,
+                    "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that "
+                    "allows it.",
+                    "%s failed: %s", refused_step, strerror(refusal));
+    refused_step = NULL;
 }

@@ -1,5 +1,7 @@
 #include "os/fork_gate.h"
 
+#include "os/callout.h"
+
 #include <pthread.h>
 
 static pthread_rwlock_t gate = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
@@ -10,15 +12,18 @@ bool fork_gate_is_entered(void)
     return is_at_gate;
 }
 
+/* A callback needs no gate, since fork waits for its cycle. And that cycle may have shut it. */
 void fork_gate_enter(void)
 {
     is_at_gate = true;
-    pthread_rwlock_rdlock(&gate);
+    if (!current_callout)
+        pthread_rwlock_rdlock(&gate);
 }
 
 void fork_gate_leave(void)
 {
-    pthread_rwlock_unlock(&gate);
+    if (!current_callout)
+        pthread_rwlock_unlock(&gate);
     is_at_gate = false;
 }
 

@@ -133,8 +133,12 @@ static size_t idle_cycle_point(void)
 static void refuse_demands(void)
 {
     throttle_set_limits(SIZE_MAX, SIZE_MAX);
-    for (enum demand demand = 0; demand < DEMANDS; demand++)
-        serve(demand, load_ordered(&collector.demanded[demand]));
+    for (enum demand demand = 0; demand < DEMANDS; demand++) {
+        uint64_t number = load_ordered(&collector.demanded[demand]);
+        /* Or it could refuse one that was made after cycles were enabled again. */
+        if (load_ordered(&collector.disablings))
+            serve(demand, number);
+    }
 }
 
 /* Returns true if the program has gone idle, and false if a cycle is due or wanted, or it is to

@@ -12,6 +12,9 @@
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
 
+/* After this, a freeze takes it that a silent thread is waiting for a frozen one. */
+#define PATIENCE_WITH_FREEZE (50 * MILLISECOND)
+
 /* About five seconds. They are counted and not timed, since a debugger may stop the process. */
 enum { URGINGS_BEFORE_WARNING = 400 };
 
@@ -151,7 +154,13 @@ static void gather_roots(struct request request)
     stack_roots_name_owner(&round_state.roots, OWNED_BY_PINS, NULL);
 }
 
-void handshake_finish(void)
+static void let_handlers_return(void)
+{
+    fetch_add(&request_board.thaws, 1);
+    event_signal(&request_board.world_resumed);
+}
+
+static void finish_round(uint64_t patience_with_freeze)
 {
     uint64_t since = now_ns();
     uint64_t patience = PATIENCE;
@@ -162,6 +171,8 @@ void handshake_finish(void)
         urging = waited > patience ? SEND_SIGNAL : WAIT;
         if (urging != SEND_SIGNAL)
             continue;
+        if (waited > patience_with_freeze)
+            let_handlers_return();
         patience = waited + min_size(waited, 10 * MILLISECOND);
         if (++urgings == URGINGS_BEFORE_WARNING)
             urging = COMPLAIN;
@@ -169,6 +180,11 @@ void handshake_finish(void)
     struct request request = current_request();
     if (request.duties & HAND_IN_ROOTS)
         gather_roots(request);
+}
+
+void handshake_finish(void)
+{
+    finish_round(NEVER);
 }
 
 void handshake(struct request request)
@@ -198,15 +214,25 @@ void resume_the_world(void)
     handshake_finish();
 }
 
-/* A stack that has not run since the marking before this one began was read at this one's start. */
+/* A stack that has not run since the marking before this one began was read at this one's start.
+ *
+ * A signal can freeze a thread inside malloc, whose lock another needs before it can answer. So a
+ * round that takes long lets the frozen threads go, and does not count. */
 void freeze_the_world(void)
 {
     round_state.stop_depth++;
-    struct request request = next_request();
-    request.stops = true;
-    request.freezes = true;
-    request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
-    handshake(request);
+    for (uint64_t patience = PATIENCE_WITH_FREEZE;; patience *= 2) {
+        uint64_t thaws = load_relaxed(&request_board.thaws);
+        struct request request = next_request();
+        request.stops = true;
+        request.freezes = true;
+        request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
+        handshake_begin(request);
+        finish_round(patience);
+        if (load_relaxed(&request_board.thaws) == thaws)
+            return;
+        let_handlers_return(); /* the last to answer are still in theirs */
+    }
 }
 
 void thaw_the_world(void)
@@ -215,8 +241,7 @@ void thaw_the_world(void)
     request.stops = --round_state.stop_depth > 0;
     request.freezes = false;
     handshake_begin(request);
-    fetch_add(&request_board.thaws, 1);
-    event_signal(&request_board.world_resumed);
+    let_handlers_return();
     handshake_finish();
 }
 
