@@ -40,6 +40,7 @@ include packaging/packaging.mk
 -include tests/tests.mk
 -include tests/hosts/hosts.mk
 -include tests/soak/soak.mk
+-include tests/plain/plain.mk
 -include mk/lint.mk
 -include mk/kmod.mk
 
