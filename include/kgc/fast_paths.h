@@ -103,6 +103,12 @@ __attribute__((constructor(101))) static void kgc_offer_header_(void)
 }
 #endif
 
+/* Without optimisation gcc warns of a large size here, in a branch that it does not take. */
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wstringop-overflow"
+#endif
+
 /* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
  * the limit is read sends us to the library. One that comes later counts the cell at the cursor
  * as allocated, and finds `object` in a register: an empty object that this thread holds. */
@@ -121,6 +127,8 @@ KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment
     __asm__ volatile("" : "+r"(object) : : "memory");
     return KGC_CAST_(void *, object);
 }
+
+#pragma GCC diagnostic pop
 
 KGC_INLINE_ void *kgc_new(const kgc_type *type)
 {

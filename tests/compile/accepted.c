@@ -84,3 +84,9 @@ long use_references(const node *constant)
     kgc_keep_alive(constant);
     return KGC_COMPARE_EXCHANGE(&next->next, NULL, fresh) ? KGC_LOAD(&next->leaves[0])->value : 0;
 }
+
+void *allocate_a_large_constant_size(void);
+void *allocate_a_large_constant_size(void)
+{
+    return kgc_new_bytes(9 << 20);
+}
