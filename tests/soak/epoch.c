@@ -67,10 +67,10 @@ static void *populate_heap(void *argument)
 static void *check_and_drop_populations(void *argument)
 {
     struct epoch *epoch = argument;
-    struct population *all[] = {&epoch->round.kept, &epoch->fixed, &epoch->spans};
+    struct population all[] = {epoch->round.kept, epoch->fixed, epoch->spans};
     for (size_t i = 0; i < LENGTH(all); i++) {
-        check_population(all[i]);
-        depopulate(all[i]);
+        check_population(&all[i]);
+        depopulate(&all[i]);
     }
     return NULL;
 }

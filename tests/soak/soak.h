@@ -50,9 +50,9 @@ struct worker {
     uint64_t random;
 };
 
-void *use_plain_objects(void *worker);
-void *send_visitors(void *worker);
-void *observe(void *worker);
+void *use_plain_objects(void *argument);
+void *send_visitors(void *argument);
+void *observe(void *argument);
 /* Forks, and waits for the child. It audits the graph too if `is_graph_still`. */
 void fork_and_check(const struct round *round, bool is_graph_still, uint64_t *random);
 extern atomic_size_t children_checked;
