@@ -36,7 +36,7 @@ static const char *reason_not_to_copy(void)
 {
     if (is_heapless())
         return "its parent had none";
-    if (current_callout || load_relaxed(&kgc_self_.busy) || fork_gate_is_entered())
+    if (current_callout || load_relaxed(&kgc_self_.busy) || is_in_fork_hazard())
         return interrupted;
     if (has_started() && settings.fork == FORK_EXEC_ONLY)
         return "the option fork=exec_only is set";

@@ -156,7 +156,10 @@ void *kgc_resize(void *object, size_t count)
     enum space space = span_of(resizing.object)->breed.space;
     bool remaps = space == MOVABLE && resizing.kept >= SMALLEST_REMAPPED &&
                   assist_is_in_use(REMAP) && shape_size(resizing.after) <= settings.max_heap;
-    void *resized = leave_with(remaps ? remap(self, &resizing) : 0);
+    fork_hazard_begin();
+    uintptr_t remapped = remaps ? remap(self, &resizing) : 0;
+    fork_hazard_end();
+    void *resized = leave_with(remapped);
     if (!resized &&
         (resized = allocate_object(resizing.after, space, alignment_of(resizing.object, shape))))
         copy_contents(&resizing, (uintptr_t)resized);

@@ -18,6 +18,7 @@
 #include "observe/logbook.h"
 #include "os/callout.h"
 #include "os/descriptors.h"
+#include "os/fork_gate.h"
 #include "os/headroom.h"
 #include "os/report.h"
 #include "os/state.h"
@@ -144,6 +145,7 @@ int begin_change(void)
         fatal("a forked child used kgc, but has no heap: %s", heapless_because);
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    fork_hazard_begin();
     pthread_rwlock_wrlock(&start_lock);
     return cancel_state;
 }
@@ -151,6 +153,7 @@ int begin_change(void)
 void end_change(int cancel_state)
 {
     pthread_rwlock_unlock(&start_lock);
+    fork_hazard_end();
     pthread_setcancelstate(cancel_state, NULL);
 }
 

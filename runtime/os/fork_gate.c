@@ -5,17 +5,27 @@
 #include <pthread.h>
 
 static pthread_rwlock_t gate = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-static THREAD_LOCAL volatile bool is_at_gate; /* read by this thread's signal handlers */
+static THREAD_LOCAL volatile unsigned hazards; /* read by this thread's signal handlers */
 
-bool fork_gate_is_entered(void)
+void fork_hazard_begin(void)
 {
-    return is_at_gate;
+    hazards++;
+}
+
+void fork_hazard_end(void)
+{
+    hazards--;
+}
+
+bool is_in_fork_hazard(void)
+{
+    return hazards;
 }
 
 /* A callback needs no gate, since fork waits for its cycle. And that cycle may have shut it. */
 void fork_gate_enter(void)
 {
-    is_at_gate = true;
+    fork_hazard_begin();
     if (!current_callout)
         pthread_rwlock_rdlock(&gate);
 }
@@ -24,15 +34,17 @@ void fork_gate_leave(void)
 {
     if (!current_callout)
         pthread_rwlock_unlock(&gate);
-    is_at_gate = false;
+    fork_hazard_end();
 }
 
 void fork_gate_shut(void)
 {
+    fork_hazard_begin();
     pthread_rwlock_wrlock(&gate);
 }
 
 void fork_gate_after_fork(void)
 {
+    hazards = 0;
     gate = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
 }

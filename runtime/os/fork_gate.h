@@ -7,12 +7,17 @@
 #include "os/base.h"
 
 void fork_gate_enter(void);
-/* Whether this thread is doing such work, or waiting to. */
-bool fork_gate_is_entered(void);
 /* Also undoes fork_gate_shut. */
 void fork_gate_leave(void);
 /* Waits until no such work is going on, and holds off more. */
 void fork_gate_shut(void);
 void fork_gate_after_fork(void);
+
+/* Between these two, a signal handler that forks on this thread cannot have the heap copied: the
+ * thread holds what fork waits for, or blocks that the child would take for abandoned. They nest,
+ * and are needed only where the busy flag may be clear. The gate's calls imply them. */
+void fork_hazard_begin(void);
+void fork_hazard_end(void);
+bool is_in_fork_hazard(void);
 
 #endif

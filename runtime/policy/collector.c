@@ -4,6 +4,7 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
+#include "os/fork_gate.h"
 #include "os/wait.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
@@ -276,6 +277,7 @@ void collector_note_external(void)
 
 void collector_pause(void)
 {
+    fork_hazard_begin();
     pthread_mutex_lock(&collector.pause_turn);
     if (settings.collect == COLLECT_NEVER)
         return;
@@ -289,6 +291,7 @@ void collector_resume(void)
     store_ordered(&collector.pause, AT_WORK);
     event_signal(&collector.called);
     pthread_mutex_unlock(&collector.pause_turn);
+    fork_hazard_end();
 }
 
 void collector_run_errand(void (*errand)(void *argument), void *argument)

@@ -160,7 +160,7 @@ static bool should_give_up(struct need *need)
     return gives_up;
 }
 
-static uintptr_t supply(struct need *need)
+static uintptr_t find_memory(struct need *need)
 {
     if (need->blocks * BLOCK > usable_bytes() ||
         (unlikely(pacer_is_thrashing()) && should_give_up(need)))
@@ -174,6 +174,14 @@ static uintptr_t supply(struct need *need)
     found = gate_is_open && need->blocks > BLOCKS_PER_CHUNK ? attempt_for_large_object(need)
                                                             : attempt_behind_gate(need, true);
     delay_record(KGC_DELAY_STALL, since);
+    return found;
+}
+
+static uintptr_t supply(struct need *need)
+{
+    fork_hazard_begin();
+    uintptr_t found = find_memory(need);
+    fork_hazard_end();
     return found;
 }
 

@@ -75,8 +75,7 @@ Test(longjmp, can_leave_a_handler_that_interrupted_a_blocking_call)
 {
     static char stack[128 * KIB];
     start_kgc(HEAP);
-    sigaction(SIGUSR1, &(struct sigaction){.sa_handler = jump_from_handler, .sa_flags = SA_ONSTACK},
-              NULL);
+    set_handler(SIGUSR1, jump_from_handler);
     escape_from(block_and_raise);
     sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
     escape_from(block_and_raise);
@@ -91,7 +90,7 @@ static void raise_kgcs_signal(void)
 
 Test(longjmp, can_leave_a_handler_that_kgc_passed_its_signal_to)
 {
-    signal(SIGURG, jump_from_handler);
+    set_handler(SIGURG, jump_from_handler);
     start_kgc(HEAP);
     for (int i = 0; i < 2; i++)
         escape_from(raise_kgcs_signal);

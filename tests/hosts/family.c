@@ -2,6 +2,7 @@
 
 #include "support/kernel.h"
 
+#include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -115,6 +116,12 @@ void require_success_of(pid_t child)
     int status = -1;
     REQUIRE(child > 0 && TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) == child);
     REQUIRE(status == 0, "Status %#x", status);
+}
+
+void set_handler(int number, void (*handler)(int))
+{
+    struct sigaction action = {.sa_handler = handler, .sa_flags = SA_RESTART | SA_ONSTACK};
+    REQUIRE(sigaction(number, &action, NULL) == 0);
 }
 
 static void *collect(void *unused)

@@ -21,6 +21,8 @@ void fork_with_merged_pages(void);
 void require_heapless_child(const char *reason);
 void require_success_of(pid_t child);
 
+/* A handler with SA_RESTART and SA_ONSTACK. */
+void set_handler(int number, void (*handler)(int));
 /* Waits for major cycles without a word to kgc, so they can end only if a signal is answered. */
 void stay_silent_through_cycles(void);
 

@@ -171,16 +171,21 @@ static void interrupt_target(void)
     sleep_ms(1);
 }
 
-/* The loop spends its time on zeroing, which fork would wait for, and never in malloc. */
+/* The loops spend their time on work that fork would wait for, and never in malloc. */
 Test(fork_from, a_signal_handler_that_interrupted_kgc_does_not_deadlock)
 {
-    signal(SIGUSR1, count_only);
+    set_handler(SIGUSR1, count_only);
     target = pthread_self();
     start_crowd(1, interrupt_target);
-    signal(SIGUSR1, fork_in_handler);
-    while (forks < 20)
+    set_handler(SIGUSR1, fork_in_handler);
+    while (forks < 15)
         REQUIRE(kgc_new_bytes(4 * MIB));
-    signal(SIGUSR1, count_only);
+    while (forks < 30) {
+        kgc_request_cycle(KGC_CYCLE_MAJOR);
+        kgc_disable_cycles();
+        kgc_enable_cycles();
+    }
+    set_handler(SIGUSR1, count_only);
     stop_crowd();
     check_heirlooms();
 }
@@ -218,7 +223,7 @@ Test(fork_from, a_signal_handler_that_interrupted_fork)
 {
     if (strverscmp(gnu_get_libc_version(), "2.36") < 0)
         cr_skip_test("this glibc holds a lock while it runs fork handlers");
-    signal(SIGUSR1, fork_in_handler);
+    set_handler(SIGUSR1, fork_in_handler);
     early_prepare = interrupt_once;
     fork_and_check();
     cr_assert_eq(forks, 1);

@@ -61,7 +61,7 @@ static void require_calls_on_raising(int of_first, int of_second)
 
 static void start_after_first(void)
 {
-    signal(SIGURG, first);
+    set_handler(SIGURG, first);
     start_kgc(HEAP);
     REQUIRE(kgc_thread_attach() == 0);
 }
@@ -102,9 +102,9 @@ Test(handlers, one_that_the_host_has_taken_off_again_is_not_called)
 Test(handlers, cycles_go_on_after_the_host_resets_or_ignores_the_signal)
 {
     start_after_first();
-    signal(SIGURG, SIG_DFL);
+    set_handler(SIGURG, SIG_DFL);
     require_calls_on_raising(0, 0);
-    signal(SIGURG, SIG_IGN);
+    set_handler(SIGURG, SIG_IGN);
     require_calls_on_raising(0, 0);
 }
 
@@ -113,7 +113,8 @@ Test(handlers, shutting_down_puts_the_hosts_back)
     start_after_first();
     stay_silent_through_cycles();
     cr_assert_eq(kgc_shutdown(), 0);
-    cr_assert_eq(signal(SIGURG, first), first);
+    cr_assert_eq(signal(SIGURG, SIG_DFL), first);
+    set_handler(SIGURG, first);
     start_kgc(HEAP);
     require_calls_on_raising(1, 0);
 }

@@ -48,19 +48,13 @@ static void handle(int number)
     hold_list_during(number == SIGUSR1 ? raise_inner : wait_in_handler);
 }
 
-static void handle_on_signal_stack(int number, void (*handler)(int))
-{
-    REQUIRE(sigaction(number, &(struct sigaction){.sa_handler = handler, .sa_flags = SA_ONSTACK},
-                      NULL) == 0);
-}
-
 static void wait_in_each_way_on(void *memory)
 {
     void (*const ways[])(void) = {stay_silent_through_cycles, wait_in_blocking_call,
                                   wait_by_collecting};
     REQUIRE(sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = STACK}, NULL) == 0);
-    handle_on_signal_stack(SIGUSR1, handle);
-    handle_on_signal_stack(SIGUSR2, handle);
+    set_handler(SIGUSR1, handle);
+    set_handler(SIGUSR2, handle);
     for (size_t i = 0; i < LENGTH(ways); i++) {
         wait_in_handler = ways[i];
         hold_list_during(raise_outer);
@@ -98,7 +92,7 @@ static void ignore(int number)
 Test(signal_stacks, kgcs_handler_runs_on_one_if_the_hosts_did)
 {
     struct sigaction action;
-    handle_on_signal_stack(SIGURG, ignore);
+    set_handler(SIGURG, ignore);
     start_kgc("max_heap=32m, " HOSTILE);
     cr_assert(sigaction(SIGURG, NULL, &action) == 0 && (action.sa_flags & SA_ONSTACK));
     cr_assert_eq(sigaltstack(&(stack_t){.ss_sp = static_stack, .ss_size = STACK}, NULL), 0);
