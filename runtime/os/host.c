@@ -10,6 +10,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* /proc/self shows no mounts and no mappings once the main thread has ended. */
+static const char own_folder[] = "/proc/thread-self";
+
 static FILE *open_in(const char *folder, const char *name)
 {
     char path[PATH_MAX];
@@ -133,7 +136,7 @@ void host_apply_cgroups(struct host *host, const char *process)
 
 static size_t mappings_in_use(void)
 {
-    FILE *maps = open_in("/proc/self", "maps");
+    FILE *maps = open_in(own_folder, "maps");
     size_t lines = 0;
     for (int c = 0; maps && (c = getc_unlocked(maps)) != EOF;)
         lines += c == '\n';
@@ -154,6 +157,6 @@ struct host host_measure(void)
         host.mappings = 65530; /* the kernel's default */
     host.mappings = excess(host.mappings, mappings_in_use());
     headroom_forget_groups();
-    host_apply_cgroups(&host, "/proc/self");
+    host_apply_cgroups(&host, own_folder);
     return host;
 }

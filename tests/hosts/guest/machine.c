@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define LIMIT (48 * MIB)
@@ -59,6 +60,27 @@ Test(cgroup, sets_the_default_heap_which_can_be_filled)
     start_kgc(NULL);
     cr_assert_eq(stats_now().max_heap_bytes, LIMIT / 4 * 3);
     require_null_after(LIMIT / 2);
+}
+
+static void *start_after_main(void *unused)
+{
+    (void)unused;
+    AWAIT(access("/proc/self/cwd/.", F_OK) != 0);
+    start_kgc(NULL);
+    _exit(stats_now().max_heap_bytes != LIMIT / 4 * 3);
+}
+
+/* Not with pthread_exit, which would unwind through Criterion. */
+static void end_main_thread(const void *unused)
+{
+    (void)unused;
+    start_thread(start_after_main, NULL);
+    syscall(SYS_exit, 0);
+}
+
+Test(cgroup, is_found_after_the_main_thread_has_ended)
+{
+    pass_in_child(end_main_thread, NULL, "child");
 }
 
 Test(cgroup, gives_null_to_several_threads_although_max_heap_is_over_the_limit)
