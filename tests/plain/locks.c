@@ -63,6 +63,39 @@ TestBothWays(locks, that_a_stopped_thread_holds_may_be_needed_by_one_that_has_ye
     check_victim(victim);
 }
 
+static _Thread_local bool lingers_in_realloc;
+
+void *__real_realloc(void *memory, size_t size);
+void *__wrap_realloc(void *memory, size_t size);
+
+void *__wrap_realloc(void *memory, size_t size)
+{
+    if (lingers_in_realloc) {
+        is_waiting = true;
+        sleep_ms(20);
+    }
+    return __real_realloc(memory, size);
+}
+
+static void *add_roots_slowly(void *unused)
+{
+    AWAIT(is_cued);
+    lingers_in_realloc = true;
+    new_plain_roots(1);
+    return unused;
+}
+
+TestBothWays(locks, of_kgc_are_let_go_before_their_threads_are_stopped)
+{
+    start_plain("");
+    void *victim = new_victim();
+    pthread_t adder = start_thread(add_roots_slowly, NULL);
+    add_callback(KGC_EVENT_PAUSE_START, cue_waiter, NULL);
+    kgc_collect();
+    join_thread(adder);
+    check_victim(victim);
+}
+
 static void read_everything(const kgc_cycle *cycle, void *count)
 {
     (void)cycle;

@@ -1,5 +1,8 @@
 /* Who has the pause, what happens in it, and what runs outside it. */
 #include "common.h"
+#include "support/process.h"
+
+#include <unistd.h>
 
 static atomic_uint pauses;
 static atomic_bool is_in_pause;
@@ -183,6 +186,33 @@ TestBothWays(pause, holds_the_tracing_only_if_it_must)
     kgc_collect();
     end_runners();
     cr_assert_eq(tracings, 1);
+}
+
+static void *outlive(void *first)
+{
+    join_thread(*(pthread_t *)first);
+    root = new_plain_roots(1);
+    start_runners();
+    run_apart(make_chain);
+    kgc_collect();
+    REQUIRE(tracings == 1 && uses_assist("write_tracking"));
+    _exit(0);
+}
+
+static void exit_first_thread(const void *unused)
+{
+    static pthread_t first;
+    (void)unused;
+    first = pthread_self();
+    start_thread(outlive, &first);
+    pthread_exit(NULL);
+}
+
+Test(pause, does_not_take_over_the_tracing_when_the_main_thread_has_exited)
+{
+    is_tracking = true;
+    start("");
+    pass_in_child(exit_first_thread, NULL, "the child");
 }
 
 static void count_minor(const kgc_cycle *cycle, void *count)

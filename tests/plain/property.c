@@ -3,8 +3,8 @@
  */
 #include "common.h"
 
-enum { THREADS = 4, SLOTS = 256, LOCALS = 4, CHILDREN = 3, LARGEST_TREE = 64, TEXT_SIZE = 24 };
-enum { LEAST_CYCLES = 30, LEAST_STEPS = 20000, ALLOWANCE = 100 };
+enum { THREADS = 4, SLOTS = 256, LOCALS = 64, CHILDREN = 3, LARGEST_TREE = 64, TEXT_SIZE = 24 };
+enum { LEAST_CYCLES = 15, LEAST_STEPS = 20000, ALLOWANCE = 100 };
 
 /* A plain node's children follow it, at the end of its object. */
 struct node {
@@ -17,15 +17,17 @@ struct node {
 KGC_DEFINE_TYPE(node_type, struct node, refs, movable_text);
 
 static void *static_slots[SLOTS];
+/* It is not static data, so that only the slow object keeps the holders. */
 static struct {
     void **plain_roots;
     kgc_ref *roots;
-    void **holders; /* of a plain object and of fixed references */
+    void **plain_holder;
+    kgc_ref *typed_holder;
     atomic_size_t nodes;
     atomic_size_t steps;
     atomic_int allowance; /* of new nodes, or a slow cycle would make the next one slower */
     atomic_bool is_over;
-} world;
+} * world;
 
 static struct node *new_node(uint64_t *random)
 {
@@ -44,8 +46,8 @@ static struct node *new_node(uint64_t *random)
     } else {
         kgc_store(&node->movable_text, new_patterned(TEXT_SIZE, name));
     }
-    world.nodes++;
-    world.allowance--;
+    world->nodes++;
+    world->allowance--;
     return node;
 }
 
@@ -87,17 +89,17 @@ static void take_apart(struct node *tree)
     for (size_t i = 0; i < CHILDREN; i++)
         take_apart(swap_child(tree, i, NULL));
     REQUIRE(tree->nodes == 1, "A child was lost");
-    world.nodes--;
+    world->nodes--;
 }
 
 enum { SHARED_PLACES = 5 };
 
 static struct node *swap_shared(size_t place, size_t slot, struct node *node)
 {
-    void **words[] = {static_slots, world.plain_roots, world.holders[0]};
+    void **words[] = {static_slots, world->plain_roots, world->plain_holder};
     if (place < LENGTH(words))
         return swap_word(&words[place][slot], node);
-    kgc_ref *refs = place == LENGTH(words) ? world.roots : world.holders[1];
+    kgc_ref *refs = place == LENGTH(words) ? world->roots : world->typed_holder;
     return checked(kgc_exchange(&refs[slot], node));
 }
 
@@ -119,10 +121,10 @@ static void step(struct node **locals, uint64_t *random)
         if (parent && parent != *local && parent->nodes + nodes_in(*local) <= LARGEST_TREE)
             *local = swap_child(parent, random_below(random, CHILDREN), *local);
     } else if (choice < 970) {
-        if (!*local && world.allowance > 0)
+        if (!*local && world->allowance > 0)
             *local = new_node(random);
     } else if (choice < 996) {
-        if (world.allowance > 0) {
+        if (world->allowance > 0) {
             take_apart(checked(*local));
             *local = NULL;
         }
@@ -142,13 +144,13 @@ static void *live_briefly(void *random)
         step(locals, random);
     for (size_t i = 0; i < LOCALS; i++)
         take_apart(checked(locals[i]));
-    world.steps += steps;
+    world->steps += steps;
     return NULL;
 }
 
 static void *start_generations(void *random)
 {
-    while (!world.is_over)
+    while (!world->is_over)
         run_in_thread(live_briefly, random);
     return NULL;
 }
@@ -157,7 +159,28 @@ static void allow_nodes(const kgc_cycle *cycle, void *unused)
 {
     (void)cycle;
     (void)unused;
-    world.allowance = ALLOWANCE;
+    world->allowance = ALLOWANCE;
+}
+
+/* These two let threads take white trees before tracing, and put them back after the last pass. */
+static void trace_slowly(const void *object, kgc_tracer *tracer)
+{
+    sleep_ms(1);
+    kgc_trace_slots(tracer, object, 2);
+}
+
+static void dawdle(const kgc_cycle *cycle, void *unused)
+{
+    (void)cycle;
+    nap(unused);
+}
+
+static void make_holders(void)
+{
+    kgc_layout layout = {.name = "slow", .size = 2 * sizeof(kgc_ref), .trace = trace_slowly};
+    kgc_ref *slow = *new_plain_roots(1) = kgc_new_fixed(kgc_make_type(&layout, sizeof layout));
+    kgc_store(&slow[0], world->plain_holder = new_plain(SLOTS * sizeof(void *)));
+    kgc_store(&slow[1], world->typed_holder = kgc_new_fixed_refs(SLOTS));
 }
 
 static void run(const char *options)
@@ -166,12 +189,12 @@ static void run(const char *options)
     uint64_t seed = choose_seed(options);
     const char *seconds = getenv("KGC_TEST_SECONDS");
     double end = seconds_now() + (seconds ? strtod(seconds, NULL) : 0);
-    REQUIRE(kgc_scan_static_data(true) == 0);
-    world.plain_roots = new_plain_roots(SLOTS);
-    world.roots = new_roots(SLOTS);
-    world.holders = new_plain_roots(2);
-    world.holders[0] = new_plain(SLOTS * sizeof(void *));
-    world.holders[1] = kgc_new_fixed_refs(SLOTS);
+    world = calloc(1, sizeof *world);
+    REQUIRE(world && kgc_scan_static_data(true) == 0);
+    world->plain_roots = new_plain_roots(SLOTS);
+    world->roots = new_roots(SLOTS);
+    run_apart(make_holders);
+    add_callback(KGC_EVENT_PAUSE_START, dawdle, NULL);
     add_callback(KGC_EVENT_MARKING, allow_nodes, NULL);
     pthread_t threads[THREADS];
     uint64_t randoms[THREADS];
@@ -180,14 +203,14 @@ static void run(const char *options)
         threads[i] = start_thread(start_generations, &randoms[i]);
     }
     uint64_t cycles = cycles_so_far() + LEAST_CYCLES;
-    while (seconds_now() < end || cycles_so_far() < cycles || world.steps < LEAST_STEPS)
+    while (seconds_now() < end || cycles_so_far() < cycles || world->steps < LEAST_STEPS)
         kgc_call_blocking(nap, NULL);
-    world.is_over = true;
+    world->is_over = true;
     for (size_t i = 0; i < THREADS; i++)
         join_thread(threads[i]);
     for (size_t i = 0; i < (size_t)SHARED_PLACES * SLOTS; i++)
         take_apart(swap_shared(i / SLOTS, i % SLOTS, NULL));
-    cr_assert_eq(world.nodes, 0);
+    cr_assert_eq(world->nodes, 0);
 }
 
 TestBothWays(property, holds_under_stress_and_verify)
