@@ -156,11 +156,6 @@ static void shade_plain_roots(void *context, struct range range)
     scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
 }
 
-bool marking_watch_plain(enum cycle_kind kind)
-{
-    return plain_pages_watch(&traces[kind]);
-}
-
 size_t marking_revisit_plain(enum cycle_kind kind)
 {
     struct trace *trace = &traces[kind];

@@ -17,9 +17,6 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption);
 /* Goes on until neither tracing, the ephemerons nor the constraints find more, and returns true, or
  * until it should yield. The threads may still have white objects. */
 bool marking_exhaust(enum cycle_kind kind, const struct schedule *schedule);
-/* With plain objects, this follows marking_begin. It returns whether tracing may run beside the
- * program. */
-bool marking_watch_plain(enum cycle_kind kind);
 /* Shades the plain roots, and the stacks too if the world is frozen, and pushes the plain memory
  * that has changed. Returns the size of that. The last call, and marking_continue, need it frozen.
  */

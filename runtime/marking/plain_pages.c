@@ -2,13 +2,14 @@
 
 #include "assists/write_tracking.h"
 #include "heap/chunks.h"
+#include "heap/object.h"
 #include "heap/span_lists.h"
 #include "os/memory.h"
 #include "threads/request.h"
 
 static struct {
-    enum { UNTRACKED, TRACKED, TRACKING_FAILED } state;
-    const struct span *latest_retired;
+    bool is_sound; /* every write to a watched page will be reported */
+    bool has_watched;
     struct mark_stack *stack;
     size_t pushed_bytes;
 } watch;
@@ -28,112 +29,126 @@ static bool is_watched(uintptr_t address)
     return block_has(block_of(address), BLOCK_WATCHED);
 }
 
-static void push_range(void *unused, uintptr_t from, uintptr_t to)
+static void push_range(uintptr_t from, uintptr_t to)
+{
+    watch.pushed_bytes += to - from;
+    for (; from < to; from += PLAIN_PIECE)
+        scan_push_piece(watch.stack, from);
+}
+
+static void push_watched(void *unused, uintptr_t from, uintptr_t to)
 {
     (void)unused;
-    for (; from < to; from += PLAIN_PIECE) {
-        if (is_watched(from)) {
-            scan_push_piece(watch.stack, from);
-            watch.pushed_bytes += PLAIN_PIECE;
-        }
+    for (uintptr_t end = 0; from < to; from = end) {
+        end = min_size(round_up(from + 1, BLOCK), to);
+        if (is_watched(from))
+            push_range(from, end);
     }
 }
 
-/* Its pages are pushed before they are protected, but scanned after. */
-static void watch_span(const struct span *span, bool pushes)
+static uintptr_t span_end(const struct span *span)
 {
-    if (span->breed.space != FIXED || span->breed.is_leaf)
-        return;
-    uint8_t *flags = &heap.block_flags[span_block(span)];
-    for (size_t i = 0; i < span->geometry.blocks; i++)
-        store_relaxed(&flags[i], (uint8_t)(flags[i] | BLOCK_WATCHED));
-    if (pushes)
-        push_range(NULL, span_start(span), span_start(span) + span->geometry.blocks * BLOCK);
+    return span_start(span) + span->geometry.blocks * BLOCK;
 }
 
-/* Blocks that are not watched stay open, or allocating in them would fault on every page. */
-static bool for_each_run(bool (*call)(uintptr_t start, size_t size))
+static bool may_hold_plain(const struct span *span)
 {
-    for (uintptr_t start = arena_start(), last = arena_end(), end = 0; start < last;
-         start = end + BLOCK) {
+    return span->breed.space == FIXED && !span->breed.is_leaf;
+}
+
+bool plain_pages_begin(void)
+{
+    watch.has_watched = false;
+    watch.is_sound =
+        os_page_size() <= BLOCK && write_tracking_begin(arena_start(), heap.arena_size);
+    return watch.is_sound;
+}
+
+/* Run by run, so that the blocks in between stay open. */
+static void push_and_protect_written(void)
+{
+    for (uintptr_t start = arena_start(), last = arena_end(), end = 0;
+         start < last && watch.is_sound; start = end + BLOCK) {
         for (end = start; end < last && is_watched(end);)
             end += BLOCK;
-        if (end > start && !call(start, end - start))
-            return false;
+        if (end > start)
+            watch.is_sound = write_tracking_scan(start, end - start, true, push_watched, NULL);
     }
-    return true;
 }
 
-/* A minor cycle scans every old plain object, since nothing tracks writes between cycles. */
-bool plain_pages_watch(struct trace *trace)
+static void push_written_for_pause(void)
 {
-    watch.stack = &trace->stacks[0];
-    watch.latest_retired = NULL;
+    if (watch.has_watched &&
+        !(watch.is_sound && write_tracking_scan(arena_start(), arena_end() - arena_start(), false,
+                                                push_watched, NULL)))
+        push_watched(NULL, arena_start(), arena_end());
+}
+
+static bool has_marked_objects(const struct span *span, enum cycle_kind kind)
+{
+    const uint64_t *old = bitmap_word(heap.old, span_start(span));
+    const uint64_t *white = bitmap_word(heap.white[kind], span_start(span));
+    for (size_t i = 0, words = span_bitmap_words(span); i < words; i++) {
+        if (load_relaxed(&old[i]) & ~white[i])
+            return true;
+    }
+    return false;
+}
+
+static void protect(struct range run)
+{
+    if (run.from < run.to && watch.is_sound)
+        watch.is_sound = write_tracking_protect(run.from, run.to - run.from);
+}
+
+/* They are pushed before they are protected, but scanned after. */
+static void watch_marked_spans(enum cycle_kind kind, bool protects)
+{
+    struct range run = {0};
     for (const struct span *span = span_adopted_from(block_of(arena_start())); span;
-         span = span_next_adopted(span))
-        watch_span(span, trace->rules.kind == MINOR);
-    bool is_tracked = os_page_size() <= BLOCK &&
-                      write_tracking_begin(arena_start(), heap.arena_size) &&
-                      for_each_run(write_tracking_protect);
-    watch.state = is_tracked ? TRACKED : UNTRACKED;
-    return is_tracked;
-}
-
-static bool push_and_protect_written(uintptr_t start, size_t size)
-{
-    return write_tracking_scan(start, size, true, push_range, NULL);
-}
-
-static bool protect_span_run(uintptr_t *start, uintptr_t *end, const struct span *span)
-{
-    uintptr_t from = span ? span_start(span) : 0;
-    uintptr_t to = span ? from + span->geometry.blocks * BLOCK : 0;
-    if (span && to == *start) {
-        *start = from;
-        return true;
+         span = span_next_adopted(span)) {
+        if (is_watched(span_start(span)) || !may_hold_plain(span) ||
+            !has_marked_objects(span, kind))
+            continue;
+        uint8_t *flags = &heap.block_flags[span_block(span)];
+        for (size_t i = 0; i < span->geometry.blocks; i++)
+            store_relaxed(&flags[i], (uint8_t)(flags[i] | BLOCK_WATCHED));
+        watch.has_watched = true;
+        push_range(span_start(span), span_end(span));
+        if (protects && run.to != span_start(span)) {
+            protect(run);
+            run.from = span_start(span);
+        }
+        run.to = protects ? span_end(span) : 0;
     }
-    bool is_protected = *start == *end || write_tracking_protect(*start, *end - *start);
-    *start = from;
-    *end = to;
-    return is_protected;
+    protect(run);
 }
 
-/* The pile has the latest on top, and blocks are taken lowest first, so neighbours come downwards.
- */
-static bool watch_retired_spans(bool protects)
+/* What was allocated in a watched span has been reported as written. */
+static void push_retired_spans(void)
 {
-    const struct span *first = spans_peek_retired(current_request().epoch);
-    bool is_protected = true;
-    uintptr_t start = 0;
-    uintptr_t end = 0;
-    for (const struct span *span = first; span != watch.latest_retired;
+    for (const struct span *span = spans_peek_retired(current_request().epoch); span;
          span = span_chain_next(span)) {
-        watch_span(span, true);
-        if (protects && is_watched(span_start(span)))
-            is_protected &= protect_span_run(&start, &end, span);
+        if (may_hold_plain(span) && !is_watched(span_start(span)))
+            push_range(span_start(span), span_end(span));
     }
-    watch.latest_retired = first;
-    return protect_span_run(&start, &end, NULL) && is_protected;
 }
 
 size_t plain_pages_push_changes(struct trace *trace, bool is_frozen)
 {
     watch.stack = &trace->stacks[0];
     watch.pushed_bytes = 0;
-    bool is_sound = true;
-    if (watch.state == TRACKED && is_frozen)
-        is_sound = write_tracking_scan(arena_start(), arena_end() - arena_start(), false,
-                                       push_range, NULL);
-    else if (watch.state == TRACKED)
-        is_sound = for_each_run(push_and_protect_written);
-    if (is_frozen && (!is_sound || watch.state == TRACKING_FAILED))
-        push_range(NULL, arena_start(), arena_end());
-    if (!watch_retired_spans(watch.state == TRACKED && !is_frozen) || !is_sound)
-        watch.state = TRACKING_FAILED;
+    if (is_frozen)
+        push_written_for_pause();
+    else
+        push_and_protect_written();
+    watch_marked_spans(trace->rules.kind, !is_frozen);
+    if (is_frozen)
+        push_retired_spans();
     return watch.pushed_bytes;
 }
 
-void plain_pages_unwatch(void)
+void plain_pages_end(void)
 {
     write_tracking_end();
     for (size_t block = block_of(arena_start()); block < chunks_end(FIXED_ARENA) * BLOCKS_PER_CHUNK;

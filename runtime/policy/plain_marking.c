@@ -54,13 +54,13 @@ static void finish_in_pause(void *argument)
 bool mark_with_pause(enum cycle_kind kind, const struct schedule *schedule,
                      bool (*end)(enum cycle_kind kind))
 {
-    if (marking_watch_plain(kind))
+    if (plain_pages_begin())
         trace_beside_program(kind, &(struct schedule){NULL, schedule->workers, schedule->notify});
     struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false};
     schedule->notify(kind, KGC_EVENT_PAUSE_START);
     uint64_t began_at = now_ns();
     with_libraries_fixed(finish_in_pause, &pause);
-    plain_pages_unwatch();
+    plain_pages_end();
     /* Pauses without rest would leave the program no time to wake. */
     if (settings.stress_collect)
         sleep_ns(now_ns() - began_at);
