@@ -1,9 +1,10 @@
 /* assists/write_tracking.h on asynchronous write-protection and PAGEMAP_SCAN. The kernel resolves
  * such a fault itself, in a system call too, so this needs no privilege. A range can belong to only
- * one userfaultfd, so this has its own, for one marking at a time. */
+ * one userfaultfd, so this has its own, and lets go when merging needs the range. */
 #include "assists/write_tracking.h"
 
 #include "assists/assist.h"
+#include "os/descriptors.h"
 #include "os/memory.h"
 
 #include <errno.h>
@@ -43,16 +44,23 @@ static bool refused(const char *step)
     return false;
 }
 
+static bool open_faults(void)
+{
+    unsigned stand_ins = standard_descriptors_hold();
+    faults = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    bool is_open = faults >= 0 || refused("the userfaultfd system call");
+    standard_descriptors_release(stand_ins);
+    if (!is_open)
+        return false;
+    uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
+    return ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) == 0 ||
+           refused("asking for asynchronous write-protection");
+}
+
 static bool open_descriptors(void)
 {
-    if (assist_wish(WRITE_TRACKING) == WISH_OFF)
+    if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()))
         return false;
-    faults = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
-    if (faults < 0)
-        return refused("the userfaultfd system call");
-    uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
-    if (ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) != 0)
-        return refused("asking for asynchronous write-protection");
     /* /proc/self shows no memory once the main thread has exited. */
     pagemap = open("/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
     if (pagemap < 0)
@@ -72,6 +80,7 @@ void write_tracking_probe(void)
 {
     open_descriptors();
     write_tracking_end();
+    write_tracking_close();
 }
 
 bool write_tracking_begin(uintptr_t start, size_t size)
@@ -115,19 +124,34 @@ bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
     return true;
 }
 
-/* Closing would unregister too, but leave each protected page a fault to take. */
+/* The range stays registered. Unregistering rewrites all its page-table entries, after which every
+ * page faults on its next write, protected or not. */
 void write_tracking_end(void)
+{
+    os_close_file(pagemap);
+    pagemap = -1;
+    if (!refused_step)
+        return;
+    write_tracking_let_go();
+    assist_note(WRITE_TRACKING, false,
+                "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that "
+                "allows it.",
+                "%s failed: %s", refused_step, strerror(refusal));
+    refused_step = NULL;
+}
+
+/* Closing would unregister too, unless a child that has yet to exec holds the descriptor. */
+void write_tracking_let_go(void)
 {
     if (tracked.len)
         ioctl(faults, UFFDIO_UNREGISTER, &tracked);
+    write_tracking_close();
+}
+
+void write_tracking_close(void)
+{
     os_close_file(faults);
     os_close_file(pagemap);
     faults = pagemap = -1;
     tracked.len = 0;
-    if (refused_step)
-        assist_note(WRITE_TRACKING, false,
-                    "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that "
-                    "allows it.",
-                    "%s failed: %s", refused_step, strerror(refusal));
-    refused_step = NULL;
 }

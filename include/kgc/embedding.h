@@ -221,9 +221,9 @@ KGC_API_ void kgc_enable_cycles(void);
  * counts it as allocation. Callbacks may call it. */
 KGC_API_ void kgc_add_external_bytes(ptrdiff_t bytes);
 
-/* Called by a thread whose allocation of `size` bytes is about to fail. It may use all of kgc, and
- * returns true to try again. Its own allocations fail without calling it. It may throw or
- * longjmp, but not switch stacks. NULL removes it. */
+/* Called by a thread whose allocation of `size` bytes, up to max_heap, is about to fail. It may use
+ * all of kgc, and returns true to try again. Its own allocations fail without calling it. It may
+ * throw or longjmp, but not switch stacks. NULL removes it. */
 KGC_API_ void kgc_set_out_of_memory_handler(bool (*handler)(size_t size, void *data), void *data);
 
 #ifdef __cplusplus

@@ -70,6 +70,7 @@ void close_assists(void)
     release_ring_close();
     module_remapper_close();
     guards_close();
+    write_tracking_close();
     headroom_hold_files(false);
 }
 

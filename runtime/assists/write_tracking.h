@@ -9,7 +9,7 @@
 void write_tracking_probe(void);
 
 /* Each of the next three returns false if the kernel refuses. Any page may then have been written
- * to. Nothing else may guard or hold pages of the range until write_tracking_end. */
+ * to. Nothing else may guard or hold pages of the range until write_tracking_let_go. */
 bool write_tracking_begin(uintptr_t start, size_t size);
 /* Pages count as written to until they are protected. */
 bool write_tracking_protect(uintptr_t start, size_t size);
@@ -18,5 +18,8 @@ bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
                          void (*visit)(void *context, uintptr_t from, uintptr_t to), void *context);
 /* It follows write_tracking_begin, even one that failed. */
 void write_tracking_end(void);
+void write_tracking_let_go(void);
+/* For shutting down, and for a forked child, which must leave its parent's range alone. */
+void write_tracking_close(void);
 
 #endif

@@ -1,6 +1,7 @@
 #include "merging/batch.h"
 
 #include "assists/assist.h"
+#include "assists/write_tracking.h"
 #include "heap/backing.h"
 #include "os/memory.h"
 #include "os/wait.h"
@@ -78,6 +79,7 @@ void batch_run(void)
 {
     if (!batch.count)
         return;
+    write_tracking_let_go();
     const struct remapper *remapper = fixed_remapper();
     for (size_t i = 0; i < batch.count; i++)
         prepare(&batch.remaps[i]);

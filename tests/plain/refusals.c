@@ -3,18 +3,21 @@
 
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 
 enum call { NO_CALL, USERFAULTFD, API, OPEN, REGISTER, PROTECT, SCAN, UNREGISTER, CALLS };
 
 static _Atomic enum call failing;
 static atomic_int uses_before_failure;
+static atomic_bool refuses_all_registering;
 static atomic_uint uses[CALLS];
 
 static bool fails(enum call call)
 {
     uses[call]++;
-    if (call == NO_CALL || call != failing || uses_before_failure-- != 0)
+    bool is_chosen = call != NO_CALL && call == failing && uses_before_failure-- == 0;
+    if (!is_chosen && !(call == REGISTER && refuses_all_registering))
         return false;
     errno = ENOMEM;
     return true;
@@ -92,8 +95,13 @@ static void check(void)
 /* Returns false if the cycle did not use the call that often. */
 static bool play_with_failure(enum call call, int use, enum moment moment, const char *name)
 {
-    set_scene(&(struct scene){make_holder, make_new_holder, put, check}, moment);
+    kgc_collect();
     REQUIRE(uses_assist("write_tracking"), "The next cycle did not try again");
+    /* The userfaultfd is kept until a refusal. */
+    refuses_all_registering = call == USERFAULTFD || call == API;
+    kgc_collect();
+    set_scene(&(struct scene){make_holder, make_new_holder, put, check}, moment);
+    refuses_all_registering = false;
     uses_before_failure = use;
     failing = call;
     play_scene(KGC_CYCLE_MAJOR);
@@ -101,8 +109,8 @@ static bool play_with_failure(enum call call, int use, enum moment moment, const
     if (uses_before_failure >= 0)
         return false;
     kgc_assist assist = assist_named("write_tracking");
-    REQUIRE(!name || (!assist.in_use && strstr(assist.detail, name) &&
-                      strstr(assist.detail, strerror(ENOMEM))),
+    REQUIRE(!assist.in_use && strstr(assist.detail, name) &&
+                strstr(assist.detail, strerror(ENOMEM)),
             "%s", assist.detail);
     return true;
 }
@@ -153,7 +161,20 @@ Test(refusals, to_scan_lose_nothing)
 
 Test(refusals, to_unregister_lose_nothing)
 {
-    fail_each_use(UNREGISTER, NULL);
+    is_tracking = true;
+    start_plain("merge=on, module=off");
+    need_assist("userfaultfd");
+    enum { KEPT = 2000, SIZE = 400 };
+    void **kept = new_plain_roots(KEPT);
+    uint64_t random = 1;
+    kgc_disable_cycles();
+    for (size_t i = 0; i < KEPT; i += !random_below(&random, 10))
+        fill_pattern(kept[i] = new_plain(SIZE), SIZE, i);
+    kgc_enable_cycles();
+    failing = UNREGISTER;
+    COLLECT_UNTIL(uses_before_failure < 0 && stats_now().added_mappings > 0);
+    for (size_t i = 0; i < KEPT; i++)
+        cr_assert(has_pattern(kept[i], SIZE, i));
 }
 
 static unsigned all_uses(void)
@@ -175,4 +196,24 @@ TestBothWays(tracking, makes_no_system_call_unless_it_is_on_and_needed)
     *new_plain_roots(1) = new_victim();
     kgc_collect();
     cr_assert_eq(all_uses() > before, is_tracking);
+}
+
+static long faults_in_making_garbage(size_t bytes)
+{
+    struct rusage before;
+    struct rusage after;
+    getrusage(RUSAGE_THREAD, &before);
+    for (size_t made = 0; made < bytes; made += 1000)
+        kgc_keep_alive(new_plain(1000));
+    getrusage(RUSAGE_THREAD, &after);
+    return after.ru_minflt - before.ru_minflt;
+}
+
+Test(tracking, leaves_the_pages_of_garbage_open)
+{
+    is_tracking = true;
+    start_plain("merge=off, min_heap=64m, release_delay=never");
+    long first = faults_in_making_garbage(8 * MIB);
+    run_cycle(KGC_CYCLE_MAJOR);
+    cr_assert_lt(faults_in_making_garbage(6 * MIB), first / 8);
 }
