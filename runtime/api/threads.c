@@ -22,8 +22,9 @@ void kgc_thread_detach(void)
 void *kgc_call_blocking(void *(*function)(void *), void *argument)
 {
     /* A thread that has not attached holds no pointers, and gets no signals. One that is blocked
-     * already must stay so afterwards. */
-    if (!own_mutator || status_of(own_mutator).state == BLOCKED)
+     * already must stay so afterwards, and a signal handler that interrupted kgc cannot enter it.
+     */
+    if (!own_mutator || load_relaxed(&kgc_self_.busy) || status_of(own_mutator).state == BLOCKED)
         return function(argument);
     return leave_with((uintptr_t)call_parked(enter(__func__), function, argument));
 }

@@ -12,9 +12,11 @@ const kgc_type plain_type = {.own_size_ = sizeof(kgc_type),
 
 PER_HEAP bool uses_plain_pointers;
 
-void visit_plain_words(struct range range,
-                       void (*visit)(void *context, uintptr_t word_address, uintptr_t object),
-                       void *context)
+/* Static data has gaps that AddressSanitizer forbids. */
+READS_RACILY void visit_plain_words(struct range range,
+                                    void (*visit)(void *context, uintptr_t word_address,
+                                                  uintptr_t object),
+                                    void *context)
 {
     for (uintptr_t at = round_up(range.from, sizeof at); at + sizeof at <= range.to;
          at += sizeof at) {

@@ -47,6 +47,7 @@ static void put_root(FILE *stream, const struct step *step)
     static const char *const names[] = {[FROM_REGISTERED_ROOT] = "the registered root at",
                                         [FROM_HANDLE] = "the handle",
                                         [FROM_FINALIZER] = "the queued finalizer",
+                                        [FROM_PLAIN_ROOT] = "the plain root at",
                                         [FROM_PIN] = "a pin",
                                         [FROM_FIBER] = "the stack of the fiber",
                                         [FROM_ASKER] = "the caller's own locals"};

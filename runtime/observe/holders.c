@@ -1,7 +1,9 @@
 #include "observe/holders.h"
 
+#include "heap/plain.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
+#include "marking/plain_roots.h"
 #include "threads/handshake.h"
 
 #include <stdlib.h>
@@ -44,6 +46,18 @@ static void note_words(void *context, const struct stack_roots *roots, enum root
         note_address(seeding, fresh.words[i]);
 }
 
+static void note_plain_word(void *context, uintptr_t at, uintptr_t object)
+{
+    struct seeding *seeding = context;
+    seeding->step = (struct step){.source = (void *)at, .origin = FROM_PLAIN_ROOT};
+    note_address(seeding, object);
+}
+
+static void note_plain_roots(void *seeding, struct range range)
+{
+    visit_plain_words(range, note_plain_word, seeding);
+}
+
 static void set_barrier(enum barrier barrier, unsigned duties)
 {
     struct request request = next_request();
@@ -58,6 +72,7 @@ static void take_stacks(struct seeding *seeding)
     stack_roots_tell_owners(note_words, seeding);
     set_barrier(BARRIER_LOG, HAND_IN_ROOTS | WAKE_DORMANT);
     stack_roots_tell_owners(NULL, NULL);
+    plain_roots_visit(note_plain_roots, seeding);
     seeding->search->lacks_memory |= handshake_roots()->is_incomplete;
     /* A stray word may name a cell that a thread is still filling. This round outlasts that. */
     handshake(next_request());

@@ -1,6 +1,7 @@
 #include "observe/search.h"
 
 #include "evacuation/copy.h"
+#include "heap/plain.h"
 #include "heap/ref.h"
 #include "heap/weak_types.h"
 #include "os/memory.h"
@@ -70,6 +71,14 @@ static void follow_from_scanned(void *search, kgc_ref *slot)
     follow(search, ((struct search *)search)->scanned, slot);
 }
 
+/* A stray word may name a dead object that awaits its sweep, whose fields dangle. */
+static void follow_plain_word(void *context, uintptr_t at, uintptr_t object)
+{
+    struct search *search = context;
+    if (!object_awaits_sweep(object))
+        search_reach(search, (struct step){object, (void *)at, search->scanned, FROM_OBJECT});
+}
+
 static void follow_value(struct search *search, size_t step)
 {
     follow(search, step, &((const kgc_ephemeron *)search->steps.all[step].object)->value);
@@ -124,6 +133,9 @@ bool search_run(struct search *search)
         struct shape shape = object_shape(object);
         if (shape.type == &ephemeron_type)
             scan_ephemeron(search, (const kgc_ephemeron *)object);
+        else if (shape.type == &plain_type)
+            visit_plain_words((struct range){object, object + shape.count}, follow_plain_word,
+                              search);
         else if (shape.type != &weak_type)
             object_visit(object, shape, WHOLE_OBJECT, follow_from_scanned, search);
     }

@@ -11,6 +11,7 @@ enum origin {
     FROM_HANDLE,
     FROM_FINALIZER,
     FROM_PIN,
+    FROM_PLAIN_ROOT,
     FROM_THREAD,
     FROM_FIBER,
     FROM_ASKER

@@ -200,3 +200,23 @@ TestBothWays(roots, are_forgotten_at_shutdown)
     cr_assert(!keeps_its_object((void *)root, KGC_CYCLE_MAJOR));
     cr_assert(!keeps_its_object((void *)&static_word, KGC_CYCLE_MAJOR));
 }
+
+static void *make_chain(void *slot)
+{
+    void **holder = new_plain(64);
+    holder[3] = (char *)new_plain(40) + 9;
+    *(void **)slot = holder;
+    return NULL;
+}
+
+Test(objects, are_explained_by_the_plain_words_that_keep_them)
+{
+    start_kgc(NULL);
+    void **slot = new_plain_roots(1);
+    run_in_thread(make_chain, slot);
+    char *explanation = NULL;
+    cr_assert_eq(kgc_why_alive(kgc_base_of((*(void ***)slot)[3]), &explanation), 1);
+    cr_assert(strstr(explanation, "plain root") && strstr(explanation, "offset 24"), "%s",
+              explanation);
+    free(explanation);
+}
