@@ -28,7 +28,7 @@ static void tell(int event)
     void (*function)(int) = LOAD(on_event);
     if (!function)
         return;
-    lock();
+    lock_unobtrusively();
     function(event);
     unlock();
 }
@@ -58,7 +58,7 @@ static void take_part(const kgc_cycle *cycle, void *event)
         tell(EVENT_START);
         break;
     case KGC_EVENT_PAUSE_START:
-        lock();
+        lock_unobtrusively();
         stage = PAUSE_BEGINS;
         break;
     case KGC_EVENT_MARKING:

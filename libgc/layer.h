@@ -56,6 +56,8 @@ void warn(const char *format, size_t argument);
 /* ---- lock.c ---- */
 
 void lock(void);
+/* For the collector's thread. */
+void lock_unobtrusively(void);
 void unlock(void);
 bool holds_lock(void);
 

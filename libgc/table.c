@@ -47,8 +47,11 @@ static bool rebuild(struct table *table)
         return false;
     for (void *entry = NULL; (entry = table_next(table, entry));)
         memcpy(probe(&new, key_of(entry)), entry, new.entry_size);
-    free(table->entries);
-    *table = new;
+    char *old = table->entries;
+    table->entries = new.entries;
+    table->capacity = new.capacity;
+    table->removed = 0;
+    free(old);
     return true;
 }
 

@@ -1,0 +1,174 @@
+/* Settings and statistics. The tests whose names start with kgc_ or aborts_ are for kgc alone. */
+#include "support.h"
+
+#include <dlfcn.h>
+#include <gc/gc_disclaim.h>
+#include <gc/gc_mark.h>
+#include <signal.h>
+#include <stdio.h>
+
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+static void expect_no_cycle(void)
+{
+    GC_word before = GC_get_gc_no();
+    for (int i = 0; i < 48; i++)
+        CHECK(GC_malloc_atomic(1 << 19));
+    CHECK(GC_get_gc_no() == before);
+}
+
+static int stop(void)
+{
+    return 1;
+}
+
+TEST(disabling_nests)
+{
+    new_token(0);
+    GC_disable();
+    GC_disable();
+    GC_enable();
+    GC_word before = GC_gc_no;
+    GC_gcollect();
+    expect_no_cycle();
+    CHECK(GC_is_disabled() && GC_gc_no == before);
+    GC_enable();
+    GC_gcollect();
+    CHECK(!GC_is_disabled() && GC_gc_no > before && !GC_try_to_collect(stop));
+}
+
+TEST(a_variable_disables_before_init)
+{
+    GC_dont_gc = 1;
+    CHECK(!GC_is_init_called());
+    GC_INIT();
+    CHECK(GC_is_init_called());
+    expect_no_cycle();
+    GC_dont_gc = 0;
+    churn(1);
+}
+
+TEST(collection_can_be_left_to_the_program)
+{
+    GC_set_disable_automatic_collection(1);
+    GC_word before = GC_get_gc_no();
+    expect_no_cycle();
+    GC_gcollect();
+    CHECK(GC_get_gc_no() > before);
+}
+
+TEST(statistics_follow_allocation)
+{
+    CHECK(GC_get_version() >> 8 == 0x802);
+    CHECK(GC_expand_hp(4 << 20) && GC_get_heap_size() >= 4 << 20);
+    GC_gcollect();
+    GC_disable();
+    size_t total = GC_get_total_bytes();
+    void *large = GC_malloc(6 << 20);
+    CHECK(GC_get_total_bytes() >= total + (6 << 20) && GC_get_bytes_since_gc() >= 6 << 20);
+    GC_word heap = 0, unused = 0;
+    GC_get_heap_usage_safe(&heap, &unused, NULL, NULL, NULL);
+    CHECK(heap >= unused + (6 << 20) && GC_get_memory_use() >= 6 << 20);
+    struct {
+        struct GC_prof_stats_s known;
+        GC_word unknown;
+    } stats;
+    CHECK(GC_get_prof_stats(&stats.known, sizeof stats) == sizeof stats.known);
+    CHECK(stats.unknown == (GC_word)-1 && stats.known.gc_no == GC_get_gc_no());
+    CHECK(stats.known.obtained_from_os_bytes >= heap);
+    GC_enable();
+    GC_gcollect();
+    CHECK(GC_get_bytes_since_gc() < 1 << 20);
+    GC_reachable_here(large);
+}
+
+static int starts, events[GC_EVENT_THREAD_UNSUSPENDED + 1];
+
+static void note_start(void)
+{
+    starts++;
+}
+
+static void note_event(GC_EventType event)
+{
+    events[event]++;
+}
+
+TEST(callbacks_hear_of_collections)
+{
+    GC_set_start_callback(note_start);
+    GC_set_on_collection_event(note_event);
+    GC_gcollect();
+    CHECK(starts && events[GC_EVENT_START] && events[GC_EVENT_END]);
+    CHECK(GC_get_start_callback() == note_start);
+}
+
+TEST(settings_are_shared_with_their_variables)
+{
+    GC_free_space_divisor = 7;
+    GC_set_max_retries(3);
+    GC_set_warn_proc(GC_ignore_warn_proc);
+    CHECK(GC_get_free_space_divisor() == 7 && GC_max_retries == 3);
+    CHECK(GC_get_warn_proc() == GC_ignore_warn_proc && GC_get_suspend_signal() == SIGPWR);
+}
+
+static int warnings;
+
+static void note_warning(char *format, GC_word argument)
+{
+    warnings += strstr(format, "GC_set_max_heap_size") && argument == 1 << 30;
+}
+
+TEST(kgc_warns_of_a_limit_that_comes_late)
+{
+    GC_set_warn_proc(note_warning);
+    new_token(0);
+    GC_set_max_heap_size(1 << 30);
+    CHECK(warnings == 1);
+}
+
+TEST(kgc_shares_its_heap_with_a_program_that_starts_it_before_init)
+{
+    int (*init)(const char *) = (int (*)(const char *))dlsym(RTLD_DEFAULT, "kgc_init");
+    void *(*new_plain)(size_t) = (void *(*)(size_t))dlsym(RTLD_DEFAULT, "kgc_new_plain");
+    CHECK(init("signal=SIGUSR2") == 0);
+    void **cell = new_plain(8);
+    *cell = new_token(1);
+    collect_and_reuse();
+    CHECK(GC_base(cell) == cell && is_token(*cell, 1) && GC_get_suspend_signal() == SIGUSR2);
+}
+
+static NOINLINE void thin_out(char **objects, int count)
+{
+    for (int i = 0; i < count; i++)
+        objects[i] = memset(GC_malloc_atomic(200), 1 + i % 100, 200);
+    for (int i = 0; i < count; i++)
+        objects[i] = i % 23 ? NULL : objects[i];
+}
+
+/* The script runs it with and without merging, and compares what it prints. */
+TEST(kgc_reports_a_thinned_heap)
+{
+    enum { COUNT = 100000 };
+    char **objects = GC_malloc(COUNT * sizeof *objects);
+    thin_out(objects, COUNT);
+    collect();
+    for (int i = 0; i < COUNT; i += 23)
+        CHECK(objects[i][199] == 1 + i % 100);
+    printf("%zu\n", GC_get_heap_size());
+}
+
+TEST(aborts_GC_init_finalized_malloc)
+{
+    GC_init_finalized_malloc();
+}
+
+TEST(aborts_GC_set_pages_executable)
+{
+    GC_set_pages_executable(1);
+}
+
+TEST(aborts_GC_free)
+{
+    GC_free(&warnings);
+}
