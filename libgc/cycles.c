@@ -91,8 +91,6 @@ static bool should_hold_off(void)
 /* A program may assign to GC_dont_gc, so allocations keep looking while cycles are held off. */
 static void update_hold(void)
 {
-    if (!has_started())
-        return;
     pthread_mutex_lock(&hold.lock);
     bool holds = should_hold_off();
     if (holds && !hold.is_in_force) {
@@ -109,7 +107,8 @@ static void update_hold(void)
 static void change_hold(int *count, int change)
 {
     __atomic_fetch_add(count, change, __ATOMIC_ACQ_REL);
-    update_hold();
+    if (has_started())
+        update_hold();
 }
 
 static bool take_chore(int chore)
@@ -166,6 +165,7 @@ void cycles_start(void)
         if (kgc_add_callback((kgc_event)event, take_part, (void *)event))
             die("libgc.so.1 cannot start: %s", kgc_last_error());
     }
+    update_hold();
     kgc_enable_cycles();
     if (pthread_atfork(prepare_to_fork, go_on_after_fork, go_on_after_fork))
         die("libgc.so.1 cannot start: there is no memory for its fork handlers");
@@ -237,7 +237,8 @@ EXPORT int GC_is_disabled(void)
 EXPORT void GC_set_disable_automatic_collection(int is_manual)
 {
     STORE(hold.is_manual, is_manual != 0);
-    update_hold();
+    if (has_started())
+        update_hold();
 }
 
 EXPORT int GC_get_disable_automatic_collection(void)

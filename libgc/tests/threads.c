@@ -3,8 +3,10 @@
 
 #include <poll.h>
 #include <semaphore.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -188,6 +190,39 @@ TEST(the_only_thread_sleeps_undisturbed)
         CHECK(nanosleep(&(struct timespec){.tv_nsec = 4000000}, NULL) == 0);
         CHECK(select(0, NULL, NULL, NULL, &(struct timeval){.tv_usec = 4000}) == 0);
     }
+}
+
+static sigjmp_buf woken;
+
+static void jump_out(int number)
+{
+    siglongjmp(woken, number);
+}
+
+static void *sleep_for_ever(void *unused)
+{
+    sem_post(&arrived);
+    for (;;)
+        sleep(1000);
+    return unused;
+}
+
+TEST(a_sleep_can_be_left_by_a_jump_or_be_cancelled)
+{
+    void *volatile token = new_token(8);
+    signal(SIGALRM, jump_out);
+    if (!sigsetjmp(woken, true)) {
+        setitimer(ITIMER_REAL, &(struct itimerval){.it_value.tv_usec = 5000}, NULL);
+        for (;;)
+            pause();
+    }
+    pthread_t thread;
+    void *result = NULL;
+    CHECK(pthread_create(&thread, NULL, sleep_for_ever, NULL) == 0);
+    await(&arrived);
+    CHECK(pthread_cancel(thread) == 0 && pthread_join(thread, &result) == 0);
+    collect_and_reuse();
+    CHECK(result == PTHREAD_CANCELED && is_token(token, 8));
 }
 
 #undef pthread_create
