@@ -28,7 +28,7 @@ static void tell(int event)
     void (*function)(int) = LOAD(on_event);
     if (!function)
         return;
-    lock_unobtrusively();
+    lock();
     function(event);
     unlock();
 }
@@ -58,7 +58,7 @@ static void take_part(const kgc_cycle *cycle, void *event)
         tell(EVENT_START);
         break;
     case KGC_EVENT_PAUSE_START:
-        lock_unobtrusively();
+        lock_when_all_have_left();
         stage = PAUSE_BEGINS;
         break;
     case KGC_EVENT_MARKING:
@@ -147,7 +147,7 @@ static void prepare_to_fork(void)
 {
     pthread_mutex_lock(&hold.lock);
     kgc_disable_cycles();
-    lock();
+    lock_when_all_have_left();
 }
 
 static void go_on_after_fork(void)

@@ -56,8 +56,8 @@ void warn(const char *format, size_t argument);
 /* ---- lock.c ---- */
 
 void lock(void);
-/* For the collector's thread. */
-void lock_unobtrusively(void);
+/* Also waits until the earlier holders have returned from unlock. */
+void lock_when_all_have_left(void);
 void unlock(void);
 bool holds_lock(void);
 

@@ -3,10 +3,8 @@
 
 #include <time.h>
 
-enum { NAP_NS = 200000, MOST_TURNS_MISSED = 1000 };
-
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static unsigned turns;
+static unsigned leavers; /* threads that are inside pthread_mutex_unlock */
 static THREAD_LOCAL bool is_held;
 
 void lock(void)
@@ -14,29 +12,25 @@ void lock(void)
     if (is_held)
         die("a function that takes the allocation lock was called with that lock held");
     pthread_mutex_lock(&mutex);
-    STORE(turns, turns + 1);
     is_held = true;
-}
-
-/* A collector that queued would be woken by the unlocking, take that thread's CPU, and stop it just
- * there. A program may not expect that: guile moves its stack under the lock, and corrects its
- * stack pointer a few instructions later. So this queues only if it would otherwise starve. */
-void lock_unobtrusively(void)
-{
-    for (unsigned first = LOAD(turns); LOAD(turns) - first < MOST_TURNS_MISSED;) {
-        if (pthread_mutex_trylock(&mutex) == 0) {
-            is_held = true;
-            return;
-        }
-        nanosleep(&(struct timespec){.tv_nsec = NAP_NS}, NULL);
-    }
-    lock();
 }
 
 void unlock(void)
 {
     is_held = false;
+    __atomic_fetch_add(&leavers, 1, __ATOMIC_RELAXED);
     pthread_mutex_unlock(&mutex);
+    __atomic_fetch_sub(&leavers, 1, __ATOMIC_RELEASE);
+}
+
+/* A thread that wakes a waiter often loses its CPU to it, so most pauses would find it just there.
+ * A program may not expect that: guile moves its stack under the lock, and corrects its stack
+ * pointer a few instructions after it. */
+void lock_when_all_have_left(void)
+{
+    lock();
+    while (LOAD(leavers))
+        nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
 }
 
 bool holds_lock(void)
