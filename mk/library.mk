@@ -17,8 +17,10 @@ compiler:
 	@echo | $(CC) $(CPPFLAGS) -include liburing.h -include sys/sdt.h -E - >/dev/null 2>&1 || \
 	    tools/need-packages liburing-dev systemtap-sdt-dev
 
+# No LTO, whatever CFLAGS says: objcopy needs real code, and the frames that hold a thread's
+# registers must not melt into a program's.
 $(RUNTIME_OBJECTS): $(BUILD)/%.o: %.c Makefile mk/library.mk | compiler
-	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -fno-lto -MMD -MP -c $< -o $@
 
 # Changes when a source file comes or goes, so that the libraries are linked again.
 $(BUILD)/runtime/objects: FORCE

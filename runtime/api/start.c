@@ -17,6 +17,7 @@
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
+#include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
 #include "os/headroom.h"
@@ -116,6 +117,7 @@ static void tear_down(void)
 /* A failure leaves nothing behind, so it can be tried again. */
 static int start(const char *options)
 {
+    checkers_detect();
     int error = check_linking();
     if (error || (error = state_save()))
         return error;

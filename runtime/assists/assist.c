@@ -1,5 +1,7 @@
 #include "assists/assist.h"
 
+#include "os/checkers.h"
+
 #include <errno.h>
 #include <pthread.h>
 #include <stdarg.h>
@@ -19,17 +21,25 @@ PER_HEAP static struct {
     size_t mappings;
 } assists = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
+/* valgrind knows neither userfaultfd nor the module's ioctls, and does not see what a ring does. */
+static bool is_beyond_valgrind(enum assist assist)
+{
+    return is_under_valgrind && assist != HUGE_PAGES && assist != REMAP;
+}
+
 void assists_init(const unsigned wishes[ASSISTS])
 {
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         assists.wishes[assist] = wishes[assist];
         assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);
+        if (wishes[assist] != WISH_OFF && is_beyond_valgrind(assist))
+            assist_note(assist, false, "Run without valgrind.", "valgrind cannot follow it");
     }
 }
 
 enum wish assist_wish(enum assist assist)
 {
-    return assists.wishes[assist];
+    return is_beyond_valgrind(assist) ? WISH_OFF : assists.wishes[assist];
 }
 
 bool assist_is_in_use(enum assist assist)

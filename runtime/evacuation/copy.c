@@ -4,6 +4,7 @@
 #include "heap/hashes.h"
 #include "heap/object.h"
 #include "heap/ref.h"
+#include "os/checkers.h"
 #include "os/memory.h"
 
 #include <string.h>
@@ -109,9 +110,10 @@ static void sign_copy(uintptr_t object, struct shape shape, struct range range,
 
 void copy_part(uintptr_t to, uintptr_t from, struct range part)
 {
-    struct signing signing = {to - from, in_collector_view(0)};
+    /* memcheck keeps track of each view apart, and under it no page is guarded. */
+    struct signing signing = {to - from, is_under_valgrind ? 0 : in_collector_view(0)};
     struct range source = {part.from - signing.distance, part.to - signing.distance};
-    copy_racily(in_collector_view(part.from), source.from, part.to - part.from);
+    copy_racily(part.from | signing.view, source.from, part.to - part.from);
     if (unlikely(heap.signs_refs))
         sign_copy(from, object_shape(from), source, signing);
 }

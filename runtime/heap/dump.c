@@ -1,5 +1,7 @@
 #include "heap/dump.h"
 
+#include "assists/assist.h"
+#include "os/checkers.h"
 #include "os/memory.h"
 
 #include <pthread.h>
@@ -20,7 +22,8 @@ static bool note(size_t chunk, bool is_dumped)
     ptrdiff_t change = (before != is_dumped) + (after != is_dumped) -
                        (before != heap.dumped[chunk]) - (after != heap.dumped[chunk]);
     bool is_allowed = is_dumped || change <= 0 || dump.seams < MOST_SEAMS;
-    if (is_allowed) {
+    if (is_allowed && heap.dumped[chunk] != is_dumped) {
+        leak_sanitizer_scan(heap.base + chunk * CHUNK, CHUNK, is_dumped);
         dump.seams += change;
         heap.dumped[chunk] = is_dumped;
     }
@@ -28,15 +31,27 @@ static bool note(size_t chunk, bool is_dumped)
     return is_allowed;
 }
 
+/* The kernel cannot put a part of the module's view back in core dumps. */
+static uintptr_t dumped_address(size_t chunk)
+{
+    uintptr_t start = heap.base + chunk * CHUNK;
+    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
+    return is_modules ? in_collector_view(start) : start;
+}
+
 void dump_include(size_t first, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         note(first + i, true);
-    os_put_in_core_dumps(heap.base + first * CHUNK, count * CHUNK);
+    os_put_in_core_dumps(dumped_address(first), count * CHUNK);
+    memcheck_show(heap.base + first * CHUNK, count * CHUNK);
+    memcheck_show((uintptr_t)&heap.hashes[first * (CHUNK / GRANULE)],
+                  count * (CHUNK / GRANULE) * sizeof *heap.hashes);
 }
 
 void dump_exclude(size_t chunk)
 {
     if (note(chunk, false))
-        os_keep_from_core_dumps(heap.base + chunk * CHUNK, CHUNK);
+        os_keep_from_core_dumps(dumped_address(chunk), CHUNK);
+    memcheck_hide(heap.base + chunk * CHUNK, CHUNK);
 }

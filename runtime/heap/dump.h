@@ -1,5 +1,5 @@
-/* Keeping the committed chunks of the plain view in core dumps, and the rest out. The caller owns
- * the chunks. */
+/* Showing the committed chunks of one view to core dumps and leak checkers, and hiding the rest.
+ * The caller owns the chunks. */
 #ifndef KGC_HEAP_DUMP_H
 #define KGC_HEAP_DUMP_H
 

@@ -1,6 +1,7 @@
 #include "heap/layout.h"
 
 #include "heap/span.h"
+#include "os/checkers.h"
 #include "os/memory.h"
 
 PER_HEAP struct heap_layout heap = {.files = {-1, -1}};
@@ -62,6 +63,7 @@ static int map_tables(void)
         if (!tables[i])
             return os_fail_to_map(table_size(i));
     }
+    memcheck_hide((uintptr_t)tables[HASHES], table_size(HASHES)); /* heap/dump.c shows it */
     heap.old = tables[OLD];
     heap.white[MINOR] = tables[MINOR_WHITE];
     heap.white[MAJOR] = tables[MAJOR_WHITE];
@@ -87,6 +89,7 @@ bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t s
             !os_keep_from_children(start, size))
             return false;
         os_keep_from_core_dumps(start, size);
+        memcheck_hide(start, size);
     }
     return true;
 }

@@ -4,6 +4,7 @@
 #define KGC_HEAP_PLAIN_H
 
 #include "heap/object.h"
+#include "os/checkers.h"
 
 INTERNAL const kgc_type plain_type;
 /* It is set between cycles, and stays set. */
@@ -29,7 +30,8 @@ ALWAYS_INLINE
     uintptr_t
     read_plain_word(uintptr_t address)
 {
-    return *(const volatile uintptr_t *)address;
+    uintptr_t word = *(const volatile uintptr_t *)address;
+    return unlikely(is_under_valgrind) ? memcheck_trust(word) : word;
 }
 
 /* Calls `visit` on each word of a range that points to an allocated object. It is not for marking.

@@ -1,5 +1,6 @@
 #include "os/memory.h"
 
+#include "os/checkers.h"
 #include "os/report.h"
 
 #include <errno.h>
@@ -32,10 +33,46 @@ static void advise(uintptr_t start, size_t size, int advice)
     errno = saved;
 }
 
+/* The most that one call may map or unmap. */
+static size_t slice_of(size_t size)
+{
+    return is_under_valgrind ? min_size(size, VALGRIND_SLICE) : size;
+}
+
+/* Returns how much it mapped before it met addresses that were taken. */
+static size_t map_slices_at(uintptr_t start, size_t size, int protection)
+{
+    size_t done = 0;
+    for (size_t slice = 0; done < size; done += slice) {
+        slice = slice_of(size - done);
+        void *mapped = mmap((void *)(start + done), slice, protection, UNBACKED, -1, 0);
+        if ((uintptr_t)mapped != start + done) {
+            os_unmap(mapped == MAP_FAILED ? NULL : mapped, slice);
+            break;
+        }
+    }
+    return done;
+}
+
+/* memcheck follows only the lowest 128 GiB at a usable speed. */
+static uintptr_t map_slices(size_t size, size_t alignment, int protection)
+{
+    for (uintptr_t start = max_size(alignment, 4 * GIB); start + size <= 128 * GIB;) {
+        size_t done = map_slices_at(start, size, protection);
+        if (done == size)
+            return start;
+        os_unmap((void *)start, done);
+        start = round_up(start + done + 1, alignment);
+    }
+    return 0;
+}
+
 void *os_map(size_t size)
 {
-    void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
-    if (start == MAP_FAILED)
+    void *start = slice_of(size) < size
+                      ? (void *)map_slices(size, VALGRIND_SLICE, PROT_READ | PROT_WRITE)
+                      : mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
+    if (!start || start == MAP_FAILED)
         return NULL;
     /* Tables are sparse, so a huge page would mostly hold nothing. */
     advise((uintptr_t)start, size, MADV_NOHUGEPAGE);
@@ -52,8 +89,8 @@ void *os_map_sparse(size_t size)
 
 void os_unmap(void *start, size_t size)
 {
-    if (start && size)
-        munmap(start, size);
+    for (size_t at = 0; start && at < size; at += slice_of(size))
+        munmap((char *)start + at, slice_of(size - at));
 }
 
 void os_prefault(void *start, size_t size)
@@ -79,6 +116,8 @@ void os_discard(void *start, size_t size)
 
 uintptr_t os_reserve(size_t size)
 {
+    if (slice_of(2 * size) < 2 * size)
+        return map_slices(size, size, PROT_NONE);
     char *mapped = mmap(NULL, 2 * size, PROT_NONE, UNBACKED, -1, 0);
     if (mapped == MAP_FAILED)
         return 0;
@@ -157,8 +196,12 @@ bool os_file_is_sealed(int file)
 bool os_map_file(int file, size_t offset, uintptr_t start, size_t size)
 {
     /* Not through libc, where ThreadSanitizer would take it for a write to the range. */
-    return syscall(SYS_mmap, start, size, PROT_READ | PROT_WRITE,
-                   MAP_SHARED | MAP_FIXED | MAP_NORESERVE, file, offset) != -1;
+    for (size_t at = 0; at < size; at += slice_of(size)) {
+        if (syscall(SYS_mmap, start + at, slice_of(size - at), PROT_READ | PROT_WRITE,
+                    MAP_SHARED | MAP_FIXED | MAP_NORESERVE, file, offset + at) == -1)
+            return false;
+    }
+    return true;
 }
 
 bool os_keep_from_children(uintptr_t start, size_t size)
@@ -217,6 +260,12 @@ READS_RACILY void copy_racily(uintptr_t to, uintptr_t from, size_t size)
     for (size_t at = 0; at < size; at += sizeof at)
         *(uintptr_t *)(to + at) = *(volatile uintptr_t *)(from + at);
 #else
+    if (unlikely(is_under_valgrind)) {
+        memcheck_look_away(); /* the source may have been released */
+        memcpy((void *)to, (const void *)from, size);
+        memcheck_look_back();
+        return;
+    }
     memcpy((void *)to, (const void *)from, size);
 #endif
 }

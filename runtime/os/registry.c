@@ -1,5 +1,6 @@
 #include "os/registry.h"
 
+#include "os/checkers.h"
 #include "os/memory.h"
 
 enum { BATCH = 128 };
@@ -13,12 +14,26 @@ static void map(struct registry *registry, size_t most)
     }
 }
 
+/* Records can hold the only pointers to malloc'd memory. They are shown in doubling steps. */
+static void show(const struct registry *registry, size_t first)
+{
+    uintptr_t start = (uintptr_t)registry->start + first * registry->stride;
+    size_t size = clamp_size(first, BATCH, registry->capacity - first) * registry->stride;
+    if (!first)
+        memcheck_hide(start, registry->capacity * registry->stride);
+    memcheck_show(start, size);
+    leak_sanitizer_scan(start, size, true);
+    os_put_in_core_dumps(start, size);
+}
+
 static bool grow(struct registry *registry, size_t most)
 {
     pthread_mutex_lock(&registry->lock);
     map(registry, most);
     size_t first = registry->count;
     bool has_room = registry->start && first + BATCH <= registry->capacity;
+    if (has_room && count_bits(first) <= 1)
+        show(registry, first);
     if (has_room)
         store_release(&registry->count, first + BATCH);
     for (size_t i = BATCH; has_room && i--;)

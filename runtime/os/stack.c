@@ -1,5 +1,6 @@
 #include "os/stack.h"
 
+#include "os/checkers.h"
 #include "os/report.h"
 
 #include <pthread.h>
@@ -60,6 +61,7 @@ READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_
     struct stack_bounds bounds = {(uintptr_t)own.ss_sp, (uintptr_t)own.ss_sp + own.ss_size};
     *found = (struct signal_stack){.high = bounds.high};
     uintptr_t at = (bounds.high - offsetof(ucontext_t, uc_mcontext) - 512) / sizeof at * sizeof at;
+    memcheck_look_away();
     for (; at > (uintptr_t)__builtin_frame_address(0); at -= sizeof at) {
         const ucontext_t *context = (const ucontext_t *)at;
         if (at % _Alignof(ucontext_t) || context->uc_stack.ss_sp != own.ss_sp ||
@@ -72,6 +74,7 @@ READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_
             break;
         }
     }
+    memcheck_look_back();
     return true;
 }
 
@@ -85,6 +88,7 @@ size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REG
     size_t count = COUNT_OF(machine->regs);
     memcpy(registers, machine->regs, count * sizeof *registers);
 #endif
+    memcheck_show((uintptr_t)registers, count * sizeof *registers);
     return count;
 }
 

@@ -1,5 +1,6 @@
 #include "os/thread.h"
 
+#include "os/checkers.h"
 #include "os/memory.h"
 #include "os/report.h"
 #include "os/wait.h"
@@ -89,6 +90,7 @@ static void *run(void *argument)
 {
     struct launch *launch = argument;
     const struct placement *placement = &launch->placement;
+    memcheck_excuse_thread();
     prctl(PR_SET_NAME, launch->name);
     prctl(PR_SET_TIMERSLACK, 5 * MICROSECOND);
     if (CPU_COUNT(&placement->cpus) &&

@@ -1,5 +1,6 @@
 #include "threads/segment.h"
 
+#include "os/checkers.h"
 #include "os/memory.h"
 
 #define SEGMENTS_KEPT ((size_t)256)
@@ -23,6 +24,7 @@ int segments_map(size_t max_heap)
     size_t size = max_heap + 64 * MIB;
     pool.start = os_map_sparse(size);
     pool.capacity = size / SEGMENT_SIZE;
+    memcheck_hide((uintptr_t)pool.start, pool.start ? size : 0);
     return pool.start ? 0 : os_fail_to_map(size);
 }
 
@@ -74,6 +76,7 @@ struct segment *segment_new(void)
         if (index >= pool.capacity)
             return NULL;
         segment = &pool.start[index];
+        memcheck_show((uintptr_t)segment, sizeof *segment);
     }
     segment->count = 0;
     return segment;

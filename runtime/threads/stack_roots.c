@@ -1,5 +1,6 @@
 #include "threads/stack_roots.h"
 
+#include "os/checkers.h"
 #include "os/memory.h"
 #include "os/wait.h"
 
@@ -40,7 +41,8 @@ void stack_roots_add(struct stack_roots *roots, uintptr_t address)
         store_relaxed(&roots->is_incomplete, true);
         return;
     }
-    store_relaxed(&roots->words[roots->count], address);
+    store_relaxed(&roots->words[roots->count],
+                  unlikely(is_under_valgrind) ? memcheck_trust(address) : address);
     /* Release: pairs with stack_roots_append, which then finds an array that is long enough. */
     store_release(&roots->count, roots->count + 1);
 }
@@ -63,11 +65,13 @@ READS_RACILY static void scan(struct stack_roots *roots, uintptr_t from, uintptr
     const uintptr_t colours = heap.colours[0] | heap.colours[1];
     const uintptr_t base_bits = ~(colours | heap.offset_bits);
     const uintptr_t base = heap.base;
+    memcheck_look_away();
     for (uintptr_t at = round_up(from, sizeof at); at + sizeof at <= to; at += sizeof at) {
         uintptr_t word = *(const volatile uintptr_t *)at;
         if (unlikely((word & base_bits) == base))
             stack_roots_add(roots, word & ~colours);
     }
+    memcheck_look_back();
 }
 
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
