@@ -2,7 +2,8 @@
 
 BUILD ?= build
 CFLAGS ?= -O2 -g
-OBJCOPY ?= objcopy
+# A cross compiler knows its own.
+OBJCOPY ?= $(shell $(CC) -print-prog-name=objcopy)
 # A list for -fsanitize=. Give each list a BUILD of its own.
 SANITIZE ?=
 
@@ -41,6 +42,9 @@ include packaging/packaging.mk
 -include tests/hosts/hosts.mk
 -include tests/soak/soak.mk
 -include tests/plain/plain.mk
+-include tests/tools/tools.mk
+-include tests/aarch64/aarch64.mk
+-include tests/fuzz/fuzz.mk
 -include mk/lint.mk
 -include mk/kmod.mk
 
