@@ -8,20 +8,16 @@
 #include "marking/finalizers.h"
 #include "marking/handles.h"
 #include "marking/roots.h"
+#include "os/memory.h"
 #include "os/report.h"
 #include "threads/request.h"
-
-#ifdef __x86_64__
-enum { ADDRESS_WIDTH = 47 }; /* unless a program asks for more */
-#else
-enum { ADDRESS_WIDTH = 48 };
-#endif
 
 struct walk {
     const struct verification *asked;
     uintptr_t good_colour;
     uint8_t *cards;
     bool holder_is_old;
+    uintptr_t mapped_types[251]; /* a cache, since asking takes a system call */
 };
 
 static _Noreturn void report(const struct walk *walk, const kgc_ref *slot, const char *fault)
@@ -68,12 +64,19 @@ static void verify_plain_word(void *walk, uintptr_t at, uintptr_t object)
         report(walk, (const kgc_ref *)at, "which marking missed");
 }
 
-static void verify_header(const struct walk *walk, const struct span *span, uintptr_t object)
+static bool could_be_type(struct walk *walk, uintptr_t kind)
+{
+    uintptr_t *known = &walk->mapped_types[kind % COUNT_OF(walk->mapped_types)];
+    if (*known != kind && !heap_contains(kind) && os_is_mapped(kind))
+        *known = kind;
+    return *known == kind;
+}
+
+static void verify_header(struct walk *walk, const struct span *span, uintptr_t object)
 {
     uintptr_t header = object_header(object);
     uintptr_t kind = header & HEADER_KIND_BITS;
-    bool could_be_type = kind >= 4 * KIB && kind >> ADDRESS_WIDTH == 0 && !heap_contains(kind);
-    if ((kind > KGC_REFS_KIND_ && !could_be_type) ||
+    if ((kind > KGC_REFS_KIND_ && !could_be_type(walk, kind)) ||
         shape_size(object_shape(object)) > span->geometry.cell - HEADER)
         fatal("heap verification failed %s: the object at %p has the bad header %#lx. Was the "
               "object before it overrun?",
@@ -115,8 +118,9 @@ void verify_heap(const struct verification *verification)
 {
     struct request request = current_request();
     ASSERT(request.stops, "the world is stopped for verification");
-    struct walk walk = {verification, heap.colours[request.colour], heap.cards[request.cards],
-                        false};
+    struct walk walk = {.asked = verification,
+                        .good_colour = heap.colours[request.colour],
+                        .cards = heap.cards[request.cards]};
     roots_visit(verify_roots, &walk);
     handles_visit(verify_roots, &walk, false);
     for (size_t i = 0; i < registry_count(&finalizers); i++)

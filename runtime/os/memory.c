@@ -114,6 +114,16 @@ void os_discard(void *start, size_t size)
         advise(from, to - from, MADV_DONTNEED);
 }
 
+bool os_is_mapped(uintptr_t address)
+{
+    int saved = errno;
+    unsigned char is_resident = 0;
+    bool is_mapped = mincore((void *)(address - address % os_page_size()), 1, &is_resident) == 0 ||
+                     errno != ENOMEM;
+    errno = saved;
+    return is_mapped;
+}
+
 uintptr_t os_reserve(size_t size)
 {
     if (slice_of(2 * size) < 2 * size)

@@ -18,6 +18,8 @@ void os_touch(void *start, size_t size);
 /* Gives back the whole pages in the range. They then read as zero. */
 void os_discard(void *start, size_t size);
 
+bool os_is_mapped(uintptr_t address);
+
 /* Inaccessible addresses, aligned to their size, which is a power of two. 0 on failure. */
 uintptr_t os_reserve(size_t size);
 /* Whether the process is at or near vm.max_map_count. */

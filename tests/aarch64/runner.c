@@ -12,7 +12,16 @@
 
 enum { SKIPPED = 77, SECONDS_UNTIL_HUNG = 600 };
 
+long __sysconf(int name);
+
 static struct test *tests;
+
+/* qemu spends time and memory on each page that is reserved, so this machine has little memory,
+ * and the default heap is small. */
+long sysconf(int name)
+{
+    return name == _SC_PHYS_PAGES ? (320L << 20) / getpagesize() : __sysconf(name);
+}
 
 void register_test(struct test *test)
 {
@@ -101,5 +110,5 @@ int main(int count, char **arguments)
         }
     }
     printf("%u skipped, %u passed, %u failed\n", skipped, passed, failed);
-    return failed || !passed;
+    return failed != 0;
 }

@@ -1,6 +1,8 @@
 /* Allocations that cannot succeed. */
 #include "support/objects.h"
 
+#include <unistd.h>
+
 struct vector {
     kgc_ref owner;
     kgc_ref items[];
@@ -63,7 +65,7 @@ Test(bad_requests, a_type_of_the_wrong_kind_gives_einval)
 Test(bad_requests, an_alignment_that_is_no_power_of_two_or_over_a_page_gives_einval)
 {
     start_kgc(NULL);
-    static const size_t alignments[] = {0, 3, 24, 4095, 8192, SIZE_MAX};
+    const size_t alignments[] = {0, 3, 24, 4095, 2 * (size_t)getpagesize(), SIZE_MAX};
     for (size_t i = 0; i < LENGTH(alignments); i++)
         REQUIRE_REFUSED(kgc_new_pinned_aligned(64, alignments[i]), EINVAL);
 }

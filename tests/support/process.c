@@ -41,6 +41,9 @@ struct outcome run_in_child(void (*function)(const void *), const void *argument
     }
     REQUIRE(TEMP_FAILURE_RETRY(waitpid(child, &outcome.status, 0)) == child);
     read_and_close(errors, outcome.errors, sizeof outcome.errors);
+    char *emulators_line = strstr(outcome.errors, "qemu: uncaught target signal");
+    if (emulators_line)
+        *emulators_line = '\0';
     return outcome;
 }
 

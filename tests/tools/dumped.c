@@ -1,5 +1,6 @@
 /* Usage: dumped grown|shrunk
- * Writes a name in capitals into an object of each kind, prints the size of the heap, and aborts. */
+ * Writes a name in capitals into an object of each kind, prints the size of the heap, and aborts.
+ */
 #include "subject.h"
 
 #include <ctype.h>

@@ -210,7 +210,7 @@ static void try_one(void (*hold)(enum way), enum way way)
 int main(void)
 {
     static void (*const volatile sorts[])(enum way) = {
-        in_registers_and_spills, with_its_address_taken, in_an_array,
+        in_registers_and_spills,        with_its_address_taken,        in_an_array,
         in_an_array_of_variable_length, in_a_struct_of_an_outer_frame, as_interior_pointers,
         in_a_loop_over_the_object};
     REQUIRE(kgc_init("stress_evacuate, scribble, huge_pages=off, min_heap=8m") == 0);
