@@ -15,7 +15,7 @@ static void *undefined_bytes(size_t size)
     void *bytes = malloc(size);
     REQUIRE(bytes);
     __asm__ volatile("" : "+r"(bytes));
-    return bytes;
+    return bytes; /* NOLINT(clang-analyzer-unix.Malloc): one caller means to leak it */
 }
 
 static void *new_undefined(void *object, size_t size)
@@ -47,7 +47,7 @@ static void *hand_blocks_to_kgc(void *leaks)
     handle = kgc_handle_new(small);
     if (leaks)
         undefined_bytes(14);
-    return NULL; /* NOLINT(clang-analyzer-unix.Malloc) */
+    return NULL;
 }
 
 static void require_zero(const char *bytes, size_t size)
