@@ -6,6 +6,7 @@
 #include "policy/callbacks.h"
 #include "policy/collector.h"
 #include "policy/external.h"
+#include "policy/recess.h"
 
 #include <errno.h>
 

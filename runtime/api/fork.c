@@ -14,6 +14,7 @@
 #include "os/fork_gate.h"
 #include "os/memory.h"
 #include "policy/collector.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 #include "threads/handshake.h"

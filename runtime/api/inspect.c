@@ -6,6 +6,7 @@
 #include "observe/pprof.h"
 #include "os/report.h"
 #include "policy/collector.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 
 #include <errno.h>

@@ -1,11 +1,8 @@
 #include "api/options.h"
 
+#include "api/defaults.h"
 #include "api/values.h"
-#include "evacuation/relocation.h"
-#include "heap/layout.h"
 #include "marking/crew.h"
-#include "os/host.h"
-#include "os/memory.h"
 #include "os/report.h"
 #include "os/wait.h"
 
@@ -15,8 +12,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define SMALLEST_HEAP (8 * MIB)
-#define LARGEST_HEAP (1024 * GIB)
 #define BYTE_ORDER_MARK "\xef\xbb\xbf" /* options often come from a file */
 #define BLANKS " \t\r\v\f"
 
@@ -284,48 +279,6 @@ static int read_string(const char *typed, const char *name, struct settings *res
     return error;
 }
 
-static int reject_order(const char *lower, size_t lower_size, const char *upper, size_t upper_size)
-{
-    return fail(EINVAL, "%s (%s) is more than %s (%s). Lower the one or raise the other.", lower,
-                describe_size(lower_size).text, upper, describe_size(upper_size).text);
-}
-
-static size_t default_max_heap(size_t least, size_t host_memory)
-{
-    size_t size = clamp_size(host_memory / 4 * 3, least, LARGEST_HEAP);
-    while (size > least && !layout_fits(size))
-        size = max_size(next_power_of_two(size) / 2, least);
-    return size;
-}
-
-static int settle_heap_sizes(struct settings *result, size_t host_memory)
-{
-    size_t least = max_size(max_size(result->min_heap, result->soft_max_heap), SMALLEST_HEAP);
-    if (!result->max_heap)
-        result->max_heap = default_max_heap(least, host_memory);
-    if (!result->soft_max_heap)
-        result->soft_max_heap = result->max_heap;
-    if (result->min_heap > result->max_heap)
-        return reject_order("min_heap", result->min_heap, "max_heap", result->max_heap);
-    if (result->soft_max_heap > result->max_heap)
-        return reject_order("soft_max_heap", result->soft_max_heap, "max_heap", result->max_heap);
-    if (result->min_heap > result->soft_max_heap)
-        return reject_order("min_heap", result->min_heap, "soft_max_heap", result->soft_max_heap);
-    result->max_heap -= result->max_heap % CHUNK;
-    result->min_heap = min_size(result->min_heap, result->max_heap);
-    return 0;
-}
-
-static void settle_workers(struct settings *result, unsigned host_cpus)
-{
-    result->calm_workers = result->workers;
-    if (result->workers)
-        return;
-    unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);
-    result->workers = (unsigned)min_size(own_cpus ? own_cpus : host_cpus, MAX_WORKERS);
-    result->calm_workers = (unsigned)clamp_size(host_cpus / 4, 1, result->workers);
-}
-
 int read_options(const char *options_text, const char *environment, struct settings *result)
 {
     *result = (struct settings){.release_delay = 10 * SECOND,
@@ -337,17 +290,5 @@ int read_options(const char *options_text, const char *environment, struct setti
     int error = read_string(options_text, "kgc_init's options", result);
     if (!error)
         error = read_string(environment, "KGC_OPTIONS", result);
-    if (error)
-        return error;
-    struct host host = host_measure();
-    /* Holding or freeing a page must not touch another block. */
-    if (os_page_size() > BLOCK) {
-        result->merge = false;
-        result->relocate = RELOCATE_NONE;
-    }
-    result->scribble |= result->check;
-    if (result->max_mappings == SIZE_MAX)
-        result->max_mappings = host.mappings / 2;
-    settle_workers(result, host.cpus);
-    return settle_heap_sizes(result, host.memory);
+    return error ? error : settle_settings(result);
 }

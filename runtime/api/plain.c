@@ -8,6 +8,7 @@
 #include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/collector.h"
+#include "policy/recess.h"
 
 #include <errno.h>
 

@@ -4,16 +4,14 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
-#include "os/fork_gate.h"
 #include "os/wait.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
-
-#include <pthread.h>
 
 #define SHORTEST_IDLE_PERIOD (100 * MILLISECOND)
 
@@ -29,14 +27,10 @@ PER_HEAP static struct {
 
     bool is_requested[CYCLE_KINDS];
     bool is_stopped;
-    unsigned disablings;
-
-    pthread_mutex_t pause_turn;
-    enum { AT_WORK, ASKED_TO_PAUSE, PAUSED } pause;
 
     size_t allocated_at_shrinking;
     uint64_t stress_cycles;
-} collector = {.alarm = SIZE_MAX, .pause_turn = PTHREAD_MUTEX_INITIALIZER};
+} collector = {.alarm = SIZE_MAX};
 
 static bool is_demanded(enum demand demand)
 {
@@ -90,22 +84,6 @@ static bool major_is_wanted(void)
     return load_ordered(&collector.is_requested[MAJOR]) || external_needs_major();
 }
 
-static void await_change(struct event *event, unsigned state)
-{
-    for (uint32_t ticket = 0;
-         ticket = event_ticket(event), load_ordered(&collector.pause) == state;)
-        event_wait(event, ticket, NEVER);
-}
-
-static void pause_if_asked(void)
-{
-    if (load_ordered(&collector.pause) != ASKED_TO_PAUSE)
-        return;
-    store_ordered(&collector.pause, PAUSED);
-    event_signal(&collector.cycle_ended);
-    await_change(&collector.called, PAUSED);
-}
-
 /* A thread that waits leaves its CPU to the collector. One that is paced still needs it. */
 static unsigned workers(void)
 {
@@ -137,7 +115,7 @@ static void refuse_demands(void)
     for (enum demand demand = 0; demand < DEMANDS; demand++) {
         uint64_t number = load_ordered(&collector.demanded[demand]);
         /* Or it could refuse one that was made after cycles were enabled again. */
-        if (load_ordered(&collector.disablings))
+        if (collector_is_disabled())
             serve(demand, number);
     }
 }
@@ -151,8 +129,8 @@ static bool await_work(void)
     size_t allocated_before = 0;
     for (;;) {
         uint32_t ticket = event_ticket(&collector.called);
-        pause_if_asked();
-        if (load_ordered(&collector.disablings) && !load_ordered(&collector.is_stopped)) {
+        collector_pause_if_asked();
+        if (collector_is_disabled() && !load_ordered(&collector.is_stopped)) {
             refuse_demands();
             event_wait(&collector.called, ticket, NEVER);
             continue;
@@ -275,50 +253,9 @@ void collector_note_external(void)
         event_signal(&collector.called);
 }
 
-void collector_pause(void)
+void collector_wake(void)
 {
-    fork_hazard_begin();
-    pthread_mutex_lock(&collector.pause_turn);
-    if (settings.collect == COLLECT_NEVER)
-        return;
-    store_ordered(&collector.pause, ASKED_TO_PAUSE);
     event_signal(&collector.called);
-    await_change(&collector.cycle_ended, ASKED_TO_PAUSE);
-}
-
-void collector_resume(void)
-{
-    store_ordered(&collector.pause, AT_WORK);
-    event_signal(&collector.called);
-    pthread_mutex_unlock(&collector.pause_turn);
-    fork_hazard_end();
-}
-
-void collector_run_errand(void (*errand)(void *argument), void *argument)
-{
-    collector_pause();
-    errand(argument);
-    collector_resume();
-}
-
-void collector_disable(void)
-{
-    collector_pause();
-    fetch_add(&collector.disablings, 1);
-    collector_resume();
-}
-
-bool collector_enable(void)
-{
-    bool was_disabled = fetch_sub(&collector.disablings, 1);
-    event_signal(&collector.called);
-    return was_disabled;
-}
-
-void collector_after_fork(void)
-{
-    collector.pause = AT_WORK;
-    pthread_mutex_init(&collector.pause_turn, NULL);
 }
 
 void collector_stop(void)

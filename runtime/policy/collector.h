@@ -14,18 +14,8 @@ void collector_note_allocation(void);
 void collector_note_external(void);
 /* Has a cycle start soon, and does not wait. */
 void collector_request(enum cycle_kind kind);
-/* Waits until no cycle is running, and holds off the next. Meanwhile the caller may do what is
- * otherwise only for the collector's own thread. */
-void collector_pause(void);
-void collector_resume(void);
-/* In a forked child, in place of collector_resume. */
-void collector_after_fork(void);
-/* Calls a function in such a pause. */
-void collector_run_errand(void (*errand)(void *argument), void *argument);
-/* These nest. The first waits for a running cycle, and the second returns false if it has no pair.
- */
-void collector_disable(void);
-bool collector_enable(void);
+/* Makes it look again at what is asked of it. */
+void collector_wake(void);
 /* Its threads end after the present cycle. */
 void collector_stop(void);
 

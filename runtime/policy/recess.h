@@ -1,0 +1,24 @@
+/* Holding the collector between cycles. The calls that wait must be made while parked. */
+#ifndef KGC_POLICY_RECESS_H
+#define KGC_POLICY_RECESS_H
+
+#include <stdbool.h>
+
+/* Waits until no cycle is running, and holds off the next. Meanwhile the caller may do what is
+ * otherwise only for the collector's own thread. */
+void collector_pause(void);
+void collector_resume(void);
+/* In a forked child, in place of collector_resume. */
+void collector_after_fork(void);
+/* Calls a function in such a pause. */
+void collector_run_errand(void (*errand)(void *argument), void *argument);
+/* These nest. The first waits for a running cycle, and the second returns false if it has no pair.
+ */
+void collector_disable(void);
+bool collector_enable(void);
+
+/* For the collector's own thread, between cycles. */
+void collector_pause_if_asked(void);
+bool collector_is_disabled(void);
+
+#endif
