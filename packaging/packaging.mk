@@ -10,8 +10,7 @@ TO_MAN = $(DESTDIR)$(MANDIR)
 TO_DOC = $(DESTDIR)$(DOCDIR)
 TO_CMAKE = $(TO_LIB)/cmake/kgc
 DESCRIBED_HEADERS := include/kgc.h $(addprefix include/kgc/,embedding.h observing.h plain.h)
-DESCRIBED_CALLS = $(shell grep -h '^KGC_[A-Z]*_ ' $(DESCRIBED_HEADERS) | sed 's/\x28.*//; s/.*[ *]//' | \
-    grep '^kgc_.*[a-z]$$')
+DESCRIBED_CALLS = $(sort $(shell grep -ohP '\bkgc_[a-z_]*[a-z](?=\x28)' $(DESCRIBED_HEADERS)))
 DIST_NAME := kgc-$(VERSION)
 TARBALL := $(BUILD)/$(DIST_NAME).tar.gz
 DEB_BUILD := $(BUILD)/deb

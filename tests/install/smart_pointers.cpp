@@ -129,8 +129,8 @@ void handles_keep_objects_until_the_last_copy_goes()
     });
     kgc::handle<node> moved = std::move(copy);
     then_collect([&] { REQUIRE(last->get() == moved && moved->value == 999); });
-    moved = nullptr;
-    then_collect([] {});
+    /* Freeing a handle reads it, which would leave the address on this stack. */
+    then_collect([&] { moved = nullptr; });
     REQUIRE(!moved && !last->get());
 }
 
