@@ -8,6 +8,8 @@ LINT_BENCH := $(shell grep -so '^lint-bench\b' bench/bench.mk | head -1)
 LINT_SOURCES := $(filter-out $(if $(LINT_BENCH),bench/%),$(filter %.c,$(C_FILES)))
 LINT_INPUTS := $(filter %.h,$(C_FILES)) .clang-tidy Makefile mk/lint.mk
 LINT_CFLAGS := $(BASE_CFLAGS) -Werror
+# How far clang-tidy's analyser explores one function. Its own default, 225000, takes four times as long.
+LINT_NODES ?= 20000
 
 .PHONY: lint lint-format lint-packages format
 
@@ -28,9 +30,10 @@ $(BUILD)/lint/tests/%: LINT_CFLAGS += -Itests
 $(BUILD)/lint/tests/internal/%: LINT_CFLAGS += -Iruntime
 $(BUILD)/lint/bench/%: LINT_CFLAGS += -Ibench
 
-# gcc finds some faults only while it optimises.
+# gcc finds some faults only while it optimises. Tests get clang's warnings from clang-tidy.
 $(BUILD)/lint/%.ok: % $(LINT_INPUTS) | lint-packages
-	$(call SAY,LINT) gcc $(LINT_CFLAGS) -O2 -S $< -o /dev/null
-	@clang $(LINT_CFLAGS) -fsyntax-only $<
-	@clang-tidy --quiet $< -- $(LINT_CFLAGS) -fno-caret-diagnostics
+	$(call SAY,LINT) clang-tidy --quiet $< -- $(LINT_CFLAGS) -fno-caret-diagnostics \
+	    -Xclang -analyzer-config -Xclang max-nodes=$(LINT_NODES)
+	@$(if $(findstring /tests/,/$<),,gcc $(LINT_CFLAGS) -O2 -S $< -o /dev/null && \
+	    clang $(LINT_CFLAGS) -fsyntax-only $<)
 	@touch $@

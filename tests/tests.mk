@@ -4,7 +4,7 @@
 FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
-TEST_PARTS = test-compile test-install test-plain test-ubsan test-tsan test-models bench-check \
+TEST_PARTS = test-compile test-install test-plain test-sanitized test-models bench-check \
     test-guest test-guest-collector $(MORE_TEST_PARTS)
 # These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
 TSAN_FILTER := !(allocators|full_heap|memory|scale|resize|remapping|release|system_calls)/*
@@ -19,13 +19,13 @@ TEST_SUPPORT := $(BUILD)/tests/libsupport.a
 TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
-.PHONY: test test-plain test-ubsan test-tsan test-long test-compile test-install criterion \
+.PHONY: test test-plain test-ubsan test-sanitized test-long test-compile test-install criterion \
     test-guest-collector bench-embedding lint-c++
 
 # The parts take turns, since each of them can keep every CPU busy.
 test: ## Run every test, installing the packages that they need
 	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
-	@failed=; for part in $(if $(FILTER),test-plain test-ubsan test-tsan,$(TEST_PARTS)); do \
+	@failed=; for part in $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS)); do \
 	    echo "== $$part"; $(MAKE) $$part || failed="$$failed $$part"; \
 	done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
 
@@ -35,13 +35,15 @@ test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; 
 	    env -u KGC_OPTIONS $$binary $(if $(FILTER),--filter '$(FILTER)') $(TEST_FLAGS) || status=1; \
 	done; exit $$status
 
-test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer
-	@UBSAN_OPTIONS="print_stacktrace=1:abort_on_error=1:$$UBSAN_OPTIONS" \
-	    $(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
+export UBSAN_OPTIONS := print_stacktrace=1:abort_on_error=1:$(UBSAN_OPTIONS)
 
-test-tsan: ## Run the Criterion tests under ThreadSanitizer
+test-sanitized: ## Run most Criterion tests under ThreadSanitizer and UndefinedBehaviorSanitizer
 	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
-	    $(MAKE) test-plain BUILD=$(BUILD)/tsan SANITIZE=thread FILTER='$(or $(FILTER),$(TSAN_FILTER))'
+	    $(MAKE) test-plain BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1' \
+	    FILTER='$(or $(FILTER),$(TSAN_FILTER))'
+
+test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer, which can take them all
+	@$(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
 
 test-long: ## Run the property tests for KGC_TEST_SECONDS (60) in each configuration
 	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \

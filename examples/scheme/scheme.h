@@ -280,6 +280,6 @@ value thread_id(value thread);
 
 /* ---- records.c ---- */
 
-value record_type_name(value record_or_type);
+value record_type_name(value v);
 
 #endif
