@@ -90,7 +90,7 @@ KGC_API_ kgc_ref *kgc_new_fixed_refs(size_t count);
 /* Bytes whose address and page never change: for O_DIRECT, io_uring, shared futexes and
  * priority-inheriting mutexes. */
 KGC_API_ void *kgc_new_pinned_bytes(size_t size);
-/* The same, aligned to a power of two up to the page size. */
+/* The same, aligned to a power of two up to the page size, and at most 16 KiB. */
 KGC_API_ void *kgc_new_pinned_aligned(size_t size, size_t alignment);
 
 /* As realloc: an object like this one with `count` elements, which keeps the contents that fit and
