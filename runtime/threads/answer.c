@@ -23,22 +23,26 @@ static bool can_find_own_roots(const struct mutator *self)
     return stack_holds(self->stack, top) && !stack_holds(self->stack_left, top);
 }
 
-NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots)
+NOINLINE uintptr_t own_stack_top(const struct mutator *self)
 {
     uintptr_t top = (uintptr_t)__builtin_frame_address(0);
-    struct signal_stack signal_stack;
-    if (roots && unlikely(os_find_signal_stack(self->stack, &signal_stack)) &&
-        signal_stack.first_context) {
-        struct stack_bounds used = {top, signal_stack.high};
-        scan_thread_stack(used, self->paths, roots);
-        stack_roots_scan_fake_frames(roots, used, self->fake_stack);
-        stack_roots_add_register_sums(roots, signal_stack.first_context);
-        return signal_stack.top_below;
-    }
     if (!stack_holds(self->stack, top))
         fatal("a thread used kgc on a stack that is not its own. For a coroutine, call "
               "kgc_add_stack and switch to it with kgc_switch_stack.");
     return top;
+}
+
+/* The same, but on a signal stack it adds that to `roots`, and returns the top of the one below. */
+static NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots)
+{
+    struct signal_stack signal_stack;
+    if (likely(!os_find_signal_stack(self->stack, &signal_stack)) || !signal_stack.first_context)
+        return own_stack_top(self);
+    struct stack_bounds used = {(uintptr_t)__builtin_frame_address(0), signal_stack.high};
+    scan_thread_stack(used, self->paths, roots);
+    stack_roots_scan_fake_frames(roots, used, self->fake_stack);
+    stack_roots_add_register_sums(roots, signal_stack.first_context);
+    return signal_stack.top_below;
 }
 
 /* In a handler the interrupted registers are on the stack too, in the kernel's signal frame. */

@@ -17,10 +17,8 @@ void mutator_wake(struct mutator *self);
 /* Calls a function while the collector answers for this thread, and catches up. */
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
 
-/* An address below its caller's frame, and so below the registers that the caller has spilled.
- * Given `roots`, it takes a thread on its signal stack too: it adds that stack to them, and returns
- * the top of the one below. */
-uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots);
+/* An address below its caller's frame, and so below the registers that the caller has spilled. */
+uintptr_t own_stack_top(const struct mutator *self);
 /* For the signal handler: answers, saves the thread's roots, and leaves it dormant. */
 void answer_in_handler(struct mutator *self, const void *context);
 

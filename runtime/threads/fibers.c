@@ -142,7 +142,7 @@ NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(vo
         fatal("kgc_switch_stack has no memory to register this thread's stack. Call "
               "kgc_current_stack first to handle that.");
     uint32_t round = status_of(self).round;
-    uintptr_t top = stack_top(self, NULL);
+    uintptr_t top = own_stack_top(self);
     resume(self, find(to, "kgc_switch_stack"), round);
     self->stack_left = stack_holds(self->stack, top) ? from->bounds : (struct stack_bounds){0};
     park(from, top, round);

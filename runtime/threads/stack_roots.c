@@ -24,9 +24,8 @@ static bool grow(struct stack_roots *roots)
     uintptr_t *words = os_map(array_size(capacity));
     if (!words)
         return false;
-    if (roots->words)
+    if (roots->words) {
         words[capacity] = (uintptr_t)roots->words;
-    if (roots->count) {
         memcpy(words, roots->words, roots->count * sizeof *words);
         os_discard(roots->words, roots->capacity * sizeof *words);
     }

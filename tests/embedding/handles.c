@@ -80,10 +80,11 @@ Test(handles, hold_null_and_immediates)
 
 static void make_and_free_handles(void)
 {
-    static kgc_handle *many[20000];
-    for (size_t i = 0; i < LENGTH(many); i++)
+    enum { MANY = 20000 };
+    static kgc_handle *many[MANY];
+    for (size_t i = 0; i < MANY; i++)
         many[i] = made(kgc_handle_new(NULL));
-    for (size_t i = 0; i < LENGTH(many); i++)
+    for (size_t i = 0; i < MANY; i++)
         kgc_handle_free(many[i]);
 }
 

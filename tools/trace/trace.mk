@@ -35,7 +35,8 @@ $(TRACE_BPF_OBJECTS): $(BUILD)/%.o: %.c $(TRACE_INPUTS) | trace-packages
 
 $(TRACE_SKELETON): $(TRACE_BPF_OBJECTS)
 	$(call SAY,BPFTOOL) $(BPFTOOL) gen object $(@D)/programs.bpf $^
-	@$(BPFTOOL) gen skeleton $(@D)/programs.bpf name programs >$@
+	@{ echo '/* NOLINTBEGIN */' && $(BPFTOOL) gen skeleton $(@D)/programs.bpf name programs && \
+	    echo '/* NOLINTEND */'; } >$@
 
 $(TRACE_BUILD)/recorder.o: $(TRACE_SKELETON)
 $(TRACE_OBJECTS): $(BUILD)/%.o: %.c $(TRACE_INPUTS) | trace-packages
