@@ -26,7 +26,8 @@ objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 test: ## Run every test, installing the packages that they need
 	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
 	@failed=; for part in $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS)); do \
-	    echo "== $$part"; $(MAKE) $$part || failed="$$failed $$part"; \
+	    echo "== $$part"; began=$$(date +%s); $(MAKE) $$part || failed="$$failed $$part"; \
+	    echo "== $$part took $$(($$(date +%s) - began)) s"; \
 	done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
 
 test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; FILTER='roots/*'
