@@ -6,8 +6,11 @@ FILTER ?=
 TEST_FLAGS ?=
 TEST_PARTS = test-compile test-install test-plain test-sanitized test-models bench-check \
     test-guest test-guest-collector $(MORE_TEST_PARTS)
-# These suites are about sizes more than threads, and would take ThreadSanitizer minutes.
-TSAN_FILTER := !(allocators|full_heap|memory|scale|resize|remapping|release|system_calls)/*
+# These have builds of their own, so they can run beside the other parts.
+SIDE_PARTS := test-sanitized test-models test-compile test-packaging test-aarch64
+# The suites that are about threads. The rest would take ThreadSanitizer minutes.
+TSAN_GROUPS := internal api embedding stress
+TSAN_FILTER := !(allocators|experiments|full_heap|generations|liveness|locals|memory|pacing|resize|scale|statistics|types)/*
 # One Criterion binary for each of these folders.
 ALL_TEST_GROUPS := internal api embedding assists faults stress
 # tests/faults runs its workload hundreds of times, which a sanitizer would make minutes.
@@ -22,13 +25,18 @@ objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 .PHONY: test test-plain test-ubsan test-sanitized test-long test-compile test-install criterion \
     test-guest-collector bench-embedding lint-c++
 
-# The parts take turns, since each of them can keep every CPU busy.
-test: ## Run every test, installing the packages that they need
+# $(call RUN_PARTS,parts) runs them in turn, and fails if any does.
+RUN_PARTS = ( failed=; for part in $(1); do \
+    echo "== $$part"; began=$$(date +%s); $(MAKE) $$part || failed="$$failed $$part"; \
+    echo "== $$part took $$(($$(date +%s) - began)) s"; \
+    done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; } )
+CHOSEN_PARTS = $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS))
+
+test: all ## Run every test, installing the packages that they need
 	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
-	@failed=; for part in $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS)); do \
-	    echo "== $$part"; began=$$(date +%s); $(MAKE) $$part || failed="$$failed $$part"; \
-	    echo "== $$part took $$(($$(date +%s) - began)) s"; \
-	done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; }
+	+@$(call RUN_PARTS,$(filter $(SIDE_PARTS),$(CHOSEN_PARTS))) >$(BUILD)/side-parts.log 2>&1 & \
+	$(call RUN_PARTS,$(filter-out $(SIDE_PARTS),$(CHOSEN_PARTS))); status=$$?; \
+	wait $$! || status=1; cat $(BUILD)/side-parts.log; exit $$status
 
 test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; FILTER='roots/*'
 	@status=0; for binary in $^; do \
@@ -41,7 +49,7 @@ export UBSAN_OPTIONS := print_stacktrace=1:abort_on_error=1:$(UBSAN_OPTIONS)
 test-sanitized: ## Run most Criterion tests under ThreadSanitizer and UndefinedBehaviorSanitizer
 	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
 	    $(MAKE) test-plain BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1' \
-	    FILTER='$(or $(FILTER),$(TSAN_FILTER))'
+	    $(if $(FILTER),,FILTER='$(TSAN_FILTER)' TEST_GROUPS='$(TSAN_GROUPS)')
 
 test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer, which can take them all
 	@$(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
