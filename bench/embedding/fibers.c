@@ -36,6 +36,8 @@ static void switch_to(struct fiber *fiber)
 
 static void run_fiber(void)
 {
+    while (!tells_kgc)
+        switch_to(&scheduler);
     long *held = kgc_new_bytes(sizeof *held);
     CHECK(held);
     for (*held = 1;; CHECK(*held == 1))
@@ -131,10 +133,14 @@ static void measure_switch(void)
 {
     partner = start_with_fibers(1);
     double told = time_each(switch_there_and_back, 4000000);
+    struct fiber *fibers = partner;
     tells_kgc = false;
+    partner = &fibers[1];
+    partner->memory = (char *)fibers->memory + STACK;
+    jump_to_new(partner);
     double bare = time_each(switch_there_and_back, 4000000);
     printf("\nA switch takes %.1f ns bare. kgc_switch_stack adds %.1f ns.\n", bare, told - bare);
-    end_with_fibers(partner, 1);
+    end_with_fibers(fibers, 1);
 }
 
 void measure_fibers(void)
