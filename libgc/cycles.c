@@ -5,7 +5,7 @@
 
 /* The two of libgc's events that mean the same here. */
 enum { EVENT_START = 0, EVENT_END = 5 };
-enum { MUST_START = 1, CYCLE_HAS_ENDED = 2, IS_HELD_OFF = 4 };
+enum { MUST_START = 1, CYCLE_HAS_ENDED = 2, IS_HELD_OFF = 4, OWES_START_CALLBACK = 8 };
 
 int chores = MUST_START;
 
@@ -128,6 +128,17 @@ static void call_start_callback(void)
     unlock();
 }
 
+/* In libgc the callback falls to a thread in proportion to what it allocates. guile leaves work for
+ * that thread, which one that is only starting, ending or running finalizers would never do. */
+static bool is_busy_allocating(void)
+{
+    enum { ALLOCATIONS = 256 };
+    static THREAD_LOCAL uintptr_t cycle, count;
+    count = cycle == LOAD(GC_gc_no) ? count + 1 : 1;
+    cycle = LOAD(GC_gc_no);
+    return count >= ALLOCATIONS;
+}
+
 void do_chores(void)
 {
     int saved = errno;
@@ -136,9 +147,13 @@ void do_chores(void)
     if (should_hold_off() != LOAD(hold.is_in_force))
         update_hold();
     if (take_chore(CYCLE_HAS_ENDED)) {
-        call_start_callback();
+        if (LOAD(on_start))
+            __atomic_fetch_or(&chores, OWES_START_CALLBACK, __ATOMIC_RELEASE);
         finalizers_attend();
     }
+    if ((LOAD(chores) & OWES_START_CALLBACK) && is_busy_allocating() &&
+        take_chore(OWES_START_CALLBACK))
+        call_start_callback();
     errno = saved;
 }
 

@@ -6,6 +6,7 @@
 #include <gc/gc_mark.h>
 #include <signal.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
@@ -101,6 +102,43 @@ TEST(callbacks_hear_of_collections)
     GC_gcollect();
     CHECK(starts && events[GC_EVENT_START] && events[GC_EVENT_END]);
     CHECK(GC_get_start_callback() == note_start);
+}
+
+static __thread int own_starts;
+
+static void note_own_start(void)
+{
+    own_starts++;
+}
+
+/* It allocates just once after each of five cycles. */
+static void *allocate_seldom(void *is_done)
+{
+    for (GC_word seen = GC_get_gc_no(), end = seen + 5; seen < end; seen = GC_get_gc_no()) {
+        while (GC_get_gc_no() == seen)
+            usleep(200);
+        usleep(2000);
+        CHECK(GC_malloc_atomic(8));
+    }
+    __atomic_store_n((int *)is_done, 1, __ATOMIC_RELEASE);
+    return (void *)(long)own_starts;
+}
+
+TEST(the_start_callback_falls_to_a_thread_that_allocates_much)
+{
+    int is_done = 0;
+    pthread_t thread;
+    void *its_starts = NULL;
+    GC_set_start_callback(note_own_start);
+    CHECK(GC_pthread_create(&thread, NULL, allocate_seldom, &is_done) == 0);
+    while (!__atomic_load_n(&is_done, __ATOMIC_ACQUIRE) || !own_starts) {
+        GC_word before = GC_get_gc_no();
+        while (GC_get_gc_no() == before)
+            CHECK(GC_malloc_atomic(2000));
+        usleep(10000);
+    }
+    CHECK(GC_pthread_join(thread, &its_starts) == 0);
+    CHECK(!its_starts || !is_on_kgc());
 }
 
 TEST(settings_are_shared_with_their_variables)

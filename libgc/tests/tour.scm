@@ -3,6 +3,12 @@
 
 (define (show . items) (write items) (newline))
 (define (most? count) (> count 900))
+;; guile queues the hook on one thread, and loses it for good if that ends first. So this is first.
+(define collections 0)
+(add-hook! after-gc-hook (lambda () (set! collections (1+ collections))))
+(gc)
+(show 'hook (positive? collections))
+
 (define (tree depth) (if (zero? depth) (vector 1.5 "leaf") (cons (tree (1- depth)) (tree (1- depth)))))
 (define (leaves tree) (if (pair? tree) (+ (leaves (car tree)) (leaves (cdr tree))) 1))
 
@@ -25,8 +31,6 @@
 (define table (make-weak-key-hash-table))
 (define weak (make-weak-vector 1000 #f))
 (define guardian (make-guardian))
-(define collections 0)
-(add-hook! after-gc-hook (lambda () (set! collections (1+ collections))))
 (for-each (lambda (key)
             (hashq-set! table key (number->string (car key)))
             (hashq-set! table (list 'dead) #t)
@@ -44,6 +48,5 @@
                   (cond ((most? count) #t)
                         ((guardian) (wait (1+ count)))
                         (else (usleep 1000) (wait count)))))
-(show 'hook (positive? collections))
 (show 'kept (leaves kept))
 (display "the end\n")
