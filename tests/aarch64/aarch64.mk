@@ -26,7 +26,7 @@ test-aarch64: aarch64-quick ## Cross-build for aarch64, and run some tests under
 test-aarch64-all: test-aarch64 $(AARCH64_PAGES:%=test-aarch64-%) ## Run all the core tests there
 
 $(AARCH64_PAGES:%=test-aarch64-%): test-aarch64-%: aarch64-all
-	@$(AARCH64_RUN) $* 47 $(AARCH64_GROUPS:%=$(AARCH64)/tests/%-tests)
+	@$(AARCH64_RUN) $* 36 $(AARCH64_GROUPS:%=$(AARCH64)/tests/%-tests)
 
 aarch64-quick: aarch64-stand-ins
 	+@$(AARCH64_MAKE) all $(AARCH64)/tests/quick-tests $(AARCH64)/tests/high-tests
