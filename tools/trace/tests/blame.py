@@ -62,7 +62,7 @@ def test_a_kernel_lock_that_kgc_holds_is_the_collectors() -> None:
 def test_overlapping_events_each_get_only_their_own_time() -> None:
     result = Tracer("--worst", "10000", f"{SUBJECT}-staged").result()
     result.check_totals()
-    faults = {page: s.name for page, s in result.at_address(result["pages"], 8 * 4096).items()}
+    faults = {page: s.name for page, s in result.told_faults().items()}
     held, free = "page wait", "minor fault"
     assert faults == {0: free, 1: free, 2: held, 3: free, 4: held, 5: free}, faults
     assert collector_ns(result, "stall", result.pid) == result["stall_ns"]
@@ -85,7 +85,7 @@ def test_cycles_show_with_their_causes_and_phases() -> None:
 
 def test_every_page_fault_is_found_and_ranked() -> None:
     result = trace("faults", flags=["--worst", "7"], subject=PLAIN)
-    faults = result.at_address(result["pages"], result["count"] * 4096)
+    faults = result.told_faults()
     assert sorted(faults) == [*range(result["count"])]
     assert {(each.cause, each.name) for each in faults.values()} == {("page fault", "minor fault")}
     assert result.row(result.pid, "collector") == (0, [])
@@ -102,7 +102,7 @@ def test_the_disk_is_blamed_only_outside_of_a_fault() -> None:
     result = trace("disk", subject=PLAIN)
     if not result["major_faults"] or not result["sleeps"]:
         raise Skipped("the build folder is not on a disk")
-    assert result.at_address(result["page"], 4096)[0].name == "major fault"
+    assert result.told_faults()[0].name == "major fault"
     assert {each.cause for each in result.named("disk", result.pid)} == {"other"}
 
 

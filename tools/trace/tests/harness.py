@@ -80,10 +80,11 @@ class Trace:
         """The main thread's."""
         return [s for s in self.slices if s.tid == self.pid and s.start < end and s.end > start]
 
-    def at_address(self, start: int, size: int) -> dict[int, Slice]:
-        """The faults in that range, by the number of their page in it."""
-        faults = ((int(s.detail[3:], 16) - start, s) for s in self.slices if s.detail[:3] == "at ")
-        return {offset // 4096: each for offset, each in faults if 0 <= offset < size}
+    def told_faults(self) -> dict[int, Slice]:
+        """The faults in the pages of tell_pages since it was called, by the page's number."""
+        faults = (s for s in self.slices if s.detail[:3] == "at " and s.start > self["mapped_at"])
+        pages = (((int(each.detail[3:], 16) - self["pages"]) // 4096, each) for each in faults)
+        return {page: each for page, each in pages if 0 <= page < self["count"]}
 
     def row(self, tid: int, cause: str) -> tuple[int, list[float]]:
         """A thread's count in the report, then its total and percentiles."""

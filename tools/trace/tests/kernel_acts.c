@@ -27,13 +27,12 @@ static void faults(void)
 {
     enum { COUNT = 200 };
     char *pages = map_pages(COUNT);
+    tell_pages(pages, COUNT);
     int zero = open("/dev/zero", O_RDONLY);
     for (size_t i = 0; i < COUNT / 2; i++) {
         ((volatile char *)pages)[i * PAGE] = 1;
         REQUIRE(read(zero, pages + (COUNT / 2 + i) * PAGE, 1) == 1);
     }
-    tell("pages", (uintptr_t)pages);
-    tell("count", COUNT);
 }
 
 static void flood(void)
@@ -60,10 +59,10 @@ static void disk(void)
     posix_fadvise(file, 0, 0, POSIX_FADV_DONTNEED);
     volatile char *mapped = mmap(NULL, PAGE, PROT_READ, MAP_SHARED, file, 0);
     REQUIRE(mapped != MAP_FAILED);
+    tell_pages(mapped, 1);
     long before = usage().ru_majflt;
     (void)*mapped;
     tell("major_faults", (uint64_t)(usage().ru_majflt - before));
-    tell("page", (uintptr_t)mapped);
 
     before = usage().ru_nvcsw;
     if (fcntl(file, F_SETFL, O_DIRECT) == 0)

@@ -46,7 +46,7 @@ def test_attaching_sees_old_and_new_threads_and_leaves_the_process_running() -> 
     result = tracer.result(output=output)
     assert subject.poll() is None and finish(subject)[0] == 0
     check_stalls(result)
-    assert len(result.at_address(result["pages"], result["count"] * 4096)) == result["count"]
+    assert len(result.told_faults()) == result["count"]
 
 
 def test_a_library_that_an_attached_process_loads_is_probed_with_a_warning() -> None:

@@ -17,7 +17,8 @@ static uint64_t tell_since(const char *name, uint64_t since)
 __attribute__((destructor)) static void staged(void)
 {
     volatile char *pages = map_pages(8);
-    tell("pages", (uintptr_t)pages);
+    pages[7 * PAGE] = 1; /* as an earlier mapping there might have faulted */
+    tell_pages(pages, 8);
     pages[1 * PAGE] = 1;
     uint64_t since = now_ns();
     pages[0 * PAGE] = pages[2 * PAGE] = pages[5 * PAGE - 1] = pages[5 * PAGE] = 1;

@@ -36,6 +36,13 @@ char *map_pages(size_t count)
     return pages;
 }
 
+void tell_pages(const volatile char *pages, size_t count)
+{
+    mark("mapped_at");
+    tell("pages", (uintptr_t)pages);
+    tell("count", count);
+}
+
 void stay_on_one_cpu(void)
 {
     cpu_set_t cpus;

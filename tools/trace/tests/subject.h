@@ -29,6 +29,9 @@ void tell(const char *name, uint64_t value);
 /* Prints the time under that name. */
 void mark(const char *name);
 char *map_pages(size_t count);
+/* For pages that are new and untouched. The time tells their faults from those of an earlier
+ * mapping at that address, such as the loader's cache. */
+void tell_pages(const volatile char *pages, size_t count);
 void stay_on_one_cpu(void);
 pthread_t start_thread(void *(*body)(void *));
 /* Sets is_over, and waits for the thread. */
