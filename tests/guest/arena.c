@@ -2,6 +2,7 @@
 
 #include <sched.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 void fail_at(const char *file, int line, const char *condition)
 {
@@ -226,7 +227,8 @@ void enter_cgroup(void)
     write_text("cgroup.procs", "0");
 }
 
+/* Moving no pages does it. Compaction would too, but it lists again the pages that it moves. */
 void settle_pages(void)
 {
-    write_text("/proc/sys/vm/compact_memory", "1");
+    REQUIRE(syscall(SYS_move_pages, 0, 0UL, NULL, &(int){0}, NULL, 0) == 0);
 }

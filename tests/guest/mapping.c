@@ -61,7 +61,7 @@ Test(mapping, keeps_its_data_through_reclaim_compaction_and_collapse)
         REQUIRE(madvise(arena.file, size, MADV_POPULATE_READ) == 0);
         madvise(arena.view, size, advice[i]);
         madvise(arena.file, size, advice[i]);
-        settle_pages();
+        write_text("/proc/sys/vm/compact_memory", "1");
         for (size_t page = 0; page < CHUNK_PAGES; page++)
             REQUIRE(*word(arena.view, page) == (page == 1 ? 3 : page + 1));
         word(arena.view, 1)[1] = i + 1;

@@ -127,12 +127,16 @@ Test(pins, are_not_reported_for_holes_or_for_other_mappings)
 
 Test(pins, are_reported_for_a_page_in_a_pipe)
 {
-    struct arena arena = new_stamped_arena(8);
+    enum { PAGES = 64 };
+    struct arena arena = new_stamped_arena(PAGES + 1);
     int ends[2];
-    uint64_t value = 0;
-    REQUIRE(pipe(ends) == 0 && vmsplice(ends[1], &(struct iovec){arena.view, 8}, 1, 0) == 8);
-    REQUIRE(is_pinned(&arena, 0) && !is_pinned(&arena, 1));
-    REQUIRE(read(ends[0], &value, 8) == 8 && value == 1 && !is_pinned(&arena, 0));
+    REQUIRE(pipe(ends) == 0);
+    for (size_t page = 0; page < PAGES; page++) {
+        uint64_t value = 0;
+        REQUIRE(vmsplice(ends[1], &(struct iovec){arena.view + page * PAGE, 8}, 1, 0) == 8);
+        REQUIRE(is_pinned(&arena, page) && !is_pinned(&arena, page + 1));
+        REQUIRE(read(ends[0], &value, 8) == 8 && value == page + 1 && !is_pinned(&arena, page));
+    }
 }
 
 static void limit_reads(int disk, const char *bytes_per_second)
