@@ -82,6 +82,21 @@ static void add_activity(struct analysis *analysis, const struct event *event)
         *APPEND(&analysis->activities) = activity;
 }
 
+/* The probe of a cycle's start fires just after its first phase has begun. */
+static void start_cycles_with_their_phases(struct analysis *analysis)
+{
+    SORT(&analysis->activities, outer_first);
+    const struct activity *first_phases[2] = {NULL, NULL};
+    for (EACH(activity, &analysis->activities)) {
+        const struct activity **first = &first_phases[activity->is_major];
+        bool has_begun = *first && (*first)->number == activity->number;
+        if (activity->is_phase && !has_begun)
+            *first = activity;
+        else if (!activity->is_phase && has_begun)
+            activity->span.start = (*first)->span.start;
+    }
+}
+
 /* A cycle has been added once for each of its two probes. Its end gives its span, and its start its
  * cause. Where the start stands alone, the cycle lasts until the next of its kind at most. */
 static void join_cycles(struct analysis *analysis)
@@ -143,6 +158,7 @@ struct analysis analyse(struct recording *recording)
         }
         file_event(&analysis, last, event);
     }
+    start_cycles_with_their_phases(&analysis);
     join_cycles(&analysis);
     SORT(&analysis.tlb_flushes, by_start);
     SORT(&analysis.page_holds, by_start); /* the event is the first member */

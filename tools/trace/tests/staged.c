@@ -25,8 +25,8 @@ __attribute__((destructor)) static void staged(void)
     PROBE(page_hold, pages + PAGE, 4 * PAGE, since, now_ns() - since);
     pages[3 * PAGE] = 1;
 
+    uint64_t major = now_ns(); /* as in kgc, the first phase begins before the probe */
     PROBE(cycle_start, 7L, KGC_CYCLE_MAJOR, "a \"cause\"");
-    uint64_t major = now_ns();
     PROBE(cycle_start, 8L, KGC_CYCLE_MINOR, "inner");
     since = now_ns();
     usleep(1000);
