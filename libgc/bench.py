@@ -14,7 +14,7 @@ from tables import duration, mebibytes
 from workloads import LATENCY, SHRINK, TARGET_HEAP, WORKLOADS, Case
 
 THINNED = replace(SHRINK, flags="--fill-mib 120", heap_mib=256, kgc_options="merge=on")
-CASES = (*(case for case in WORKLOADS if case.program != "graph"), LATENCY, THINNED)
+CASES = (*(case for case in WORKLOADS if case.rounds > 1), LATENCY, THINNED)
 LIBRARIES = ("libgc", "kgc")
 EXIT_OUT_OF_MEMORY = 3
 

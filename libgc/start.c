@@ -94,8 +94,9 @@ static void start_kgc(void)
     initialise_once();
     /* The program may give any buffer to a device. The module would rule out write tracking. */
     char options[200];
-    int length = snprintf(options, sizeof options, "merge=off,module=off,signal=%d,min_heap=%zu",
-                          wanted_signal, promised_heap_size());
+    int length =
+        snprintf(options, sizeof options, "merge=off,module=off,pacing=off,signal=%d,min_heap=%zu",
+                 wanted_signal, promised_heap_size());
     if (max_heap)
         length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)

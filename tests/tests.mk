@@ -10,7 +10,7 @@ TEST_PARTS = test-compile test-install test-plain test-sanitized test-models ben
 SIDE_PARTS := test-sanitized test-models test-compile test-packaging test-aarch64
 # The suites that are about threads. The rest would take ThreadSanitizer minutes.
 TSAN_GROUPS := internal api embedding stress
-TSAN_FILTER := !(allocators|experiments|full_heap|generations|liveness|locals|memory|pacing|resize|scale|statistics|types)/*
+TSAN_FILTER := @(!(allocators|experiments|full_heap|generations|graph|liveness|locals|memory|pacing|resize|scale|statistics|types)/*|graph/*@(all_stress*|comes_and_goes))
 # One Criterion binary for each of these folders.
 ALL_TEST_GROUPS := internal api embedding assists faults stress
 # tests/faults runs its workload hundreds of times, which a sanitizer would make minutes.

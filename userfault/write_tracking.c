@@ -124,6 +124,18 @@ bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
     return true;
 }
 
+bool write_tracking_is_unbroken(void)
+{
+    return tracked.len;
+}
+
+/* Lifting the protection would leave the pages of a file read-only. */
+void write_tracking_open(uintptr_t start, size_t size)
+{
+    os_prefault((void *)start, size);
+    os_touch((void *)start, size);
+}
+
 /* The range stays registered. Unregistering rewrites all its page-table entries, after which every
  * page faults on its next write, protected or not. */
 void write_tracking_end(void)

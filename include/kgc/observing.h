@@ -33,8 +33,10 @@ typedef struct kgc_stats {
     /* Totals again: the wall time in each phase, of which major_mark_ns is one. */
     uint64_t minor_roots_ns;
     uint64_t minor_mark_ns;
+    uint64_t minor_pause_ns;
     uint64_t minor_sweep_ns;
     uint64_t major_roots_ns;
+    uint64_t major_pause_ns;
     uint64_t major_sweep_ns;
     uint64_t major_relocate_ns;
     uint64_t major_evacuate_ns;

@@ -75,22 +75,35 @@ void *allocate_object(struct shape shape, enum space space, size_t alignment)
     return allocate(shape, space, alignment);
 }
 
-/* These are all that a program for a conservative collector allocates, so they take a short cut. */
-void *allocate_unmoving(uintptr_t kind, enum space space, size_t size)
+static NOINLINE void *allocate_unmoving_slowly(size_t size, uintptr_t kind, enum space space)
 {
-    if (likely(size < LARGEST_STEPPED_CELL - HEADER)) {
-        hold_off_signals();
-        size_t cell = kgc_cell_size_(size, GRANULE);
-        unsigned size_class = class_of((struct breed){(uint8_t)space, !kind},
-                                       (unsigned)kgc_size_class_(cell, false) / 2);
-        uintptr_t object = likely(!load_relaxed(&kgc_self_.poll))
-                               ? allocator_bump(&own_mutator->allocator, size_class, cell)
-                               : 0;
-        if (likely(object))
-            return finish(object, kgc_header_(kind, size + 1));
-    }
     return allocate_object((struct shape){.type = (const kgc_type *)kind, .count = size}, space,
                            GRANULE);
+}
+
+/* These are all that a program for a conservative collector allocates, so they take a short cut.
+ * `kind` is 0 for bytes. */
+ALWAYS_INLINE void *allocate_unmoving(size_t size, uintptr_t kind, enum space space)
+{
+    if (unlikely(size > LARGEST_STEPPED_CELL - HEADER))
+        return allocate_unmoving_slowly(size, kind, space);
+    hold_off_signals();
+    if (unlikely(load_relaxed(&kgc_self_.poll)))
+        return allocate_unmoving_slowly(size, kind, space);
+    struct stepped_size step = stepped_size_for(size);
+    uintptr_t object =
+        allocator_bump(&own_mutator->allocator,
+                       class_of((struct breed){(uint8_t)space, !kind}, step.index), step.cell);
+    if (unlikely(!object))
+        return allocate_unmoving_slowly(size, kind, space);
+    return finish(object, kgc_header_(kind, (uint16_t)(size + 1)));
+}
+
+void *kgc_new_plain(size_t size)
+{
+    if (unlikely(!load_acquire(&uses_plain_pointers)))
+        return new_first_plain(size);
+    return allocate_unmoving(size, (uintptr_t)&plain_type, FIXED);
 }
 
 static void *allocate_typed(const kgc_type *type, size_t count, enum space space)
@@ -181,12 +194,12 @@ void *kgc_new_bytes_slow_(size_t size)
 
 void *kgc_new_fixed_bytes(size_t size)
 {
-    return allocate_unmoving(0, FIXED, size);
+    return allocate_unmoving(size, 0, FIXED);
 }
 
 void *kgc_new_pinned_bytes(size_t size)
 {
-    return allocate_unmoving(0, PINNED, size);
+    return allocate_unmoving(size, 0, PINNED);
 }
 
 void *kgc_new_pinned_aligned(size_t size, size_t alignment)

@@ -44,11 +44,6 @@ static const char *reason_not_to_copy(void)
     return NULL;
 }
 
-static size_t size_of_views(void)
-{
-    return heap.arena_size * ARENAS * VIEWS;
-}
-
 static void *stop_and_copy(void *unused)
 {
     forking.cancel_state = begin_change();
@@ -62,7 +57,7 @@ static void *stop_and_copy(void *unused)
     clones[FIXED_ARENA] = clones[MAIN_ARENA] < 0 ? -1 : clone_arena(FIXED_ARENA, 0, page_is_hole);
     standard_descriptors_release(stand_ins);
     /* Other handlers can run in the child before ours. A gap would invite their mappings. */
-    os_give_to_children(heap.base, size_of_views());
+    os_give_to_children(heap.base, layout_size());
     if (own_mutator)
         own_mutator->ignores_stops = true;
     return unused;
@@ -98,7 +93,7 @@ static void go_on_in_parent(void)
     int saved = errno;
     if (forking.depth == 1 && !forking.why_heapless) {
         if (has_started()) {
-            os_keep_from_children(heap.base, size_of_views());
+            os_keep_from_children(heap.base, layout_size());
             close_clones();
             kgc_call_blocking(let_threads_go, NULL);
             fork_gate_leave();
@@ -145,7 +140,7 @@ static const char *take_over_heap_or_drop_it(void)
     const char *why_not = take_over_heap();
     standard_descriptors_release(stand_ins);
     if (why_not)
-        os_unmap((void *)heap.base, size_of_views());
+        os_unmap((void *)heap.base, layout_size());
     return why_not;
 }
 

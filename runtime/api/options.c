@@ -72,9 +72,11 @@ static const struct option options[] = {
     {"relocate", CHOICE, MEMBER(relocate), {"spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},
+    {"max_rescan", ANY_SIZE, MEMBER(max_rescan), {0}},
     {"collect", CHOICE, MEMBER(collect), {"concurrent", "stop_the_world", "never"}},
     {"generations", SWITCH, MEMBER(generations), {0}},
     {"compact", SWITCH, MEMBER(compact), {0}},
+    {"pacing", SWITCH, MEMBER(pacing), {0}},
     {"pointer_update", CHOICE, MEMBER(pointer_update), {"lazy", "eager"}},
     {"log", LOG, MEMBER(log), {0}},
     {"log_format", CHOICE, MEMBER(log.format), {"text", "json"}},
@@ -284,9 +286,11 @@ int read_options(const char *options_text, const char *environment, struct setti
     *result = (struct settings){.release_delay = 10 * SECOND,
                                 .merge = true,
                                 .max_mappings = SIZE_MAX,
+                                .max_rescan = 32 * MIB,
                                 .signal = SIGURG,
                                 .generations = true,
-                                .compact = true};
+                                .compact = true,
+                                .pacing = true};
     int error = read_string(options_text, "kgc_init's options", result);
     if (!error)
         error = read_string(environment, "KGC_OPTIONS", result);

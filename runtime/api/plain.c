@@ -29,11 +29,9 @@ static int enable(const char *call)
     return error;
 }
 
-void *kgc_new_plain(size_t size)
+void *new_first_plain(size_t size)
 {
-    if (unlikely(!load_acquire(&uses_plain_pointers)) && enable(__func__))
-        return NULL;
-    return allocate_unmoving((uintptr_t)&plain_type, FIXED, size);
+    return enable("kgc_new_plain") ? NULL : kgc_new_plain(size);
 }
 
 int kgc_add_plain_roots(const void *start, size_t size)

@@ -61,7 +61,7 @@ int open_assists(void)
     mappings_init(settings.max_mappings);
     guards_open();
     release_ring_open();
-    int error = backing_open();
+    int error = backing_open(settings.merge);
     write_tracking_probe();
     return error;
 }
@@ -79,7 +79,7 @@ static int check_assists(void)
 {
     /* Only a commit shows whether there are huge pages. */
     if (settings.wishes[HUGE_PAGES] == WISH_ON)
-        spare_commit();
+        spare_commit(MAIN_ARENA);
     return assists_check_forced();
 }
 

@@ -32,8 +32,10 @@ static void read_phases(kgc_stats *stats)
 {
     stats->minor_roots_ns = journal_phase_ns(MINOR, PHASE_ROOTS);
     stats->minor_mark_ns = journal_phase_ns(MINOR, PHASE_MARK);
+    stats->minor_pause_ns = journal_phase_ns(MINOR, PHASE_PAUSE);
     stats->minor_sweep_ns = journal_phase_ns(MINOR, PHASE_SWEEP);
     stats->major_roots_ns = journal_phase_ns(MAJOR, PHASE_ROOTS);
+    stats->major_pause_ns = journal_phase_ns(MAJOR, PHASE_PAUSE);
     stats->major_sweep_ns = journal_phase_ns(MAJOR, PHASE_SWEEP);
     stats->major_relocate_ns = journal_phase_ns(MAJOR, PHASE_RELOCATE);
     stats->major_evacuate_ns = journal_phase_ns(MAJOR, PHASE_EVACUATE);
@@ -79,7 +81,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     fork_gate_enter();
     /* Only a commit shows whether there are huge pages. */
     if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))
-        spare_commit();
+        spare_commit(MAIN_ARENA);
     kgc_assist description;
     assist_describe(index, &description);
     fork_gate_leave();

@@ -16,6 +16,10 @@ bool write_tracking_protect(uintptr_t start, size_t size);
 /* Calls `visit` on each run of written pages, which it first `protects` again if asked to. */
 bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
                          void (*visit)(void *context, uintptr_t from, uintptr_t to), void *context);
+/* Whether pages are still as the last marking left them. */
+bool write_tracking_is_unbroken(void);
+/* Takes the faults that the next writes to the range would. The program may be using it. */
+void write_tracking_open(uintptr_t start, size_t size);
 /* It follows write_tracking_begin, even one that failed. */
 void write_tracking_end(void);
 void write_tracking_let_go(void);

@@ -7,6 +7,7 @@
 #include "heap/plain.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
+#include "marking/plain_pages.h"
 #include "marking/roots.h"
 #include "os/memory.h"
 #include "os/report.h"
@@ -58,9 +59,12 @@ static void verify_slot(void *context, kgc_ref *slot)
         report(walk, slot, "which is young, and the slot's card is clean");
 }
 
+/* A number that was no pointer when it was scanned can come to point at a newborn object. */
 static void verify_plain_word(void *walk, uintptr_t at, uintptr_t object)
 {
-    if (is_dead(walk, object) && !span_of(object)->is_unswept)
+    const struct span *span = span_of(object);
+    if (is_dead(walk, object) && span->breed.space != MOVABLE && !span->is_unswept &&
+        !(span->has_newborn && plain_page_is_watched(at)))
         report(walk, (const kgc_ref *)at, "which marking missed");
 }
 

@@ -56,7 +56,8 @@ static uintptr_t open_next_run(struct span *span)
     size_t length = geometry_cell_index(&span->geometry, bound - start) * cell;
     memset((void *)(start - HEADER), 0, length);
     span->handed_out += (uint32_t)length;
-    store_relaxed(&span->fill, start + length);
+    /* Release: pairs with a minor cycle's rescan, which then finds the run zeroed. */
+    store_release(&span->fill, start + length);
     return start;
 }
 

@@ -9,10 +9,11 @@
 #include <string.h>
 
 PER_HEAP static const struct remapper *remapper;
+PER_HEAP static bool fixed_pages_stay;
 PER_HEAP static bool has_tried_huge_pages;
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
 
-int backing_open(void)
+int backing_open(bool merges)
 {
     if (assist_wish(REMAP) != WISH_OFF)
         assist_note(REMAP, true, "",
@@ -22,6 +23,7 @@ int backing_open(void)
     struct remap_target target = {heap.files[FIXED_ARENA], heap.base + heap.arena_size,
                                   heap.arena_size};
     remapper = module_remapper_open(target);
+    fixed_pages_stay = !merges && !remapper;
     if (remapper) {
         os_keep_from_core_dumps(target.view, target.size);
         return 0;
@@ -63,17 +65,37 @@ static size_t file_offset(size_t chunk)
     return place_of(chunk) * CHUNK % heap.arena_size;
 }
 
+/* Merging and the module free single pages, and a hole in a huge page may free nothing. */
+bool backing_wants_huge_pages(enum arena arena)
+{
+    return assist_wish(HUGE_PAGES) != WISH_OFF && (arena == MAIN_ARENA || fixed_pages_stay);
+}
+
+/* The kernel refuses in a range whose writes are tracked. RSS would count both views. */
+static bool collapse(size_t chunk)
+{
+    uintptr_t start = heap.base + chunk * CHUNK;
+    if (arena_of_chunk(chunk) == MAIN_ARENA)
+        return os_collapse(start, CHUNK);
+    bool is_huge = os_collapse(in_collector_view(start), CHUNK);
+    if (is_huge)
+        os_drop_page_tables(in_collector_view(start), CHUNK);
+    return is_huge;
+}
+
 /* The kernel may have no huge page free just now, so each commit tries again. */
 static bool commit_huge_page(size_t chunk)
 {
     errno = EINVAL; /* with larger pages, a huge page is larger than a chunk */
     bool is_huge = os_page_size() == 4 * KIB &&
-                   os_commit(heap.files[MAIN_ARENA], file_offset(chunk), 1) &&
-                   os_collapse(heap.base + chunk * CHUNK, CHUNK);
+                   os_commit(heap.files[arena_of_chunk(chunk)], file_offset(chunk), 1) &&
+                   collapse(chunk);
     if (exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES))
         return is_huge;
     if (is_huge)
-        assist_note(HUGE_PAGES, true, "", "backs each 2 MiB of movable and pinned objects");
+        assist_note(HUGE_PAGES, true, "",
+                    fixed_pages_stay ? "backs each 2 MiB of the heap"
+                                     : "backs each 2 MiB of movable and pinned objects");
     else
         assist_note(HUGE_PAGES, false,
                     "It needs Linux 6.1 with transparent huge pages, a shmem_enabled other than "
@@ -85,14 +107,11 @@ static bool commit_huge_page(size_t chunk)
 bool backing_commit(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
-    /* Merging frees single pages, and a hole in a huge page may free nothing. */
-    bool is_huge =
-        arena == MAIN_ARENA && assist_wish(HUGE_PAGES) != WISH_OFF && commit_huge_page(chunk);
+    bool is_huge = backing_wants_huge_pages(arena) && commit_huge_page(chunk);
     if (!is_huge && !os_commit(heap.files[arena], file_offset(chunk), CHUNK))
         return false;
-    /* The pager commits ahead for the main arena. Fixed objects are better off with short faults.
-     */
-    if (arena == MAIN_ARENA)
+    /* A thread that has to commit small pages for fixed objects is better off with short faults. */
+    if (is_huge || arena == MAIN_ARENA)
         os_prefault((void *)(heap.base + chunk * CHUNK), CHUNK);
     return true;
 }

@@ -245,8 +245,9 @@ size_t fixed_span_bytes(void)
     return load_relaxed(&blocks.used_in_fixed_arena) * BLOCK;
 }
 
-size_t spare_bytes(void)
+size_t spare_bytes(enum arena arena)
 {
-    size_t used = excess(load_relaxed(&blocks.used) * BLOCK, fixed_span_bytes());
-    return excess(arena_committed_bytes(MAIN_ARENA), used);
+    size_t fixed = fixed_span_bytes();
+    size_t used = arena == FIXED_ARENA ? fixed : excess(load_relaxed(&blocks.used) * BLOCK, fixed);
+    return excess(arena_committed_bytes(arena), used);
 }

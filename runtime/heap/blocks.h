@@ -38,7 +38,7 @@ size_t usable_bytes(void);
 /* Less what merging has freed. */
 size_t used_bytes(void);
 size_t fixed_span_bytes(void);
-/* Committed and free, in the main arena. */
-size_t spare_bytes(void);
+/* Committed and free. */
+size_t spare_bytes(enum arena arena);
 
 #endif

@@ -1,6 +1,7 @@
 #include "heap/clone.h"
 
 #include "assists/assist.h"
+#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/dump.h"
@@ -35,8 +36,9 @@ static bool clone_chunk(const struct cloning *cloning, size_t chunk)
     size_t offset = chunk * CHUNK % heap.arena_size;
     if (headroom(CHUNK) < CHUNK || !os_map_file(cloning->file, offset, cloning->window, CHUNK))
         return false;
-    bool is_huge = arena_of_chunk(chunk) == MAIN_ARENA && assist_is_in_use(HUGE_PAGES) &&
-                   os_commit(cloning->file, offset, 1) && os_collapse(cloning->window, CHUNK);
+    bool is_huge = backing_wants_huge_pages(arena_of_chunk(chunk)) &&
+                   assist_is_in_use(HUGE_PAGES) && os_commit(cloning->file, offset, 1) &&
+                   os_collapse(cloning->window, CHUNK);
     if (!is_huge && !os_commit(cloning->file, offset, CHUNK))
         return false;
     os_prefault((void *)cloning->window, CHUNK);

@@ -82,6 +82,5 @@ size_t free_map_find(enum arena arena, size_t count)
 
 size_t free_map_find_with_vacant(enum arena arena, size_t count)
 {
-    size_t first = arena_first_chunk(arena);
-    return find_row(first, first + heap.arena_size / CHUNK, count, true);
+    return find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, true);
 }

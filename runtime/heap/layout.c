@@ -17,6 +17,8 @@ enum table {
     FLAGS,
     RANKS,
     OWNERS,
+    CUTS,
+    WATCHES,
     FORWARDING,
     FREE,
     TRADES,
@@ -37,6 +39,8 @@ static const size_t bytes_per_chunk[] = {
     [FLAGS] = BLOCKS_PER_CHUNK,
     [RANKS] = BLOCKS_PER_CHUNK * sizeof(uint32_t),
     [OWNERS] = BLOCKS_PER_CHUNK,
+    [CUTS] = BLOCKS_PER_CHUNK * sizeof(uint16_t),
+    [WATCHES] = BLOCKS_PER_CHUNK * sizeof(struct block_watch),
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
     [TRADES] = sizeof(struct chunk_trade),
@@ -49,6 +53,11 @@ PER_HEAP static void *tables[COUNT_OF(bytes_per_chunk)];
 static size_t view_size(void)
 {
     return ARENAS * heap.arena_size;
+}
+
+size_t layout_size(void)
+{
+    return VIEWS * view_size();
 }
 
 static size_t table_size(size_t table)
@@ -74,6 +83,8 @@ static int map_tables(void)
     heap.block_ranks = tables[RANKS];
     heap.block_flags = tables[FLAGS];
     heap.block_owners = tables[OWNERS];
+    heap.block_cuts = tables[CUTS];
+    heap.block_watches = tables[WATCHES];
     heap.forwarding = tables[FORWARDING];
     heap.free_blocks = tables[FREE];
     heap.trades = tables[TRADES];
@@ -133,9 +144,9 @@ int layout_map(size_t max_heap)
     heap.colours[0] = view_size();
     heap.colours[1] = 2 * view_size();
     heap.address_bits = ~(heap.colours[0] | heap.colours[1] | SIGNATURE_BITS);
-    heap.base = os_reserve(VIEWS * view_size());
+    heap.base = os_reserve(layout_size());
     if (!heap.base)
-        return os_fail_to_map(VIEWS * view_size() * 2);
+        return os_fail_to_map(layout_size() * 2);
     int error = layout_map_arena(MAIN_ARENA, layout_create_file(MAIN_ARENA));
     if (!error)
         error = layout_map_arena(FIXED_ARENA, layout_create_file(FIXED_ARENA));
@@ -154,7 +165,7 @@ void layout_unmap(void)
 {
     for (size_t i = 0; i < COUNT_OF(tables); i++)
         os_unmap(tables[i], table_size(i));
-    os_unmap((void *)heap.base, VIEWS * view_size());
+    os_unmap((void *)heap.base, layout_size());
     layout_close_files();
 }
 

@@ -31,15 +31,22 @@ enum block_flag {
     BLOCK_ADOPTED = 1,   /* in a span that a cycle has seen, whose geometry is therefore stable */
     BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
     BLOCK_OF_LEAVES = 4, /* its objects hold no references */
-    BLOCK_HAS_KEYS = 8   /* shifted by the kind of cycle: ephemerons wait for an object in it */
-    ,
-    BLOCK_WATCHED = 32 /* its plain objects are scanned again if it is written to */
+    BLOCK_STAYS = 8,     /* its objects never move, and each starts a granule */
+    BLOCK_HAS_KEYS = 16  /* shifted by the kind of cycle: ephemerons wait for an object in it */
 };
 
 /* For heap/backing.c. */
 struct chunk_trade {
     uint32_t place;
     uint32_t usurper;
+};
+
+/* For marking/plain_pages.c. */
+struct block_watch {
+    uint8_t heat;
+    bool is_watched : 1;
+    bool may_fault : 1;
+    bool is_split : 1; /* for the first of a chunk */
 };
 
 /* Constant once the heap is mapped. */
@@ -61,11 +68,13 @@ struct heap_layout {
     uint32_t *block_ranks; /* for each block: 1 if it is first in its span, and 0 if it is free */
     uint8_t *block_flags;  /* for each block */
     uint8_t *block_owners; /* for each block */
-    struct forwarding **forwarding; /* for each block */
-    uint64_t *free_blocks;          /* for each chunk */
-    struct chunk_trade *trades;     /* for each chunk */
-    bool *dumped;                   /* for each chunk */
-    uint8_t *chunk_states;          /* for each chunk */
+    uint16_t *block_cuts;  /* for each block: see is_start_of_cell */
+    struct block_watch *block_watches; /* for each block */
+    struct forwarding **forwarding;    /* for each block */
+    uint64_t *free_blocks;             /* for each chunk */
+    struct chunk_trade *trades;        /* for each chunk */
+    bool *dumped;                      /* for each chunk */
+    uint8_t *chunk_states;             /* for each chunk */
 };
 
 INTERNAL struct heap_layout heap;
@@ -74,6 +83,8 @@ INTERNAL struct heap_layout heap;
 bool layout_fits(size_t max_heap);
 /* Returns 0, or a negative errno and a message. */
 int layout_map(size_t max_heap);
+/* Of all the views together. */
+size_t layout_size(void);
 /* An empty memfd for the arena, or a negative errno and a message. */
 int layout_create_file(enum arena arena);
 /* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
@@ -119,6 +130,12 @@ ALWAYS_INLINE uintptr_t block_start(size_t block)
 ALWAYS_INLINE size_t arena_first_chunk(enum arena arena)
 {
     return arena * (heap.arena_size / CHUNK);
+}
+
+/* The heap's last chunk stays vacant, so that the address just past an object is in the heap. */
+ALWAYS_INLINE size_t arena_end_chunk(enum arena arena)
+{
+    return arena_first_chunk(arena) + heap.arena_size / CHUNK - (arena == FIXED_ARENA);
 }
 
 ALWAYS_INLINE enum arena arena_of_chunk(size_t chunk)

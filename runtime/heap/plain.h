@@ -15,6 +15,14 @@ ALWAYS_INLINE bool is_plain(uintptr_t object)
     return (object_header(object) & HEADER_KIND_BITS) == (uintptr_t)&plain_type;
 }
 
+/* Of a plain object under 2 KiB, from its header alone. It gives 0 for any other. */
+ALWAYS_INLINE uintptr_t end_of_small_plain(uintptr_t object)
+{
+    uintptr_t header = object_header(object) ^ (uintptr_t)&plain_type;
+    size_t size = (header >> 48 | header << 16) - 1;
+    return likely(size < 2 * KIB) ? object + size : 0;
+}
+
 /* The byte whose cell a plain word keeps alive. An object starts after its header, so this takes
  * pointers at, into and just past it. */
 ALWAYS_INLINE uintptr_t byte_kept_by(uintptr_t word)
@@ -28,9 +36,14 @@ READS_RACILY __attribute__((unused)) static
 ALWAYS_INLINE
 #endif
     uintptr_t
-    read_plain_word(uintptr_t address)
+    read_word_racily(uintptr_t address)
 {
-    uintptr_t word = *(const volatile uintptr_t *)address;
+    return *(const volatile uintptr_t *)address;
+}
+
+ALWAYS_INLINE uintptr_t read_plain_word(uintptr_t address)
+{
+    uintptr_t word = read_word_racily(address);
     return unlikely(is_under_valgrind) ? memcheck_trust(word) : word;
 }
 

@@ -8,14 +8,14 @@
 #define ALIGNED_BLOCKS ((size_t)4)
 #define LARGEST_CLASS_ALIGNMENT (4 * KIB)
 #define FIRST_ALIGNED_CLASS (SIZE_CLASSES - ALIGNED_CLASSES)
-#define WORDS_PER_BLOCK (BLOCK / BYTES_PER_BITMAP_WORD)
 
 struct size_class size_classes[SIZE_CLASSES];
+uint64_t object_bitmaps[385 * WORDS_PER_BLOCK];
+struct stepped_size stepped_sizes[LARGEST_STEPPED_CELL / GRANULE + 1];
 
 static uint32_t cell_sizes[CELL_SIZES];
 static unsigned size_count;
-static uint64_t object_bitmaps[384 * WORDS_PER_BLOCK];
-static size_t bitmap_words_used;
+static size_t bitmap_words_used = WORDS_PER_BLOCK;
 
 static struct size_class make_class(size_t cell, size_t blocks, size_t first)
 {
@@ -73,6 +73,11 @@ void size_classes_init(void)
         cell = append_size(kgc_cell_size_(cell - HEADER + 1, 8), 1);
     while (cell + GRANULE < LARGEST_CELL)
         cell = append_size_after(cell);
+    for (size_t i = 1; i < COUNT_OF(stepped_sizes); i++) {
+        unsigned index =
+            size_class_for((struct breed){MOVABLE, false}, i * GRANULE - HEADER, GRANULE) / 2;
+        stepped_sizes[i] = (struct stepped_size){(uint16_t)cell_sizes[index], (uint16_t)index};
+    }
     for (unsigned i = 0; i < ALIGNED_CLASSES; i++) {
         cell = SMALLEST_ALIGNED_CELL << i;
         size_classes[FIRST_ALIGNED_CLASS + i] =
@@ -105,6 +110,16 @@ unsigned size_class_for(struct breed breed, size_t size, size_t alignment)
             high = middle;
     }
     return low < size_count ? class_of(breed, low) : NO_CLASS;
+}
+
+unsigned next_larger_class(unsigned size_class)
+{
+    struct breed breed = size_classes[size_class].breed;
+    unsigned step = breed.space == PINNED ? 1 : 2;
+    unsigned next = size_class + step;
+    while (next < NO_CLASS && size_classes[next].geometry.cell % GRANULE)
+        next += step;
+    return next <= class_of(breed, size_count - 1) ? next : NO_CLASS;
 }
 
 struct geometry geometry_for_one(size_t size, size_t alignment)

@@ -6,6 +6,7 @@
 #include "heap/layout.h"
 
 #define LARGEST_STEPPED_CELL (2 * KIB) /* up to here, sizes follow kgc_cell_size_ */
+#define WORDS_PER_BLOCK (BLOCK / BYTES_PER_BITMAP_WORD)
 
 enum space { MOVABLE, FIXED, PINNED };
 
@@ -40,12 +41,30 @@ struct size_class {
 };
 
 INTERNAL struct size_class size_classes[SIZE_CLASSES];
+/* The `objects` of every class, after one block's worth of zeros. */
+INTERNAL uint64_t object_bitmaps[];
+
+struct stepped_size {
+    uint16_t cell;
+    uint16_t index; /* among the cell sizes */
+};
+
+/* By the granules that a header and an object take. */
+INTERNAL struct stepped_size stepped_sizes[LARGEST_STEPPED_CELL / GRANULE + 1];
 
 void size_classes_init(void);
 /* The class for an object of `size` bytes, or NO_CLASS. Only PINNED may be aligned over 16. */
 unsigned size_class_for(struct breed breed, size_t size, size_t alignment);
+/* Of the same breed and alignment, or NO_CLASS. */
+unsigned next_larger_class(unsigned size_class);
 /* The span for an object that has no class. */
 struct geometry geometry_for_one(size_t size, size_t alignment);
+
+/* For an object that is aligned to a granule. */
+ALWAYS_INLINE struct stepped_size stepped_size_for(size_t size)
+{
+    return stepped_sizes[divide_up(HEADER + size, GRANULE)];
+}
 
 /* `size` counts the cell sizes from 0. */
 ALWAYS_INLINE unsigned class_of(struct breed breed, unsigned size)

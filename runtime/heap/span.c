@@ -22,14 +22,21 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
 static void fill_flags(const struct span *span, unsigned flags)
 {
     uint8_t *first = &heap.block_flags[span_block(span)];
-    for (size_t i = 0; i < span->geometry.blocks; i++)
+    size_t cut =
+        (flags & BLOCK_STAYS) && span->size_class != NO_CLASS
+            ? (size_t)(size_classes[span->size_class].objects - object_bitmaps) / WORDS_PER_BLOCK
+            : 0;
+    for (size_t i = 0; i < span->geometry.blocks; i++) {
         store_relaxed(&first[i], (uint8_t)(flags | (first[i] & BLOCK_HAS_KEYS << MAJOR)));
+        heap.block_cuts[span_block(span) + i] = (uint16_t)(cut ? cut + i : 0);
+    }
 }
 
 void span_set_flags(const struct span *span, bool has_young)
 {
     fill_flags(span, BLOCK_ADOPTED | (has_young ? BLOCK_HAS_YOUNG : 0) |
-                         (span->breed.is_leaf ? BLOCK_OF_LEAVES : 0));
+                         (span->breed.is_leaf ? BLOCK_OF_LEAVES : 0) |
+                         (span->breed.space != MOVABLE ? BLOCK_STAYS : 0));
 }
 
 void span_destroy(struct span *span)

@@ -25,8 +25,9 @@ struct span {
     bool has_hashes;
     /* Only the collector uses the rest. */
     bool is_held;
-    bool is_merged;  /* held, and closed to allocation: see merging/pages.h */
-    bool is_unswept; /* its major white bits mark dead objects, which still have old bits */
+    bool is_merged;   /* held, and closed to allocation: see merging/pages.h */
+    bool is_unswept;  /* its major white bits mark dead objects, which still have old bits */
+    bool has_newborn; /* some of its major white bits were set after the marking began */
 } OWN_CACHE_LINE;
 
 /* Makes a span of blocks that the caller has taken. */
@@ -74,6 +75,11 @@ ALWAYS_INLINE bool object_awaits_sweep(uintptr_t object)
     return span_of(object)->is_unswept && bitmap_test(heap.white[MAJOR], object);
 }
 
+ALWAYS_INLINE bool is_young_and_stays(uintptr_t object)
+{
+    return !bitmap_test(heap.old, object) && span_of(object)->breed.space != MOVABLE;
+}
+
 ALWAYS_INLINE uintptr_t span_object(const struct span *span, size_t index)
 {
     return span_start(span) + span->geometry.first + index * span->geometry.cell;
@@ -93,11 +99,28 @@ ALWAYS_INLINE uintptr_t span_object_at(const struct span *span, uintptr_t addres
     return address >= first_header && index < span->geometry.cells ? span_object(span, index) : 0;
 }
 
+/* Whether an object starts at this offset in the heap, or would if its cell were in use. It reads
+ * only tables that fit the cache, and knows only adopted spans of small objects that stay. */
+ALWAYS_INLINE bool is_start_of_cell(const uint16_t *block_cuts, size_t offset)
+{
+    size_t word =
+        block_cuts[offset / BLOCK] * WORDS_PER_BLOCK + offset % BLOCK / BYTES_PER_BITMAP_WORD;
+    return offset % GRANULE == 0 && (object_bitmaps[word] & bitmap_bit(offset));
+}
+
 /* How many words of a bitmap can hold bits of this span. */
 ALWAYS_INLINE size_t span_bitmap_words(const struct span *span)
 {
     const struct geometry *geometry = &span->geometry;
     return (geometry->first + (geometry->cells - 1) * geometry->cell) / BYTES_PER_BITMAP_WORD + 1;
+}
+
+/* The bits, in one word of a bitmap, of the span's objects that lie below `fill`. */
+ALWAYS_INLINE uint64_t filled_objects(const struct span *span, size_t word, size_t fill_granule)
+{
+    if (span->size_class == NO_CLASS)
+        return word + 1 == span_bitmap_words(span) ? bitmap_bit(span->geometry.first) : 0;
+    return size_classes[span->size_class].objects[word] & low_bits(excess(fill_granule, word * 64));
 }
 
 ALWAYS_INLINE size_t span_old_bytes(const struct span *span)

@@ -1,32 +1,35 @@
 #include "heap/spare.h"
 
 #include "assists/assist.h"
+#include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/free_map.h"
 #include "os/memory.h"
 
 PER_HEAP static unsigned coming;
 
-static bool commit_lowest(void)
+static bool commit_lowest(enum arena arena)
 {
-    size_t chunk = 0;
+    size_t chunk = arena_first_chunk(arena);
     while (!chunk_is_vacant(chunk) || !chunk_claim(chunk)) {
-        if (++chunk == arena_first_chunk(FIXED_ARENA))
+        if (++chunk == arena_end_chunk(arena))
             return false;
     }
     if (chunk_commit(chunk) != COMMITTED) {
         chunk_abandon(chunk);
         return false;
     }
+    if (arena == FIXED_ARENA) /* backing_commit leaves small pages to whoever has the time */
+        os_prefault((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
     os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
     free_map_add(chunk, ALL_BLOCKS);
     return true;
 }
 
-bool spare_commit(void)
+bool spare_commit(enum arena arena)
 {
     fetch_add(&coming, 1);
-    bool is_committed = commit_lowest();
+    bool is_committed = commit_lowest(arena);
     fetch_sub(&coming, 1);
     return is_committed;
 }
@@ -41,7 +44,9 @@ size_t spare_release(size_t most)
     size_t list[CHUNKS_PER_RELEASE];
     size_t count = 0;
     most = min_size(most, CHUNKS_PER_RELEASE);
-    for (enum arena arena = ARENAS; arena-- > MAIN_ARENA;) {
+    bool is_fixed_first = spare_bytes(FIXED_ARENA) >= spare_bytes(MAIN_ARENA);
+    for (unsigned i = 0; i < ARENAS; i++) {
+        enum arena arena = i ^ is_fixed_first;
         for (size_t chunk = chunks_end(arena);
              count < most && chunk-- > arena_first_chunk(arena);) {
             if (free_map_remove(chunk, ALL_BLOCKS))

@@ -4,11 +4,12 @@
 
 #include "heap/layout.h"
 
-/* Commits one more in the main arena. */
-bool spare_commit(void);
+/* Commits one more. */
+bool spare_commit(enum arena arena);
 /* Whether such a call is under way. Its chunk counts against max_heap before it is free. */
 bool spare_is_coming(void);
-/* Releases up to `most` of the highest, as one batch. Returns how many. */
+/* Releases up to `most` of the highest, as one batch, from the arena with more of them first.
+ * Returns how many. */
 size_t spare_release(size_t most);
 /* Gives the memory of some, not zeroed, to up to `most` claimed chunks of the main arena from
  * `first` on. Returns how many. */

@@ -58,24 +58,21 @@ void sweep_span(struct span *span, uint64_t *dead)
         scribble(span, i, dead_words[i]);
     for (size_t i = 0; span_has_hashes(span) && i < words; i++)
         clear_hashes(span, i, dead_words[i]);
+    span->has_newborn = false;
     span->old_cells = (uint16_t)remove_dead(words_of(heap.old, span), dead_words, words);
+}
+
+bool is_worth_listing(const struct span *span, size_t used_cells)
+{
+    return (span->geometry.cells - used_cells) * 10 >= span->geometry.cells;
 }
 
 void file_span(struct span *span, bool scarce)
 {
-    size_t free_cells = span->geometry.cells - span->old_cells;
     if (!span->old_cells)
         span_destroy(span);
-    else if (free_cells && (scarce || free_cells * 10 >= span->geometry.cells))
+    else if (scarce ? span_free_bytes(span) : is_worth_listing(span, span->old_cells))
         spans_list(span);
-}
-
-/* The bits, in one word of a bitmap, of the span's objects that lie below `fill`. */
-ALWAYS_INLINE uint64_t filled_objects(const struct span *span, size_t word, size_t fill_granule)
-{
-    if (span->size_class == NO_CLASS)
-        return word + 1 == span_bitmap_words(span) ? bitmap_bit(span->geometry.first) : 0;
-    return size_classes[span->size_class].objects[word] & low_bits(excess(fill_granule, word * 64));
 }
 
 /* Gives the young objects old bits, and bits in `white` if there is one. Returns their number.
@@ -93,19 +90,26 @@ FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
         old_cells += count_bits(old[i]);
         store_relaxed(&old[i], old[i] | young);
         if (white_words)
-            store_relaxed(&white_words[i], young);
+            store_relaxed(&white_words[i], white_words[i] | young);
     }
     span->old_cells = (uint16_t)(old_cells + young_cells);
     if (span->is_unswept)
         sweep_span(span, heap.white[MAJOR]);
     span->is_unswept = false;
-    if (white)
+    if (white == heap.white[MINOR])
         span->old_cells -= (uint16_t)young_cells;
     span->is_held = true;
-    span_set_flags(span, white && young_cells);
+    span_set_flags(span, white == heap.white[MINOR] && young_cells);
     /* Release: pairs with allocated_object_at, which then finds the old bits. */
     store_release(&span->fill, 0);
     return young_cells;
+}
+
+static void adopt_and_count(struct span *span, uint64_t *white, struct adoption *adoption)
+{
+    size_t bytes = adopt(span, white) * span->geometry.cell;
+    adoption->young_bytes += bytes;
+    adoption->young_bytes_in[span->size_class] += bytes;
 }
 
 static void whiten_old_objects(void)
@@ -121,13 +125,17 @@ static void whiten_old_objects(void)
 void adopt_and_whiten(enum cycle_kind kind, unsigned epoch, struct adoption *adoption)
 {
     *adoption = (struct adoption){.chain = spans_take_retired(epoch)};
-    for (struct span *span = adoption->chain; span; span = span_chain_next(span)) {
-        size_t bytes = adopt(span, kind == MINOR ? heap.white[MINOR] : NULL) * span->geometry.cell;
-        adoption->young_bytes += bytes;
-        adoption->young_bytes_in[span->size_class] += bytes;
-    }
+    for (struct span *span = adoption->chain; span; span = span_chain_next(span))
+        adopt_and_count(span, kind == MINOR ? heap.white[MINOR] : NULL, adoption);
     if (kind == MAJOR)
         whiten_old_objects();
+}
+
+void adopt_newborn(struct span *span, struct adoption *adoption)
+{
+    ASSERT(!span->is_unswept, "a major cycle begins by adopting every span that was not swept");
+    adopt_and_count(span, heap.white[MAJOR], adoption);
+    span->has_newborn = true;
 }
 
 void blacken_all(enum cycle_kind kind)
@@ -153,35 +161,44 @@ size_t sweep_minor(const struct adoption *adoption)
     return survived;
 }
 
-static size_t marked_cells(const struct span *span)
+FOR_EACH_CPU static size_t count_marked(const struct span *span, enum cycle_kind kind)
 {
     const uint64_t *old = words_of(heap.old, span);
-    const uint64_t *white = words_of(heap.white[MAJOR], span);
+    const uint64_t *white = words_of(heap.white[kind], span);
     size_t cells = 0;
     for (size_t i = 0, words = span_bitmap_words(span); i < words; i++)
-        cells += count_bits(old[i] & ~white[i]);
+        cells += count_bits(load_relaxed(&old[i]) & ~white[i]);
     return cells;
 }
 
-size_t sweep_major(void)
+size_t marked_cells(const struct span *span, enum cycle_kind kind)
+{
+    return count_marked(span, kind);
+}
+
+struct swept sweep_major(void)
 {
     spans_recall_listed();
-    size_t live = 0;
+    struct swept swept = {0};
     for (struct span *span = span_next_adopted(NULL), *next = NULL; span; span = next) {
         next = span_next_adopted(span);
         if (!span->is_held) {
             /* Its owner may have skipped a dead cell. Without its old bit, that cell would pass
              * for a young object, with dangling fields. So this waits for the next adoption. */
             span->is_unswept = true;
-            live += marked_cells(span) * span->geometry.cell;
+            swept.live += marked_cells(span, MAJOR) * span->geometry.cell;
             continue;
         }
         sweep_span(span, heap.white[MAJOR]);
-        live += span_old_bytes(span);
-        if (!span->old_cells && !span->is_merged)
+        swept.live += span_old_bytes(span);
+        if (!span->old_cells && !span->is_merged) {
+            swept.freed_blocks += span->geometry.blocks * BLOCK;
             span_destroy(span);
+        } else if (span->breed.space != MOVABLE) {
+            swept.holes += span_free_bytes(span);
+        }
     }
-    return live;
+    return swept;
 }
 
 void file_spans_of_copies(bool scarce)

@@ -14,16 +14,28 @@ struct adoption {
 
 /* Makes white the young objects, for a minor cycle, or all objects, for a major one. */
 void adopt_and_whiten(enum cycle_kind kind, unsigned epoch, struct adoption *adoption);
+/* For a span that was retired during a major marking: makes its young objects white too. */
+void adopt_newborn(struct span *span, struct adoption *adoption);
+/* Its old objects that are not white to that cycle. */
+size_t marked_cells(const struct span *span, enum cycle_kind kind);
 /* Lets every white object survive. */
 void blacken_all(enum cycle_kind kind);
 
 /* Frees the white objects, and returns the bytes of young ones that survived. */
 size_t sweep_minor(const struct adoption *adoption);
-/* Frees the white objects, and returns the live bytes. The spans that it swept stay held. */
-size_t sweep_major(void);
+
+struct swept {
+    size_t live;
+    size_t freed_blocks; /* in bytes */
+    size_t holes;        /* the free cells among objects that cannot move */
+};
+
+/* Frees the white objects. The spans that it swept stay held. */
+struct swept sweep_major(void);
 
 /* Frees the cells of a held span that have a bit in `dead`, and clears those bits. */
 void sweep_span(struct span *span, uint64_t *dead);
+bool is_worth_listing(const struct span *span, size_t used_cells);
 /* Frees a held span if it is empty, and lists it if it is worth allocating from. When memory is
  * `scarce`, one free cell is enough. */
 void file_span(struct span *span, bool scarce);

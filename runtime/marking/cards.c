@@ -2,7 +2,7 @@
 
 #include "heap/span.h"
 
-enum { WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
+enum { CARD_WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
 
 /* The words of an adopted block's cards, if it can hold references and any card is dirty. */
 static uint64_t *dirty_words(uint8_t *table, size_t block)
@@ -11,7 +11,7 @@ static uint64_t *dirty_words(uint8_t *table, size_t block)
         return NULL;
     uint64_t *words = (uint64_t *)card_of(table, block_start(block));
     uint64_t any = 0;
-    for (size_t i = 0; i < WORDS_PER_BLOCK; i++)
+    for (size_t i = 0; i < CARD_WORDS_PER_BLOCK; i++)
         any |= words[i];
     return any ? words : NULL;
 }
@@ -19,7 +19,7 @@ static uint64_t *dirty_words(uint8_t *table, size_t block)
 /* Atomic, since a copier may be reading them. */
 static void clean(uint64_t *words) /* NOLINT(readability-non-const-parameter) */
 {
-    for (size_t i = 0; i < WORDS_PER_BLOCK; i++)
+    for (size_t i = 0; i < CARD_WORDS_PER_BLOCK; i++)
         store_relaxed(&words[i], 0);
 }
 
@@ -32,11 +32,11 @@ size_t cards_take_dirty(uint8_t *table, size_t chunk, uint16_t dirty[CARDS_PER_C
         if (!words)
             continue;
         bool has_old_objects = span_of(block_start(block))->old_cells;
-        for (size_t word = 0; has_old_objects && word < WORDS_PER_BLOCK; word++) {
+        for (size_t word = 0; has_old_objects && word < CARD_WORDS_PER_BLOCK; word++) {
             /* A dirty card is the byte 1, and the machine is little-endian. */
             for (uint64_t bits = words[word]; bits; bits &= bits - 1)
                 dirty[count++] =
-                    (uint16_t)((i * WORDS_PER_BLOCK + word) * 8 + lowest_bit(bits) / 8);
+                    (uint16_t)((i * CARD_WORDS_PER_BLOCK + word) * 8 + lowest_bit(bits) / 8);
         }
         clean(words);
     }

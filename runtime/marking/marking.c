@@ -6,7 +6,7 @@
 #include "marking/ephemerons.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
-#include "marking/plain_pages.h"
+#include "marking/newborn.h"
 #include "marking/plain_roots.h"
 #include "marking/roots.h"
 #include "marking/weak_gate.h"
@@ -58,6 +58,7 @@ static bool shade_logged_objects(enum cycle_kind kind, size_t most_segments)
     bool found[CYCLE_KINDS] = {false, false};
     struct segment *segment = NULL;
     while (most_segments-- && (segment = log_take_published())) {
+        newborn_keep(segment->words, segment->count);
         found[MINOR] |= shade(MINOR, segment->words, segment->count);
         found[MAJOR] |= shade(MAJOR, segment->words, segment->count);
         segment_free(segment);
@@ -80,7 +81,7 @@ static void shade_stack_root(void *trace, uintptr_t address)
         shade(((struct trace *)trace)->rules.kind, &object, 1);
 }
 
-static void shade_stacks(struct trace *trace)
+void marking_shade_stacks(struct trace *trace)
 {
     if (handshake_roots()->is_incomplete)
         note_lost_work();
@@ -135,6 +136,8 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
     log_change_filter(LOG_ALL, 0);
     hold_opening_rounds(kind);
     adopt_and_whiten(kind, before.epoch, adoption);
+    if (uses_plain_pointers && kind == MAJOR)
+        newborn_begin(adoption);
     log_change_filter(1U << kind, LOG_ALL);
 
     struct trace *trace = &traces[kind];
@@ -142,7 +145,7 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
                                        .good_colour = heap.colours[before.colour],
                                        .cards = heap.cards[before.cards]};
     stages[kind] = TRACING;
-    shade_stacks(trace);
+    marking_shade_stacks(trace);
     roots_visit(shade_registered_roots, trace);
     handles_visit(shade_registered_roots, trace, kind == MINOR);
     if (kind == MAJOR)
@@ -150,20 +153,9 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
     take_cards(trace);
 }
 
-static void shade_plain_roots(void *context, struct range range)
+struct trace *marking_trace(enum cycle_kind kind)
 {
-    struct trace *trace = context;
-    scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
-}
-
-size_t marking_revisit_plain(enum cycle_kind kind)
-{
-    struct trace *trace = &traces[kind];
-    bool is_frozen = current_request().freezes;
-    if (is_frozen)
-        shade_stacks(trace);
-    plain_roots_visit(shade_plain_roots, trace);
-    return plain_pages_push_changes(trace, is_frozen);
+    return &traces[kind];
 }
 
 /* A minor cycle is the one that works whenever it runs. */
@@ -172,13 +164,16 @@ static enum cycle_kind working_kind(void)
     return stages[MINOR] != IDLE ? MINOR : MAJOR;
 }
 
+/* A newborn object is kept, so that the answer stands. */
 bool marking_has_reached(uintptr_t object)
 {
+    newborn_keep(&object, 1);
     return work_was_lost() || !scan_is_white(&traces[working_kind()].rules, object);
 }
 
 void marking_reach(uintptr_t object)
 {
+    newborn_keep(&object, 1);
     constraint_marked |= shade(working_kind(), &object, 1);
 }
 

@@ -17,16 +17,16 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption);
 /* Goes on until neither tracing, the ephemerons nor the constraints find more, and returns true, or
  * until it should yield. The threads may still have white objects. */
 bool marking_exhaust(enum cycle_kind kind, const struct schedule *schedule);
-/* Shades the plain roots, and the stacks too if the world is frozen, and pushes the plain memory
- * that has changed. Returns the size of that. The last call, and marking_continue, need it frozen.
- */
-size_t marking_revisit_plain(enum cycle_kind kind);
 /* Traces until no reachable object is white, clears weak references and revives the objects with
  * finalizers, and returns true, or goes on until it should yield. */
 bool marking_continue(enum cycle_kind kind, const struct schedule *schedule);
 /* Turns the barrier off. Returns false if work was lost: then nothing is white, and stale
  * references may remain. */
 bool marking_end(enum cycle_kind kind);
+
+/* For marking/plain_passes.c. The stacks are those of the last round. */
+struct trace *marking_trace(enum cycle_kind kind);
+void marking_shade_stacks(struct trace *trace);
 
 /* For marking constraints. */
 bool marking_has_reached(uintptr_t object);

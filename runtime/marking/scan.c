@@ -2,13 +2,13 @@
 
 #include "heap/weak_types.h"
 #include "marking/cards.h"
+#include "marking/rescan.h"
 #include "marking/scanner.h"
 
 /* A stack item is an object, or has one of these tags in its low bits:
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
  *   CARDS   the number of a chunk, shifted left
- *   PIECE   the start of PLAIN_PIECE bytes, whose plain objects are scanned unless they are white
- */
+ *   PIECE   the start of n times PLAIN_PIECE bytes to scan again, with n in the top 16 bits */
 enum { SLICES = 1, CARDS = 2, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 
 #define SLICE (2 * KIB)
@@ -84,8 +84,9 @@ ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
             return 1;
         }
     }
-    if ((header & low_bits(48)) == (uintptr_t)&plain_type && (header >> 48) - 1 < KGC_SMALL_CELL_) {
-        scan_plain_words(scanner, object, object + (header >> 48) - 1);
+    uintptr_t end = end_of_small_plain(object);
+    if (end) {
+        scan_plain_words(scanner, object, end);
         return 1;
     }
     struct shape shape = object_shape(object);
@@ -132,45 +133,56 @@ ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t 
     return CARD_COST * (count + 1);
 }
 
-/* Objects that were allocated during the cycle count too: no barrier has seen what they were given.
- */
-static NOINLINE void scan_piece(const struct scan_rules *rules, struct mark_stack *stack,
-                                uintptr_t start)
-{
-    struct scanner scanner = any_scanner(rules, stack);
-    const struct span *span = span_of(start);
-    uintptr_t fill = load_relaxed(&span->fill);
-    uintptr_t object = span_object_at(span, max_size(start, span_object(span, 0)));
-    uintptr_t end = min_size(start + PLAIN_PIECE, span_objects_end(span) - HEADER);
-    for (; object && object < end; object += span->geometry.cell) {
-        bool is_due =
-            bitmap_test(heap.old, object) ? !bitmap_test(scanner.white, object) : object < fill;
-        if (is_due && is_plain(object))
-            scan_plain_words(&scanner, max_size(object, start),
-                             min_size(object - HEADER + span->geometry.cell, end));
-    }
-    stack->top = scanner.top;
-}
-
 ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rules *rules,
                                  uintptr_t item)
 {
     if (scanner->is_minor && (item & CARDS))
         return scan_cards(scanner, rules->cards, item >> TAG_SHIFT);
-    if (item & PIECE) {
-        scanner->stack->top = scanner->top;
-        scan_piece(rules, scanner->stack, item - PIECE);
-        scanner->top = scanner->stack->top;
-        return PLAIN_PIECE / SLICE * SLICE_COST;
-    }
     uintptr_t from = item & low_bits(ORDER_SHIFT) & ~(uintptr_t)TAG_BITS;
+    if (item & PIECE) {
+        size_t size = (item >> ORDER_SHIFT) * PLAIN_PIECE;
+        scanner->stack->top = scanner->top;
+        rescan(rules, scanner->stack, from, from + size);
+        scanner->top = scanner->stack->top;
+        return size / SLICE * SLICE_COST / 2;
+    }
     uintptr_t object = span_object_at(span_of(from), from);
     scan_slices(scanner, object, object_shape(object), from, item >> ORDER_SHIFT);
     return SLICE_COST;
 }
 
+static NOINLINE size_t scan_any(const struct scan_rules *rules, struct mark_stack *stack,
+                                uintptr_t item)
+{
+    struct scanner scanner = any_scanner(rules, stack);
+    size_t cost =
+        item & TAG_BITS ? scan_tagged(&scanner, rules, item) : scan_object(&scanner, item);
+    stack->top = scanner.top;
+    return cost;
+}
+
+/* The same as scan_object, with all but the commonest case out of line. */
+ALWAYS_INLINE size_t scan_mostly_plain(struct scanner *scanner, uintptr_t item)
+{
+    uintptr_t end = likely(!(item & TAG_BITS)) ? end_of_small_plain(item) : 0;
+    size_t cost = 1;
+    if (unlikely(!end)) {
+        scanner->stack->top = scanner->top;
+        cost = scan_any(scanner->rules, scanner->stack, item);
+        scanner->top = scanner->stack->top;
+    }
+    for (uintptr_t at = item + sizeof at; at <= end; at += sizeof at) {
+        if (likely(scan_plain_word_quickly(scanner, read_word_racily(at - sizeof at))))
+            continue;
+        scanner->stack->top = scanner->top;
+        scan_plain_range(scanner->rules, scanner->stack, at - sizeof at, at);
+        scanner->top = scanner->stack->top;
+    }
+    return cost;
+}
+
 ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *stack, bool is_minor,
-                          bool is_parallel)
+                          bool is_parallel, bool is_mostly_plain)
 {
     struct scanner scanner = scanner_for(rules, stack, is_minor, is_parallel);
     uintptr_t queue[QUEUE];
@@ -187,8 +199,11 @@ ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *sta
         if (queued == scanned)
             break;
         uintptr_t item = queue[scanned++ % QUEUE];
-        cost += unlikely(item & TAG_BITS) ? scan_tagged(&scanner, rules, item)
-                                          : scan_object(&scanner, item);
+        if (is_mostly_plain)
+            cost += scan_mostly_plain(&scanner, item);
+        else
+            cost += unlikely(item & TAG_BITS) ? scan_tagged(&scanner, rules, item)
+                                              : scan_object(&scanner, item);
     }
     while (queued != scanned)
         push(&scanner, queue[--queued % QUEUE]);
@@ -199,14 +214,22 @@ ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *sta
 FOR_EACH_CPU static size_t step_by_rules(const struct scan_rules *rules, struct mark_stack *stack)
 {
     if (rules->kind == MINOR)
-        return rules->is_parallel ? step(rules, stack, true, true)
-                                  : step(rules, stack, true, false);
-    return rules->is_parallel ? step(rules, stack, false, true) : step(rules, stack, false, false);
+        return rules->is_parallel ? step(rules, stack, true, true, false)
+                                  : step(rules, stack, true, false, false);
+    return rules->is_parallel ? step(rules, stack, false, true, false)
+                              : step(rules, stack, false, false, false);
+}
+
+FOR_EACH_CPU static size_t step_mostly_plain(const struct scan_rules *rules,
+                                             struct mark_stack *stack)
+{
+    return rules->is_parallel ? step(rules, stack, false, true, true)
+                              : step(rules, stack, false, false, true);
 }
 
 bool scan_step(const struct scan_rules *rules, struct mark_stack *stack)
 {
-    return step_by_rules(rules, stack) >= SHORT_STEP;
+    return (rules->is_mostly_plain ? step_mostly_plain : step_by_rules)(rules, stack) >= SHORT_STEP;
 }
 
 bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const uintptr_t *objects,
@@ -250,9 +273,10 @@ void scan_push_cards(struct mark_stack *stack, size_t chunk)
     stack->top = mark_stack_push(stack, stack->top, chunk << TAG_SHIFT | CARDS);
 }
 
-void scan_push_piece(struct mark_stack *stack, uintptr_t start)
+void scan_push_plain(struct mark_stack *stack, uintptr_t start, size_t size)
 {
-    stack->top = mark_stack_push(stack, stack->top, start | PIECE);
+    stack->top =
+        mark_stack_push(stack, stack->top, size / PLAIN_PIECE << ORDER_SHIFT | start | PIECE);
 }
 
 /* Static data has gaps that AddressSanitizer forbids. */

@@ -10,6 +10,7 @@
 struct scan_rules {
     enum cycle_kind kind;
     bool is_parallel;
+    bool is_mostly_plain; /* only in a major cycle */
     uintptr_t good_colour;
     uint8_t *cards; /* the table that the cycle's first round put aside */
 };
@@ -25,9 +26,8 @@ uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
 #define PLAIN_PIECE (4 * KIB)
-/* Pushes the job of scanning the plain objects in an aligned piece of a span, but for white ones.
- */
-void scan_push_piece(struct mark_stack *stack, uintptr_t start);
+/* Pushes the job of marking/rescan.h for whole pieces of one block. */
+void scan_push_plain(struct mark_stack *stack, uintptr_t start, size_t size);
 /* Shades what the words of a range point to. */
 void scan_plain_range(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,
                       uintptr_t to);

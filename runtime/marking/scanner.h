@@ -102,19 +102,40 @@ ALWAYS_INLINE void scan_slot(void *context, kgc_ref *slot)
         shade(context, address);
 }
 
+/* Most words lie outside the heap or point at the start of an object, which its bits show without
+ * its span. Returns false for the others. */
+ALWAYS_INLINE bool scan_plain_word_quickly(struct scanner *scanner, uintptr_t word)
+{
+    size_t offset = word - scanner->base;
+    if (offset > scanner->offset_bits)
+        return true;
+    unsigned flags = scanner->block_flags[offset / BLOCK];
+    if (unlikely(offset % GRANULE || (flags & ~BLOCK_OF_LEAVES) != (BLOCK_ADOPTED | BLOCK_STAYS)))
+        return false;
+    uint64_t *white = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
+    uint64_t bits = load_relaxed(white);
+    uint64_t bit = bitmap_bit(offset);
+    if (!(bits & bit))
+        return load_relaxed(&heap.old[offset / BYTES_PER_BITMAP_WORD]) & bit;
+    if (scanner->is_parallel &&
+        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)))
+        return false;
+    store_relaxed(white, bits ^ bit);
+    if (!(flags & BLOCK_OF_LEAVES))
+        push(scanner, word);
+    return true;
+}
+
 /* Only an allocated cell can be white, so a stray word never leads to dangling fields. */
 ALWAYS_INLINE void scan_plain_word(struct scanner *scanner, uintptr_t word)
 {
-    uintptr_t kept = byte_kept_by(word);
-    size_t offset = kept - scanner->base;
-    if (offset > scanner->offset_bits || !(scanner->block_flags[offset / BLOCK] &
-                                           (scanner->is_minor ? BLOCK_HAS_YOUNG : BLOCK_ADOPTED)))
+    if (scan_plain_word_quickly(scanner, word))
         return;
-    /* Most words point at the start of a fixed object, which its bit shows without its span. */
-    bool is_start =
-        word % GRANULE == 0 && word % BYTES_PER_BITMAP_WORD && offset > scanner->offset_bits / 2 &&
-        (load_relaxed(&scanner->white[offset / BYTES_PER_BITMAP_WORD]) & bitmap_bit(word));
-    uintptr_t object = is_start ? word : span_object_at(span_of(kept), kept);
+    uintptr_t kept = byte_kept_by(word);
+    uintptr_t object =
+        block_has(block_of(kept), scanner->is_minor ? BLOCK_HAS_YOUNG : BLOCK_ADOPTED)
+            ? span_object_at(span_of(kept), kept)
+            : 0;
     if (object)
         shade(scanner, object);
 }

@@ -99,10 +99,10 @@ void os_prefault(void *start, size_t size)
     advise((uintptr_t)start - lead, size + lead, MADV_POPULATE_WRITE);
 }
 
-void os_touch(void *start, size_t size)
+READS_RACILY void os_touch(void *start, size_t size)
 {
     for (size_t at = 0, page = os_page_size(); at < size; at += page)
-        ((volatile char *)start)[at] = 0;
+        __atomic_fetch_or((volatile char *)start + at, 0, __ATOMIC_RELAXED);
 }
 
 void os_discard(void *start, size_t size)

@@ -13,7 +13,8 @@ void *os_map_sparse(size_t size);
 void os_unmap(void *start, size_t size);
 /* Faults in the pages that the range touches, without changing them. */
 void os_prefault(void *start, size_t size);
-/* Writes a zero to each page. Under a hypervisor, even a page that is mapped can fault once. */
+/* Writes to each page, and changes nothing. Under a hypervisor, even a page that is mapped can
+ * fault once. */
 void os_touch(void *start, size_t size);
 /* Gives back the whole pages in the range. They then read as zero. */
 void os_discard(void *start, size_t size);

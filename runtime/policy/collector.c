@@ -37,10 +37,14 @@ static bool is_demanded(enum demand demand)
     return load_ordered(&collector.demanded[demand]) != collector.served[demand];
 }
 
+static bool heap_is_full(void)
+{
+    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_LAST_RESORT);
+}
+
 static bool any_is_demanded(void)
 {
-    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_SHRINKING) ||
-           is_demanded(DEMAND_LAST_RESORT);
+    return heap_is_full() || is_demanded(DEMAND_SHRINKING);
 }
 
 static void serve(enum demand demand, uint64_t number)
@@ -98,7 +102,7 @@ static void cycle_freed_memory(void)
     serve(DEMAND_ANY_CYCLE, load_ordered(&collector.demanded[DEMAND_ANY_CYCLE]));
 }
 
-static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers,
+static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers, heap_is_full,
                                            cycle_freed_memory};
 
 /* The allocation from which a cycle in idle time would be worth its cost. */

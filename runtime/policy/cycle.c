@@ -90,14 +90,22 @@ static bool end_marking(enum cycle_kind kind)
 
 static void make_way_for_minor(void);
 
-/* The same, after tracing. */
+static bool mark_on_the_fly(enum cycle_kind kind, bool (*should_yield)(void))
+{
+    while (
+        !marking_continue(kind, &(struct schedule){should_yield, cycles.advice->workers, notify}))
+        make_way_for_minor();
+    return end_marking(kind);
+}
+
+/* Returns false if marking lost work. */
 static bool mark(enum cycle_kind kind, bool (*should_yield)(void))
 {
-    const struct schedule schedule = {should_yield, cycles.advice->workers, notify};
-    while (!uses_plain_pointers && !marking_continue(kind, &schedule))
-        make_way_for_minor();
-    bool is_complete =
-        uses_plain_pointers ? mark_with_pause(kind, &schedule, end_marking) : end_marking(kind);
+    const struct schedule until_full = {cycles.advice->heap_is_full, cycles.advice->workers,
+                                        notify};
+    bool is_complete = uses_plain_pointers ? mark_with_pause(kind, &cycles.adoptions[kind],
+                                                             &until_full, end_marking)
+                                           : mark_on_the_fly(kind, should_yield);
     pager_note_peak();
     journal_enter(kind, PHASE_SWEEP);
     return is_complete;

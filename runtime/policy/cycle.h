@@ -11,6 +11,7 @@ struct cycle_advice {
     bool (*minor_is_due)(void);
     const char *(*take_minor_cause)(void); /* one is starting */
     unsigned (*workers)(void);
+    bool (*heap_is_full)(void); /* and a thread is waiting */
     void (*memory_was_freed)(void);
 };
 

@@ -6,7 +6,7 @@
 #include "os/wait.h"
 #include "policy/callbacks.h"
 
-static const char *const phase_names[PHASES] = {"roots",    "mark",     "sweep",
+static const char *const phase_names[PHASES] = {"roots",    "mark",     "pause", "sweep",
                                                 "relocate", "evacuate", "merge"};
 
 PER_HEAP static struct {
@@ -53,6 +53,8 @@ static void end_phase(enum cycle_kind kind)
 
 void journal_enter(enum cycle_kind kind, enum phase phase)
 {
+    if (journal.entries[kind].phase == phase)
+        return;
     end_phase(kind);
     journal.entries[kind].phase = phase;
 }

@@ -8,6 +8,7 @@
 enum phase {
     PHASE_ROOTS,
     PHASE_MARK,
+    PHASE_PAUSE,
     PHASE_SWEEP,
     PHASE_RELOCATE,
     PHASE_EVACUATE,

@@ -33,13 +33,14 @@ PER_HEAP static struct {
     struct plan plan;
     size_t due_point;
     size_t due_use;
+    size_t most_use;
 
     uint64_t cycles[CYCLE_KINDS];
     uint64_t total_ns[CYCLE_KINDS];
     size_t live;
     size_t allocated_at_major; /* the end of the last */
     unsigned futile_majors;    /* in a row */
-} pacer;
+} pacer = {.most_use = SIZE_MAX};
 
 /* Follows a rise at once and a fall slowly, since being late costs more than being early. */
 static double follow_peaks(double estimate, double sample)
@@ -69,8 +70,10 @@ static size_t room_within(size_t limit)
 /* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
 static bool minors_are_possible(void)
 {
+    double young = (1 - pacer.outlook.unmoving_share) * (double)pacer.outlook.young_size;
     return settings.generations &&
-           (!uses_plain_pointers || (!pacer.is_in_major && 4 * fixed_span_bytes() < used_bytes()));
+           (!uses_plain_pointers ||
+            (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
 }
 
 static void replan(void)
@@ -82,8 +85,9 @@ static void replan(void)
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
     outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)(to_mark + SMALLEST_YOUNG_SIZE);
 
-    size_t room = room_within(heap_goal(outlook));
     size_t hard_room = room_within(outlook->usable);
+    size_t room = max_size(room_within(min_size(heap_goal(outlook), most_use(outlook))),
+                           min_size(least_room(outlook), hard_room));
     size_t wait = 0;
     if (pacer.is_in_major) {
         /* Past the goal, minor cycles must not take all the time from the major one. */
@@ -95,6 +99,7 @@ static void replan(void)
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2, excess(hard_room, wait));
     pacer.due_use = pacer.is_in_major || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
+    store_relaxed(&pacer.most_use, most_use(outlook));
     throttle_set_limits(pacer.due_point, allocated + hard_room);
 }
 
@@ -135,8 +140,13 @@ static void sample_allocation_rate(uint64_t now)
 static void sample_classes(const struct adoption *adoption)
 {
     float total = (float)adoption->young_bytes;
-    for (unsigned i = 0; i < SIZE_CLASSES && total > 0; i++)
+    if (total <= 0)
+        return;
+    pacer.outlook.unmoving_share = 0;
+    for (unsigned i = 0; i < SIZE_CLASSES; i++) {
         pacer.class_shares[i] = (float)adoption->young_bytes_in[i] / total;
+        pacer.outlook.unmoving_share += i < MOVABLE_CLASSES ? 0 : pacer.class_shares[i];
+    }
 }
 
 void pacer_cycle_begins(enum cycle_kind kind)
@@ -190,8 +200,12 @@ static uint64_t time_in_major(void)
     return now_ns() - pacer.began_at[MAJOR] - (pacer.total_ns[MINOR] - pacer.minor_ns_before_major);
 }
 
-void pacer_major_swept(const struct adoption *adoption, size_t live, struct evacuation_order *order)
+void pacer_major_swept(const struct adoption *adoption, struct swept swept,
+                       struct evacuation_order *order)
 {
+    size_t live = swept.live;
+    pacer.outlook.holes = swept.holes;
+    pacer.outlook.freed_blocks = swept.freed_blocks;
     sample_classes(adoption);
     pacer.live_growth = excess(live, pacer.outlook.live);
     /* What survived while the data was being built says nothing about the work to come. */
@@ -239,6 +253,11 @@ size_t pacer_due_point(void)
 size_t pacer_due_use(void)
 {
     return pacer.due_use;
+}
+
+size_t pacer_most_use(void)
+{
+    return load_relaxed(&pacer.most_use);
 }
 
 enum cycle_kind pacer_next_kind(void)

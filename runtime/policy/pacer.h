@@ -12,7 +12,7 @@ void pacer_init(void);
 void pacer_cycle_begins(enum cycle_kind kind);
 void pacer_minor_ended(const struct adoption *adoption, size_t survived);
 /* A major cycle has freed its garbage. This fills in the forecast for choosing what to move. */
-void pacer_major_swept(const struct adoption *adoption, size_t live,
+void pacer_major_swept(const struct adoption *adoption, struct swept swept,
                        struct evacuation_order *order);
 /* It has listed the spans that stay, and goes on to evacuate. */
 void pacer_evacuation_begins(void);
@@ -27,6 +27,9 @@ enum cycle_kind pacer_next_kind(void);
 /* Any thread may call these. The second fills in the counts and times of cycles. */
 size_t pacer_live_bytes(void);
 void pacer_read_totals(kgc_stats *stats);
+
+/* For any thread: see most_use. */
+size_t pacer_most_use(void);
 
 /* Whether major cycles keep finding the heap nearly all alive. Forgiving starts the count again. */
 bool pacer_is_thrashing(void);

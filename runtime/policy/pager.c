@@ -13,7 +13,7 @@
 
 PER_HEAP static struct {
     struct event called;
-    bool should_commit;
+    bool should_commit[ARENAS];
     bool is_stopped;
     uint64_t releases_asked;
     uint64_t releases_served;
@@ -21,9 +21,9 @@ PER_HEAP static struct {
     size_t peak; /* of use in this window of release_delay, or 0 if no cycle has run in it */
 } pager;
 
-static size_t wanted_spare(void)
+static size_t wanted_spare(enum arena arena)
 {
-    return clamp_size(committed_bytes() / 16, 2 * CHUNK, 32 * CHUNK);
+    return clamp_size(arena_committed_bytes(arena) / 16, 2 * CHUNK, 32 * CHUNK);
 }
 
 static bool release_some(size_t most)
@@ -34,10 +34,10 @@ static bool release_some(size_t most)
     return released;
 }
 
-static bool commit_one(void)
+static bool commit_one(enum arena arena)
 {
     fork_gate_enter();
-    bool committed = spare_commit();
+    bool committed = spare_commit(arena);
     fork_gate_leave();
     return committed;
 }
@@ -60,23 +60,44 @@ static void serve_releases(void)
     event_signal(&pager.released);
 }
 
-static void commit_ahead(bool is_in_demand)
+static bool is_short(enum arena arena)
 {
-    while ((committed_bytes() < settings.min_heap ||
-            (is_in_demand && spare_bytes() < wanted_spare())) &&
-           !load_relaxed(&pager.is_stopped) && commit_one()) {
+    return load_relaxed(&pager.should_commit[arena]) && spare_bytes(arena) < wanted_spare(arena);
+}
+
+/* Of min_heap, the fixed arena gets the share that it has of what is in use. */
+static enum arena neediest_arena(void)
+{
+    if (is_short(FIXED_ARENA) || is_short(MAIN_ARENA))
+        return is_short(FIXED_ARENA) ? FIXED_ARENA : MAIN_ARENA;
+    double share = (double)fixed_span_bytes() / (double)(used_bytes() + 1);
+    return (double)arena_committed_bytes(FIXED_ARENA) < share * (double)committed_bytes()
+               ? FIXED_ARENA
+               : MAIN_ARENA;
+}
+
+static void commit_ahead(void)
+{
+    for (;;) {
+        enum arena arena = neediest_arena();
+        if ((committed_bytes() >= settings.min_heap && !is_short(arena)) ||
+            load_relaxed(&pager.is_stopped) || !commit_one(arena))
+            break;
         if (committed_bytes() < settings.min_heap)
             serve_releases();
-        if (spare_bytes() >= wanted_spare())
+        if (!is_short(arena))
             sleep_ns(REST);
     }
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
+        store_relaxed(&pager.should_commit[arena], false);
 }
 
 /* Returns the end of the next window. After one with no cycle, nothing more will come free. */
 static uint64_t end_window(void)
 {
     size_t peak = exchange(&pager.peak, 0);
-    release_down_to(max_size(peak, used_bytes()) + wanted_spare());
+    release_down_to(max_size(peak, used_bytes()) + wanted_spare(MAIN_ARENA) +
+                    (fixed_span_bytes() ? wanted_spare(FIXED_ARENA) : 0));
     return peak ? time_after(now_ns(), max_size(settings.release_delay, SHORTEST_WINDOW)) : NEVER;
 }
 
@@ -89,10 +110,7 @@ static void run_pager(size_t unused)
         uint32_t ticket = event_ticket(&pager.called);
         if (load_ordered(&pager.is_stopped))
             return;
-        bool is_in_demand = load_relaxed(&pager.should_commit);
-        commit_ahead(is_in_demand);
-        if (is_in_demand)
-            store_relaxed(&pager.should_commit, false);
+        commit_ahead();
         serve_releases();
         if (now_ns() >= window_end)
             window_end = end_window();
@@ -113,10 +131,10 @@ void pager_stop(void)
     event_signal(&pager.called);
 }
 
-void pager_note_demand(void)
+void pager_note_demand(enum arena arena)
 {
-    if (spare_bytes() < wanted_spare() / 2 && committed_bytes() < settings.max_heap &&
-        !load_relaxed(&pager.should_commit) && !exchange(&pager.should_commit, true))
+    if (spare_bytes(arena) < wanted_spare(arena) / 2 && committed_bytes() < settings.max_heap &&
+        !load_relaxed(&pager.should_commit[arena]) && !exchange(&pager.should_commit[arena], true))
         event_signal(&pager.called);
 }
 

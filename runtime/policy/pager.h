@@ -2,14 +2,14 @@
 #ifndef KGC_POLICY_PAGER_H
 #define KGC_POLICY_PAGER_H
 
-#include "os/base.h"
+#include "heap/layout.h"
 
 /* Returns 0, or a negative errno and a message. */
 int pager_start(void);
 void pager_stop(void);
 
 /* A thread has taken blocks. */
-void pager_note_demand(void);
+void pager_note_demand(enum arena arena);
 /* The collector is about to free blocks, so use is at a peak. */
 void pager_note_peak(void);
 /* The program is idle: release all that is free, in the background. */

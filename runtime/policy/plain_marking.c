@@ -1,14 +1,19 @@
 #include "policy/plain_marking.h"
 
 #include "marking/plain_pages.h"
+#include "marking/plain_passes.h"
 #include "marking/plain_roots.h"
 #include "os/fork_gate.h"
+#include "policy/journal.h"
 #include "policy/settings.h"
 #include "threads/handshake.h"
 
-enum { MOST_PASSES = 8 };
-/* The pause scans this much in about a fifth of a millisecond. */
-#define FEW_CHANGES (256 * KIB)
+enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16 };
+#define SHORT_PASS (500 * MICROSECOND)
+
+/* Watching costs the collector more than the pause saves, so it is no help while threads have to
+ * wait for memory. */
+PER_HEAP static unsigned cycles_without_watching;
 
 struct pause {
     enum cycle_kind kind;
@@ -17,18 +22,24 @@ struct pause {
     bool result;
 };
 
-/* Each pass makes the program fault again on the pages that it is writing, so they must dwindle. */
+/* A pass does what the pause would, so its time foretells the pause's. Only the second may
+ * take longer than the one before, since tracing can be slow to find its way in. */
 static void trace_beside_program(enum cycle_kind kind, const struct schedule *schedule)
 {
-    marking_revisit_plain(kind);
-    marking_exhaust(kind, schedule);
-    size_t before = SIZE_MAX;
-    for (int pass = 0; pass < MOST_PASSES; pass++) {
-        size_t changed = marking_revisit_plain(kind);
-        marking_exhaust(kind, schedule);
-        if (changed <= FEW_CHANGES || changed > before / 4 * 3)
+    if (!marking_exhaust(kind, schedule))
+        return;
+    uint64_t before = NEVER;
+    for (int pass = 0; pass < MOST_PASSES && !schedule->should_yield(); pass++) {
+        uint64_t since = now_ns();
+        plain_pass(kind, cycles_without_watching ? SIZE_MAX : settings.max_rescan,
+                   schedule->should_yield);
+        if (!marking_exhaust(kind, schedule))
             return;
-        before = changed;
+        uint64_t time = now_ns() - since;
+        bool is_worth_another = time < before / 4 * 3 || (pass == 1 && time > before / 4 * 5);
+        if (time <= SHORT_PASS || !is_worth_another)
+            return;
+        before = time;
     }
 }
 
@@ -42,25 +53,29 @@ static void finish_in_pause(void *argument)
 {
     struct pause *pause = argument;
     fork_gate_shut();
+    journal_enter(pause->kind, PHASE_PAUSE);
     freeze_the_world();
-    marking_revisit_plain(pause->kind);
+    plain_pass_last(pause->kind);
     marking_continue(pause->kind, &pause->schedule);
     pause->schedule.notify(pause->kind, KGC_EVENT_PAUSE_END);
     pause->result = pause->end(pause->kind);
     thaw_the_world();
+    journal_enter(pause->kind, PHASE_SWEEP);
     fork_gate_leave();
 }
 
-bool mark_with_pause(enum cycle_kind kind, const struct schedule *schedule,
-                     bool (*end)(enum cycle_kind kind))
+bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
+                     const struct schedule *schedule, bool (*end)(enum cycle_kind kind))
 {
-    if (plain_pages_begin())
-        trace_beside_program(kind, &(struct schedule){NULL, schedule->workers, schedule->notify});
+    if (plain_passes_begin(kind, adoption))
+        trace_beside_program(kind, schedule);
     struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false};
     schedule->notify(kind, KGC_EVENT_PAUSE_START);
     uint64_t began_at = now_ns();
     with_libraries_fixed(finish_in_pause, &pause);
-    plain_pages_end();
+    plain_pages_end(kind);
+    cycles_without_watching =
+        schedule->should_yield() ? CYCLES_TO_RECOVER : (unsigned)excess(cycles_without_watching, 1);
     /* Pauses without rest would leave the program no time to wake. */
     if (settings.stress_collect)
         sleep_ns(now_ns() - began_at);

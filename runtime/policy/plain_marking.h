@@ -5,8 +5,9 @@
 
 #include "marking/marking.h"
 
-/* Follows marking_begin, and never yields. It calls `end` in the pause, and returns its result. */
-bool mark_with_pause(enum cycle_kind kind, const struct schedule *schedule,
-                     bool (*end)(enum cycle_kind kind));
+/* Follows marking_begin. If the schedule says to yield, the pause comes at once. It calls `end` in
+ * the pause, and returns its result. */
+bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
+                     const struct schedule *schedule, bool (*end)(enum cycle_kind kind));
 
 #endif

@@ -24,6 +24,21 @@ size_t heap_goal(const struct outlook *outlook)
     return min_size(max_size(goal, outlook->live + outlook->live / 4), outlook->usable);
 }
 
+size_t least_room(const struct outlook *outlook)
+{
+    return min_size(outlook->holes, excess(heap_goal(outlook), outlook->live)) / 6;
+}
+
+/* One survivor that cannot move binds its span to its size. Unless such spans are seen to come
+ * free, two thirds of the free blocks are kept for the sizes that the program may turn to. */
+size_t most_use(const struct outlook *outlook)
+{
+    double freed = (double)outlook->freed_blocks;
+    double bound = 1 - freed / (freed + (double)(outlook->holes + CHUNK));
+    size_t kept = excess(outlook->usable, outlook->live + outlook->holes) / 3 * 2;
+    return outlook->usable - (size_t)((double)kept * bound * outlook->unmoving_share);
+}
+
 /* A small young generation stays in the cache. A large one gives objects time to die. */
 size_t resize_young(const struct outlook *outlook, double duty)
 {
@@ -54,8 +69,8 @@ bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t ro
  * below the limits, a cycle may run on past it rather than start much earlier. */
 static size_t lead_of(const struct outlook *outlook, size_t predicted, size_t room)
 {
-    size_t overdraft =
-        excess(min_size(outlook->soft_max_heap, outlook->usable), heap_goal(outlook));
+    size_t overdraft = excess(min_size(outlook->soft_max_heap, outlook->usable),
+                              min_size(heap_goal(outlook), most_use(outlook)));
     predicted = max_size(excess(predicted, overdraft), min_size(predicted, room / 4));
     return max_size(predicted, room / 8) + min_size(room / 4, 2 * MIB);
 }

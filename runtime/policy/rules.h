@@ -14,8 +14,11 @@ struct outlook {
     bool is_concurrent; /* the program allocates during cycles */
 
     /* Measured. */
-    size_t live;     /* at the last major cycle */
-    size_t promoted; /* since then */
+    size_t live;           /* at the last major cycle */
+    size_t promoted;       /* since then */
+    size_t freed_blocks;   /* by the last major cycle, in bytes */
+    size_t holes;          /* that it left among objects that cannot move */
+    double unmoving_share; /* of small allocations */
     double allocation_rate;
     double survival; /* the share of young bytes that survive a minor cycle */
     double cycle_time[CYCLE_KINDS];
@@ -33,6 +36,11 @@ struct plan {
 
 /* The heap that the collector works to stay within. */
 size_t heap_goal(const struct outlook *outlook);
+/* The room that the program gets even if holes of other sizes have taken the heap past its goal. */
+size_t least_room(const struct outlook *outlook);
+/* The use that the heap should stay within until the next major cycle, for the sake of later ones.
+ */
+size_t most_use(const struct outlook *outlook);
 /* `duty` is the share of the time since the minor cycle before it that the last one took. */
 size_t resize_young(const struct outlook *outlook, double duty);
 /* Whether a minor cycle freed less for its time than a major one would have. */

@@ -34,11 +34,13 @@ struct settings {
     unsigned relocate;        /* enum relocation */
     bool merge;
     size_t max_mappings;
+    size_t max_rescan;
 
     unsigned collect;        /* enum collect_mode */
     unsigned pointer_update; /* enum pointer_update */
     bool generations;
     bool compact;
+    bool pacing;
 
     bool check;
     bool verify;

@@ -6,6 +6,7 @@
 #include "policy/collector.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
+#include "policy/settings.h"
 #include "policy/throttle.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
@@ -39,6 +40,8 @@ static void *sleep_parked(void *duration)
 static void keep_pace(const struct need *need)
 {
     collector_note_allocation();
+    if (!settings.pacing)
+        return;
     uint64_t delay = throttle_delay(need->blocks * BLOCK, need->size_class == NO_CLASS ||
                                                               !listed_bytes(need->size_class));
     if (likely(!delay))
@@ -57,12 +60,31 @@ static void *take_blocks_parked(void *argument)
     uintptr_t start = flags ? blocks_take(need->arena, need->blocks, flags) : 0;
     if (!start) {
         uint64_t since = now_ns();
-        pager_note_demand();
+        pager_note_demand(need->arena);
         if ((start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT)))
             delay_record(KGC_DELAY_COMMIT, since);
     }
     fork_gate_leave();
     return (void *)start;
+}
+
+/* Spans of objects that cannot move are seldom freed for other sizes. So when blocks are short,
+ * such an object takes a free cell of up to twice its size. Its header says how much of that it is.
+ */
+static uintptr_t borrow_cell(const struct need *need)
+{
+    if (need->size_class < MOVABLE_CLASSES || need->size_class == NO_CLASS)
+        return 0;
+    struct allocator *allocator = &need->self->allocator;
+    for (unsigned class = need->size_class;
+         (class = next_larger_class(class)) != NO_CLASS &&
+         size_classes[class].geometry.cell <= 2 * size_classes[need->size_class].geometry.cell;) {
+        uintptr_t object = allocator_take(allocator, class);
+        if (object ||
+            (allocator_own_listed(allocator, class) && (object = allocator_take(allocator, class))))
+            return object;
+    }
+    return 0;
 }
 
 /* A cell, or for NO_CLASS the start of zeroed blocks. */
@@ -72,12 +94,17 @@ static uintptr_t attempt(struct need *need)
     bool has_class = need->size_class != NO_CLASS;
     if (has_class && allocator_own_listed(allocator, need->size_class))
         return allocator_take(allocator, need->size_class);
+    bool is_short = used_bytes() + need->blocks * BLOCK > pacer_most_use();
+    uintptr_t borrowed = is_short ? borrow_cell(need) : 0;
+    if (borrowed)
+        return borrowed;
     uintptr_t start = has_class ? blocks_take(need->arena, need->blocks, 0) : 0;
     if (!start)
         start = (uintptr_t)call_parked(need->self, take_blocks_parked, need);
-    if (start && need->arena == MAIN_ARENA)
-        pager_note_demand();
-    if (!start || !has_class)
+    if (!start)
+        return borrow_cell(need);
+    pager_note_demand(need->arena);
+    if (!has_class)
         return start;
     allocator_own_blocks(allocator, need->size_class, start);
     return allocator_take(allocator, need->size_class);
@@ -205,7 +232,7 @@ uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct bre
 {
     struct span *span = span_create(start, geometry, NO_CLASS, breed);
     span->count = count;
-    store_relaxed(&span->fill, span_objects_end(span));
+    store_release(&span->fill, span_objects_end(span));
     spans_retire(self->allocator.epoch, span, geometry->cell);
     collector_note_allocation();
     return span_object(span, 0);

@@ -2,7 +2,7 @@
 #ifndef KGC_THREADS_LOG_H
 #define KGC_THREADS_LOG_H
 
-#include "heap/bitmap.h"
+#include "heap/span.h"
 #include "threads/segment.h"
 
 enum { RECENT_OBJECTS = 128 };
@@ -16,7 +16,12 @@ struct log {
 };
 
 /* Which objects are worth logging. Until a cycle's white bits are set, all are. */
-enum log_filter { LOG_MINOR_WHITE = 1 << MINOR, LOG_MAJOR_WHITE = 1 << MAJOR, LOG_ALL = 4 };
+enum log_filter {
+    LOG_MINOR_WHITE = 1 << MINOR,
+    LOG_MAJOR_WHITE = 1 << MAJOR,
+    LOG_ALL = 4,
+    LOG_NEWBORN = 8 /* see marking/newborn.h */
+};
 
 struct shared_filter {
     unsigned bits;
@@ -40,6 +45,8 @@ ALWAYS_INLINE unsigned reason_to_log(uintptr_t object)
     unsigned filter = load_acquire(&log_filter.bits);
     if (filter & LOG_ALL)
         return LOG_ALL;
+    if (unlikely(filter & LOG_NEWBORN) && is_young_and_stays(object))
+        return LOG_NEWBORN;
     if ((filter & LOG_MINOR_WHITE) && block_has(block_of(object), BLOCK_HAS_YOUNG) &&
         bitmap_test(heap.white[MINOR], object))
         return LOG_MINOR_WHITE;

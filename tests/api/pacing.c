@@ -86,3 +86,31 @@ Test(pacing, the_collector_of_an_idle_program_stops_waking)
     AWAIT(collector_sleeps_for_a_second());
     check_list(list, 100000);
 }
+
+static void dawdle(const kgc_cycle *cycle, void *unused)
+{
+    (void)cycle;
+    (void)unused;
+    sleep_ms(100);
+}
+
+static void outrun_the_collector(const char *options)
+{
+    start_kgc(options);
+    cr_assert_eq(kgc_add_callback(KGC_EVENT_MARKED, dawdle, NULL), 0);
+    for (uint64_t goal = cycles_so_far() + 4; cycles_so_far() < goal;)
+        churn(MIB);
+}
+
+Test(pacing, slows_a_thread_that_outruns_the_collector)
+{
+    outrun_the_collector("max_heap=16m");
+    cr_assert_gt(delays_so_far(KGC_DELAY_PACING), 0);
+}
+
+Test(pacing, off_lets_it_run_until_the_heap_is_full)
+{
+    outrun_the_collector("max_heap=16m, pacing=off");
+    cr_assert_eq(delays_so_far(KGC_DELAY_PACING), 0);
+    cr_assert_gt(delays_so_far(KGC_DELAY_STALL), 0);
+}

@@ -49,6 +49,18 @@ Test(rules, a_major_cycle_starts_with_room_for_what_is_allocated_during_it)
     }
 }
 
+Test(rules, free_blocks_are_kept_back_only_where_spans_stay_bound_to_their_sizes)
+{
+    struct outlook outlook = usual();
+    outlook.holes = 120 * MIB;
+    cr_assert_eq(most_use(&outlook), outlook.usable, "objects that move bind nothing");
+    outlook.unmoving_share = 1;
+    cr_assert_eq(most_use(&outlook), 280 * MIB);
+    outlook.holes = MIB;
+    outlook.freed_blocks = 250 * MIB;
+    cr_assert_gt(most_use(&outlook), 395 * MIB);
+}
+
 Test(rules, futile_minor_cycles_give_way_to_major_ones_and_are_tried_again)
 {
     struct outlook outlook = usual();

@@ -14,7 +14,7 @@ void start_plain(const char *options)
 {
     char all[256];
     snprintf(all, sizeof all, "max_heap=128m, scribble, huge_pages=off, module=off, %s %s",
-             is_tracking ? "" : "write_tracking=off,", options);
+             is_tracking ? "max_rescan=0," : "write_tracking=off,", options);
     start_kgc(all);
     if (is_tracking)
         need_assist("write_tracking");
@@ -42,8 +42,17 @@ void *new_victim(void)
     return victim;
 }
 
+void *new_leaf_victim(void)
+{
+    void *victim = kgc_new_fixed_bytes(TEXT_SIZE);
+    fill_pattern(victim, TEXT_SIZE, ~SEAL);
+    return victim;
+}
+
 void check_victim(const void *victim)
 {
+    if (victim && kgc_base_of(victim) == victim && has_pattern(victim, TEXT_SIZE, ~SEAL))
+        return;
     const struct victim *own = victim;
     REQUIRE(own && kgc_base_of(own) == own && own->seal == SEAL, "The object was lost");
     REQUIRE(has_pattern(own->text, TEXT_SIZE, SEAL), "What the object leads to was lost");

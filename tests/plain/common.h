@@ -22,7 +22,8 @@
     static void suite##_##name(void)
 
 extern bool is_tracking;
-/* Starts kgc with `scribble`, or skips the test if it needs tracking and there is none. */
+/* Starts kgc with `scribble` and no block left open, or skips the test if it needs tracking and
+ * there is none. */
 void start_plain(const char *options);
 
 /* Plain roots that are never removed. */
@@ -31,6 +32,8 @@ void *new_plain(size_t size);
 
 /* A plain object that alone leads to a second object. The check covers both. */
 void *new_victim(void);
+/* Bytes, which a pass never keeps for the sake of what they lead to. */
+void *new_leaf_victim(void);
 void check_victim(const void *victim);
 
 /* The same bits flipped, which keep nothing alive. */

@@ -227,6 +227,8 @@ static unsigned minor_cycles_while_churning(size_t plain_bytes)
     void **kept = new_plain_roots(1);
     *kept = new_plain(plain_bytes);
     kgc_collect();
+    churn(MIB);
+    kgc_collect(); /* which leaves hardly anything but the plain object in use */
     add_callback(KGC_EVENT_CYCLE_START, count_minor, &count);
     for (uint64_t goal = cycles_so_far() + 2; cycles_so_far() < goal;)
         churn(MIB);

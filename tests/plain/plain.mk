@@ -14,7 +14,7 @@ $(call objects_of,plain): $(BUILD)/%.o: %.c Makefile tests/plain/plain.mk | crit
 $(LATE_LIBRARY): tests/plain/library/late.c | compiler
 	$(call SAY,LINK) $(CC) $(BASE_CFLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -fPIC -shared $< -o $@
 
-# refusals.c and locks.c have the wrappers.
+# calls.c and locks.c have the wrappers.
 $(PLAIN_TESTS): $(call objects_of,plain) $(TEST_HARNESS) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(LATE_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -ldl '-Wl,-rpath,$$ORIGIN' \

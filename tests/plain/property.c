@@ -223,6 +223,12 @@ TestBothWays(property, holds_while_objects_move_and_pages_merge)
     run("stress_collect, stress_evacuate, workers=3");
 }
 
+Test(property, holds_while_blocks_pass_between_open_and_watched)
+{
+    is_tracking = true;
+    run("stress_collect, verify, max_rescan=64k, merge=off, huge_pages=auto, generations=off");
+}
+
 TestBothWays(property, holds_when_whole_cycles_stop_the_world)
 {
     run("stress_collect, collect=stop_the_world, check");

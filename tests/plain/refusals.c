@@ -1,72 +1,6 @@
 /* Each system call of write tracking fails, at each of its uses in a cycle. */
+#include "calls.h"
 #include "stage.h"
-
-#include <linux/userfaultfd.h>
-#include <sys/ioctl.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
-
-enum call { NO_CALL, USERFAULTFD, API, OPEN, REGISTER, PROTECT, SCAN, UNREGISTER, CALLS };
-
-static _Atomic enum call failing;
-static atomic_int uses_before_failure;
-static atomic_bool refuses_all_registering;
-static atomic_uint uses[CALLS];
-
-static bool fails(enum call call)
-{
-    uses[call]++;
-    bool is_chosen = call != NO_CALL && call == failing && uses_before_failure-- == 0;
-    if (!is_chosen && !(call == REGISTER && refuses_all_registering))
-        return false;
-    errno = ENOMEM;
-    return true;
-}
-
-static enum call call_for(unsigned long request)
-{
-    switch (request) {
-    case UFFDIO_API:
-        return API;
-    case UFFDIO_REGISTER:
-        return REGISTER;
-    case UFFDIO_WRITEPROTECT:
-        return PROTECT;
-    case UFFDIO_UNREGISTER:
-        return UNREGISTER;
-    default:
-        return _IOC_TYPE(request) == 'f' && _IOC_NR(request) == 16 ? SCAN : NO_CALL;
-    }
-}
-
-int __real_ioctl(int file, unsigned long request, void *argument);
-int __wrap_ioctl(int file, unsigned long request, void *argument);
-int __real_open(const char *path, int flags, mode_t mode);
-int __wrap_open(const char *path, int flags, mode_t mode);
-long __real_syscall(long number, long a, long b, long c, long d, long e, long f);
-long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f);
-
-/* A scan fails at its worst: after it has protected the pages that it does not report. */
-int __wrap_ioctl(int file, unsigned long request, void *argument)
-{
-    enum call call = call_for(request);
-    if (call != SCAN)
-        return fails(call) ? -1 : __real_ioctl(file, request, argument);
-    int result = __real_ioctl(file, request, argument);
-    return fails(SCAN) ? -1 : result;
-}
-
-int __wrap_open(const char *path, int flags, mode_t mode)
-{
-    return strstr(path, "/pagemap") && fails(OPEN) ? -1 : __real_open(path, flags, mode);
-}
-
-long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
-{
-    return number == SYS_userfaultfd && fails(USERFAULTFD)
-               ? -1
-               : __real_syscall(number, a, b, c, d, e, f);
-}
 
 static void ***holders;
 
@@ -196,24 +130,4 @@ TestBothWays(tracking, makes_no_system_call_unless_it_is_on_and_needed)
     *new_plain_roots(1) = new_victim();
     kgc_collect();
     cr_assert_eq(all_uses() > before, is_tracking);
-}
-
-static long faults_in_making_garbage(size_t bytes)
-{
-    struct rusage before;
-    struct rusage after;
-    getrusage(RUSAGE_THREAD, &before);
-    for (size_t made = 0; made < bytes; made += 1000)
-        kgc_keep_alive(new_plain(1000));
-    getrusage(RUSAGE_THREAD, &after);
-    return after.ru_minflt - before.ru_minflt;
-}
-
-Test(tracking, leaves_the_pages_of_garbage_open)
-{
-    is_tracking = true;
-    start_plain("merge=off, min_heap=64m, release_delay=never");
-    long first = faults_in_making_garbage(8 * MIB);
-    run_cycle(KGC_CYCLE_MAJOR);
-    cr_assert_lt(faults_in_making_garbage(6 * MIB), first / 8);
 }

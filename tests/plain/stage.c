@@ -6,10 +6,13 @@ static struct {
     enum moment now;
     uintptr_t source; /* hidden */
     bool has_moved;
+    bool has_newborn_victim;
 } stage;
 
 void *take_victim(void)
 {
+    if (stage.has_newborn_victim)
+        return new_leaf_victim();
     void *volatile *source = reveal(stage.source);
     void *victim = *source;
     *source = NULL;
@@ -83,5 +86,9 @@ void play_every_way(const struct scene *scene)
         play_scene(KGC_CYCLE_MAJOR);
         set_scene(scene, moment);
         play_scene(KGC_CYCLE_MINOR);
+        set_scene(scene, moment);
+        stage.has_newborn_victim = true;
+        play_scene(KGC_CYCLE_MAJOR);
+        stage.has_newborn_victim = false;
     }
 }

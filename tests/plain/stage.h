@@ -22,7 +22,8 @@ void *take_victim(void);
 
 void set_scene(const struct scene *scene, enum moment moment);
 void play_scene(kgc_cycle_kind kind);
-/* Both, for each moment and each kind of cycle. */
+/* Both, for each moment and each kind of cycle, and with a victim that is allocated at that moment.
+ */
 void play_every_way(const struct scene *scene);
 
 #endif

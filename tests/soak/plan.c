@@ -24,6 +24,8 @@ static const struct {
     {"log_format", 2, {"json"}},
     {"generations", 6, {"off"}},
     {"compact", 10, {"off"}},
+    {"pacing", 6, {"off"}},
+    {"max_rescan", 2, {"0", "256k", "4m"}},
     {"pointer_update", 4, {"eager"}},
     {"check", 5, {"on"}},
     {"verify", 6, {"on"}},

@@ -1,0 +1,78 @@
+#include "marking/plain_passes.h"
+
+#include "heap/chunks.h"
+#include "heap/span_lists.h"
+#include "marking/marking.h"
+#include "marking/newborn.h"
+#include "marking/plain_pages.h"
+#include "marking/plain_roots.h"
+#include "os/checkers.h"
+#include "threads/handshake.h"
+#include "threads/log.h"
+
+static void shade_plain_roots(void *context, struct range range)
+{
+    struct trace *trace = context;
+    scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
+}
+
+/* Of those with anything to scan. Typed objects in the fixed arena count as plain. */
+static bool has_mostly_plain_spans(void)
+{
+    size_t blocks[ARENAS] = {0};
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK,
+                    end = chunks_end(arena) * BLOCKS_PER_CHUNK;
+             block < end; block++)
+            blocks[arena] += block_has(block, BLOCK_ADOPTED) && !block_has(block, BLOCK_OF_LEAVES);
+    }
+    return blocks[FIXED_ARENA] > blocks[MAIN_ARENA];
+}
+
+bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption)
+{
+    struct trace *trace = marking_trace(kind);
+    for (const struct span *span = adoption->chain; span; span = span_chain_next(span))
+        plain_pages_note_allocation(span);
+    trace->rules.is_mostly_plain = kind == MAJOR && !is_under_valgrind && has_mostly_plain_spans();
+    if (!plain_pages_begin(trace))
+        return false;
+    plain_roots_visit(shade_plain_roots, trace);
+    return true;
+}
+
+static void shade_what_has_no_barrier(struct trace *trace)
+{
+    marking_shade_stacks(trace);
+    plain_roots_visit(shade_plain_roots, trace);
+    plain_pages_push_open(trace);
+}
+
+/* The order matters. A page that stays clean from here on leads only to objects that were allocated
+ * before the round, and those are white by the time that it is scanned. */
+void plain_pass(enum cycle_kind kind, size_t budget, bool (*should_stop)(void))
+{
+    struct trace *trace = marking_trace(kind);
+    plain_pages_protect(trace, budget, should_stop);
+    struct request request = next_request();
+    request.duties = HAND_IN_ROOTS | YOUNG_ROOTS_ONLY | (kind == MAJOR ? RETIRE_SPANS : 0);
+    request.epoch ^= kind == MAJOR;
+    /* Or a store could miss an object that has its old bit and not yet its white one. */
+    log_change_filter(LOG_ALL, 0);
+    handshake(request);
+    if (kind == MAJOR)
+        newborn_adopt(trace, !request.epoch);
+    log_change_filter(0, LOG_ALL);
+    shade_what_has_no_barrier(trace);
+}
+
+void plain_pass_last(enum cycle_kind kind)
+{
+    struct trace *trace = marking_trace(kind);
+    if (kind == MAJOR) {
+        newborn_adopt(trace, current_request().epoch);
+        newborn_end();
+    }
+    plain_pages_push_last(trace);
+    shade_what_has_no_barrier(trace);
+}
