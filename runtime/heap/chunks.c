@@ -17,6 +17,9 @@ PER_HEAP static struct {
     size_t end[ARENAS];
     size_t remapped;
     size_t merged_bytes;
+    size_t pledged_bytes;
+    size_t charged_bytes; /* committed, less merged, plus pledged. One word, so that it can be
+                             capped. */
 } chunks;
 
 void chunks_init(size_t max_heap)
@@ -114,22 +117,39 @@ void chunks_vacate(size_t first, size_t count)
     }
 }
 
+static bool charge(size_t bytes)
+{
+    size_t charged = load_relaxed(&chunks.charged_bytes);
+    do {
+        if (charged + bytes > chunks.most * CHUNK)
+            return false;
+    } while (!compare_and_swap(&chunks.charged_bytes, &charged, charged + bytes));
+    return true;
+}
+
+static void uncount_chunk(void)
+{
+    fetch_sub(&chunks.charged_bytes, CHUNK);
+    fetch_sub(&chunks.committed, 1);
+}
+
 enum commit_result chunk_commit(size_t chunk)
 {
     if (is_lost(chunk))
         return REFUSED_BY_KERNEL;
-    size_t committed = load_relaxed(&chunks.committed);
-    do {
-        if (committed >= chunks.most + merged_bytes() / CHUNK)
-            return OVER_MAX_HEAP;
-    } while (!compare_and_swap(&chunks.committed, &committed, committed + 1));
+    /* Counted first, so that a thread which finds no room sees that this chunk is in transit. */
+    size_t committed = fetch_add(&chunks.committed, 1);
+    if (!charge(CHUNK)) {
+        fetch_sub(&chunks.committed, 1);
+        return OVER_MAX_HEAP;
+    }
 
     int saved = errno;
     /* Other threads' commits may not have been charged yet. */
     size_t coming = excess((committed + 1) * CHUNK,
                            arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA));
     if (headroom(coming + CHUNK) < max_size(coming, CHUNK)) {
-        fetch_sub(&chunks.committed, 1);
+        uncount_chunk();
         return OVER_MAX_HEAP;
     }
     bool is_backed = backing_commit(chunk);
@@ -142,7 +162,7 @@ enum commit_result chunk_commit(size_t chunk)
         struct release_batch batch = {0};
         backing_release(chunk, &batch);
         release_all(&batch);
-        fetch_sub(&chunks.committed, 1);
+        uncount_chunk();
     }
     errno = saved;
     return is_backed ? COMMITTED : REFUSED_BY_KERNEL;
@@ -178,7 +198,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
         }
         set_states(list[i], 1, CLAIMED);
         abandon_and_untangle(list[i]);
-        fetch_sub(&chunks.committed, 1);
+        uncount_chunk();
     }
 }
 
@@ -199,22 +219,33 @@ size_t arena_committed_bytes(enum arena arena)
 
 size_t committed_bytes(void)
 {
-    return excess(load_relaxed(&chunks.committed) * CHUNK, merged_bytes());
+    return load_relaxed(&chunks.charged_bytes);
+}
+
+bool pledge_bytes(size_t bytes)
+{
+    bool has_room = charge(bytes);
+    chunks.pledged_bytes += has_room ? bytes : 0;
+    return has_room;
+}
+
+void drop_pledges(void)
+{
+    fetch_sub(&chunks.charged_bytes, chunks.pledged_bytes);
+    chunks.pledged_bytes = 0;
 }
 
 void set_merged_bytes(size_t bytes)
 {
+    size_t redeemed = min_size(excess(merged_bytes(), bytes), chunks.pledged_bytes);
+    chunks.pledged_bytes -= redeemed;
+    fetch_add(&chunks.charged_bytes, merged_bytes() - bytes - redeemed);
     store_relaxed(&chunks.merged_bytes, bytes);
 }
 
 size_t merged_bytes(void)
 {
     return load_relaxed(&chunks.merged_bytes);
-}
-
-bool is_over_max_heap(void)
-{
-    return committed_bytes() > chunks.most * CHUNK;
 }
 
 bool chunks_are_in_transit(void)

@@ -5,7 +5,6 @@
 #include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
-#include "heap/spare.h"
 #include "merging/batch.h"
 #include "merging/hosts.h"
 #include "os/memory.h"
@@ -162,7 +161,7 @@ static void bring_guests_home(const struct span *span)
 {
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
-        if (page_state(page)->host && page_find_mask(span, page, &mask))
+        if (page_state(page)->host && page_find_mask(span, page, &mask) && pages_pledge(1))
             batch_add(page, page, &mask);
     }
 }
@@ -220,6 +219,7 @@ static void visit(struct span *span)
 static void end_pass(void)
 {
     batch_run();
+    drop_pledges();
     if (merging.pass == LEAVE)
         merging.merged_at_join = merged_bytes();
     if (merging.pass == JOIN && merging.merges)
@@ -229,8 +229,6 @@ static void end_pass(void)
         return;
     if (merging.merges || merging.unmerges)
         merging.live_at_merge = live_in_merged_spans();
-    while (is_over_max_heap() && spare_release(1)) {
-    }
     /* Or each page would count twice in RSS. */
     os_drop_page_tables(in_collector_view(page_address(0)), heap.arena_size);
 }

@@ -3,6 +3,7 @@
 #include "assists/assist.h"
 #include "heap/backing.h"
 #include "heap/chunks.h"
+#include "heap/spare.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
 #include <string.h>
@@ -84,7 +85,7 @@ static void set_freed(size_t page, bool is_freed)
     pages.states[page].is_freed = is_freed;
 }
 
-void page_note_remap(size_t page, size_t file)
+static void set_host(size_t page, size_t file)
 {
     struct page *state = &pages.states[page];
     if (state->host) {
@@ -95,7 +96,21 @@ void page_note_remap(size_t page, size_t file)
     state->host = file == page ? 0 : (uint32_t)file + 1;
     if (state->host)
         pages.states[file].guests++;
-    set_freed(page, state->host);
+}
+
+void page_note_remap(size_t page, size_t file)
+{
+    set_host(page, file);
+    set_freed(page, file != page);
+}
+
+bool pages_pledge(size_t count)
+{
+    while (count && !pledge_bytes(count * pages.size)) {
+        if (!spare_release(1))
+            return false;
+    }
+    return true;
 }
 
 static bool can_free(const struct span *span, size_t page, bool as_guest)
@@ -115,7 +130,7 @@ static void free_dead_runs(const struct span *span, bool of_guests)
         if (last == first || !fixed_remapper()->reset(first, last - first, of_guests))
             continue;
         for (size_t page = first; page < last; page++) {
-            page_note_remap(page, page);
+            set_host(page, page);
             set_freed(page, true);
         }
     }
@@ -150,6 +165,11 @@ bool span_saves_memory(const struct span *span)
 void span_reopen(struct span *span, bool scarce)
 {
     ASSERT(!span_shares_pages(span), "a span opens only when its pages are its own");
+    size_t holes = 0;
+    for (size_t i = 0; i < span_page_count(span); i++)
+        holes += pages.states[span_first_page(span) + i].is_freed;
+    if (!pages_pledge(holes))
+        return;
     for (size_t i = 0; i < span_page_count(span); i++)
         set_freed(span_first_page(span) + i, false);
     span->is_merged = false;

@@ -39,6 +39,8 @@ uintptr_t page_address(size_t page);
 /* Returns false if nothing on the page is alive. */
 bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask);
 
+/* Comes before so many freed pages get memory again, which the heap may have used elsewhere. */
+bool pages_pledge(size_t count);
 /* Records that the page now shows `file`, which may be its own. */
 void page_note_remap(size_t page, size_t file);
 /* Frees the span's pages on which nothing is alive, but for hosts. */
@@ -46,7 +48,8 @@ void pages_free_dead(const struct span *span);
 /* Whether any of its pages is a host or a guest, and whether any is that or a hole. */
 bool span_shares_pages(const struct span *span);
 bool span_saves_memory(const struct span *span);
-/* Files a span that shares no pages. Its holes fill as they are touched. */
+/* Files a span that shares no pages, if max_heap has room for its holes to fill as they are
+ * touched. */
 void span_reopen(struct span *span, bool scarce);
 
 bool page_is_hole(uintptr_t address);

@@ -195,6 +195,43 @@ static void fill_after_merging(void *(*allocate)(size_t size))
     check_in_place(&sparse);
 }
 
+static atomic_bool is_watching_size;
+
+static void *watch_size(void *unused)
+{
+    while (is_watching_size) {
+        kgc_stats stats = stats_now();
+        REQUIRE(stats.heap_bytes <= stats.max_heap_bytes, "%lu KiB", stats.heap_bytes / KIB);
+    }
+    return unused;
+}
+
+Test(merging, is_not_undone_past_max_heap_once_others_have_taken_its_memory)
+{
+    enum { PINS = 256 };
+    start_merging("max_heap=32m, release_delay=never, stress_evacuate");
+    struct population sparse = populate_sparsely_fixed(20 * MIB);
+    COLLECT_UNTIL(stats_now().merged_bytes >= 8 * MIB);
+    /* Only the start of each chunk stays in use, so none can be released. */
+    kgc_ref *roots = new_roots(PINS);
+    kgc_disable_cycles();
+    size_t count = 0;
+    for (char *object = NULL; (object = kgc_new_pinned_bytes(200 * KIB));) {
+        if ((uintptr_t)object % (2 * MIB) < 512 * KIB && count < PINS)
+            kgc_store(&roots[count++], object);
+    }
+    is_watching_size = true;
+    pthread_t watcher = start_thread(watch_size, NULL);
+    kgc_enable_cycles();
+    for (int i = 0; i < 4; i++) {
+        kgc_collect();
+        REQUIRE(memfd_bytes() <= 32 * MIB, "%zu KiB", memfd_bytes() / KIB);
+    }
+    is_watching_size = false;
+    join_thread(watcher);
+    check_in_place(&sparse);
+}
+
 Test(merging, leaves_room_to_fill_the_heap_with_fixed_objects)
 {
     fill_after_merging(kgc_new_fixed_bytes);
