@@ -151,17 +151,23 @@ ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rule
     return SLICE_COST;
 }
 
+ALWAYS_INLINE size_t scan_item(struct scanner *scanner, const struct scan_rules *rules,
+                               uintptr_t item)
+{
+    return unlikely(item & TAG_BITS) ? scan_tagged(scanner, rules, item)
+                                     : scan_object(scanner, item);
+}
+
 static NOINLINE size_t scan_any(const struct scan_rules *rules, struct mark_stack *stack,
                                 uintptr_t item)
 {
     struct scanner scanner = any_scanner(rules, stack);
-    size_t cost =
-        item & TAG_BITS ? scan_tagged(&scanner, rules, item) : scan_object(&scanner, item);
+    size_t cost = scan_item(&scanner, rules, item);
     stack->top = scanner.top;
     return cost;
 }
 
-/* The same as scan_object, with all but the commonest case out of line. */
+/* The same as scan_item, with all but the commonest case out of line. */
 ALWAYS_INLINE size_t scan_mostly_plain(struct scanner *scanner, uintptr_t item)
 {
     uintptr_t end = likely(!(item & TAG_BITS)) ? end_of_small_plain(item) : 0;
@@ -199,11 +205,8 @@ ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *sta
         if (queued == scanned)
             break;
         uintptr_t item = queue[scanned++ % QUEUE];
-        if (is_mostly_plain)
-            cost += scan_mostly_plain(&scanner, item);
-        else
-            cost += unlikely(item & TAG_BITS) ? scan_tagged(&scanner, rules, item)
-                                              : scan_object(&scanner, item);
+        cost +=
+            is_mostly_plain ? scan_mostly_plain(&scanner, item) : scan_item(&scanner, rules, item);
     }
     while (queued != scanned)
         push(&scanner, queue[--queued % QUEUE]);

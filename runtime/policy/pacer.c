@@ -85,8 +85,9 @@ static void replan(void)
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
     outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)(to_mark + SMALLEST_YOUNG_SIZE);
 
+    size_t most = most_use(outlook);
     size_t hard_room = room_within(outlook->usable);
-    size_t room = max_size(room_within(min_size(heap_goal(outlook), most_use(outlook))),
+    size_t room = max_size(room_within(min_size(heap_goal(outlook), most)),
                            min_size(least_room(outlook), hard_room));
     size_t wait = 0;
     if (pacer.is_in_major) {
@@ -99,7 +100,7 @@ static void replan(void)
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2, excess(hard_room, wait));
     pacer.due_use = pacer.is_in_major || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
-    store_relaxed(&pacer.most_use, most_use(outlook));
+    store_relaxed(&pacer.most_use, most);
     throttle_set_limits(pacer.due_point, allocated + hard_room);
 }
 

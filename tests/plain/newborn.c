@@ -1,8 +1,6 @@
 /* Objects that are allocated during a major marking. moves.c has them stored in every place. */
 #include "calls.h"
 
-enum { MOST_VICTIMS = 64 };
-
 static void **root;
 static uintptr_t hidden;
 
@@ -76,12 +74,23 @@ static void note_pause(const kgc_cycle *cycle, void *unused)
 
 static void make_holder(void)
 {
-    *root = new_plain(MOST_VICTIMS * sizeof(void *));
+    *root = new_plain(sizeof(void *));
+}
+
+/* The holder gives the next cycle a block to protect. */
+static void start_with_holder(void)
+{
+    is_tracking = true;
+    start_plain("");
+    root = new_plain_roots(1);
+    run_apart(make_holder);
+    add_callback(KGC_EVENT_PAUSE_START, note_pause, NULL);
 }
 
 static void store_victim(void)
 {
-    ((void **)*root)[victims++] = new_leaf_victim();
+    *(void **)*root = new_leaf_victim();
+    victims++;
 }
 
 /* Only the first, so that its page is clean ever after. */
@@ -93,11 +102,7 @@ static void store_before_protection(void)
 
 Test(newborn, survive_in_a_page_that_is_protected_just_after_the_store)
 {
-    is_tracking = true;
-    start_plain("");
-    root = new_plain_roots(1);
-    run_apart(make_holder);
-    add_callback(KGC_EVENT_PAUSE_START, note_pause, NULL);
+    start_with_holder();
     before_protecting = store_before_protection;
     run_cycle(KGC_CYCLE_MAJOR);
     cr_assert_eq(victims, 1);
@@ -133,12 +138,8 @@ static void lead_once(void)
 
 Test(newborn, let_tracing_in_before_any_root_leads_to_them)
 {
-    is_tracking = true;
-    start_plain("");
-    root = new_plain_roots(1);
-    run_apart(make_holder);
+    start_with_holder();
     run_apart(make_tail);
-    add_callback(KGC_EVENT_PAUSE_START, note_pause, NULL);
     before_protecting = lead_once;
     run_cycle(KGC_CYCLE_MAJOR);
     cr_assert_eq(tracings_beside_program, 1);

@@ -1,5 +1,6 @@
 /* Which blocks are protected, and which faults that costs the program. */
 #include "calls.h"
+#include "support/process.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -120,22 +121,11 @@ Test(watching, of_part_of_a_huge_page_leaves_the_rest_mapped)
     cr_assert_lt(faults_in_writing(0, 900 * KIB / SIZE), FEW_FAULTS);
 }
 
-static size_t mapped_kib(const char *name)
-{
-    char line[128];
-    size_t kib = 0;
-    FILE *file = fopen("/proc/self/smaps_rollup", "r");
-    while (file && fgets(line, sizeof line, file))
-        kib = strncmp(line, name, strlen(name)) ? kib : strtoul(line + strlen(name), NULL, 10);
-    REQUIRE(file && fclose(file) == 0);
-    return kib;
-}
-
 Test(huge_pages, back_plain_objects_without_merging_and_count_once)
 {
     start_with("huge_pages=auto, min_heap=0, max_rescan=32m", 16 * MIB);
     need_assist("huge_pages");
-    size_t huge = mapped_kib("ShmemPmdMapped:") * KIB;
+    size_t huge = proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:") * KIB;
     cr_assert_geq(huge, 16 * MIB);
     cr_assert_leq(huge, stats_now().heap_bytes + 4 * MIB);
 }
