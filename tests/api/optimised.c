@@ -4,6 +4,7 @@
 enum { WORDS = 1024 };
 
 static kgc_ref *array_root;
+static atomic_bool is_in_loop;
 static atomic_bool is_done;
 
 static void *make_array(void *unused)
@@ -20,12 +21,15 @@ static NOINLINE void read_through_biased_base(uintptr_t base, uintptr_t index)
     wipe_stack();
     while (!is_done) {
         __asm__ volatile("" : "+r"(base), "+r"(index));
+        atomic_store_explicit(&is_in_loop, true, memory_order_release);
         REQUIRE(*(volatile uint64_t *)(base + index * sizeof(uint64_t)) == 0x0707070707070707);
     }
 }
 
 static void *collect_and_finish(void *unused)
 {
+    AWAIT(is_in_loop);
+    kgc_enable_cycles();
     collect_and_churn(4);
     is_done = true;
     return unused;
@@ -43,6 +47,8 @@ Test(optimised, a_signal_finds_an_object_through_a_base_and_an_index)
     start_kgc("max_heap=64m, " HOSTILE);
     array_root = new_roots(1);
     run_in_thread(make_array, NULL);
+    /* Until the loop, the index is a constant and the base may lie on the stack. */
+    kgc_disable_cycles();
     uintptr_t base = biased_address(index);
     pthread_t collector = start_thread(collect_and_finish, NULL);
     read_through_biased_base(base, index);
