@@ -1,5 +1,6 @@
 /* The calls that take part in cycles: callbacks, constraints, requests and external memory. */
 #include "api/barrier.h"
+#include "api/threads.h"
 #include "marking/marking.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
@@ -35,7 +36,7 @@ int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data)
         return fail(EINVAL, "kgc_add_callback got %d, which is no kgc_event", (int)event);
     if (!callback)
         return fail(EINVAL, "kgc_add_callback got NULL for a callback");
-    if (!kgc_call_blocking(apply_parked, &(struct change){callbacks_add, event, callback, data}))
+    if (!wait_parked(apply_parked, &(struct change){callbacks_add, event, callback, data}))
         return fail(ENOMEM, "no memory to add a callback");
     return 0;
 }
@@ -44,7 +45,7 @@ int kgc_remove_callback(kgc_event event, kgc_callback *callback, void *data)
 {
     int error = attach_for(__func__);
     if (!error &&
-        !kgc_call_blocking(apply_parked, &(struct change){callbacks_remove, event, callback, data}))
+        !wait_parked(apply_parked, &(struct change){callbacks_remove, event, callback, data}))
         return fail(
             ENOENT,
             "kgc_remove_callback got a callback that was not added with that event and data");

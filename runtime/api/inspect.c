@@ -1,6 +1,7 @@
 /* The heap profile, and why an object is alive. Each is an errand that writes to memory, since the
  * types and addresses that it names last only until the next cycle. */
 #include "api/entry.h"
+#include "api/threads.h"
 #include "observe/explain.h"
 #include "observe/holders.h"
 #include "observe/pprof.h"
@@ -77,7 +78,7 @@ int kgc_write_heap_profile(int descriptor)
     if (settings.collect == COLLECT_NEVER)
         return fail(ENOTSUP, "kgc_write_heap_profile needs a cycle, which collect=never forbids");
     struct inquiry inquiry = {.answer = answer_with_profile, .descriptor = descriptor};
-    kgc_call_blocking(profile_parked, &inquiry);
+    wait_parked(profile_parked, &inquiry);
     if (inquiry.result)
         return fail(-inquiry.result, "cannot write the heap profile to descriptor %d: %s",
                     descriptor, strerror(-inquiry.result));
@@ -113,7 +114,7 @@ int kgc_why_alive(const void *object, char **explanation)
     if (error)
         return error;
     struct inquiry inquiry = {.answer = answer_with_path, .asker = own_mutator, .object = object};
-    kgc_call_blocking(ask_parked, &inquiry);
+    wait_parked(ask_parked, &inquiry);
     if (explanation && inquiry.result >= 0)
         *explanation = inquiry.text;
     else

@@ -3,6 +3,7 @@
 
 #include "api/allocate.h"
 #include "api/entry.h"
+#include "api/threads.h"
 #include "heap/ref.h"
 #include "marking/plain_roots.h"
 #include "os/fork_gate.h"
@@ -25,7 +26,7 @@ static int enable(const char *call)
 {
     int error = attach_for(call);
     if (!error && !load_acquire(&uses_plain_pointers))
-        kgc_call_blocking(enable_parked, NULL);
+        wait_parked(enable_parked, NULL);
     return error;
 }
 

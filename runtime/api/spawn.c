@@ -2,6 +2,7 @@
 #include "api/spawn.h"
 
 #include "api/entry.h"
+#include "api/threads.h"
 #include "os/fork_gate.h"
 #include "os/registry.h"
 #include "os/report.h"
@@ -106,7 +107,7 @@ static void *join_parked(void *spawned)
 void *kgc_thread_join(kgc_thread *thread)
 {
     struct spawned *spawned __attribute__((cleanup(let_go))) = claim(thread, __func__);
-    kgc_call_blocking(join_parked, spawned);
+    wait_parked(join_parked, spawned);
     return kgc_handle_get(spawned->value);
 }
 

@@ -1,4 +1,6 @@
 /* The calls by which a thread joins, leaves, blocks and waits. */
+#include "api/threads.h"
+
 #include "api/entry.h"
 #include "os/callout.h"
 #include "os/report.h"
@@ -19,14 +21,26 @@ void kgc_thread_detach(void)
     mutator_detach();
 }
 
+/* A thread that has not attached holds no pointers, and gets no signals. One that is blocked
+ * already must stay so afterwards, and has gained no pointer since. A signal handler that
+ * interrupted kgc cannot enter it. */
+static bool should_park(void)
+{
+    return own_mutator && !load_relaxed(&kgc_self_.busy) && status_of(own_mutator).state != BLOCKED;
+}
+
 void *kgc_call_blocking(void *(*function)(void *), void *argument)
 {
-    /* A thread that has not attached holds no pointers, and gets no signals. One that is blocked
-     * already must stay so afterwards, and a signal handler that interrupted kgc cannot enter it.
-     */
-    if (!own_mutator || load_relaxed(&kgc_self_.busy) || status_of(own_mutator).state == BLOCKED)
+    if (!should_park())
         return function(argument);
-    return leave_with((uintptr_t)call_parked(enter(__func__), function, argument));
+    return leave_with((uintptr_t)call_parked_with_saved_roots(enter(__func__), function, argument));
+}
+
+void *wait_parked(void *(*function)(void *), void *argument)
+{
+    if (!should_park())
+        return function(argument);
+    return leave_with((uintptr_t)call_parked(enter("kgc_call_blocking"), function, argument));
 }
 
 void kgc_poll_slow_(void)

@@ -32,15 +32,22 @@ NOINLINE uintptr_t own_stack_top(const struct mutator *self)
     return top;
 }
 
-/* The same, but on a signal stack it adds that to `roots`, and returns the top of the one below. */
+ALWAYS_INLINE void scan_own_stack(const struct mutator *self, struct stack_bounds used,
+                                  struct stack_roots *roots)
+{
+    scan_thread_stack(used, self->paths, roots);
+    stack_roots_scan_fake_frames(roots, used, self->fake_stack);
+}
+
+/* Like own_stack_top, but on a signal stack it adds that to `roots`, and returns the top of the one
+ * below. */
 static NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots)
 {
     struct signal_stack signal_stack;
     if (likely(!os_find_signal_stack(self->stack, &signal_stack)) || !signal_stack.first_context)
         return own_stack_top(self);
     struct stack_bounds used = {(uintptr_t)__builtin_frame_address(0), signal_stack.high};
-    scan_thread_stack(used, self->paths, roots);
-    stack_roots_scan_fake_frames(roots, used, self->fake_stack);
+    scan_own_stack(self, used, roots);
     stack_roots_add_register_sums(roots, signal_stack.first_context);
     return signal_stack.top_below;
 }
@@ -51,8 +58,7 @@ static NOINLINE void save_roots(struct mutator *self)
     __builtin_unwind_init();
     stack_roots_rewind(&self->roots, 0, false);
     struct stack_bounds used = {stack_top(self, &self->roots), self->stack.high};
-    scan_thread_stack(used, self->paths, &self->roots);
-    stack_roots_scan_fake_frames(&self->roots, used, self->fake_stack);
+    scan_own_stack(self, used, &self->roots);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
 }
 
@@ -147,15 +153,25 @@ static void escape_parked_call(void)
 }
 
 /* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
- * it. The caller must then answer. */
-static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument)
+ * it. The caller must then answer.
+ *
+ * A function that `moves_pointers` can take one from a word that the collector has yet to read to
+ * one that it has read, or keep it in a register for good. Only a signal could find it there, so
+ * the thread copies its roots first. The function can gain no others without waking. */
+static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument,
+                                    bool moves_pointers)
 {
     __builtin_unwind_init();
     void *volatile kept = argument;
     close_paths(&kgc_self_);
     log_publish(&self->log);
     stack_roots_rewind(&self->blocked_roots, 0, false);
-    store_relaxed(&self->blocked_at, stack_top(self, &self->blocked_roots));
+    struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
+    if (moves_pointers)
+        scan_own_stack(self, used, &self->blocked_roots);
+    store_relaxed(&self->blocked_at, used.low);
+    /* Releases the copy: pairs with status_of in the collector's visit. The function's stores may
+     * become visible before this one, but the copy does not depend on them. */
     set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
     /* The collector sets this and then looks at the status, so one of us sees the other. */
     self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
@@ -182,7 +198,7 @@ void catch_up(struct mutator *self)
         struct request request = wake_and_answer(self);
         if (unlikely(request.stops) && !self->ignores_stops) {
             uint64_t since = now_ns();
-            park_and_call(self, await_resumption, NULL);
+            park_and_call(self, await_resumption, NULL, false);
             delay_record(KGC_DELAY_PAUSE, since);
             continue;
         }
@@ -197,7 +213,14 @@ void catch_up(struct mutator *self)
 
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument)
 {
-    void *result = park_and_call(self, function, argument);
+    void *result = park_and_call(self, function, argument, false);
+    catch_up_if_attached();
+    return result;
+}
+
+void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument)
+{
+    void *result = park_and_call(self, function, argument, true);
     catch_up_if_attached();
     return result;
 }

@@ -14,8 +14,11 @@ void answers_init(bool keeps_barriers_closed);
 void catch_up(struct mutator *self);
 /* Only wakes. */
 void mutator_wake(struct mutator *self);
-/* Calls a function while the collector answers for this thread, and catches up. */
+/* Calls a function while the collector answers for this thread, and catches up. The function must
+ * leave its callers' pointers where they are. */
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
+/* The same for a function that may move them anywhere. It takes the time of a stack scan. */
+void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument);
 
 /* An address below its caller's frame, and so below the registers that the caller has spilled. */
 uintptr_t own_stack_top(const struct mutator *self);

@@ -40,7 +40,9 @@ const struct stack_roots *handshake_roots(void)
     return &round_state.roots;
 }
 
-/* A thread that wakes may switch to another stack, and free this one. */
+/* It reads the stack even if the thread has saved its roots, since a pointer may have been
+ * delivered to a waiting thread's local. A thread that wakes may switch to another stack, and free
+ * this one. */
 static void scan_blocked(struct mutator *mutator, struct status status, struct stack_roots *roots)
 {
     struct stack_bounds used = {load_acquire(&mutator->blocked_at),
@@ -55,7 +57,9 @@ static void scan_blocked(struct mutator *mutator, struct status status, struct s
     stack_announce_reading(0);
 }
 
-/* Reads what the answer needs, and commits only if the thread is still parked as it was. */
+/* Reads what the answer needs, and commits only if the thread is still parked as it was. The commit
+ * is a release that pairs with mutator_wake, so these reads see nothing that the thread writes once
+ * it is awake, such as the roots of its next blocking call. */
 static bool answer_for(struct mutator *mutator, struct status status, struct request request)
 {
     struct stack_roots *roots = &round_state.roots;

@@ -1,7 +1,7 @@
 /* A mutator is a thread that uses kgc. Its status says who answers the collector for it:
  *
  *     RUNNING   itself, at its next slow path or in a signal handler
- *     BLOCKED   the collector, from its stack: it is inside a blocking call
+ *     BLOCKED   the collector, from its stack and `blocked_roots`: it is inside a blocking call
  *     DORMANT   the collector, from the roots that a signal handler saved
  *
  * The last two are "parked". A parked thread's fast paths are closed, so it can gain no pointer
@@ -44,9 +44,10 @@ struct mutator {
     pid_t id;
     void *fake_stack;
     struct kgc_thread_ *paths;
-    struct stack_bounds stack;        /* that it is running on */
-    uintptr_t blocked_at;             /* the stack pointer */
-    struct stack_roots blocked_roots; /* of the signal stack, if it blocked on one */
+    struct stack_bounds stack; /* that it is running on */
+    uintptr_t blocked_at;      /* the stack pointer */
+    struct stack_roots
+        blocked_roots; /* as it blocked: of a signal stack, and of `stack` if saved */
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;

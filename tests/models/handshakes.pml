@@ -10,6 +10,7 @@ mtype = {
     none, commit_by_store, copy_after_commit, span_read_after_commit, retire_before_commit,
     waking_keeps_span, signal_does_not_answer, signal_leaves_paths_open,
     store_is_not_busy, library_is_not_busy, no_check_after_reopening,
+    blocking_saves_no_roots, saved_roots_read_late,
     RUNNING, BLOCKED, DORMANT
 };
 
@@ -23,6 +24,8 @@ byte answered;
 
 /* The thread. It can hold one pointer, in either of two words. */
 bit stack[2], saved[2];
+bit blocked_roots;
+bit in_function; /* a register or a frame of a blocking call's function, which no scan reads */
 byte span;
 byte view; /* the round whose state it acts on */
 bool loads_open, stores_open; /* allocation opens and closes with loads */
@@ -84,6 +87,38 @@ inline pass(open)
     CHECK(close_is_not_lost, !close_sent || answered == request)
 }
 
+/* The function of a blocking call. A call of the library from it is a return and a later call,
+ * since its frames and registers are then scanned like any others. */
+inline move_pointers()
+{
+    do
+    :: d_step { stack[0] -> in_function = 1; stack[0] = 0 }
+    :: d_step { stack[1] -> in_function = 1; stack[1] = 0 }
+    :: d_step { in_function -> stack[0] = 1; in_function = 0 }
+    :: d_step { in_function -> stack[1] = 1; in_function = 0 }
+    :: d_step { stack[0] = stack[0] | in_function; in_function = 0 }; break
+    od
+}
+
+inline save_blocked_roots()
+{
+    blocked_roots = stack[0];
+    blocked_roots = blocked_roots | stack[1]
+}
+
+/* kgc's own waits move no pointer, and save none. */
+inline park_and_call()
+{
+    blocked_roots = 0;
+    if
+    :: mode = BLOCKED
+    :: save_blocked_roots();
+       blocked_roots = blocked_roots && MUTANT != blocking_saves_no_roots;
+       mode = BLOCKED;
+       move_pointers()
+    fi
+}
+
 active proctype thread() provided (!in_handler)
 {
     byte seen;
@@ -108,7 +143,7 @@ active proctype thread() provided (!in_handler)
        answer_and_reopen();
        if
        :: d_step { !span -> span = view + 1; taken = taken | ONLY(span) }
-       :: mode = BLOCKED;
+       :: park_and_call();
           wake();
           answer_and_reopen()
        :: skip
@@ -136,7 +171,8 @@ active proctype handler()
 inline copy_roots()
 {
     roots = (seen_mode == BLOCKED -> stack[0] : saved[0]);
-    roots = roots | (seen_mode == BLOCKED -> stack[1] : saved[1])
+    roots = roots | (seen_mode == BLOCKED -> stack[1] : saved[1]);
+    roots = roots | (seen_mode == BLOCKED && MUTANT != saved_roots_read_late -> blocked_roots : 0)
 }
 
 #define UNCHANGED (mode == seen_mode && answered == seen)
@@ -149,9 +185,10 @@ inline answer_for_thread()
     d_step {
         won = UNCHANGED || MUTANT == commit_by_store;
         answered = (won -> request : answered);
-        needed = stack[0] | stack[1]
+        needed = stack[0] | stack[1] | in_function
     };
     if :: MUTANT == copy_after_commit -> copy_roots() :: else fi;
+    if :: MUTANT == saved_roots_read_late -> roots = roots | blocked_roots :: else fi;
     if :: MUTANT == span_read_after_commit -> its_span = span :: else fi;
     d_step {
         if
