@@ -110,4 +110,9 @@ TINY = (
     _tiny("graph", "--live-mib 6"),
     _tiny("shrink", "--fill-mib 8"),
     _tiny("cycles", "--trees 4 --threads 3 --cycles 3"),
+    _tiny("session", "--threads 4 --live-mib 4 --requests 40000"),
+    _tiny("pipeline", "--threads 4 --depth 500 --messages 100000"),
+    _tiny("json", "--threads 4 --live-mib 4 --documents 4000"),
+    _tiny("queue", "--items 1500000"),
+    _tiny("parked", "--threads 12 --requests 40000"),
 )

@@ -16,11 +16,12 @@
 /* Some workloads keep almost nothing, and no collector starts in three times nothing. */
 enum { LEAST_LIVE_BYTES = 16 * MIB };
 
-static uint64_t rounds, heap_mib, small_pages, dry_run, latencies_fd, heap_fd;
+static uint64_t rounds, heap_mib, defaults, small_pages, dry_run, latencies_fd, heap_fd;
 
 static const struct parameter common_parameters[] = {
     {"rounds", &rounds, 1, 1000000, "rounds to run. All but the first are warm"},
     {"heap-mib", &heap_mib, 8, 1 << 20, "a collector's heap, three times the live size if unset"},
+    {"defaults", &defaults, 0, 1, "1 gives the manager no heap size and no other setting"},
     {"small-pages", &small_pages, 0, 1, "1 denies the process huge pages"},
     {"dry-run", &dry_run, 0, 1, "1 prints the live size and runs nothing"},
     {"latencies-fd", &latencies_fd, 3, INT_MAX, "a descriptor that gets every request's latency"},
@@ -97,6 +98,11 @@ int main(int argc, char **argv)
     }
     rounds = workload.single_round ? 1 : 2;
     parse_flags(argc, argv, common_parameters);
+    if (defaults && heap_mib) {
+        fputs("--defaults leaves the heap's size to the manager, so it takes no --heap-mib\n",
+              stderr);
+        return EXIT_USAGE;
+    }
     uint64_t live = workload.live_bytes();
     live = live < LEAST_LIVE_BYTES ? LEAST_LIVE_BYTES : live;
     report("live_bytes", live);
@@ -106,7 +112,11 @@ int main(int argc, char **argv)
 
     if (small_pages)
         prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
-    manager_start((heap_mib ? heap_mib : 3 * live / MIB) * MIB, workload.elastic);
+    if (defaults)
+        manager_start_with_defaults();
+    else
+        manager_start((heap_mib ? heap_mib : 3 * live / MIB) * MIB, workload.elastic);
+    watch_memory();
     if (workload.set_up)
         workload.set_up();
     note_memory();

@@ -4,13 +4,15 @@
 
 #include <stdint.h>
 
-uint64_t resident_bytes(void);
-
-/* The blocks of kgc's memfds, mapped or not. 0 under the other managers. */
-uint64_t memfd_bytes(void);
-
-/* The kernel keeps no peak for a memfd, so the harness takes readings between rounds. */
+/* Call it once the manager has started. The kernel keeps no peak for a memfd, so if the manager
+ * has any, a thread takes readings from then on. */
+void watch_memory(void);
+/* Takes one more reading, at a moment that the thread might miss. */
 void note_memory(void);
 uint64_t peak_bytes(void);
+
+uint64_t resident_bytes(void);
+/* The blocks of kgc's memfds, mapped or not. 0 under the other managers. */
+uint64_t memfd_bytes(void);
 
 #endif

@@ -48,6 +48,11 @@ void manager_start(uint64_t heap_bytes, bool elastic)
     GC_start_mark_threads();
 }
 
+void manager_start_with_defaults(void)
+{
+    GC_INIT();
+}
+
 void manager_collect(void)
 {
     GC_gcollect();

@@ -8,6 +8,8 @@
 
 /* A collector gets `heap_bytes` as its limit and, unless `elastic`, as its floor too. */
 void manager_start(uint64_t heap_bytes, bool elastic);
+/* In place of that: as a program that sets no option. */
+void manager_start_with_defaults(void);
 
 /* Collects, and gives back what memory it can. */
 void manager_collect(void);

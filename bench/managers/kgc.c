@@ -33,6 +33,12 @@ void manager_start(uint64_t heap_bytes, bool elastic)
     has_floor = !elastic;
 }
 
+void manager_start_with_defaults(void)
+{
+    if (kgc_init(NULL) != 0)
+        exit(EXIT_USAGE);
+}
+
 void manager_collect(void)
 {
     kgc_collect();

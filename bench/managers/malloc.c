@@ -8,6 +8,10 @@
 
 const bool manager_is_malloc = true;
 
+void manager_start_with_defaults(void)
+{
+}
+
 /* Neither allocator has a count that is cheap to read, so this is the resident anonymous memory. */
 uint64_t manager_used_bytes(void)
 {
