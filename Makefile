@@ -36,15 +36,9 @@ include packaging/packaging.mk
 -include examples/*/*.mk tools/*/*.mk
 -include bench/bench.mk
 -include libgc/libgc.mk
--include tests/models/models.mk
--include tests/observing/observing.mk
+# The folders' makefiles use what tests.mk defines.
 -include tests/tests.mk
--include tests/hosts/hosts.mk
--include tests/soak/soak.mk
--include tests/plain/plain.mk
--include tests/tools/tools.mk
--include tests/aarch64/aarch64.mk
--include tests/fuzz/fuzz.mk
+-include $(sort $(wildcard tests/*/*.mk))
 -include mk/lint.mk
 -include mk/kmod.mk
 
