@@ -135,6 +135,21 @@ KGC_API_ int kgc_add_roots(kgc_ref *slots, size_t count);
 /* Sets the slots to NULL and forgets them. Waits until the collector has let go of them. */
 KGC_API_ void kgc_remove_roots(kgc_ref *slots);
 
+/* ---- Order ----
+ * Each call returns 0, or a negative errno with nothing moved. The sorts are stable. `compare`
+ * answers as for qsort_r, and may use all of kgc. */
+
+/* Sorts references. `compare` gets the objects, or NULL, or immediates. */
+KGC_API_ int kgc_sort_refs(kgc_ref *refs, size_t count,
+                           int (*compare)(const void *a, const void *b, void *data), void *data);
+/* Sorts an array that holds no kgc_ref, such as a local one of pointers. `compare` gets the
+ * addresses of two elements. */
+KGC_API_ int kgc_sort(void *elements, size_t count, size_t size,
+                      int (*compare)(const void *a, const void *b, void *data), void *data);
+/* Sets `*order` to -1, 0 or 1, by a total order of objects that moving does not change. Only an
+ * object equals itself. NULL and immediates come first. It seldom allocates. */
+KGC_API_ int kgc_identity_compare(const void *a, const void *b, int *order);
+
 /* ---- Threads ---- */
 
 /* Also happens on a thread's first use of kgc. Returns 0 or a negative errno. */
@@ -158,5 +173,6 @@ KGC_API_ void kgc_collect(void);
 #include "kgc/plain.h"
 
 #include "kgc/fast_paths.h"
+#include "kgc/sorting.h"
 
 #endif

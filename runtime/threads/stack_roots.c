@@ -58,15 +58,44 @@ void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomp
     store_relaxed(&roots->is_incomplete, was_incomplete);
 }
 
-/* A coloured word counts: a signal can find one in the middle of kgc_load. */
+/* Memory as it is read at any offset, since a packed struct can hold a pointer anywhere. */
+typedef uintptr_t loose_word __attribute__((aligned(1), may_alias));
+typedef uint8_t byte_vector __attribute__((vector_size(16), aligned(1), may_alias));
+typedef uint64_t word_vector __attribute__((vector_size(16)));
+
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the scan looks for a word's last bytes");
+
+#define WORD_AT(address) (*(const volatile loose_word *)(address))
+/* For each of 16 offsets, the bits in which byte `n` of the word there is not a heap address's. */
+#define MISMATCH(at, n)                                                                            \
+    ((*(const volatile byte_vector *)((at) + (n)) & (uint8_t)(base_bits >> 8 * (n))) ^             \
+     (uint8_t)(base >> 8 * (n)))
+
+/* It tries 16 offsets at once by the high halves of their words, which rules out nearly all. A
+ * coloured word counts: a signal can find one in the middle of kgc_load. */
 READS_RACILY static void scan(struct stack_roots *roots, uintptr_t from, uintptr_t to)
 {
     const uintptr_t colours = heap.colours[0] | heap.colours[1];
     const uintptr_t base_bits = ~(colours | heap.offset_bits);
     const uintptr_t base = heap.base;
+    uintptr_t at = from;
     memcheck_look_away();
-    for (uintptr_t at = round_up(from, sizeof at); at + sizeof at <= to; at += sizeof at) {
-        uintptr_t word = *(const volatile uintptr_t *)at;
+    for (; at + sizeof(byte_vector) + sizeof at - 1 <= to; at += sizeof(byte_vector)) {
+        word_vector likely_ones = (word_vector)((MISMATCH(at, 4) | MISMATCH(at, 5) |
+                                                 MISMATCH(at, 6) | MISMATCH(at, 7)) == 0);
+        if (likely(!(likely_ones[0] | likely_ones[1])))
+            continue;
+        for (size_t half = 0; half < 2; half++) {
+            uint64_t bits = likely_ones[half] & UINT64_C(0x0101010101010101);
+            for (; bits; bits &= bits - 1) {
+                uintptr_t word = WORD_AT(at + 8 * half + lowest_bit(bits) / 8);
+                if ((word & base_bits) == base)
+                    stack_roots_add(roots, word & ~colours);
+            }
+        }
+    }
+    for (; at + sizeof at <= to; at++) {
+        uintptr_t word = WORD_AT(at);
         if (unlikely((word & base_bits) == base))
             stack_roots_add(roots, word & ~colours);
     }

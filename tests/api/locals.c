@@ -56,6 +56,28 @@ Test(locals, a_pointer_just_past_the_end_keeps_an_object_in_place)
     hold_at(2);
 }
 
+struct __attribute__((packed)) tagged {
+    char tag;
+    char *bytes;
+};
+
+/* The elements are 9 bytes apart, so their pointers lie at every offset. */
+Test(locals, a_pointer_in_a_packed_struct_keeps_an_object_in_place)
+{
+    volatile struct tagged held[COUNT];
+    start_kgc("max_heap=256m, " HOSTILE);
+    kgc_ref *roots = new_roots(COUNT);
+    run_in_thread(make_objects, roots);
+    for (size_t i = 0; i < COUNT; i++) {
+        held[i].tag = 1;
+        held[i].bytes = take_at_offset(&roots[i], 0);
+    }
+    wipe_stack();
+    collect_and_churn(3);
+    for (size_t i = 0; i < COUNT; i++)
+        REQUIRE(has_pattern(held[i].bytes, sizes[i / COPIES], i), "Element %zu", i);
+}
+
 Test(locals, an_interior_pointer_keeps_what_the_object_refers_to)
 {
     start_kgc(HOSTILE);
