@@ -28,14 +28,17 @@ BENCH_SUPPORT = $(BENCH_BUILD)/managers/$(1).o $(BENCH_HARNESS) \
 # $(call BENCH_PROGRAMS,workloads)
 BENCH_PROGRAMS = $(foreach manager,$(BENCH_MANAGERS),$(1:%=$(BENCH_BUILD)/%-$(manager)))
 
-.PHONY: run bench bench-kernel bench-check bench-programs lint-bench bench-packages \
-    bench-peer-packages
+.PHONY: run bench bench-service bench-kernel bench-check bench-programs lint-bench \
+    bench-packages bench-peer-packages
 
-run: $(call BENCH_PROGRAMS,trees latency shrink) | bench-packages ## Compare kgc with malloc and bdwgc, in two minutes
+run: $(call BENCH_PROGRAMS,trees session latency shrink) | bench-packages ## Compare kgc with malloc and bdwgc, with no options, in two minutes
 	@$(BENCH_DRIVER) run
 
 bench: bench-programs $(BENCH_BUILD)/java/Main.class $(BENCH_BUILD)/go-peer ## Run the benchmark suite, in ten minutes. ARGS=--help lists its flags
 	@$(BENCH_DRIVER) suite $(ARGS)
+
+bench-service: $(call BENCH_PROGRAMS,session pipeline json queue parked latency) | bench-packages ## Compare kgc with malloc as a service runs them, in five minutes. ARGS=--help lists its flags
+	@$(BENCH_DRIVER) service $(ARGS)
 
 bench-kernel: bench-programs $(patsubst %,$(BUILD)/guest/%/kgc.ko,6.1 6.12) ## Compare the kernel assists' back ends, in four minutes. ARGS=--help lists its flags
 	@tools/need-packages qemu-system-x86 busybox-static cpio

@@ -5,11 +5,15 @@ from collections.abc import Callable, Iterator
 
 from stored import Document, Row
 from tables import duration, mebibytes
+from targets import Target, divide, target
+from user_text import printable
 
 VARIANTS = ("A", "B")
 HEADING = ["workload", "heap", "figure", "A", "B", "B / A", "verdict"]
 # Two equal settings fall wholly apart 1 time in 35 with this many, and 1 in 10 with three.
 LEAST_RUNS = 4
+# The most that a build may take, against the one that it is compared with.
+MOST_SLOWDOWN = 1.05
 LEGEND = (
     "Each figure is the median of its runs, and lower is better. A verdict of lower or higher "
     f"means that every run of B was on that side of every run of A, in {LEAST_RUNS} runs or more."
@@ -30,9 +34,9 @@ def time_figure(rows: list[Row]) -> str:
     return "warm_ns" if any(row.values("warm_ns") for row in rows) else "first_round_ns"
 
 
-def options(document: Document) -> dict[str, str]:
-    """The option strings, or nothing if the results are no comparison."""
-    return {row.variant: row.options for row in document.rows if row.variant in VARIANTS}
+def sides(document: Document) -> dict[str, Row]:
+    """A row of each, or nothing if the results are no comparison."""
+    return {row.variant: row for row in document.rows if row.variant in VARIANTS}
 
 
 def verdict(a: list[int], b: list[int]) -> str:
@@ -53,14 +57,29 @@ def _compare(a: Row, b: Row) -> Iterator[list[str]]:
             yield [name, show(low), show(high), ratio, verdict(before, after)]
 
 
-def table(document: Document) -> list[list[str]]:
-    """Without its heading. A pair that failed has one short row, which says why."""
+def _pairs(document: Document) -> Iterator[tuple[Row, Row]]:
     rows = {(row.workload, row.heap_multiple, row.variant): row for row in document.rows}
-    lines = []
     for (workload, multiple, variant), a in rows.items():
         if variant == "A" and (b := rows.get((workload, multiple, "B"))):
-            labels = [workload, f"{multiple:g}x" if multiple else "-"]
-            for cells in _compare(a, b):
-                lines.append(labels + cells)
-                labels = ["", ""]
+            yield a, b
+
+
+def table(document: Document) -> list[list[str]]:
+    """Without its heading. A pair that failed has one short row, which says why."""
+    lines = []
+    for a, b in _pairs(document):
+        labels = [a.workload, f"{a.heap_multiple:g}x" if a.heap_multiple else "-"]
+        for cells in _compare(a, b):
+            lines.append(labels + cells)
+            labels = ["", ""]
     return lines
+
+
+def targets(document: Document) -> Iterator[Target]:
+    """Where A is another build. A fixed rate fixes the time, so those workloads have none."""
+    for a, b in _pairs(document):
+        if a.build and not a.requests:
+            before, after = (row.problem or row.median(time_figure([row])) for row in (a, b))
+            heap = f" at {a.heap_multiple:g}x" if a.heap_multiple else ""
+            claim = f"{printable(a.workload)}{heap}: time, B / A"
+            yield from target(claim, divide(after, before), "<=", MOST_SLOWDOWN)

@@ -15,7 +15,7 @@ from typing import IO
 
 import machine
 import recording
-from managers import KGC, Command, Manager, command_for, in_guest
+from managers import KGC, Command, Manager, command_for, in_guest, on_cpus, with_no_settings
 from stored import Requests
 from user_text import Refusal, printable
 from workloads import Case
@@ -31,8 +31,12 @@ class Job:
     manager: Manager
     heap_mib: int
     live_mib: int
-    # Of the live size. None for malloc, and where the case fixes its heap in MiB.
+    # Of the live size. None for malloc, and where the case fixes its heap in MiB or not at all.
     multiple: float | None
+
+    @property
+    def has_limit(self) -> bool:
+        return self.manager.collects and not self.case.defaults
 
     @property
     def variant(self) -> str:
@@ -129,14 +133,21 @@ class Runner:
         live_mib = self.preview(case)["live_bytes"] / machine.MIB
         # An even number, because kgc and the JVM round in opposite directions to 2 MiB.
         heap_mib = case.heap_mib or 2 * round(live_mib * (multiple if manager.collects else 2) / 2)
-        scaled = manager.collects and not case.heap_mib
+        scaled = manager.collects and not case.heap_mib and not case.defaults
         return Job(case, manager, heap_mib, round(live_mib), multiple if scaled else None)
 
     def _command(self, job: Job) -> Command:
         flags = [*job.case.flags.split(), "--rounds", str(job.case.rounds)]
         if job.manager.name in job.case.small_pages:
             flags.append("--small-pages=1")
-        command = command_for(job.manager, self.build, job.case.program, flags, job.heap_mib)
+        build = Path(job.case.build or self.build)
+        if job.case.defaults:
+            command = with_no_settings(job.manager, build, job.case.program, flags)
+        else:
+            command = command_for(job.manager, build, job.case.program, flags, job.heap_mib)
+        if job.case.cpus:
+            # The last ones, since the first tends to take the machine's interrupts.
+            command = on_cpus(command, machine.cpus()[-job.case.cpus :])
         options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
         if job.manager is KGC and any(options):
             command.environment["KGC_OPTIONS"] = ",".join(filter(None, options))
@@ -148,6 +159,8 @@ class Runner:
         return " ".join([*settings, shlex.join(command.words)])
 
     def run(self, job: Job, timeout_s: float) -> Outcome:
+        if (job.case.cpus or 0) > len(machine.cpus()):
+            return Outcome(problem=f"skipped: needs {job.case.cpus} CPUs")
         # An eighth more covers each manager's own tables.
         needed = (job.heap_mib if job.manager.collects else job.live_mib) * 9 // 8
         available = machine.available_mib()

@@ -10,7 +10,7 @@ from workloads import SUITE, Case
 
 
 def names_of(cases: Sequence[Case]) -> list[str]:
-    return list(dict.fromkeys(name for case in cases for name in (case.family, case.name)))
+    return list(dict.fromkeys(name for case in cases for name in case.names))
 
 
 NAMES = names_of(SUITE)
@@ -72,13 +72,16 @@ def add_only(
     )
 
 
-def add_managers(parser: argparse.ArgumentParser) -> None:
+def add_managers(
+    parser: argparse.ArgumentParser, choices: Sequence[Manager] = MANAGERS, usual: str = "all"
+) -> None:
+    names = [manager.name for manager in choices]
     parser.add_argument(
         "--managers",
         metavar="LIST",
         action="extend",
-        type=lambda text: _names(text, "manager", MANAGER_NAMES),
-        help=f"from {', '.join(MANAGER_NAMES)} (default: all)",
+        type=lambda text: _names(text, "manager", names),
+        help=f"from {', '.join(names)} (default: {usual})",
     )
 
 
@@ -123,7 +126,7 @@ def parse(words: list[str]) -> Flags:
     add_run_flags(parser, "up to 3, in ten minutes")
     given = parser.parse_args(words)
     return Flags(
-        cases=[case for case in SUITE if {case.name, case.family} & set(given.only or NAMES)],
+        cases=[case for case in SUITE if set(case.names) & set(given.only or NAMES)],
         managers=chosen_managers(given),
         heaps=sorted(set(given.heaps)) if given.heaps else None,
         repeats=given.repeats,

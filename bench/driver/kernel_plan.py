@@ -19,14 +19,8 @@ class KernelFlags:
     verbose: bool
 
 
-def _names_of(comparison: k.Comparison) -> list[str]:
-    """`resize-warm-2m` is also selected by `resize-warm` and `resize`."""
-    words = comparison.name.split("-")
-    return ["-".join(words[:count]) for count in range(1, len(words) + 1)]
-
-
 def parse(words: list[str]) -> KernelFlags:
-    names = list(dict.fromkeys(name for each in k.COMPARISONS for name in _names_of(each)))
+    names = list(dict.fromkeys(name for each in k.COMPARISONS for name in w.selectors(each.name)))
     parser = argparse.ArgumentParser(
         usage="make bench-kernel ARGS='[--only LIST] [--repeats N] [--verbose]'",
         prog="bench-kernel",
@@ -36,7 +30,8 @@ def parse(words: list[str]) -> KernelFlags:
     flags.add_only(parser, "comparisons", "comparison", names)
     flags.add_run_flags(parser, "up to 9, in four minutes")
     given = parser.parse_args(words)
-    chosen = [each for each in k.COMPARISONS if set(_names_of(each)) & set(given.only or names)]
+    only = set(given.only or names)
+    chosen = [each for each in k.COMPARISONS if only & set(w.selectors(each.name))]
     return KernelFlags(chosen, given.repeats, given.verbose)
 
 

@@ -40,10 +40,14 @@ def available_mib() -> int:
     return min([_field(Path("/proc/meminfo"), "MemAvailable:") * 1024, *_cgroup_room()]) // MIB
 
 
+def cpus() -> list[int]:
+    return sorted(os.sched_getaffinity(0))
+
+
 def describe() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return (
-        f"Linux {platform.release()}, {len(os.sched_getaffinity(0))} CPUs"
+        f"Linux {platform.release()}, {len(cpus())} CPUs"
         f"{f' ({model[1]})' if model else ''}, "
         f"{available_mib() / 1024:.1f} GiB available, load {os.getloadavg()[0]:.1f} at the start"
     )

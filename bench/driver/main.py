@@ -23,6 +23,7 @@ import machine
 import plan
 import report_folder
 import report_plan
+import service
 import stored
 import tables as t
 import workloads as w
@@ -39,10 +40,13 @@ MOST_REPEATS = 3
 # Four minutes, likewise.
 KERNEL_BUDGET_S = 225
 MOST_KERNEL_REPEATS = 9
+# Five minutes.
+SERVICE_BUDGET_S = 285
+MOST_SERVICE_REPEATS = 5
 
 QUICK_LEGEND = """
-deep: binary trees of depth 20. latency: a 450 MiB cache at 200,000 requests a second,
-with small pages but for bdwgc. latency-huge: the same with huge pages, which are the default.
+No manager has any option set. deep: binary trees of depth 20. session: a 300 MiB session store,
+on one CPU. latency: a 450 MiB cache at 200,000 requests a second.
 shrink: 1 GiB of objects loses nine in ten."""
 LEGEND = """
 cold: from the start of the process to the end of the first round. warm: a later round.
@@ -57,22 +61,28 @@ def _describe_setting() -> str:
 def quick_run(runner: Runner) -> int:
     setting = _describe_setting()
     schedule = Schedule(runner, verbose=False)
-    groups = [plan.compare(runner, case, C_MANAGERS) for case in (w.DEEP_TREES, w.LATENCY)]
-    groups += [plan.compare(runner, case, [KGC]) for case in (w.LATENCY_HUGE, w.SHRINK)]
-    schedule.run_exactly(groups, repeats=1)
+    cases = (w.QUICK_TREES, w.QUICK_SESSION, w.QUICK_LATENCY)
+    groups = [plan.compare(runner, case, C_MANAGERS) for case in cases]
+    schedule.run_exactly([*groups, plan.compare(runner, w.QUICK_SHRINK, [KGC])], repeats=1)
 
-    columns = (t.COLD, t.WARM, *t.PERCENTILES, t.PEAK, t.MOVED, t.MAJORS, t.EVACUATIONS)
-    cases = (w.DEEP_TREES, w.LATENCY, w.LATENCY_HUGE, w.SHRINK)
-    t.print_table(setting, schedule.results, cases, columns)
+    results = schedule.results
+    columns = (t.COLD, t.WARM, t.CPU, t.PEAK, *t.PERCENTILES, t.MOVED, t.MAJORS)
+    t.print_table(setting, results, (*cases, w.QUICK_SHRINK), columns)
     print(QUICK_LEGEND + LEGEND)
-    print_targets(list(quick_targets(schedule.results)))
+    print_targets(
+        [
+            *service.targets(results, w.QUICK_SESSION, service.BOUNDS[w.SERVICE[0].name]),
+            *service.targets(results, w.QUICK_LATENCY, service.BOUNDS["latency-2cpu"]),
+            *quick_targets(results),
+        ]
+    )
     return int(schedule.results.has_errors())
 
 
 def _print_suite(results: Results) -> None:
     columns = (t.COLD, t.WARM, t.SPREAD, t.CPU, t.PEAK, *t.CYCLES, t.MOVED, t.RUNS)
     t.print_table("Throughput", results, (*w.WORKLOADS, w.DEEP_TREES), columns)
-    latency = (*t.PERCENTILES, t.PEAK, *t.CYCLES, t.EVACUATIONS, t.MOVED, t.RUNS)
+    latency = (*t.PERCENTILES, t.CPU, t.PEAK, *t.CYCLES, t.EVACUATIONS, t.MOVED, t.RUNS)
     cases = (w.LATENCY, w.LATENCY_HUGE)
     t.print_table("Latency at 200,000 requests a second", results, cases, latency)
     internals = (t.WARM, t.SPREAD, t.MAJORS, t.EVACUATIONS, *t.INTERNALS, t.RUNS)
@@ -121,13 +131,25 @@ def kernel(runner: Runner, words: list[str]) -> int:
     return status
 
 
+def services(runner: Runner, words: list[str]) -> int:
+    given = service.parse(words)
+    groups = list(service.groups(runner, given))
+    # The budget is for repeats only. A slow machine still gets every figure once.
+    schedule = Schedule(runner, given.verbose, repeat_budget_s=SERVICE_BUDGET_S)
+    status = _run_groups(schedule, groups, given.repeats, MOST_SERVICE_REPEATS)
+    service.print_report(schedule.results)
+    return status
+
+
 def _present(document: stored.Document, folder: Path) -> None:
-    for variant, options in comparison.options(document).items():
-        print(f"{variant}: {printable(options) or 'the defaults'}")
+    for variant, row in comparison.sides(document).items():
+        build = f", built in {printable(row.build)}" if row.build else ""
+        print(f"{variant}: {printable(row.options) or 'the defaults'}{build}")
     if lines := comparison.table(document):
         print()
         t.print_rows([comparison.HEADING, *([*map(printable, line)] for line in lines)], 3)
         print(f"\n{textwrap.fill(comparison.LEGEND, 100)}")
+        print_targets(list(comparison.targets(document)))
     print(f"\nThe report is {printable(str(report_folder.draw(document, folder)))}")
 
 
@@ -180,6 +202,7 @@ COMMANDS: dict[str, Callable[[Path, list[str]], int]] = {
     "run": lambda build, _: quick_run(Runner(build)),
     "check": lambda build, _: check(Runner(build)),
     "suite": lambda build, words: suite(Runner(build), words),
+    "service": lambda build, words: services(Runner(build), words),
     "kernel": lambda build, words: kernel(Runner(build), words),
     "report": lambda build, words: report(build, "report", words),
     "compare": lambda build, words: report(build, "compare", words),

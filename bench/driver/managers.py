@@ -46,6 +46,16 @@ def in_guest(command: Command, kernel: str) -> Command:
     return Command([script, *flags, "--", *command.words], command.environment)
 
 
+def on_cpus(command: Command, cpus: list[int]) -> Command:
+    """From its first instruction, so that a manager counts no other CPU when it starts."""
+    return Command(["taskset", "-c", ",".join(map(str, cpus)), *command.words], command.environment)
+
+
+def with_no_settings(manager: Manager, build: Path, program: str, flags: list[str]) -> Command:
+    """For the C managers."""
+    return Command([f"{build}/{program}-{manager.name}", *flags, "--defaults", "1"], {})
+
+
 def command_for(
     manager: Manager, build: Path, program: str, flags: list[str], heap_mib: int
 ) -> Command:

@@ -14,6 +14,8 @@ from workloads import TARGET_HEAP
 
 PERCENTILES = {"p50": 500_000, "p99": 990_000, "p99.9": 999_000, "p99.99": 999_900, "max": 10**6}
 WINDOWS_NS = (10**6, 10**7, 10**8, 10**9)
+# The harness counts no workload as smaller.
+LEAST_LIVE_BYTES = 16 << 20
 
 HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -32,8 +34,11 @@ HEAP = """The memory that holds objects, alive or not yet collected, by each col
 For malloc it is the resident anonymous memory. The dashed line is the heap's limit, and the dotted
 one the workload's peak live size. Where there are requests, the bars below show the worst latency
 at each moment. Each panel is of the first run."""
-AGAINST_HEAP = """Every collector gets the same heap, as a multiple of the live size. malloc has no
-limit, so its line is level. A point is the median of the repeats, and its bar is their range."""
+AGAINST_PEAK = """What each manager's speed costs in memory, as the kernel counts it. A line joins a
+collector's heaps, from the smallest in which it ran. A dot alone is malloc with the suite's
+settings, and a ring is a manager with no option set. Each is the median of the repeats."""
+AGAINST_HEAP = """Every collector gets the same heap, as a multiple of the live size. A manager
+without one has a level line. A point is the median of the repeats, and its bar is their range."""
 
 
 def _time(ns: float) -> str:
@@ -81,9 +86,14 @@ def _featured(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row.heap_multiple in (None, nearest)]
 
 
+def _live(row: Row) -> str:
+    most = "at most " if row.live_bytes == LEAST_LIVE_BYTES else ""
+    return f"{most}{mebibytes(row.live_bytes)} live"
+
+
 def _title(rows: Sequence[Row]) -> str:
     """The workload's name, and what its rows have in common."""
-    facts = [f"{mebibytes(rows[0].live_bytes)} live"]
+    facts = [_live(rows[0])]
     limits = {mebibytes(limit) for row in rows if (limit := plots.heap_limit(row))}
     if len(limits) == 1:
         facts.append(f"{limits.pop()} heap")
@@ -117,9 +127,10 @@ class Page:
         return plot.svg(f"plot{self._plots}")
 
     def _comparison(self) -> Iterator[str]:
-        for variant, options in comparison.options(self._document).items():
-            shown = f"<code>{in_html(options)}</code>" if options else "the defaults"
-            yield f"<p><b>{variant}</b>: {shown}</p>"
+        for variant, row in comparison.sides(self._document).items():
+            shown = f"<code>{in_html(row.options)}</code>" if row.options else "the defaults"
+            build = f", built in <code>{in_html(row.build)}</code>" if row.build else ""
+            yield f"<p><b>{variant}</b>: {shown}{build}</p>"
         if lines := comparison.table(self._document):
             cells = [[in_html(cell) for cell in line] for line in lines]
             cells = [[*line[:3], *(c.replace(" us", " µs") for c in line[3:])] for line in cells]
@@ -155,7 +166,13 @@ class Page:
                 yield f"<details{'' if number else ' open'}><summary>{_title(rows)}</summary>"
                 yield f'<div class="panels">{panels}</div></details>'
 
-    def _against_heap(self) -> Iterator[str]:
+    def _against(
+        self,
+        draw: Callable[[str, Sequence[Row], str, str], Plot],
+        cell: Callable[[Row, float], str],
+        needs: str | None = None,
+    ) -> Iterator[str]:
+        """`cell` shows a row and its time. `needs` is a figure that the plot needs beside that."""
         for workload, rows in self._document.by_workload().items():
             multiples = sorted({row.heap_multiple for row in rows if row.heap_multiple})
             figure, title = comparison.time_figure(rows), "time of a round"
@@ -164,12 +181,11 @@ class Page:
                 figure, title = "p99.9_ns", "p99.9 latency"
                 if len(multiples) < 2:
                     continue
-            if drawn := [row for row in rows if row.values(figure)]:
-                live = mebibytes(rows[0].live_bytes)
-                svg = self._svg(plots.against_heap(workload, drawn, figure, title))
-                yield f"<h3>{in_html(workload)} <small>{live} live</small></h3>"
+            if drawn := [row for row in rows if row.values(figure) and row.values(needs or figure)]:
+                svg = self._svg(draw(workload, drawn, figure, title))
+                yield f"<h3>{in_html(workload)} <small>{_live(rows[0])}</small></h3>"
                 yield f'<figure class="wide">{svg}</figure>'
-                yield _times_table(rows, multiples, figure)
+                yield _times_table(rows, multiples, figure, cell)
 
     def _runs(self) -> Iterator[str]:
         def describe(row: Row) -> str:
@@ -186,12 +202,15 @@ class Page:
         yield "</dl></details>"
 
     def _compose(self) -> str:
+        by_peak = self._against(plots.against_peak, _time_and_peak, needs="peak_bytes")
+        by_heap = self._against(plots.against_heap, lambda _, ns: _time(ns))
         sections = (
             ("comparison", "A against B", comparison.LEGEND, self._comparison()),
             ("latency", "Latency by percentile", LATENCY, self._latency()),
             ("utilisation", "Minimum mutator utilisation", UTILISATION, self._utilisation()),
             ("heap", "Heap over time", HEAP, self._heap()),
-            ("heap-size", "Time against heap size", AGAINST_HEAP, self._against_heap()),
+            ("peak-memory", "Time against peak memory", AGAINST_PEAK, by_peak),
+            ("heap-size", "Time against heap size", AGAINST_HEAP, by_heap),
             ("runs", "Runs", "results.json holds every figure of every run.", self._runs()),
         )
         links, bodies = [], []
@@ -211,11 +230,18 @@ class Page:
         return "\n".join([HEAD, header, *bodies, "</html>\n"])
 
 
-def _times_table(rows: Sequence[Row], multiples: Sequence[float], figure: str) -> str:
+def _time_and_peak(row: Row, ns: float) -> str:
+    peak = row.median("peak_bytes")
+    return _time(ns) + (f", {mebibytes(peak)}" if peak else "")
+
+
+def _times_table(
+    rows: Sequence[Row], multiples: Sequence[float], figure: str, show: Callable[[Row, float], str]
+) -> str:
     def cell(row: Row | None) -> str:
         median = row.median(figure) if row else None
-        if median is not None:
-            return _time(median)
+        if row and median is not None:
+            return show(row, median)
         return in_html(row.problem.split(":")[0]) if row and row.problem else "-"
 
     found = {(row.label, row.heap_multiple): row for row in rows}

@@ -1,4 +1,4 @@
-"""The four plots of the report."""
+"""The plots of the report."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def colour(row: Row) -> str:
 
 
 def _line(row: Row) -> str:
-    dashes = "dashtype (5, 5)" if row.variant == "huge pages" else ""
+    dashes = "dashtype (5, 5)" if row.variant in ("huge pages", "defaults") else ""
     width = 3 if row.manager == "kgc" and not dashes else 1.7
     return f"linecolor rgb '{colour(row)}' linewidth {width} {dashes}"
 
@@ -98,8 +98,8 @@ def utilisation(workload: str, rows: Sequence[Row]) -> Plot:
 
 
 def heap_limit(row: Row) -> float | None:
-    """An option string can override the heap that the driver gave."""
-    return row.median("max_heap_bytes") or row.heap_bytes
+    """An option string can override the heap that the driver gave, if it gave one."""
+    return row.heap_bytes and (row.median("max_heap_bytes") or row.heap_bytes)
 
 
 def _worst_latency_strip(plot: Plot, row: Row, peers: Sequence[Row]) -> None:
@@ -145,27 +145,51 @@ def _round_step(least: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
 
 
+def _by_label(rows: Sequence[Row]) -> list[list[Row]]:
+    """The rows of each line of a plot, from the smallest heap to the largest."""
+    lines: dict[str, list[Row]] = {row.label: [] for row in rows}
+    for row in sorted(rows, key=lambda row: row.heap_multiple or 0):
+        lines[row.label].append(row)
+    return list(lines.values())
+
+
 def against_heap(workload: str, rows: Sequence[Row], figure: str, title: str) -> Plot:
     """A manager without a heap size is a level line. A bar spans the repeats."""
     plot = Plot(f"Time against heap size: {workload}", WIDTH, 380)
     multiples = sorted({row.heap_multiple for row in rows if row.heap_multiple}) or [1]
     left, right = 0.93 * multiples[0], 1.05 * multiples[-1]
-    lines: dict[str, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row.heap_multiple or 0):
-        lines.setdefault(row.label, []).append(row)
-    firsts = list({row.label: row for row in rows}.values())
+    lines = _by_label(rows)
     curves = []
-    for first in firsts:
+    for line in lines:
         points = [
             (at, row.median(figure) or 1, min(row.values(figure)), max(row.values(figure)))
-            for row in lines[first.label]
+            for row in line
             for at in ([row.heap_multiple] if row.heap_multiple else [left, right])
         ]
-        style = "yerrorlines pointtype 7 pointsize 0.6" if first.heap_multiple else "lines"
+        style = "yerrorlines pointtype 7 pointsize 0.6" if line[0].heap_multiple else "lines"
         curves.append(f"{plot.data(points)} with {style}")
     _time_axis(plot, "y", [value for row in rows for value in row.values(figure)])
     plot.tics("x", ((multiple, f"{multiple:g}×") for multiple in multiples))
     plot.add("set errorbars small", f"set xrange [{left}:{right}]")
     plot.add("set xlabel 'heap / live size'", f"set ylabel '{title} (lower is better)'")
-    _draw_lines(plot, firsts, curves)
+    _draw_lines(plot, [line[0] for line in lines], curves)
+    return plot
+
+
+def against_peak(workload: str, rows: Sequence[Row], figure: str, title: str) -> Plot:
+    """A line joins a manager's heaps. A ring is a manager with no option set."""
+    plot = Plot(f"Time against peak memory: {workload}", WIDTH, 380)
+    lines = _by_label(rows)
+    curves = []
+    for line in lines:
+        points = [((row.median("peak_bytes") or 0) / MIB, row.median(figure) or 1) for row in line]
+        mark = "6 pointsize 1.3" if line[0].variant == "defaults" else "7 pointsize 0.7"
+        style = "linespoints" if line[1:] else "points"
+        curves.append(f"{plot.data(points)} with {style} pointtype {mark}")
+    _time_axis(plot, "y", [value for row in rows for value in row.values(figure)])
+    right = 1.05 * max(MIB, *(row.median("peak_bytes") or 0 for row in rows)) / MIB
+    plot.add(f"set xrange [0:{right}]", f"set xtics {_round_step(right / 8)}")
+    plot.add("set format x '%g MiB'", "set xlabel 'peak memory (lower is better)'")
+    plot.add(f"set ylabel '{title} (lower is better)'")
+    _draw_lines(plot, [line[0] for line in lines], curves)
     return plot

@@ -35,10 +35,12 @@ def _row(runner: Runner, series: Series) -> stored.Row:
         variant=job.variant,
         options=job.case.kgc_options,
         live_bytes=runner.preview(job.case)["live_bytes"],
-        heap_bytes=job.heap_mib * MIB if job.manager.collects else None,
+        heap_bytes=job.heap_mib * MIB if job.has_limit else None,
         heap_multiple=job.multiple,
         command=runner.command_line(job),
         runs=[stored.Run(o.problem, o.figures, o.requests, o.heap) for o in series.outcomes],
+        cpus=job.case.cpus,
+        build=job.case.build,
     )
 
 

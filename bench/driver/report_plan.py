@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,8 +17,18 @@ from managers import GLIBC, KGC, MANAGERS, PORTED, Manager
 from schedule import Group
 from user_text import Refusal
 
-CASES = (w.LATENCY, *w.WORKLOADS)
-NAMES = flags.names_of(CASES)
+CASES = (w.LATENCY, *w.WORKLOADS, replace(w.DEEP_TREES, heaps=(w.TARGET_HEAP,)), *w.SERVICE)
+# Names that stand for several.
+SETS = {
+    "service": [case.name for case in w.SERVICE],
+    "suite": [
+        *(case.name for case in (*w.WORKLOADS, w.DEEP_TREES) if case.rounds > 1),
+        *w.SERVICE_HEADLINES,
+    ],
+}
+NAMES = [*SETS, *flags.names_of(CASES)]
+USUAL_SERVICES = [name for name in w.SERVICE_HEADLINES if name.endswith("1cpu")]
+DRIVERS_FLAGS = ("heap-mib", "defaults", "dry-run", "small-pages", "latencies-fd", "heap-fd")
 COMPARE_REPEATS = 5
 # Nothing is known of how long a user's workload or sizes take.
 OPEN_TIMEOUT_S = 600
@@ -47,7 +58,7 @@ def _settings(text: str) -> list[tuple[str, int]]:
             raise argparse.ArgumentTypeError(
                 f"'{setting}' is not a flag and a whole number, such as rate=50000"
             )
-        if parts[1] in ("heap-mib", "dry-run", "small-pages", "latencies-fd", "heap-fd"):
+        if parts[1] in DRIVERS_FLAGS:
             raise argparse.ArgumentTypeError(f"the driver sets {parts[1]} itself")
         if parts[1] == "rounds" and not 1 <= int(parts[2]) <= 1000:
             raise argparse.ArgumentTypeError("rounds is from 1 to 1000")
@@ -55,20 +66,26 @@ def _settings(text: str) -> list[tuple[str, int]]:
     return pairs
 
 
+def _usual(compares: bool) -> list[str]:
+    if compares:
+        return ["suite"] if from_make("BASE") else list(PORTED)
+    return [*PORTED, *USUAL_SERVICES]
+
+
 def parse(target: str, words: list[str]) -> ReportFlags:
     compares = target == "compare"
-    variables = "A=OPTIONS B=OPTIONS" if compares else "[FROM=RESULTS]"
+    variables = "[A=OPTIONS] [B=OPTIONS] [BASE=CHECKOUT]" if compares else "[FROM=RESULTS]"
     parser = argparse.ArgumentParser(
         usage=f"make {target} {variables} [WORKLOAD=FILE.c] ARGS='[FLAG...]'",
         prog=target,
-        description=f"Runs {'kgc with two option strings' if compares else 'every manager'} and "
+        description=f"Runs {'two settings or builds of kgc' if compares else 'every manager'} and "
         "draws one HTML page. Lists are separated by commas. docs/benchmarks.md has the method.",
         allow_abbrev=False,
     )
-    flags.add_only(parser, "workloads", "workload", NAMES, ", ".join(PORTED))
+    flags.add_only(parser, "workloads", "workload", NAMES, ", ".join(_usual(compares)))
     if not compares:
         flags.add_managers(parser)
-    flags.add_heaps(parser, f"{'3' if compares else '1.5,2,3,5'}, and 2.5 for latency")
+    flags.add_heaps(parser, f"{'3' if compares else '1.2,1.5,2,3,5'}, and 2.5 for latency")
     parser.add_argument(
         "--set",
         metavar="LIST",
@@ -100,10 +117,11 @@ def _own_case(runner: Runner) -> w.Case:
     return replace(case, rounds=1) if runner.preview(case)["rounds"] == 1 else case
 
 
-def _cases(runner: Runner, given: ReportFlags) -> Iterator[w.Case]:
+def _cases(runner: Runner, given: ReportFlags, compares: bool) -> Iterator[w.Case]:
     own = [_own_case(runner)] if from_make("WORKLOAD") else []
-    names = set(given.only or (() if own else PORTED))
-    suite = [case for case in CASES if {case.name, case.family} & names]
+    chosen = given.only or ([] if own else _usual(compares))
+    names = {name for each in chosen for name in SETS.get(each, [each])}
+    suite = [case for case in CASES if set(case.names) & names]
     if own and own[0].name in (case.name for case in suite):
         own = [replace(own[0], name=f"{own[0].name}.c")]
     for case in own + suite:
@@ -118,10 +136,19 @@ def _with_settings(case: w.Case, settings: dict[str, int]) -> w.Case:
     return replace(case, flags=text, rounds=rounds, timeout_s=OPEN_TIMEOUT_S)
 
 
+def _heaps(case: w.Case, given: ReportFlags) -> list[float] | None:
+    return None if case.heap_mib else given.heaps
+
+
 def report(runner: Runner, given: ReportFlags) -> list[Group]:
     groups: list[Group] = []
-    for case in _cases(runner, given):
-        groups += plan.across_heaps(runner, case, given.managers, given.heaps)
+    for case in _cases(runner, given, compares=False):
+        case = replace(case, heaps=w.PLOTTED_HEAPS) if case.heaps == w.HEAPS else case
+        managers = [m for m in given.managers if m.language == "c" or not case.heap_mib]
+        groups += plan.across_heaps(runner, case, managers, _heaps(case, given))
+        if case.name in SETS["service"]:
+            untuned = replace(w.with_defaults(case), variant="defaults")
+            groups.append(plan.compare(runner, untuned, [m for m in managers if m.language == "c"]))
         if case.small_pages:
             # Huge pages are kgc's default, and glibc shows how much of their cost is the host's.
             huge = replace(case, small_pages=(), variant="huge pages")
@@ -145,17 +172,36 @@ def _check_options(runner: Runner, group: Group) -> None:
             )
 
 
+def _base_programs() -> str:
+    if not from_make("BASE"):
+        return ""
+    if from_make("WORKLOAD"):
+        raise Refusal("BASE runs that checkout's own programs, so it takes no WORKLOAD")
+    folder = Path(os.path.expanduser(from_make("BASE")), "build/bench")
+    if not (folder / "alloc-kgc").exists():
+        raise Refusal(f"BASE is a checkout of kgc, and {folder} does not hold its programs")
+    return str(folder)
+
+
 def compare(runner: Runner, given: ReportFlags) -> list[Group]:
-    if not any(from_make(variant) for variant in VARIANTS):
-        raise Refusal("give two option strings: make compare A='workers=1' B='workers=2'")
+    builds = dict(zip(VARIANTS, (_base_programs(), "")))
+    if not any(from_make(variant) or builds[variant] for variant in VARIANTS):
+        raise Refusal(
+            "give two option strings, as in make compare A='workers=1' B='workers=2', "
+            "or another checkout as BASE"
+        )
     groups = []
-    for case in _cases(runner, given):
+    for case in _cases(runner, given, compares=True):
+        if builds["A"] and not Path(builds["A"], f"{case.program}-kgc").exists():
+            print(f"{case.name} is left out: BASE has no such workload", file=sys.stderr)
+            continue
         # Whether there are huge pages is for the options to say.
         sides = [
-            replace(case, variant=v, kgc_options=from_make(v), small_pages=()) for v in VARIANTS
+            replace(case, variant=v, kgc_options=from_make(v), build=builds[v], small_pages=())
+            for v in VARIANTS
         ]
         usual = [w.TARGET_HEAP] if w.TARGET_HEAP in case.heaps else case.heaps
-        for heap in given.heaps or usual:
+        for heap in _heaps(case, given) or usual:
             groups.append(Group([runner.job(side, KGC, heap) for side in sides]))
             _check_options(runner, groups[-1])
     return groups

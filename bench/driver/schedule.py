@@ -22,12 +22,20 @@ class Group:
 
 
 class Schedule:
-    def __init__(self, runner: Runner, verbose: bool, budget_s: float = math.inf) -> None:
+    def __init__(
+        self,
+        runner: Runner,
+        verbose: bool,
+        budget_s: float = math.inf,
+        repeat_budget_s: float = math.inf,
+    ) -> None:
+        """Nothing runs past `budget_s`, and no repeat starts that would end past the other."""
         self.results = Results()
         self._runner = runner
         self._verbose = verbose
         self._start = time.monotonic()
         self._budget_s = budget_s
+        self._repeat_budget_s = min(budget_s, repeat_budget_s)
 
     def _elapsed_s(self) -> float:
         return time.monotonic() - self._start
@@ -72,11 +80,8 @@ class Schedule:
     def repeat_while_time_lasts(self, groups: list[Group], most: int) -> None:
         """Repeats what decides a target first, and within that what is quickest."""
         while True:
-            fitting = [
-                group
-                for group in groups
-                if group.turns < most and 1.2 * group.last_turn_s < self._left_s()
-            ]
+            left_s = self._repeat_budget_s - self._elapsed_s()
+            fitting = [g for g in groups if g.turns < most and 1.2 * g.last_turn_s < left_s]
             if not fitting:
                 return
             group = min(fitting, key=lambda g: (not g.decides_target, g.turns**2 * g.last_turn_s))

@@ -54,6 +54,8 @@ class Row:
     heap_multiple: float | None
     command: str
     runs: list[Run]
+    cpus: int | None = None
+    build: str = ""
 
     @property
     def label(self) -> str:

@@ -36,8 +36,8 @@ def figure_column(title: str, figure: str, show: Callable[[float], str]) -> Colu
 
 def _heap(series: Series) -> str:
     job = series.job
-    if not job.manager.collects:
-        return "-"
+    if not job.has_limit:
+        return "default" if job.manager.collects else "-"
     return f"{job.multiple:g}x, {job.heap_mib} MiB" if job.multiple else f"{job.heap_mib} MiB"
 
 
@@ -61,12 +61,13 @@ EVACUATIONS = figure_column("evac", "evacuations", "{:g}".format)
 PERCENTILES = tuple(
     figure_column(name, f"{name}_ns", duration) for name in ("p50", "p99", "p99.9", "p99.99", "max")
 )
+HELD = figure_column("longest held", "held_max_ns", duration)
 INTERNALS = (
     figure_column("in major", "major_ns", duration),
     figure_column("marking", "major_mark_ns", duration),
     figure_column("handshake p50", "handshake_p50_ns", duration),
     figure_column("p99", "handshake_p99_ns", duration),
-    figure_column("longest held", "held_max_ns", duration),
+    HELD,
 )
 RUNS = Column("runs", lambda series: str(len(series.outcomes)))
 _LABELS = (

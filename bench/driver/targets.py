@@ -78,24 +78,24 @@ def _versus(
     return ratio(results.find(case, KGC, heap), results.find(case, peer, heap), figure)
 
 
-def _window_is_busy(results: Results) -> Iterator[Target]:
+def _window_is_busy(series: Series | None, *figures: str) -> Iterator[Target]:
     """A latency means little unless the collector was at work while it was measured."""
-    series = results.find(w.LATENCY)
-    for name, figure in (("major cycles", "major_cycles"), ("evacuations", "evacuations")):
-        yield from target(f"latency: {name} in the window", read(series, figure), ">=", 1)
+    for figure in figures:
+        claim = f"latency: {figure.replace('_', ' ')} in the window"
+        yield from target(claim, read(series, figure), ">=", 1)
 
 
 def quick_targets(results: Results) -> Iterator[Target]:
     for kind in ("cold", "warm"):
-        speed_up = divide(1, _versus(results, w.DEEP_TREES, BDWGC, f"{kind}_ns"))
+        speed_up = divide(1, _versus(results, w.QUICK_TREES, BDWGC, f"{kind}_ns"))
         yield from target(f"deep: {kind} time, bdwgc / kgc", speed_up, ">=", 2)
-    gain = divide(1, _versus(results, w.LATENCY, BDWGC, "p99.9_ns"))
+    gain = divide(1, _versus(results, w.QUICK_LATENCY, BDWGC, "p99.9_ns"))
     yield from target("latency: p99.9, bdwgc / kgc", gain, ">=", 200)
-    yield from _window_is_busy(results)
-    for case in (w.DEEP_TREES, w.LATENCY):
+    yield from _window_is_busy(results.find(w.QUICK_LATENCY), "major_cycles")
+    for case in (w.QUICK_TREES, w.QUICK_LATENCY):
         share = divide(read(results.find(case), "handshake_p99_ns"), 50_000)
         yield from target(f"{case.name}: handshake p99 / 50 us", share, "<", 1)
-    shrink = results.find(w.SHRINK)
+    shrink = results.find(w.QUICK_SHRINK)
     for name, figure in (("RSS", "resident_bytes"), ("memfd blocks", "memfd_bytes")):
         held = divide(read(shrink, figure) or "no memfd found", read(shrink, "kept_bytes"))
         yield from target(f"shrink: {name} / live bytes", held, "<=", 1.5)
@@ -121,7 +121,7 @@ def latency_targets(results: Results) -> Iterator[Target]:
     for peer in (BDWGC, ZGC, SHENANDOAH, PARALLEL, GO):
         share = _versus(results, w.LATENCY, peer, "p99.99_ns")
         yield from target(f"latency: p99.99, kgc / {peer.name}", share, "<", 1)
-    yield from _window_is_busy(results)
+    yield from _window_is_busy(results.find(w.LATENCY), "major_cycles", "evacuations")
 
 
 def _modes(results: Results) -> Iterator[Target]:

@@ -3,8 +3,16 @@
 from dataclasses import dataclass, replace
 
 HEAPS = (1.5, 2.0, 3.0, 5.0)
+# The report's plots begin where a collector has almost no room.
+PLOTTED_HEAPS = (1.2, *HEAPS)
 # The multiple of the live size at which the targets compare collectors.
 TARGET_HEAP = 3.0
+
+
+def selectors(name: str) -> list[str]:
+    """`json-16t-2cpu` is also selected by `json-16t` and `json`."""
+    words = name.split("-")
+    return ["-".join(words[:count]) for count in range(1, len(words) + 1)]
 
 
 @dataclass(frozen=True)
@@ -24,11 +32,29 @@ class Case:
     timeout_s: float = 30
     # Tells apart cases that share a name and a plot.
     variant: str = ""
+    # How many CPUs the process may use, or None for all.
+    cpus: int | None = None
+    # Gives the manager no heap size and no other setting.
+    defaults: bool = False
+    # The folder of its programs, where they are those of another build.
+    build: str = ""
 
     @property
     def family(self) -> str:
         """The name that selects it together with its variants."""
-        return self.name.split("-")[0]
+        return self.names[0]
+
+    @property
+    def names(self) -> list[str]:
+        return selectors(self.name)
+
+
+def with_defaults(case: Case) -> Case:
+    return replace(case, defaults=True, heap_mib=None, small_pages=())
+
+
+def on_one_and_two_cpus(*cases: Case) -> tuple[Case, ...]:
+    return tuple(replace(c, name=f"{c.name}-{n}cpu", cpus=n) for c in cases for n in (1, 2))
 
 
 WORKLOADS = (
@@ -43,6 +69,32 @@ WORKLOADS = (
     Case("ring", "ring", "--slots 100000 --messages 600000"),
     Case("graph-2g", "graph", "--live-mib 2048", rounds=2, timeout_s=120),
     Case("graph-12g", "graph", "--live-mib 12288", rounds=1, heaps=(1.5,), timeout_s=300),
+)
+
+
+def _service(name: str, flags: str) -> Case:
+    return Case(name, name.split("-")[0], flags, timeout_s=60)
+
+
+SERVICE = on_one_and_two_cpus(
+    *(
+        _service(f"session-{mib}m-{n}t", f"--live-mib {mib} --threads {n} --requests 2000000")
+        for mib in (300, 1)
+        for n in (1, 2, 16)
+    ),
+    *(_service(f"pipeline-{n}t", f"--threads {n} --messages 6000000") for n in (4, 16)),
+    *(_service(f"json-{n}t", f"--live-mib 100 --threads {n} --documents 150000") for n in (1, 16)),
+    _service("queue", "--length 1024 --items 50000000"),
+    _service("parked", "--threads 2000 --requests 1500000"),
+)
+# Those that leave a collector no core to spare: one CPU, and 16 threads on two.
+SERVICE_HEADLINES = (
+    "session-300m-1t-1cpu",
+    "session-300m-16t-2cpu",
+    "pipeline-4t-1cpu",
+    "pipeline-16t-2cpu",
+    "json-1t-1cpu",
+    "json-16t-2cpu",
 )
 
 DEEP_TREES = Case("deep", "trees", "--depth 20", rounds=2, heap_mib=512, timeout_s=60)
@@ -90,6 +142,11 @@ EXPERIMENTS = (
 
 SUITE = (*WORKLOADS, DEEP_TREES, LATENCY, LATENCY_HUGE, *sum(EXPERIMENTS, ()))
 
+# `make run`.
+QUICK_TREES, QUICK_SESSION, QUICK_LATENCY, QUICK_SHRINK = map(
+    with_defaults, (DEEP_TREES, replace(SERVICE[0], name="session"), LATENCY, SHRINK)
+)
+
 
 def _tiny(program: str, flags: str) -> Case:
     return Case(program, program, flags, rounds=2, heap_mib=24, timeout_s=60)
@@ -115,4 +172,5 @@ TINY = (
     _tiny("json", "--threads 4 --live-mib 4 --documents 4000"),
     _tiny("queue", "--items 1500000"),
     _tiny("parked", "--threads 12 --requests 40000"),
+    replace(with_defaults(_tiny("session", "--threads 2 --live-mib 1 --requests 40000")), cpus=1),
 )

@@ -109,6 +109,7 @@ static uint64_t report_delays(kgc_delay kind)
     report_delay(kind, "total_ns", now.total_ns - before->total_ns);
     report_delay(kind, "p50_ns", kgc_histogram_percentile(&now, before, 50));
     report_delay(kind, "p99_ns", kgc_histogram_percentile(&now, before, 99));
+    report_delay(kind, "p99.9_ns", kgc_histogram_percentile(&now, before, 99.9));
     report_delay(kind, "max_ns", longest);
     return longest;
 }

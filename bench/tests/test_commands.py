@@ -1,6 +1,9 @@
 """`make report` and `make compare` from end to end, at tiny sizes."""
 
+import os
+import shlex
 import shutil
+from pathlib import Path
 
 from support import HOSTILE, ReportTest
 
@@ -52,6 +55,19 @@ class Report(ReportTest):
         self.assertIn("already holds results", self.drive("report", flags, 2)[1])
         self.assertEqual(self.results(), first)
 
+    def test_plots_a_services_time_against_its_peak_with_and_without_a_heap_size(self) -> None:
+        flags = "--only session-1m-1t-1cpu --managers kgc,mimalloc --set requests=5000,rounds=1"
+        self.drive("report", flags)
+        rows = self.results().rows
+        self.assertCountEqual(
+            [(row.label, row.heap_multiple) for row in rows],
+            [("kgc", multiple) for multiple in (1.2, 1.5, 2, 3, 5)]
+            + [(label, None) for label in ("kgc, defaults", "mimalloc", "mimalloc, defaults")],
+        )
+        self.assertEqual({(row.cpus, row.problem) for row in rows}, {(1, "")})
+        plots = self.page().values("aria-label")
+        self.assertIn("Time against peak memory: session-1m-1t-1cpu", plots)
+
     def test_names_a_flag_that_the_workload_lacks(self) -> None:
         _, said = self.drive("report", "--only trees --set entries=5", 2)
         self.assertIn("unknown flag '--entries'", said)
@@ -74,6 +90,23 @@ class Compare(ReportTest):
         _, said = self.make("compare", self.TINY, 2, B=HOSTILE)
         self.assertRegex(said, r"B is refused.*<img src")
         self.assertNotIn("[1/", said)
+
+    def test_runs_another_builds_programs_as_a_and_leaves_out_those_that_it_lacks(self) -> None:
+        programs = self.scratch / HOSTILE / "build/bench"
+        programs.mkdir(parents=True)
+        for name in ("alloc-kgc", "ring-kgc"):
+            shutil.copy(Path(os.environ["BUILD"], "bench", name), programs)
+        flags = "--only ring,queue-1cpu --repeats 1 --set rounds=1"
+        table, progress = self.drive("compare", flags, BASE=str(self.scratch / HOSTILE))
+        a, b = self.results().rows
+        self.assertEqual(shlex.split(a.command), [f"{programs}/ring-kgc", *b.command.split()[1:]])
+        self.assertIn("queue-1cpu is left out", progress)
+        self.assertRegex(table, r"ring at 3x: time, B / A +<= 1.05 +(met|missed) ")
+        self.assertIn(str(programs), self.page().texts)
+
+    def test_refuses_a_base_that_is_no_checkout(self) -> None:
+        _, said = self.make("compare", self.TINY, 2, BASE=HOSTILE)
+        self.assertIn(f"{HOSTILE} is not one", said)
 
     def test_asks_for_the_strings(self) -> None:
         self.assertIn("give two option strings", self.drive("compare", self.TINY, 2)[1])

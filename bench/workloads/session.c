@@ -12,7 +12,7 @@ DEFINE_TYPE(record_type, struct record, user, data);
 
 enum { LEAST_USER = 8, USER_SIZES = 32, LEAST_DATA = 64, DATA_SIZES = 384 };
 
-static uint64_t threads = 1, live_mib = 300, requests = 3000000;
+static uint64_t threads = 1, live_mib = 300, requests = 2000000;
 static uint64_t sessions;
 
 static struct worker {

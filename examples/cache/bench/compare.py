@@ -9,7 +9,7 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
@@ -17,6 +17,7 @@ from serving import CACHE, MIB, Client, Server
 
 KEYS = 100_000
 SHIFTING_SIZES = "64-512 1024-4096 512-1024"
+STEADY_SIZES = "512-1536"
 SERVERS = {"kgc-cache": [CACHE],
            "memcached": ["memcached", "-u", pwd.getpwuid(os.getuid()).pw_name]}
 
@@ -77,19 +78,35 @@ def live_bytes(server: Server) -> int:
         return sum(len(key) + len(value) for batch in batches for key, value in batch.items())
 
 
+def held_bytes(server: Server) -> int:
+    """RSS counts a memfd's page once for each view that has touched it, which may be none."""
+    shared = server.memory("RssShmem")
+    return server.memory("VmRSS") - shared + (server.memfd_bytes() or shared)
+
+
+def rewritten(bench: Bench, server: Server) -> Figures:
+    """Each load first sets every key, and its one request after that is a get."""
+    held = []
+    for turn in range(3):
+        replace(bench, seed=3 * bench.seed + turn).load(server, f"-w 0 -n 1 {STEADY_SIZES}")
+        held.append(held_bytes(server) / MIB)
+    return {"held when filled, MiB": held[0], "held when rewritten once, MiB": held[1],
+            "held when rewritten twice, MiB": held[2],
+            "live keys and values, MiB": live_bytes(server) / MIB}
+
+
 def memory(bench: Bench, server: Server) -> Figures:
     bench.load(server, f"-w 50 -d 16 -n {6 * KEYS} {SHIFTING_SIZES}")
     time.sleep(bench.flags.quiet)
     rss, memfds = server.memory("VmRSS"), server.memfd_bytes()
-    held = rss - server.memory("RssShmem") + max(memfds, server.memory("RssShmem"))
-    live = live_bytes(server)
+    held, live = held_bytes(server), live_bytes(server)
     return {"peak RSS, MiB": server.memory("VmHWM") / MIB, "quiet RSS, MiB": rss / MIB,
             "quiet memfd blocks, MiB": memfds / MIB, "live keys and values, MiB": live / MIB,
             "held / live": held / live}
 
 
 PARTS: dict[str, Callable[[Bench, Server], Figures]] = {
-    "throughput": throughput, "latency": latency, "memory": memory}
+    "throughput": throughput, "latency": latency, "rewritten": rewritten, "memory": memory}
 
 
 def show(number: float) -> str:
