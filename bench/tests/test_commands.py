@@ -18,6 +18,24 @@ const struct workload workload = {
     .live_bytes = live_bytes, .run_round = run_round, .finish = finish};
 """
 
+# Its round ends once the harness has noticed the object, which takes a reading within the round.
+SPIKE = """
+#include "harness/memory.h"
+#include "managers/manager.h"
+#include <unistd.h>
+static uint64_t live_bytes(void) { return 32 * MIB; }
+static void run_round(void)
+{
+    void *spike = memset(new_bytes(live_bytes()), 1, live_bytes());
+    for (int naps = 0; peak_bytes() < live_bytes(); naps++, usleep(10000))
+        CHECK(naps < 6000);
+    escape(spike);
+}
+static uint64_t finish(void) { return 0; }
+const struct workload workload = {
+    .single_round = true, .live_bytes = live_bytes, .run_round = run_round, .finish = finish};
+"""
+
 
 class AUsersWorkload(ReportTest):
     """These build the same programs, so they must share a class."""
@@ -44,6 +62,13 @@ class AUsersWorkload(ReportTest):
         page = self.page()
         self.assertIn(problem, page.texts)
         self.assertIn("Time against heap size: smallest", page.values("aria-label"))
+
+    def test_sees_a_peak_of_kgcs_heap_inside_a_round(self) -> None:
+        source = self.scratch / "spike.c"
+        source.write_text(SPIKE)
+        self.make("compare", "--repeats 1", WORKLOAD=str(source), A="min_heap=0", B="min_heap=0")
+        for row in self.results().rows:
+            self.assertGreaterEqual(row.values("peak_bytes")[0], 32 << 20)
 
 
 class Report(ReportTest):

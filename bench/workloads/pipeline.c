@@ -92,8 +92,8 @@ static void drop_message(struct message *message, uint64_t sequence, size_t send
 
 static void run_stage(size_t stage)
 {
-    bool is_first = stage == 0, is_last = stage == threads - 1;
     uint64_t total = messages / (threads - 1), bytes = 0;
+    bool is_first = stage == 0, is_last = stage == threads - 1;
     struct message *batch[BATCH] = {0};
     for (uint64_t done = 0; done < total; done += BATCH) {
         size_t count = total - done < BATCH ? total - done : BATCH;
