@@ -4,6 +4,7 @@
 #include "api/barrier.h"
 #include "marking/weak_gate.h"
 #include "os/report.h"
+#include "threads/delays.h"
 
 void require_type(const void *object, const kgc_type *type, const char *call)
 {
@@ -11,16 +12,38 @@ void require_type(const void *object, const kgc_type *type, const char *call)
         fatal("%s got %p, which is no %s", call, object, type->name_);
 }
 
+static NOINLINE void await_verdict(struct mutator *self, uint32_t ticket)
+{
+    uint64_t since = now_ns();
+    call_parked(self, weak_gate_await, &ticket);
+    delay_record(KGC_DELAY_BARRIER, since);
+}
+
 static void *read_weakly(const kgc_weak *weak, const char *call)
 {
     if (unlikely(current_callout))
         return peek(&weak->target);
     struct mutator *self = enter(call);
-    uintptr_t target = ref_value(read_and_heal(self, &weak->target));
-    return leave_with(!is_object(target) || weak_gate_admit(&self->log, target) ? target : 0);
+    for (uint32_t ticket = 0;; await_verdict(self, ticket)) {
+        uintptr_t target = ref_value(read_and_heal(self, &weak->target));
+        enum verdict verdict =
+            is_object(target) ? weak_gate_admit(&self->log, target, &ticket) : TARGET_LIVES;
+        if (verdict != TARGET_IS_UNDECIDED)
+            return leave_with(verdict == TARGET_LIVES ? target : 0);
+    }
 }
 
-/* It does not log what it overwrites, which may be dead. Whoever read that has logged it. */
+/* What the caller holds is alive, and any other target goes no further, so this needs no gate. */
+bool has_target(const kgc_weak *weak, const void *held, const char *call)
+{
+    if (unlikely(current_callout))
+        return peek(&weak->target) == held;
+    bool is_same = ref_value(read_and_heal(enter(call), &weak->target)) == (uintptr_t)held;
+    leave();
+    return is_same;
+}
+
+/* It does not log what it overwrites, which may be dead. Whoever read that has passed the gate. */
 void write_weakly(kgc_weak *weak, void *target, const char *call)
 {
     struct mutator *self = enter(call);

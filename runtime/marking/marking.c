@@ -21,6 +21,7 @@ enum stage { IDLE, TRACING, ORDERING, REVIVING };
 
 PER_HEAP static struct trace traces[CYCLE_KINDS];
 PER_HEAP static enum stage stages[CYCLE_KINDS];
+PER_HEAP static uint32_t first_rounds[CYCLE_KINDS];
 PER_HEAP static uint32_t first_round; /* of the latest marking */
 PER_HEAP static bool constraint_marked;
 
@@ -71,21 +72,29 @@ static void feed_from_logs(void)
     shade_logged_objects(MAJOR, SEGMENTS_PER_FEED);
 }
 
+struct stack_shading {
+    enum cycle_kind kind;
+    bool found_white;
+};
+
 /* Only an allocated cell can be white, so a stray word never leads to dangling fields. */
-static void shade_stack_root(void *trace, uintptr_t address)
+static void shade_stack_root(void *context, uintptr_t address)
 {
+    struct stack_shading *shading = context;
     if (!block_has(block_of(address), BLOCK_ADOPTED))
         return;
     uintptr_t object = span_object_at(span_of(address), address);
     if (object)
-        shade(((struct trace *)trace)->rules.kind, &object, 1);
+        shading->found_white |= shade(shading->kind, &object, 1);
 }
 
-void marking_shade_stacks(struct trace *trace)
+bool marking_shade_stacks(struct trace *trace)
 {
+    struct stack_shading shading = {trace->rules.kind, false};
     if (handshake_roots()->is_incomplete)
         note_lost_work();
-    stack_roots_visit(handshake_roots(), shade_stack_root, trace);
+    stack_roots_visit(handshake_roots(), shade_stack_root, &shading);
+    return shading.found_white;
 }
 
 static void shade_registered_roots(void *context, kgc_ref *slots, size_t count)
@@ -115,15 +124,17 @@ static void hold_opening_rounds(enum cycle_kind kind)
     request.barrier = BARRIER_SNOOP;
     request.cards ^= 1;
     store_relaxed(&request_board.young_since, first_round);
-    first_round = request.round;
+    first_round = first_rounds[kind] = request.round;
     handshake(request);
 
     /* Outlasts every store that read its slot before all barriers were on. */
     handshake(next_request());
 
     request = next_request();
-    /* A thread can take a white object out of plain memory unseen, and store it in a black one. */
-    request.barrier = uses_plain_pointers ? BARRIER_SNOOP : BARRIER_LOG;
+    /* A thread can take a white object unseen, out of plain memory or through a gate that lends,
+     * and store it in a black one. */
+    bool snoops = uses_plain_pointers || weak_gate_lends(MINOR) || weak_gate_lends(MAJOR);
+    request.barrier = snoops ? BARRIER_SNOOP : BARRIER_LOG;
     request.epoch ^= 1;
     request.duties =
         RETIRE_SPANS | HAND_IN_ROOTS | (kind == MAJOR ? WAKE_DORMANT : YOUNG_ROOTS_ONLY);
@@ -133,12 +144,14 @@ static void hold_opening_rounds(enum cycle_kind kind)
 void marking_begin(enum cycle_kind kind, struct adoption *adoption)
 {
     struct request before = current_request();
+    weak_gate_begin(kind);
     log_change_filter(LOG_ALL, 0);
     hold_opening_rounds(kind);
     adopt_and_whiten(kind, before.epoch, adoption);
     if (uses_plain_pointers && kind == MAJOR)
         newborn_begin(adoption);
     log_change_filter(1U << kind, LOG_ALL);
+    weak_gate_wake_readers();
 
     struct trace *trace = &traces[kind];
     trace->rules = (struct scan_rules){.kind = kind,
@@ -199,13 +212,30 @@ bool marking_exhaust(enum cycle_kind kind, const struct schedule *schedule)
     return true;
 }
 
+/* Returns whether they held anything white. A fiber that has not run since the marking began has
+ * been lent nothing. */
+static bool read_stacks_again(enum cycle_kind kind)
+{
+    struct request request = next_request();
+    request.duties = HAND_IN_ROOTS | YOUNG_ROOTS_ONLY;
+    store_relaxed(&request_board.young_since, first_rounds[kind]);
+    handshake(request);
+    return marking_shade_stacks(&traces[kind]);
+}
+
 /* If it returns true, the weak gate is closed, unless work was lost and white means nothing. */
 static bool threads_have_nothing_white(enum cycle_kind kind)
 {
-    weak_gate_calm(kind);
-    handshake(next_request());
-    return !shade_logged_objects(kind, SIZE_MAX) &&
-           (work_was_lost() || weak_gate_try_to_close(kind));
+    /* A pause has just read the stacks. */
+    bool needs_stacks = weak_gate_lends(kind) && !current_request().freezes;
+    unsigned ration = weak_gate_ration(kind);
+    bool found_white = false;
+    if (needs_stacks)
+        found_white = read_stacks_again(kind);
+    else
+        handshake(next_request());
+    found_white |= shade_logged_objects(kind, SIZE_MAX);
+    return !found_white && (work_was_lost() || weak_gate_try_to_close(kind, ration));
 }
 
 static void clear_weak_references(enum cycle_kind kind)

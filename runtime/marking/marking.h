@@ -26,7 +26,8 @@ bool marking_end(enum cycle_kind kind);
 
 /* For marking/plain_passes.c. The stacks are those of the last round. */
 struct trace *marking_trace(enum cycle_kind kind);
-void marking_shade_stacks(struct trace *trace);
+/* Returns whether they held anything white. */
+bool marking_shade_stacks(struct trace *trace);
 
 /* For marking constraints. */
 bool marking_has_reached(uintptr_t object);

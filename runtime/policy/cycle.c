@@ -7,6 +7,7 @@
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
+#include "marking/weak_gate.h"
 #include "merging/merging.h"
 #include "policy/callbacks.h"
 #include "policy/journal.h"
@@ -207,6 +208,7 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
                      const char *cause)
 {
     bool scarce = compaction == COMPACT_TO_FIT;
+    weak_gate_set_scarce(scarce);
     if (settings.stress_evacuate)
         compaction = COMPACT_EVERYTHING;
     cycles.advice = advice;

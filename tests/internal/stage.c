@@ -20,10 +20,12 @@ kgc_ref *roots;
 static struct actor_state {
     sem_t has_command;
     void (*command)(void); /* NULL once it is done */
+    struct mutator *mutator;
 } actors[ACTORS];
 
 static __thread struct actor_state *own_actor;
 static uint32_t last_ended_round;
+static enum actor absent = ACTORS;
 
 static struct {
     void *page;
@@ -135,6 +137,7 @@ static void let_round_end(void)
 static void attach(void)
 {
     REQUIRE(kgc_thread_attach() == 0);
+    own_actor->mutator = own_mutator;
 }
 
 static void add_roots(void)
@@ -165,11 +168,18 @@ void await_round(void)
     AWAIT(round_is_open());
 }
 
+static bool has_answered(const struct actor_state *actor)
+{
+    return status_of(actor->mutator).round == current_request().round;
+}
+
 void end_round(void)
 {
     await_round();
     for (enum actor actor = A; actor <= C; actor++) {
-        if (load_acquire(&stall.actor) != &actors[actor])
+        if (actor == absent)
+            AWAIT(is_done(actor) || has_answered(&actors[actor]));
+        if (load_acquire(&stall.actor) != &actors[actor] && (actor != absent || is_done(actor)))
             act(actor, answer_round);
     }
     last_ended_round = current_request().round;
@@ -184,6 +194,14 @@ void finish_collector(void)
             return;
         end_round();
     }
+}
+
+void finish_collector_without(enum actor actor)
+{
+    absent = actor;
+    finish_collector();
+    absent = ACTORS;
+    await_act(actor);
 }
 
 void collect_with(void (*command)(void))

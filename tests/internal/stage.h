@@ -34,6 +34,8 @@ void await_round(void);
 void end_round(void);
 /* Ends rounds until the collector has finished its command. */
 void finish_collector(void);
+/* The same while an actor is in a command that waits for the collector, and until that ends. */
+void finish_collector_without(enum actor actor);
 /* Runs a command on the collector, through all its rounds. */
 void collect_with(void (*command)(void));
 /* Starts one, and leaves its roots round open and unanswered. */

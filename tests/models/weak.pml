@@ -1,13 +1,29 @@
 /* A weak read races with the end of one marking. No thread is left with a freed object, and once
- * one has been told that an object has died, none holds it or gets it from a weak reference.
+ * one has been told that an object has died, none holds it or gets it from a weak reference. The
+ * marking ends in a bounded number of rounds, and a read that was only lent keeps nothing alive.
  *
  * The model starts after the roots round, with two white objects. Object 1 has a field that leads
  * to 2, and may have a finalizer. Two weak references, both marked, lead to 1 and to SECOND. */
 
 #include "common.pml"
 
+#ifndef RATION
+#define RATION 1
+#endif
+#ifndef TRIES
+#define TRIES 1
+#endif
+#ifndef LENDS
+#define LENDS 0
+#endif
+#ifndef STORES
+#define STORES 0
+#endif
+
 mtype = {
-    none, read_does_not_log, read_does_not_disturb, calm_after_round, close_by_store,
+    none, read_does_not_log, read_takes_no_ration, ration_read_after_round, close_by_store,
+    ration_is_renewed, ration_is_not_withdrawn, spent_ration_reads_null,
+    lending_logs, lending_without_snooping, lending_without_rescan,
     closed_gate_admits, no_round_after_clearing, revive_before_clearing,
     clear_without_retry, closes_after_lost_work
 };
@@ -16,28 +32,43 @@ mtype = {
 #define OLD_COLOUR 4
 #define TARGET(word) ((word) & 3)
 
+/* The gate's word is a ration, or one of these. */
+#define OPEN (RATION + 1)
+#define LOGGING (RATION + 2)
+#define LENDING (RATION + 3)
+#define CLOSED (RATION + 4)
+
 byte weak[2];
+byte root; /* a slot that has been scanned */
 byte field = 2;
 byte white = FIRST(2), grey;
 byte published; /* the logs that the collector has yet to read */
 byte owing;     /* the threads that have yet to answer */
 bool filter = true;
-bool disturbed, closed; /* the gate's word */
-bool lost;              /* work */
+byte gate = (LENDS -> LENDING : LOGGING);
+bool wants_stacks;
+bool lost; /* work */
 
 byte hand[THREADS];
 byte dead; /* not in the code: the objects whose death some thread could know of */
+byte wanted; /* nor is this: those that a thread has kept, stored or been rationed */
 
-INVARIANT no_reachable_object_is_freed, dead_objects_stay_out_of_reach;
+INVARIANT no_reachable_object_is_freed, dead_objects_stay_out_of_reach, rounds_are_bounded,
+          lent_objects_can_die;
 
 #define REACH(object) (ONLY(object) | ((object) == 1 -> ONLY(field) : 0))
-#define HELD (REACH(hand[0]) | REACH(hand[THREADS - 1]))
+#define HELD (REACH(hand[0]) | REACH(hand[THREADS - 1]) | REACH(root))
 #define NEEDS_LOG(object) (filter && HAS(white, object))
 
 inline declare_dead(object)
 {
     CHECK(dead_objects_stay_out_of_reach, !HAS(HELD, object));
     dead = dead | ONLY(object)
+}
+
+inline want(object)
+{
+    wanted = wanted | (LENDS && object -> ONLY(object) | ONLY(2) : 0)
 }
 
 inline append(object)
@@ -48,19 +79,37 @@ inline append(object)
     fi
 }
 
-/* weak_gate_admit. It leaves `word` as it is, or 0. */
+/* weak_gate_admit. It leaves `word` as it is, or 0. A reader that waits is parked, and then starts
+ * again, so here it just gives up. */
 inline admit()
 {
     if
     :: !NEEDS_LOG(word)
     :: NEEDS_LOG(word) ->
         if
-        :: d_step { !closed || MUTANT == closed_gate_admits;
-                    disturbed = disturbed || MUTANT != read_does_not_disturb };
+        :: gate == OPEN || gate == LENDING && MUTANT != lending_logs ||
+           gate == CLOSED && MUTANT == closed_gate_admits
+        :: d_step { gate == LOGGING -> want(word) };
+           append(word)
+        :: gate == LENDING && MUTANT == lending_logs -> append(word)
+        :: d_step { gate > 0 && gate <= RATION ->
+                    gate = gate - (MUTANT != read_takes_no_ration); want(word) };
            if :: MUTANT != read_does_not_log -> append(word) :: else fi
-        :: d_step { closed && MUTANT != closed_gate_admits; disturbed = true };
+        :: d_step { gate == 0 && MUTANT != spent_ration_reads_null -> word = 0 }
+        :: d_step { gate == 0 && MUTANT == spent_ration_reads_null -> declare_dead(word); word = 0 }
+        :: gate == CLOSED && MUTANT != closed_gate_admits;
            d_step { if :: NEEDS_LOG(word) -> declare_dead(word); word = 0 :: else fi }
         fi
+    fi
+}
+
+/* The barrier logs what a store writes in a marking that began by lending. */
+inline snoop()
+{
+    if
+    :: LENDS && MUTANT != lending_without_snooping && NEEDS_LOG(hand[_pid]) ->
+        want(hand[_pid]); append(hand[_pid])
+    :: else
     fi
 }
 
@@ -85,6 +134,7 @@ end:
     :: d_step {
            HAS(owing, _pid + 1);
            published = published | log; log = 0;
+           if :: wants_stacks -> published = published | ONLY(hand[_pid]); want(hand[_pid]) :: else fi;
            owing = owing & ~ONLY(_pid + 1)
        }
     :: read_weakly(0)
@@ -94,7 +144,9 @@ end:
     :: d_step { CUTS && hand[_pid] == 1 && field -> word = (NEEDS_LOG(field) -> field : 0) };
        atomic { if :: word -> append(word) :: else fi; word = 0 };
        field = 0
-    :: d_step { SETS && hand[_pid] -> weak[1] = hand[_pid] }
+    :: atomic { SETS && hand[_pid] -> snoop(); weak[1] = hand[_pid] }
+    :: atomic { STORES && hand[_pid] && !root -> snoop(); root = hand[_pid] }
+    :: d_step { root -> hand[_pid] = root }
     od
 }
 
@@ -128,12 +180,31 @@ inline exhaust_work()
     od
 }
 
+/* weak_gate_ration. The old protocol is `ration_is_renewed`: every try lets readers in. */
+inline set_ration()
+{
+    d_step {
+        wants_stacks = gate == LENDING && MUTANT != lending_without_rescan;
+        if
+        :: MUTANT == ration_is_renewed -> gate = RATION
+        :: else ->
+            if
+            :: tries >= TRIES && MUTANT != ration_is_not_withdrawn -> gate = 0
+            :: else -> gate = (gate > RATION -> RATION : gate)
+            fi
+        fi;
+        tries++;
+        CHECK(rounds_are_bounded, tries <= TRIES + 2 + CUTS)
+    };
+    ration = gate
+}
+
 inline try_to_close()
 {
     if
-    :: d_step { MUTANT != close_by_store && !disturbed -> closed = true; is_done = true }
-    :: MUTANT == close_by_store && !disturbed -> d_step { closed = true; is_done = true }
-    :: disturbed
+    :: d_step { MUTANT != close_by_store && gate == ration -> gate = CLOSED; is_done = true }
+    :: MUTANT == close_by_store && gate == ration -> d_step { gate = CLOSED; is_done = true }
+    :: gate != ration
     fi
 }
 
@@ -165,7 +236,7 @@ inline revive()
 
 active proctype collector()
 {
-    byte seen;
+    byte seen, tries, ration;
     bool found, is_done;
 
     d_step { weak[0] = 1 | STALE * OLD_COLOUR; weak[1] = SECOND | STALE * OLD_COLOUR };
@@ -173,9 +244,9 @@ active proctype collector()
     :: is_done -> break
     :: else ->
         exhaust_work();
-        disturbed = disturbed && MUTANT == calm_after_round;
+        set_ration();
         hold_round();
-        if :: MUTANT == calm_after_round -> disturbed = false :: else fi;
+        d_step { wants_stacks = false; ration = (MUTANT == ration_read_after_round -> gate : ration) };
         read_logs();
         if
         :: found -> found = false
@@ -183,10 +254,14 @@ active proctype collector()
         :: else -> try_to_close()
         fi
     od;
+    atomic {
+        CHECK(lent_objects_can_die, !LENDS || CUTS || !(FIRST(2) & ~white & ~wanted));
+        tries = 0; ration = 0
+    };
     if :: MUTANT == revive_before_clearing -> revive() :: else fi;
     if :: !lost -> clear_if_white(0); clear_if_white(1) :: else fi;
     if :: MUTANT != no_round_after_clearing -> hold_round() :: else fi;
-    closed = false;
+    gate = OPEN;
     revive();
 
     filter = false;
