@@ -1,5 +1,6 @@
 #include "measure.h"
 
+#include <string.h>
 #include <time.h>
 
 void fail(const char *condition)
@@ -45,10 +46,23 @@ double time_each(void (*loop)(size_t count), size_t count)
     return median(samples, ROUNDS);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
-    measure_ephemerons();
-    measure_fibers();
-    measure_calls();
-    return 0;
+    static const struct {
+        const char *name;
+        void (*measure)(void);
+    } parts[] = {{"ephemerons", measure_ephemerons},
+                 {"fibers", measure_fibers},
+                 {"calls", measure_calls},
+                 {"worst-calls", measure_worst_calls}};
+    bool has_run = false;
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
+        if (argc == 1 || (argc == 2 && strcmp(argv[1], parts[i].name) == 0)) {
+            parts[i].measure();
+            has_run = true;
+        }
+    }
+    if (!has_run)
+        fprintf(stderr, "Usage: %s [ephemerons | fibers | calls | worst-calls]\n", argv[0]);
+    return has_run ? 0 : 2;
 }

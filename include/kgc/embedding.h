@@ -75,7 +75,8 @@ KGC_API_ void kgc_switch_stack(kgc_stack *to, void (*jump)(void *), void *argume
 /* ---- Weak references ----
  * These are heap objects. Those who make one return NULL, with errno set, on failure. */
 
-/* Refers to a value without keeping it alive. It reads as NULL once that has died. */
+/* Refers to a value without keeping it alive. It reads as NULL once that has died. A thread that
+ * reads a value which a cycle is about to find dead may wait for the end of its marking. */
 typedef struct kgc_weak kgc_weak;
 
 KGC_API_ kgc_weak *kgc_new_weak(void *target);
@@ -92,7 +93,8 @@ KGC_API_ void *kgc_ephemeron_value(const kgc_ephemeron *ephemeron);
 /* Returns false, and does nothing, if the key has died. */
 KGC_API_ bool kgc_ephemeron_set_value(kgc_ephemeron *ephemeron, void *value);
 
-/* Ephemerons, found by the identity of their keys. Readers never wait, and writers take turns. */
+/* Ephemerons, found by the identity of their keys. A search never waits, and writers take
+ * turns. Neither takes longer in a larger table. */
 typedef struct kgc_weak_table kgc_weak_table;
 
 KGC_API_ kgc_weak_table *kgc_new_weak_table(void);
@@ -102,7 +104,8 @@ KGC_API_ void *kgc_weak_table_get(const kgc_weak_table *table, const void *key);
 KGC_API_ int kgc_weak_table_set(kgc_weak_table *table, void *key, void *value);
 /* The entries that no cycle has yet found dead. It takes time in proportion to the table. */
 KGC_API_ size_t kgc_weak_table_count(const kgc_weak_table *table);
-/* Calls `visit`, which may change the table, on each entry until it returns false. */
+/* Calls `visit`, which may change the table, on each entry until it returns false. It may leave out
+ * entries that are added meanwhile. */
 KGC_API_ void kgc_weak_table_each(const kgc_weak_table *table,
                                   bool (*visit)(void *key, void *value, void *data), void *data);
 

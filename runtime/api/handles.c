@@ -70,7 +70,7 @@ int kgc_pin(void *object)
     uintptr_t address = (uintptr_t)object;
     if (!error && is_object(address) && allocated_object_at(address) != address)
         error = fail(EINVAL, "kgc_pin got %p, which is not the start of a kgc object", object);
-    else if (!error && is_object(address) && !pins_add(address))
+    else if (!error && is_object(address) && !pins_add(address, most_records()))
         error = fail_quietly(ENOMEM, "no memory to pin an object");
     leave();
     return error;

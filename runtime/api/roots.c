@@ -2,6 +2,7 @@
 #include "marking/roots.h"
 
 #include "api/entry.h"
+#include "api/threads.h"
 #include "os/callout.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
@@ -67,5 +68,5 @@ void kgc_remove_roots(kgc_ref *slots)
     /* Removing a root overwrites it, so a running cycle must hear of it through the barrier. */
     for (size_t i = 0; i < count; i++)
         kgc_store(&slots[i], NULL);
-    kgc_call_blocking(remove_parked, slots);
+    wait_parked(remove_parked, slots);
 }

@@ -11,7 +11,9 @@ struct kgc_weak {
 struct kgc_ephemeron {
     kgc_weak key; /* changes only to NULL */
     kgc_ref value;
-    uint32_t hash; /* of the key, in a weak table */
+    /* In a weak table: the hash of the key, and how many walks of the table began before it. */
+    uint32_t hash;
+    uint32_t walks_before;
 };
 
 INTERNAL const kgc_type weak_type;

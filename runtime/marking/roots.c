@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The collector takes this many ranges at a time, to hold the lock seldom and briefly. */
+/* The collector takes up to this many ranges at a time, to hold the lock seldom and briefly. */
 enum { BATCH = 32 };
 
 struct root_range {
@@ -23,6 +23,9 @@ PER_HEAP static struct {
     pthread_mutex_t lock; /* never held while slots are read */
     void *tree;
     struct root_range *first;
+    /* Where a visit goes on. */
+    struct root_range *unvisited;
+    size_t visited_slots;
     struct event visit_ended;
 } roots = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -89,43 +92,73 @@ bool roots_contain(const kgc_ref *slot)
     return is_found;
 }
 
+static void unlink_range(struct root_range *range)
+{
+    tdelete(range, &roots.tree, compare);
+    *range->link = range->next;
+    if (range->next)
+        range->next->link = range->link;
+    if (roots.unvisited == range) {
+        roots.unvisited = range->next;
+        roots.visited_slots = 0;
+    }
+}
+
 void roots_remove(kgc_ref *slots)
 {
     pthread_mutex_lock(&roots.lock);
-    struct root_range *range = NULL;
-    while ((range = range_holding(slots)) && range->is_being_visited) {
+    struct root_range *range = range_holding(slots);
+    if (range)
+        unlink_range(range);
+    while (range && range->is_being_visited) {
         uint32_t ticket = event_ticket(&roots.visit_ended);
         pthread_mutex_unlock(&roots.lock);
         event_wait(&roots.visit_ended, ticket, NEVER);
         pthread_mutex_lock(&roots.lock);
     }
-    if (range) {
-        tdelete(range, &roots.tree, compare);
-        *range->link = range->next;
-        if (range->next)
-            range->next->link = range->link;
-    }
     pthread_mutex_unlock(&roots.lock);
     free(range);
 }
 
+struct slice {
+    struct root_range *range;
+    size_t first;
+    size_t count;
+};
+
+static size_t take_batch(struct slice *batch)
+{
+    size_t count = 0;
+    for (size_t room = ROOTS_PER_BATCH; roots.unvisited && room && count < BATCH; count++) {
+        struct root_range *range = roots.unvisited;
+        size_t slots = min_size(range->count - roots.visited_slots, room);
+        batch[count] = (struct slice){range, roots.visited_slots, slots};
+        range->is_being_visited = true;
+        room -= slots;
+        roots.visited_slots += slots;
+        if (roots.visited_slots == range->count) {
+            roots.unvisited = range->next;
+            roots.visited_slots = 0;
+        }
+    }
+    return count;
+}
+
 void roots_visit(roots_visitor *visit, void *context)
 {
-    struct root_range *batch[BATCH];
+    struct slice batch[BATCH];
     size_t count = 0;
     do {
         pthread_mutex_lock(&roots.lock);
-        struct root_range *next = count ? batch[count - 1]->next : roots.first;
+        if (!count)
+            roots.unvisited = roots.first;
         while (count)
-            batch[--count]->is_being_visited = false;
-        for (; next && count < BATCH; next = next->next) {
-            next->is_being_visited = true;
-            batch[count++] = next;
-        }
+            batch[--count].range->is_being_visited = false;
+        count = take_batch(batch);
         pthread_mutex_unlock(&roots.lock);
         event_signal(&roots.visit_ended);
-        for (size_t i = 0; i < count; i++)
-            visit(context, batch[i]->slots, batch[i]->count);
+        for (const struct slice *slice = batch; slice < batch + count; slice++)
+            visit(context, slice->range->slots + slice->first, slice->count);
     } while (count);
 }
 

@@ -1,125 +1,141 @@
 #include "threads/pins.h"
 
 #include "heap/hashes.h"
+#include "os/memory.h"
+#include "os/registry.h"
 #include "threads/request.h"
 
-#include <pthread.h>
-#include <stdlib.h>
-
-enum { SHARDS = 16, FIRST_CAPACITY = 16 };
+/* Each stretch of the heap has a chain of entries. Few objects fit in one, so chains are short and
+ * the table never grows. Only the parts of it that are used take memory. */
+#define STRETCH KIB
+enum { LOCKS = 16 };
 
 /* An entry outlives its last pin. The thread that unpins may have got its pointer from plain memory
  * after it handed in its roots, so the entry stands in for that local until the next roots round.
  */
 struct pin {
+    struct record record;
     uintptr_t object;
+    struct pin *next; /* in its chain */
     uint32_t count;
     uint32_t unpinned_in;
 };
 
-/* Open addressing, at most half full. glibc's mutexes start as zeros. */
-PER_HEAP static struct shard {
-    pthread_mutex_t lock OWN_CACHE_LINE;
-    struct pin *pins;
-    size_t capacity;
-    size_t used;
-} shards[SHARDS];
+PER_HEAP static struct registry entries = REGISTRY_OF(struct pin);
 
-static struct shard *lock_shard_of(uintptr_t object)
+/* A lock guards some of the chains, and is held for one entry at a time. Only the collector frees
+ * entries. glibc's mutexes start as zeros. */
+PER_HEAP static struct {
+    struct pin **chains; /* mapped on first use */
+    struct pile in_use OWN_CACHE_LINE;
+    struct {
+        pthread_mutex_t mutex OWN_CACHE_LINE;
+    } locks[LOCKS];
+} pins;
+
+static size_t table_size(void)
 {
-    struct shard *shard = &shards[mix_bits(object) % SHARDS];
-    pthread_mutex_lock(&shard->lock);
-    return shard;
+    return (heap.offset_bits + 1) / STRETCH * sizeof(struct pin *);
 }
 
-/* The object's entry, or the empty one where it belongs. */
-static struct pin *find(const struct shard *shard, uintptr_t object)
+static bool map_table(void)
 {
-    for (size_t i = mix_bits(object) / SHARDS;; i++) {
-        struct pin *pin = &shard->pins[i & (shard->capacity - 1)];
-        if (pin->object == object || !pin->object)
-            return pin;
+    struct pin **chains = load_acquire(&pins.chains);
+    struct pin **fresh = chains ? NULL : (struct pin **)os_map_sparse(table_size());
+    if (fresh && !compare_and_swap(&pins.chains, &chains, fresh))
+        os_unmap((void *)fresh, table_size());
+    return chains || fresh;
+}
+
+static pthread_mutex_t *lock_chain_of(uintptr_t object)
+{
+    pthread_mutex_t *lock = &pins.locks[mix_bits(heap_offset(object) / STRETCH) % LOCKS].mutex;
+    pthread_mutex_lock(lock);
+    return lock;
+}
+
+/* The link that leads to the object's entry, or the NULL one that ends its chain. */
+static struct pin **find(uintptr_t object)
+{
+    struct pin **link = &load_relaxed(&pins.chains)[heap_offset(object) / STRETCH];
+    while (*link && (*link)->object != object)
+        link = &(*link)->next;
+    return link;
+}
+
+static struct pin *new_entry(uintptr_t object, size_t most)
+{
+    struct pin *pin = registry_take(&entries, most);
+    if (pin) {
+        pin->object = object;
+        pin->next = NULL;
+        pile_push(&pins.in_use, registry_array(&entries), pin);
     }
+    return pin;
 }
 
-static bool grow(struct shard *shard)
+bool pins_add(uintptr_t object, size_t most)
 {
-    size_t capacity = max_size(2 * shard->capacity, FIRST_CAPACITY);
-    struct shard grown = {.pins = calloc(capacity, sizeof(struct pin)), .capacity = capacity};
-    if (!grown.pins)
+    if (!map_table())
         return false;
-    for (size_t i = 0; i < shard->capacity; i++) {
-        if (shard->pins[i].object)
-            *find(&grown, shard->pins[i].object) = shard->pins[i];
-    }
-    free(shard->pins);
-    shard->pins = grown.pins;
-    store_relaxed(&shard->capacity, capacity);
-    return true;
-}
-
-bool pins_add(uintptr_t object)
-{
-    struct shard *shard = lock_shard_of(object);
-    struct pin *pin = 2 * shard->used < shard->capacity || grow(shard) ? find(shard, object) : NULL;
+    pthread_mutex_t *lock = lock_chain_of(object);
+    struct pin **link = find(object);
+    if (!*link)
+        *link = new_entry(object, most);
+    struct pin *pin = *link;
     bool is_added = pin && pin->count < UINT32_MAX;
-    if (is_added) {
-        shard->used += !pin->object;
-        *pin = (struct pin){.object = object, .count = pin->count + 1};
-    }
-    pthread_mutex_unlock(&shard->lock);
+    if (is_added)
+        store_relaxed(&pin->count, pin->count + 1);
+    pthread_mutex_unlock(lock);
     return is_added;
 }
 
 bool pins_remove(uintptr_t object)
 {
-    struct shard *shard = lock_shard_of(object);
-    struct pin *pin = shard->used ? find(shard, object) : NULL;
+    if (!load_acquire(&pins.chains))
+        return false;
+    pthread_mutex_t *lock = lock_chain_of(object);
+    struct pin *pin = *find(object);
     bool is_pinned = pin && pin->count;
-    if (is_pinned)
-        *pin = (struct pin){object, pin->count - 1, current_request().round};
-    pthread_mutex_unlock(&shard->lock);
+    if (is_pinned) {
+        store_relaxed(&pin->count, pin->count - 1);
+        pin->unpinned_in = current_request().round;
+    }
+    pthread_mutex_unlock(lock);
     return is_pinned;
 }
 
-/* It takes out each entry and puts back those that stay, which closes the gaps. Starting after an
- * empty entry means that it meets each run of entries from its start. */
-static void gather_shard(struct shard *shard, struct stack_roots *roots, uint32_t round)
+static bool unlink_if_spent(const struct pin *pin, uint32_t round)
 {
-    size_t start = 0;
-    while (shard->pins[start].object)
-        start++;
-    for (size_t i = 1; i < shard->capacity; i++) {
-        struct pin *place = &shard->pins[(start + i) & (shard->capacity - 1)];
-        struct pin pin = *place;
-        *place = (struct pin){0};
-        if (pin.object && (pin.count || pin.unpinned_in == round)) {
-            *find(shard, pin.object) = pin;
-            stack_roots_add(roots, pin.object);
-        } else if (pin.object) {
-            shard->used--;
-        }
-    }
-    if (shard->used || current_request().freezes) /* a frozen thread may be inside malloc */
-        return;
-    free(shard->pins);
-    shard->pins = NULL;
-    store_relaxed(&shard->capacity, 0);
+    if (load_relaxed(&pin->count))
+        return false;
+    pthread_mutex_t *lock = lock_chain_of(pin->object);
+    bool is_spent = !pin->count && pin->unpinned_in != round;
+    if (is_spent)
+        *find(pin->object) = pin->next;
+    pthread_mutex_unlock(lock);
+    return is_spent;
 }
 
+/* An entry that is made meanwhile is for an object that its thread has accounted for. */
 void pins_gather(struct stack_roots *roots, uint32_t round)
 {
-    for (struct shard *shard = shards; shard < shards + SHARDS; shard++) {
-        if (!load_relaxed(&shard->capacity))
-            continue;
-        pthread_mutex_lock(&shard->lock);
-        gather_shard(shard, roots, round);
-        pthread_mutex_unlock(&shard->lock);
+    if (!registry_count(&entries))
+        return;
+    struct pile_array array = registry_array(&entries);
+    for (struct pin *pin = pile_take_all(&pins.in_use, array), *next = NULL; pin; pin = next) {
+        next = pile_next(array, pin);
+        if (unlink_if_spent(pin, round)) {
+            registry_release(&entries, pin);
+        } else {
+            stack_roots_add(roots, pin->object);
+            pile_push(&pins.in_use, array, pin);
+        }
     }
 }
 
 void pins_close(void)
 {
-    for (size_t i = 0; i < SHARDS; i++)
-        free(shards[i].pins);
+    os_unmap((void *)pins.chains, table_size());
+    registry_close(&entries);
 }

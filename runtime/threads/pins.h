@@ -4,8 +4,8 @@
 
 #include "threads/stack_roots.h"
 
-/* Returns false if there is no memory. */
-bool pins_add(uintptr_t object);
+/* Returns false if there is no memory. The first call settles the `most` objects there can be. */
+bool pins_add(uintptr_t object, size_t most);
 /* Returns false if the object has no pin. */
 bool pins_remove(uintptr_t object);
 /* For the collector, once all threads have answered the roots round `round`. */

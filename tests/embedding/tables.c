@@ -143,6 +143,26 @@ Test(tables, let_a_visitor_stop_or_change_them)
     REQUIRE(visits == KEYS / 3 && count() == KEYS / 3 * 10, "%d, %zu", visits, count());
 }
 
+static bool add_two_more(void *key, void *value, void *visits)
+{
+    intptr_t added = KEYS + 2 * (intptr_t)(*(int *)visits)++;
+    REQUIRE(kgc_to_integer(key) < KEYS);
+    put(kgc_from_integer(added), value);
+    put(kgc_from_integer(added + 1), value);
+    return true;
+}
+
+Test(tables, show_a_visitor_each_old_entry_once_and_none_that_it_adds)
+{
+    begin_test(HEAP "check");
+    make_table();
+    for (intptr_t i = 0; i < KEYS; i++)
+        put(kgc_from_integer(i), root(TABLE));
+    int visits = 0;
+    kgc_weak_table_each(root(TABLE), add_two_more, &visits);
+    REQUIRE(visits == KEYS && count() == 3 * (size_t)KEYS, "%d, %zu", visits, count());
+}
+
 Test(tables, stay_small_while_short_lived_keys_pass_through)
 {
     SKIP_IF_SANITIZED();
