@@ -3,8 +3,6 @@
 #include "layer.h"
 #include "table.h"
 
-#include <poll.h>
-
 typedef void finalizer_function(void *object, void *data);
 
 struct finalizer {
@@ -111,10 +109,7 @@ void finalizers_order_described(void)
 
 EXPORT int GC_should_invoke_finalizers(void)
 {
-    if (!LOAD(last_serial))
-        return false;
-    struct pollfd queue = {.fd = kgc_finalizer_fd(), .events = POLLIN};
-    return queue.fd < 0 || poll(&queue, 1, 0) > 0;
+    return kgc_has_queued_finalizers();
 }
 
 EXPORT int GC_invoke_finalizers(void)

@@ -6,6 +6,8 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
 
 struct stack_base {
     void *address;
@@ -51,11 +53,22 @@ EXPORT int GC_thread_is_registered(void)
     return is_registered;
 }
 
+extern void *__libc_stack_end;
+
+/* Asked about that thread, pthread_getattr_np opens a file, which another thread could replace. */
+static bool is_on_first_stack(void)
+{
+    struct rlimit limit;
+    uintptr_t depth = (uintptr_t)__libc_stack_end - (uintptr_t)__builtin_frame_address(0);
+    return gettid() == getpid() && getrlimit(RLIMIT_STACK, &limit) == 0 && depth < limit.rlim_cur &&
+           depth < (uintptr_t)128 << 20;
+}
+
 static bool is_joinable(void)
 {
     pthread_attr_t attributes;
     int state = PTHREAD_CREATE_JOINABLE;
-    if (pthread_getattr_np(pthread_self(), &attributes) == 0) {
+    if (!is_on_first_stack() && pthread_getattr_np(pthread_self(), &attributes) == 0) {
         pthread_attr_getdetachstate(&attributes, &state);
         pthread_attr_destroy(&attributes);
     }
@@ -240,6 +253,10 @@ EXPORT void *GC_call_with_stack_base(void *(*function)(struct stack_base *, void
 
 EXPORT int GC_get_stack_base(struct stack_base *base)
 {
+    if (is_on_first_stack()) {
+        base->address = __libc_stack_end;
+        return SUCCESS;
+    }
     pthread_attr_t attributes;
     if (pthread_getattr_np(pthread_self(), &attributes) != 0)
         return UNIMPLEMENTED;

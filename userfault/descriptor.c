@@ -1,15 +1,13 @@
 #include "descriptor.h"
 
 #include "assists/assist.h"
-#include "os/memory.h"
+#include "os/files.h"
 #include "os/wait.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 
 #define FEATURES (UFFD_FEATURE_MINOR_SHMEM | UFFD_FEATURE_WP_HUGETLBFS_SHMEM)
 #define FLAGS (O_CLOEXEC | O_NONBLOCK)
@@ -22,10 +20,15 @@ PER_HEAP static int descriptor = -1;
 PER_HEAP static enum guard_reach reach;
 PER_HEAP static uint64_t had_no_fault_at;
 
+int userfault_create(int flags)
+{
+    return (int)os_file_call(SYS_userfaultfd, flags, 0, 0, 0);
+}
+
 static int open_through_device(void)
 {
-    int device = open("/dev/userfaultfd", O_RDWR | O_CLOEXEC);
-    int opened = device < 0 ? -1 : ioctl(device, USERFAULTFD_IOC_NEW, FLAGS);
+    int device = os_open_file("/dev/userfaultfd", O_RDWR);
+    int opened = device < 0 ? -1 : os_ioctl(device, USERFAULTFD_IOC_NEW, (void *)FLAGS);
     os_close_file(device);
     return opened;
 }
@@ -42,10 +45,10 @@ void guards_open(void)
     if (wish == WISH_OFF)
         return;
     if (wish != WISH_USER_ONLY && (descriptor = open_through_device()) < 0)
-        descriptor = (int)syscall(SYS_userfaultfd, FLAGS);
+        descriptor = userfault_create(FLAGS);
     reach = descriptor < 0 ? GUARDS_USER_CODE : GUARDS_EVERYTHING;
     if (descriptor < 0)
-        descriptor = (int)syscall(SYS_userfaultfd, FLAGS | UFFD_USER_MODE_ONLY);
+        descriptor = userfault_create(FLAGS | UFFD_USER_MODE_ONLY);
 
     if (descriptor < 0)
         give_up("the userfaultfd system call");
@@ -72,21 +75,16 @@ enum guard_reach guard_reach(void)
     return reach;
 }
 
-int userfault_descriptor(void)
-{
-    return descriptor;
-}
-
 bool userfault_call(unsigned long request, void *argument)
 {
-    return descriptor >= 0 && ioctl(descriptor, request, argument) == 0;
+    return descriptor >= 0 && os_ioctl(descriptor, request, argument) == 0;
 }
 
 bool guard_next_fault(struct fault *fault)
 {
     uint64_t asked_at = now_ns();
     struct uffd_msg message;
-    if (read(descriptor, &message, sizeof message) != sizeof message) {
+    if (os_file_call(SYS_read, descriptor, (long)&message, sizeof message, 0) != sizeof message) {
         if (errno == EAGAIN)
             had_no_fault_at = asked_at;
         return false;

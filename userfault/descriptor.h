@@ -1,4 +1,4 @@
-/* The one userfaultfd. Only the collector's own thread uses it. */
+/* The one userfaultfd. Only the collector uses it, on its own thread or in its jobs. */
 #ifndef KGC_USERFAULT_DESCRIPTOR_H
 #define KGC_USERFAULT_DESCRIPTOR_H
 
@@ -7,8 +7,9 @@
 #include <linux/ioctl.h>
 #include <linux/userfaultfd.h>
 
-/* -1 if there is none, which makes every call on it fail. */
-int userfault_descriptor(void);
+/* The system call, which gives another one. */
+int userfault_create(int flags);
+/* Every call fails if there is none. */
 bool userfault_call(unsigned long request, void *argument);
 
 /* No thread may be waiting in another range. */

@@ -1,5 +1,5 @@
 /* The back end of assists/remapper.h that holds writers off with write-protection, and remaps
- * with mmap. Readers go on with the old page, which has the same live bytes as the new. */
+ * with mremap. Readers go on with the old page, which has the same live bytes as the new. */
 #include "assists/remapper.h"
 
 #include "assists/release.h"
@@ -24,6 +24,15 @@ static uintptr_t address_of(size_t view_page)
 static size_t extent_of(const struct remap *batch, size_t count)
 {
     return (batch[count - 1].view + 1 - batch->view) * page_size;
+}
+
+/* The entry after the last of those from `first` on whose view pages lie in a row. */
+static size_t end_of_row(const struct remap *batch, size_t first, size_t count)
+{
+    size_t end = first + 1;
+    while (end < count && batch[end].view == batch[end - 1].view + 1)
+        end++;
+    return end;
 }
 
 /* The more often this is called, the better it is known when each began to wait. */
@@ -51,8 +60,7 @@ static void hold(struct remap *batch, size_t count)
     bool is_registered = userfault_register(address_of(batch->view), extent_of(batch, count),
                                             UFFDIO_REGISTER_MODE_WP);
     for (size_t first = 0, end = 0; first < count; first = end) {
-        for (end = first + 1; end < count && batch[end].view == batch[end - 1].view + 1;)
-            end++;
+        end = end_of_row(batch, first, count);
         struct uffdio_writeprotect protect = {
             {address_of(batch[first].view), (end - first) * page_size},
             UFFDIO_WRITEPROTECT_MODE_WP};
@@ -66,14 +74,17 @@ static void hold(struct remap *batch, size_t count)
 static struct waits commit(struct remap *batch, size_t count)
 {
     for (struct remap *remap = batch; remap < batch + count; remap++) {
-        remap->is_refused = remap->is_refused || !os_map_file(arena.file, remap->file * page_size,
-                                                              address_of(remap->view), page_size);
+        remap->is_refused = remap->is_refused || !memfd_map(arena.file, remap->file * page_size,
+                                                            address_of(remap->view), page_size);
         count_writers();
     }
     struct waits waits = take_waits();
     /* A writer stays held until it is woken, even where its page has been replaced. */
     userfault_unregister(address_of(batch->view), extent_of(batch, count));
-    os_keep_from_children(address_of(batch->view), extent_of(batch, count));
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        end = end_of_row(batch, first, count);
+        os_put_in_core_dumps(address_of(batch[first].view), (end - first) * page_size);
+    }
     return waits;
 }
 
@@ -99,11 +110,11 @@ static void punch(const struct remap *batch, size_t count)
 static bool reset(size_t first, size_t count, bool is_remapped)
 {
     if (!is_remapped)
-        return os_punch(arena.file, first * page_size, count * page_size);
+        return memfd_punch(arena.file, first * page_size, count * page_size);
     /* Their file pages were freed when they were remapped. */
-    if (!os_map_file(arena.file, first * page_size, address_of(first), count * page_size))
+    if (!memfd_map(arena.file, first * page_size, address_of(first), count * page_size))
         return false;
-    os_keep_from_children(address_of(first), count * page_size);
+    os_put_in_core_dumps(address_of(first), count * page_size);
     return true;
 }
 

@@ -4,16 +4,13 @@
 #include "assists/write_tracking.h"
 
 #include "assists/assist.h"
-#include "os/descriptors.h"
+#include "descriptor.h"
+#include "os/files.h"
 #include "os/memory.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/userfaultfd.h>
 #include <string.h>
-#include <sys/ioctl.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 /* The interface of Linux 6.7, which older headers lack. */
 enum { FEATURE_WP_UNPOPULATED = 1 << 13, FEATURE_WP_ASYNC = 1 << 15 };
@@ -46,14 +43,11 @@ static bool refused(const char *step)
 
 static bool open_faults(void)
 {
-    unsigned stand_ins = standard_descriptors_hold();
-    faults = (int)syscall(SYS_userfaultfd, O_CLOEXEC | UFFD_USER_MODE_ONLY);
-    bool is_open = faults >= 0 || refused("the userfaultfd system call");
-    standard_descriptors_release(stand_ins);
-    if (!is_open)
-        return false;
+    faults = userfault_create(O_CLOEXEC | UFFD_USER_MODE_ONLY);
+    if (faults < 0)
+        return refused("the userfaultfd system call");
     uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
-    return ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) == 0 ||
+    return os_ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) == 0 ||
            refused("asking for asynchronous write-protection");
 }
 
@@ -62,7 +56,7 @@ static bool open_descriptors(void)
     if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()))
         return false;
     /* /proc/self shows no memory once the main thread has exited. */
-    pagemap = open("/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
+    pagemap = os_open_file("/proc/thread-self/pagemap", O_RDONLY);
     if (pagemap < 0)
         return refused("opening /proc/thread-self/pagemap");
     if (assist_is_in_use(MODULE)) {
@@ -88,15 +82,16 @@ bool write_tracking_begin(uintptr_t start, size_t size)
     if (!open_descriptors())
         return false;
     tracked = (struct uffdio_range){start, size};
-    return ioctl(faults, UFFDIO_REGISTER,
-                 &(struct uffdio_register){tracked, UFFDIO_REGISTER_MODE_WP, 0}) == 0 ||
+    return os_ioctl(faults, UFFDIO_REGISTER,
+                    &(struct uffdio_register){tracked, UFFDIO_REGISTER_MODE_WP, 0}) == 0 ||
            refused("UFFDIO_REGISTER");
 }
 
 bool write_tracking_protect(uintptr_t start, size_t size)
 {
-    return ioctl(faults, UFFDIO_WRITEPROTECT,
-                 &(struct uffdio_writeprotect){{start, size}, UFFDIO_WRITEPROTECT_MODE_WP}) == 0 ||
+    return os_ioctl(faults, UFFDIO_WRITEPROTECT,
+                    &(struct uffdio_writeprotect){{start, size}, UFFDIO_WRITEPROTECT_MODE_WP}) ==
+               0 ||
            refused("UFFDIO_WRITEPROTECT");
 }
 
@@ -114,7 +109,7 @@ bool write_tracking_scan(uintptr_t start, size_t size, bool protects,
                                  .most_runs = COUNT_OF(runs),
                                  .all_of = PAGE_WAS_WRITTEN,
                                  .returned = PAGE_WAS_WRITTEN};
-        int count = ioctl(pagemap, SCAN_PAGES, &scan);
+        int count = os_ioctl(pagemap, SCAN_PAGES, &scan);
         if (count < 0 || scan.stopped_at <= start)
             return refused("PAGEMAP_SCAN");
         for (int i = 0; i < count; i++)
@@ -152,11 +147,11 @@ void write_tracking_end(void)
     refused_step = NULL;
 }
 
-/* Closing would unregister too, unless a child that has yet to exec holds the descriptor. */
+/* Closing would unregister too, but not while anything else, such as a tool, holds the file. */
 void write_tracking_let_go(void)
 {
     if (tracked.len)
-        ioctl(faults, UFFDIO_UNREGISTER, &tracked);
+        os_ioctl(faults, UFFDIO_UNREGISTER, &tracked);
     write_tracking_close();
 }
 

@@ -129,8 +129,10 @@ kgc_add_ordered_finalizer(void *object, void (*function)(void *object, void *dat
 KGC_API_ bool kgc_cancel_finalizer(kgc_finalizer *finalizer);
 /* Runs up to `most` queued finalizers on this thread, and returns how many. */
 KGC_API_ size_t kgc_run_finalizers(size_t most);
-/* A descriptor that polls as readable while any is queued, or a negative errno. It is kgc's: do
- * not read or close it. */
+/* Whether any is queued. It makes no system call. */
+KGC_API_ bool kgc_has_queued_finalizers(void);
+/* A descriptor that polls as readable while any is queued, or a negative errno. Do not read it. It
+ * stays open after kgc_shutdown. If the program closes it, the next call gives a new one. */
 KGC_API_ int kgc_finalizer_fd(void);
 
 /* ---- Types made at run time ---- */

@@ -6,6 +6,7 @@
 #include <gc/gc_mark.h>
 #include <signal.h>
 #include <stdio.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
@@ -209,4 +210,28 @@ TEST(aborts_GC_set_pages_executable)
 TEST(aborts_GC_free)
 {
     GC_free(&warnings);
+}
+
+static void ignore_object(void *object, void *data)
+{
+    (void)object, (void)data;
+}
+
+TEST(descriptors_can_be_closed_and_their_numbers_reused)
+{
+    enum { FIRST = 3, LAST = 20, SIZE = 1 << 20 };
+    GC_set_finalize_on_demand(1);
+    GC_register_finalizer(GC_MALLOC(8), ignore_object, NULL, NULL, NULL);
+    GC_should_invoke_finalizers();
+    closefrom(FIRST);
+    CHECK(memfd_create("data", 0) == FIRST);
+    static char written[SIZE], found[SIZE];
+    CHECK(pwrite(FIRST, memset(written, 'x', SIZE), SIZE, 0) == SIZE);
+    for (int file = FIRST + 1; file <= LAST; file++)
+        CHECK(dup(FIRST) == file);
+    collect_and_reuse();
+    GC_gcollect_and_unmap();
+    GC_invoke_finalizers();
+    CHECK(!GC_should_invoke_finalizers());
+    CHECK(read(FIRST, found, SIZE) == SIZE && memcmp(written, found, SIZE) == 0);
 }

@@ -86,6 +86,11 @@ size_t kgc_run_finalizers(size_t most)
     return count;
 }
 
+bool kgc_has_queued_finalizers(void)
+{
+    return finalizers_are_queued();
+}
+
 int kgc_finalizer_fd(void)
 {
     int result = attach_for(__func__);

@@ -4,15 +4,16 @@
 #include "api/entry.h"
 #include "api/spawn.h"
 #include "api/start.h"
+#include "api/threads.h"
 #include "api/weak.h"
 #include "heap/clone.h"
-#include "marking/finalizers.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
 #include "os/memory.h"
+#include "os/notifier.h"
 #include "policy/collector.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
@@ -30,7 +31,7 @@ static THREAD_LOCAL struct {
 static const char interrupted[] =
     "fork was called inside a callback, or in a signal handler that interrupted kgc";
 
-static int clones[ARENAS];
+static struct memfd clones[ARENAS];
 
 /* Why this fork cannot wait for the collector, or NULL. */
 static const char *reason_not_to_copy(void)
@@ -44,6 +45,24 @@ static const char *reason_not_to_copy(void)
     return NULL;
 }
 
+static void close_clones(void)
+{
+    memfd_close(&clones[MAIN_ARENA]);
+    memfd_close(&clones[FIXED_ARENA]);
+}
+
+/* They reach the child as mappings. A descriptor would have to pass through the program's table. */
+static void clone_heap(void)
+{
+    if (clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
+        clone_arena(FIXED_ARENA, heap.base + heap.arena_size, page_is_hole, &clones[FIXED_ARENA])) {
+        close_clones();
+        return;
+    }
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
+        os_give_to_children(clones[arena].whole, clones[arena].size);
+}
+
 static void *stop_and_copy(void *unused)
 {
     forking.cancel_state = begin_change();
@@ -52,10 +71,7 @@ static void *stop_and_copy(void *unused)
     collector_pause();
     fork_gate_shut();
     stop_the_world();
-    unsigned stand_ins = standard_descriptors_hold();
-    clones[MAIN_ARENA] = clone_arena(MAIN_ARENA, 0, NULL);
-    clones[FIXED_ARENA] = clones[MAIN_ARENA] < 0 ? -1 : clone_arena(FIXED_ARENA, 0, page_is_hole);
-    standard_descriptors_release(stand_ins);
+    clone_heap();
     /* Other handlers can run in the child before ours. A gap would invite their mappings. */
     os_give_to_children(heap.base, layout_size());
     if (own_mutator)
@@ -70,7 +86,7 @@ static void prepare(void)
     int saved = errno;
     forking.why_heapless = reason_not_to_copy();
     if (!forking.why_heapless)
-        kgc_call_blocking(stop_and_copy, NULL);
+        wait_parked(stop_and_copy, NULL);
     errno = saved;
 }
 
@@ -82,12 +98,6 @@ static void *let_threads_go(void *unused)
     return unused;
 }
 
-static void close_clones(void)
-{
-    os_close_file(clones[MAIN_ARENA]);
-    os_close_file(clones[FIXED_ARENA]);
-}
-
 static void go_on_in_parent(void)
 {
     int saved = errno;
@@ -95,7 +105,7 @@ static void go_on_in_parent(void)
         if (has_started()) {
             os_keep_from_children(heap.base, layout_size());
             close_clones();
-            kgc_call_blocking(let_threads_go, NULL);
+            wait_parked(let_threads_go, NULL);
             fork_gate_leave();
             collector_resume();
         }
@@ -108,20 +118,21 @@ static void go_on_in_parent(void)
 /* Returns why it failed, or NULL. */
 static const char *take_over_heap(void)
 {
-    if (clones[FIXED_ARENA] < 0) {
-        close_clones();
+    if (!clones[FIXED_ARENA].whole)
         return "its parent had no memory or no descriptors to copy it";
-    }
+    clones[MAIN_ARENA].descriptor = clones[FIXED_ARENA].descriptor = -1;
+    if (descriptors_open())
+        return "it could not start the collector's threads";
     if (clones_adopt(clones))
         return "its copy could not be mapped";
     mutators_after_fork();
     pages_after_fork();
-    finalizers_after_fork();
+    notifier_after_fork();
     collector_after_fork();
     supply_after_fork();
     spawned_after_fork();
     weak_tables_after_fork();
-    kgc_call_blocking(let_threads_go, NULL);
+    wait_parked(let_threads_go, NULL);
     if (open_assists())
         return "its copy could not be mapped";
     clones_tidy();
@@ -136,9 +147,8 @@ static const char *take_over_heap(void)
 
 static const char *take_over_heap_or_drop_it(void)
 {
-    unsigned stand_ins = standard_descriptors_hold();
     const char *why_not = take_over_heap();
-    standard_descriptors_release(stand_ins);
+    close_clones();
     if (why_not)
         os_unmap((void *)heap.base, layout_size());
     return why_not;
@@ -151,6 +161,8 @@ static void go_on_in_child(void)
     bool was_prepared = !why_heapless;
     fork_gate_after_fork();
     os_forget_threads();
+    descriptors_after_fork();
+    layout_forget_files();
     if (has_started())
         close_assists();
     if (has_started() && was_prepared)
@@ -159,6 +171,7 @@ static void go_on_in_child(void)
         mutator_abandon();
         layout_close_files();
         close_assists();
+        descriptors_close();
     }
     start_after_fork(why_heapless);
     if (was_prepared)

@@ -57,6 +57,9 @@ static int build_heap(void)
 
 int open_assists(void)
 {
+    /* Starting the other threads reports a placement that is refused. */
+    if (descriptors_last())
+        with_descriptors(os_place_thread, &settings.placement);
     assists_init(settings.wishes);
     mappings_init(settings.max_mappings);
     guards_open();
@@ -111,6 +114,7 @@ static void tear_down(void)
     close_assists();
     segments_unmap();
     layout_unmap();
+    descriptors_close();
     state_restore();
 }
 
@@ -121,7 +125,9 @@ static int start(const char *options)
     int error = check_linking();
     if (error || (error = state_save()))
         return error;
-    error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
+    error = descriptors_open();
+    if (!error)
+        error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
     if (!error)
         error = build_heap();
     if (!error)
@@ -182,9 +188,7 @@ static int start_once(const char *options)
     int saved = errno;
     stay_loaded();
     int cancel_state = begin_change();
-    unsigned stand_ins = standard_descriptors_hold();
     int result = has_started() ? 1 : start(options);
-    standard_descriptors_release(stand_ins);
     end_change(cancel_state);
     errno = result < 0 ? -result : saved;
     return result;

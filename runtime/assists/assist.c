@@ -1,6 +1,7 @@
 #include "assists/assist.h"
 
 #include "os/checkers.h"
+#include "os/descriptors.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -21,10 +22,15 @@ PER_HEAP static struct {
     size_t mappings;
 } assists = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-/* valgrind knows neither userfaultfd nor the module's ioctls, and does not see what a ring does. */
-static bool is_beyond_valgrind(enum assist assist)
+static bool needs_descriptor(enum assist assist)
 {
-    return is_under_valgrind && assist != HUGE_PAGES && assist != REMAP;
+    return assist != HUGE_PAGES && assist != REMAP;
+}
+
+/* valgrind knows neither userfaultfd nor the module's ioctls, and does not see what a ring does. */
+static bool is_out_of_reach(enum assist assist)
+{
+    return needs_descriptor(assist) && (is_under_valgrind || !descriptors_last());
 }
 
 void assists_init(const unsigned wishes[ASSISTS])
@@ -32,14 +38,19 @@ void assists_init(const unsigned wishes[ASSISTS])
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         assists.wishes[assist] = wishes[assist];
         assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);
-        if (wishes[assist] != WISH_OFF && is_beyond_valgrind(assist))
+        if (wishes[assist] == WISH_OFF || !is_out_of_reach(assist))
+            continue;
+        if (is_under_valgrind)
             assist_note(assist, false, "Run without valgrind.", "valgrind cannot follow it");
+        else
+            assist_note(assist, false, "Allow close_range (Linux 5.9) or unshare(CLONE_FILES).",
+                        "kgc has no descriptor table of its own to keep it in");
     }
 }
 
 enum wish assist_wish(enum assist assist)
 {
-    return is_beyond_valgrind(assist) ? WISH_OFF : assists.wishes[assist];
+    return is_out_of_reach(assist) ? WISH_OFF : assists.wishes[assist];
 }
 
 bool assist_is_in_use(enum assist assist)

@@ -1,13 +1,13 @@
 /* The back end of assists/remapper.h in which the kernel module owns the plain view. */
 #include "assists/assist.h"
 #include "assists/remapper.h"
-#include "os/memory.h"
+#include "os/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <kgc/ioctl.h>
 #include <string.h>
-#include <sys/ioctl.h>
+#include <unistd.h>
 
 _Static_assert(MOST_REMAPS <= KGC_IOC_MAX_PAGES, "a batch fits one call");
 
@@ -30,7 +30,7 @@ static struct kgc_ioc_batch describe(const struct remap *batch, size_t count)
 static void hold(struct remap *batch, size_t count)
 {
     struct kgc_ioc_batch call = describe(batch, count);
-    is_holding = ioctl(device, KGC_IOC_HOLD, &call) == 0;
+    is_holding = os_ioctl(device, KGC_IOC_HOLD, &call) == 0;
     ticket = call.ticket;
     for (size_t i = 0, listed = 0; i < count; i++) {
         if (!batch[i].is_refused)
@@ -42,7 +42,7 @@ static struct waits commit(struct remap *batch, size_t count)
 {
     struct kgc_ioc_batch call = describe(batch, count);
     call.ticket = ticket;
-    bool is_done = is_holding && ioctl(device, KGC_IOC_COMMIT, &call) == 0;
+    bool is_done = is_holding && os_ioctl(device, KGC_IOC_COMMIT, &call) == 0;
     for (size_t i = 0; i < count; i++)
         batch[i].is_refused |= !is_done;
     return (struct waits){call.waiters > 0, {{call.waiters, call.longest_wait_ns}}};
@@ -52,14 +52,14 @@ static void punch(const struct remap *batch, size_t count)
 {
     struct kgc_ioc_batch call = describe(batch, count);
     if (call.count)
-        ioctl(device, KGC_IOC_PUNCH, &call);
+        os_ioctl(device, KGC_IOC_PUNCH, &call);
 }
 
 static bool reset(size_t first, size_t count, bool is_remapped)
 {
     (void)is_remapped;
-    return ioctl(device, KGC_IOC_RESET, &(struct kgc_ioc_range){.first = first, .count = count}) ==
-           0;
+    return os_ioctl(device, KGC_IOC_RESET,
+                    &(struct kgc_ioc_range){.first = first, .count = count}) == 0;
 }
 
 static const struct remapper remapper = {
@@ -82,16 +82,22 @@ const struct remapper *module_remapper_open(struct remap_target target)
 {
     if (assist_wish(MODULE) == WISH_OFF)
         return NULL;
-    device = open(KGC_IOC_DEVICE, O_RDWR | O_CLOEXEC);
+    device = os_open_file(KGC_IOC_DEVICE, O_RDWR);
     if (device < 0)
         return refuse("open");
-    struct kgc_ioc_attach attach = {.version = KGC_IOC_VERSION, .memfd = target.file};
-    if (ioctl(device, KGC_IOC_ATTACH, &attach) != 0)
+    struct kgc_ioc_attach attach = {.version = KGC_IOC_VERSION, .memfd = target.file->descriptor};
+    if (os_ioctl(device, KGC_IOC_ATTACH, &attach) != 0)
         return refuse("attach to");
-    if (!os_map_file(device, 0, target.view, target.size))
+    if (!os_map_file(device, 0, target.view, target.file->size))
         return refuse("map");
     assist_note(MODULE, true, "", "merges the pages of fixed objects, and adds no mappings");
     return &remapper;
+}
+
+bool module_is_within_reach(void)
+{
+    return assist_wish(MODULE) != WISH_OFF &&
+           faccessat(AT_FDCWD, KGC_IOC_DEVICE, R_OK | W_OK, AT_EACCESS) == 0;
 }
 
 void module_remapper_close(void)

@@ -1,11 +1,12 @@
 #include "assists/release.h"
 
 #include "assists/assist.h"
+#include "os/descriptors.h"
+#include "os/files.h"
 #include "os/memory.h"
 #include "os/wait.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <liburing.h>
 #include <pthread.h>
 #include <string.h>
@@ -24,25 +25,35 @@ static void note_refusal(const char *call, int error)
                 "%s failed: %s", call, strerror(error));
 }
 
+static void open_ring(void *error)
+{
+    *(int *)error = -io_uring_queue_init(MOST_RELEASES, &ring, 0);
+    /* More workers would only contend for the same locks. */
+    if (!*(int *)error)
+        io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
+}
+
 void release_ring_open(void)
 {
     if (assist_wish(IO_URING) == WISH_OFF)
         return;
-    int error = io_uring_queue_init(MOST_RELEASES, &ring, 0);
+    int error = 0;
+    with_descriptors(open_ring, &error);
     has_ring = !error;
-    if (error) {
-        note_refusal("io_uring_setup", -error);
-        return;
-    }
-    /* More workers would only contend for the same locks. */
-    io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
-    assist_note(IO_URING, true, "", "releases memory in batches");
+    if (error)
+        note_refusal("io_uring_setup", error);
+    else
+        assist_note(IO_URING, true, "", "releases memory in batches");
 }
 
 void release_ring_close(void)
 {
-    if (has_ring)
-        io_uring_queue_exit(&ring);
+    if (!has_ring)
+        return;
+    /* liburing would close that number in the program's table. */
+    os_close_file(ring.ring_fd);
+    ring.ring_fd = -1;
+    io_uring_queue_exit(&ring);
     has_ring = false;
 }
 
@@ -58,8 +69,8 @@ static struct release *append(struct release_batch *batch, struct release releas
     return &batch->releases[batch->count++];
 }
 
-const struct release *release_add_punch(struct release_batch *batch, int file, size_t offset,
-                                        size_t size)
+const struct release *release_add_punch(struct release_batch *batch, const struct memfd *file,
+                                        size_t offset, size_t size)
 {
     return append(batch, (struct release){file, offset, size, false});
 }
@@ -72,35 +83,46 @@ void release_add_discard(struct release_batch *batch, void *start, size_t size)
     if (from >= to)
         return;
     for (struct release *other = batch->releases; other < batch->releases + batch->count; other++) {
-        if (other->file < 0 && (other->start == to || other->start + other->size == from)) {
+        if (!other->file && (other->start == to || other->start + other->size == from)) {
             other->start = min_size(other->start, from);
             other->size += to - from;
             return;
         }
     }
-    append(batch, (struct release){-1, from, to - from, false});
+    append(batch, (struct release){NULL, from, to - from, false});
 }
 
 static void queue(struct release *release)
 {
     struct io_uring_sqe *entry = io_uring_get_sqe(&ring);
-    if (release->file < 0)
-        io_uring_prep_madvise(entry, (void *)release->start, (off_t)release->size, MADV_DONTNEED);
-    else
-        io_uring_prep_fallocate(entry, release->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-                                (off_t)release->start, (off_t)release->size);
+    io_uring_prep_madvise(entry,
+                          (void *)((release->file ? release->file->whole : 0) + release->start),
+                          (off_t)release->size, release->file ? MADV_REMOVE : MADV_DONTNEED);
     io_uring_sqe_set_data(entry, release);
+}
+
+/* It does not wait for the ring's worker, so kgc-files is free again at once. */
+static void submit(void *result)
+{
+    *(int *)result = io_uring_submit_and_wait(&ring, 0);
 }
 
 /* A punch that landed late would destroy live objects. So this waits for all that the kernel took,
  * with no further call that could fail, and never enters a ring in which something was left. */
 static void release_through_ring(struct release_batch *batch)
 {
-    for (size_t i = 0; i < batch->count; i++)
-        queue(&batch->releases[i]);
-    int result = io_uring_submit_and_wait(&ring, (unsigned)batch->count);
-    size_t taken = batch->count - io_uring_sq_ready(&ring);
-    if (taken < batch->count)
+    size_t queued = 0;
+    for (struct release *release = batch->releases; release < batch->releases + batch->count;
+         release++) {
+        if (release->file && release->file->needs_descriptor)
+            continue;
+        queue(release);
+        queued++;
+    }
+    int result = 0;
+    with_descriptors(submit, &result);
+    size_t taken = queued - io_uring_sq_ready(&ring);
+    if (taken < queued)
         note_refusal("io_uring_enter", result < 0 ? -result : EAGAIN);
     for (uint64_t since = now_ns(); io_uring_cq_ready(&ring) < taken;)
         back_off(since);
@@ -123,9 +145,9 @@ void release_all(struct release_batch *batch)
     }
     for (struct release *release = batch->releases; release < batch->releases + batch->count;
          release++) {
-        if (!release->is_done && release->file < 0)
+        if (!release->is_done && !release->file)
             os_discard((void *)release->start, release->size);
         else if (!release->is_done)
-            release->is_done = os_punch(release->file, release->start, release->size);
+            release->is_done = memfd_punch(release->file, release->start, release->size);
     }
 }

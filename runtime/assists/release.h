@@ -2,14 +2,15 @@
 #ifndef KGC_ASSISTS_RELEASE_H
 #define KGC_ASSISTS_RELEASE_H
 
-#include "os/base.h"
+#include "os/memfd.h"
 
 enum { MOST_RELEASES = 64 };
 
 struct release_batch {
     size_t count;
     struct release {
-        int file; /* to punch, or -1 to discard the pages at the address `start` */
+        const struct memfd
+            *file; /* to punch, or NULL to discard the pages at the address `start` */
         size_t start;
         size_t size;
         bool is_done;
@@ -18,13 +19,13 @@ struct release_batch {
 
 void release_ring_open(void);
 void release_ring_close(void);
-/* Lets the calling thread use the ring. The kernel starts a worker for each thread that does, so
- * the program's own threads never do. */
+/* Lets the calling thread use the ring. The program's own threads never do, since that waits for
+ * kgc-files. */
 void release_ring_join(void);
 
 /* These need room in the batch. A discard joins one that it touches, and leaves partial pages. */
-const struct release *release_add_punch(struct release_batch *batch, int file, size_t offset,
-                                        size_t size);
+const struct release *release_add_punch(struct release_batch *batch, const struct memfd *file,
+                                        size_t offset, size_t size);
 void release_add_discard(struct release_batch *batch, void *start, size_t size);
 /* Returns when each has been done or refused. */
 void release_all(struct release_batch *batch);

@@ -4,7 +4,7 @@
 #ifndef KGC_ASSISTS_REMAPPER_H
 #define KGC_ASSISTS_REMAPPER_H
 
-#include "os/base.h"
+#include "os/memfd.h"
 
 enum { MOST_REMAPS = 512, MOST_WAITS = 32 };
 
@@ -25,9 +25,8 @@ struct waits {
 
 /* What a back end works on. */
 struct remap_target {
-    int file;
+    const struct memfd *file;
     uintptr_t view;
-    size_t size;
 };
 
 struct remapper {
@@ -52,5 +51,7 @@ struct remapper {
 const struct remapper *module_remapper_open(struct remap_target target);
 const struct remapper *userfault_remapper_open(struct remap_target target);
 void module_remapper_close(void);
+/* Whether it is worth making a memfd with a descriptor for the module. */
+bool module_is_within_reach(void);
 
 #endif

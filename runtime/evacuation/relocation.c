@@ -6,6 +6,7 @@
 #include "evacuation/sites.h"
 #include "heap/hashes.h"
 #include "heap/sweep.h"
+#include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"
 #include "threads/delays.h"
@@ -43,15 +44,36 @@ static struct site *end_of_run(struct site *first)
     return end;
 }
 
-static void set_guards(void)
+/* Calls `job` until it has brought `next` past the last site, each time with the first that has a
+ * guard. A job saves a change of thread at each system call. It takes about a chunk, since other
+ * threads' jobs wait for it. */
+static void for_guarded_sites(void (*job)(void *next))
 {
-    for (struct site *first = sites.all, *end = NULL; first < sites.all + sites.count;
-         first = end) {
-        end = end_of_run(first);
-        uintptr_t start = span_start(first->span);
-        bool is_guarded = first->is_guarded && guard_begin(start, site_end(end - 1) - start);
-        for (struct site *site = first; site < end; site++)
-            site->is_guarded = is_guarded;
+    for (struct site *next = sites.all; next < sites.all + sites.count;) {
+        if (next->is_guarded)
+            with_descriptors(job, &next);
+        else
+            next++;
+    }
+}
+
+static bool fits_job(const struct site *site, size_t *bytes)
+{
+    if (site == sites.all + sites.count || *bytes >= CHUNK)
+        return false;
+    *bytes += site->span->geometry.blocks * BLOCK;
+    return true;
+}
+
+static void set_guards(void *next)
+{
+    struct site **first = next;
+    for (size_t bytes = 0; fits_job(*first, &bytes);) {
+        struct site *end = end_of_run(*first);
+        uintptr_t start = span_start((*first)->span);
+        bool is_guarded = (*first)->is_guarded && guard_begin(start, site_end(end - 1) - start);
+        for (; *first < end; ++*first)
+            (*first)->is_guarded = is_guarded;
     }
 }
 
@@ -61,7 +83,7 @@ void relocation_plan(enum relocation relocation, bool is_stress)
     if (!sites.count)
         return;
     guarded_at = now_ns();
-    set_guards();
+    for_guarded_sites(set_guards);
     for (struct site *site = sites.all; site < sites.all + sites.count; site++) {
         /* One refusal can cost the descriptor, and with it the guards that were set before. */
         site->is_guarded &= guard_reach() != GUARDS_NOTHING;
@@ -166,6 +188,15 @@ static void fill_guarded_site(struct site *site)
     }
 }
 
+static void fill_guarded_sites(void *next)
+{
+    struct site **site = next;
+    for (size_t bytes = 0; fits_job(*site, &bytes); ++*site) {
+        if ((*site)->is_guarded)
+            fill_guarded_site(*site);
+    }
+}
+
 static void fill_open_site(const struct site *site)
 {
     size_t cell = site->span->geometry.cell;
@@ -178,16 +209,15 @@ static void fill_open_site(const struct site *site)
     }
 }
 
-static void end_guards(void)
+static void end_guards(void *next)
 {
-    /* These wait for blocks that the kernel refused to map. */
-    while (waiters.count)
-        report_wait(&waiters.all[--waiters.count]);
-    for (struct site *first = sites.all, *end = NULL; first < sites.all + sites.count;
-         first = end) {
-        end = end_of_run(first);
-        if (first->is_guarded)
-            guard_end(span_start(first->span), site_end(end - 1) - span_start(first->span));
+    struct site **first = next;
+    for (size_t bytes = 0; fits_job(*first, &bytes);) {
+        struct site *end = end_of_run(*first);
+        uintptr_t start = span_start((*first)->span);
+        if ((*first)->is_guarded)
+            guard_end(start, site_end(end - 1) - start);
+        *first = end;
     }
 }
 
@@ -252,11 +282,11 @@ void relocation_run(bool scarce)
         sites_free(&sites);
         return;
     }
-    for (size_t i = 0; i < sites.count; i++) {
-        if (sites.all[i].is_guarded)
-            fill_guarded_site(&sites.all[i]);
-    }
-    end_guards();
+    for_guarded_sites(fill_guarded_sites);
+    /* These wait for blocks that the kernel refused to map. */
+    while (waiters.count)
+        report_wait(&waiters.all[--waiters.count]);
+    for_guarded_sites(end_guards);
     for_each_chunk(true, restore_chunk, 0);
     for (size_t i = 0; i < sites.count; i++) {
         if (!sites.all[i].is_guarded)

@@ -13,6 +13,11 @@ PER_HEAP static bool fixed_pages_stay;
 PER_HEAP static bool has_tried_huge_pages;
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
 
+static int clone_fixed_arena(struct memfd *clone)
+{
+    return clone_arena(FIXED_ARENA, in_collector_view(heap.base + heap.arena_size), NULL, clone);
+}
+
 int backing_open(bool merges)
 {
     if (assist_wish(REMAP) != WISH_OFF)
@@ -20,20 +25,22 @@ int backing_open(bool merges)
                     "puts large objects together, and resizes them, without a copy");
     if (assist_wish(HUGE_PAGES) != WISH_OFF)
         assist_note(HUGE_PAGES, false, "Raise max_heap.", "no memory has been committed");
-    struct remap_target target = {heap.files[FIXED_ARENA], heap.base + heap.arena_size,
-                                  heap.arena_size};
+    /* A forked child has no descriptor to give the module. It can do without both. */
+    struct remap_target target = {&heap.files[FIXED_ARENA], heap.base + heap.arena_size};
+    struct memfd clone;
+    int error = 0;
+    if (target.file->descriptor < 0 && module_is_within_reach() && !clone_fixed_arena(&clone) &&
+        (error = layout_map_arena(FIXED_ARENA, clone)))
+        return error;
     remapper = module_remapper_open(target);
     fixed_pages_stay = !merges && !remapper;
     if (remapper) {
-        os_keep_from_core_dumps(target.view, target.size);
+        os_keep_from_core_dumps(target.view, heap.arena_size);
         return 0;
     }
     /* The module may have failed after sealing the file. */
-    int error =
-        os_file_is_sealed(target.file)
-            ? layout_map_arena(FIXED_ARENA, clone_arena(FIXED_ARENA, in_collector_view(0), NULL))
-            : 0;
-    target.file = heap.files[FIXED_ARENA];
+    if (memfd_is_sealed(target.file) && !(error = clone_fixed_arena(&clone)))
+        error = layout_map_arena(FIXED_ARENA, clone);
     remapper = userfault_remapper_open(target);
     return error;
 }
@@ -83,12 +90,20 @@ static bool collapse(size_t chunk)
     return is_huge;
 }
 
+/* The module's view faults a page at a time. */
+static uintptr_t shown_at(size_t chunk)
+{
+    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
+    return is_modules ? 0 : heap.base + chunk * CHUNK;
+}
+
 /* The kernel may have no huge page free just now, so each commit tries again. */
 static bool commit_huge_page(size_t chunk)
 {
+    enum arena arena = arena_of_chunk(chunk);
     errno = EINVAL; /* with larger pages, a huge page is larger than a chunk */
     bool is_huge = os_page_size() == 4 * KIB &&
-                   os_commit(heap.files[arena_of_chunk(chunk)], file_offset(chunk), 1) &&
+                   memfd_commit(&heap.files[arena], file_offset(chunk), 4 * KIB, shown_at(chunk)) &&
                    collapse(chunk);
     if (exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES))
         return is_huge;
@@ -107,12 +122,9 @@ static bool commit_huge_page(size_t chunk)
 bool backing_commit(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
-    bool is_huge = backing_wants_huge_pages(arena) && commit_huge_page(chunk);
-    if (!is_huge && !os_commit(heap.files[arena], file_offset(chunk), CHUNK))
-        return false;
-    /* A thread that has to commit small pages for fixed objects is better off with short faults. */
-    if (is_huge || arena == MAIN_ARENA)
-        os_prefault((void *)(heap.base + chunk * CHUNK), CHUNK);
+    if (!backing_wants_huge_pages(arena) || !commit_huge_page(chunk))
+        return memfd_commit(&heap.files[arena], file_offset(chunk), CHUNK, shown_at(chunk));
+    os_prefault((void *)(heap.base + chunk * CHUNK), CHUNK);
     return true;
 }
 
@@ -121,7 +133,7 @@ const bool *backing_release(size_t chunk, struct release_batch *batch)
     static const bool outcomes[] = {false, true};
     enum arena arena = arena_of_chunk(chunk);
     if (arena == MAIN_ARENA || !assist_is_in_use(MODULE))
-        return &release_add_punch(batch, heap.files[arena], file_offset(chunk), CHUNK)->is_done;
+        return &release_add_punch(batch, &heap.files[arena], file_offset(chunk), CHUNK)->is_done;
     return &outcomes[remapper->reset(file_offset(chunk) / os_page_size(), CHUNK / os_page_size(),
                                      false)];
 }
@@ -160,7 +172,7 @@ static bool map_chunks(size_t first, size_t count)
         if (!layout_map_views(MAIN_ARENA, file_offset(first), heap.base + first * CHUNK,
                               run * CHUNK)) {
             assist_note(REMAP, false, "Raise vm.max_map_count, or lower max_mappings.",
-                        "mmap failed: %s", strerror(errno));
+                        "mremap failed: %s", strerror(errno));
             return false;
         }
     }

@@ -15,9 +15,8 @@
 #include <string.h>
 
 struct cloning {
-    int file;
-    uintptr_t window; /* where the chunk that is being written is mapped */
-    uintptr_t view;
+    const struct memfd *file;
+    uintptr_t source;
     bool (*is_hole)(uintptr_t page);
 };
 
@@ -26,52 +25,69 @@ static void copy_block(const struct cloning *cloning, uintptr_t start)
 {
     size_t step = cloning->is_hole ? min_size(os_page_size(), BLOCK) : BLOCK;
     for (uintptr_t at = start; at < start + BLOCK; at += step) {
+        size_t offset = at % heap.arena_size;
         if (!cloning->is_hole || !cloning->is_hole(at))
-            copy_racily(cloning->window + at % CHUNK, at | cloning->view, step);
+            copy_racily(cloning->file->whole + offset, cloning->source + offset, step);
     }
 }
 
 static bool clone_chunk(const struct cloning *cloning, size_t chunk)
 {
     size_t offset = chunk * CHUNK % heap.arena_size;
-    if (headroom(CHUNK) < CHUNK || !os_map_file(cloning->file, offset, cloning->window, CHUNK))
+    uintptr_t window = cloning->file->whole + offset;
+    if (headroom(CHUNK) < CHUNK)
         return false;
-    bool is_huge = backing_wants_huge_pages(arena_of_chunk(chunk)) &&
-                   assist_is_in_use(HUGE_PAGES) && os_commit(cloning->file, offset, 1) &&
-                   os_collapse(cloning->window, CHUNK);
-    if (!is_huge && !os_commit(cloning->file, offset, CHUNK))
+    bool is_huge =
+        backing_wants_huge_pages(arena_of_chunk(chunk)) && assist_is_in_use(HUGE_PAGES) &&
+        memfd_commit(cloning->file, offset, os_page_size(), window) && os_collapse(window, CHUNK);
+    if (is_huge)
+        os_prefault((void *)window, CHUNK);
+    else if (!memfd_commit(cloning->file, offset, CHUNK, window))
         return false;
-    os_prefault((void *)cloning->window, CHUNK);
     for (uint64_t used = ~load_relaxed(&heap.free_blocks[chunk]); used; used &= used - 1)
         copy_block(cloning, block_start(chunk * BLOCKS_PER_CHUNK + lowest_bit(used)));
+    /* Or each page would count twice in RSS. */
+    os_drop_page_tables(window, CHUNK);
     return true;
 }
 
-int clone_arena(enum arena arena, uintptr_t view, bool (*is_hole)(uintptr_t page))
+int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t page),
+                struct memfd *clone)
 {
-    struct cloning cloning = {layout_create_file(arena), 0, view, is_hole};
-    if (cloning.file < 0)
-        return cloning.file;
-    bool is_whole = true;
-    for (size_t chunk = arena_first_chunk(arena); is_whole && chunk < chunks_end(arena); chunk++) {
-        if (!chunk_is_committed(chunk) || load_relaxed(&heap.free_blocks[chunk]) == ALL_BLOCKS)
-            continue;
-        cloning.window = cloning.window ? cloning.window : os_reserve(CHUNK);
-        is_whole = cloning.window && clone_chunk(&cloning, chunk);
+    int error = layout_create_file(arena, clone);
+    if (error)
+        return error;
+    struct cloning cloning = {clone, source, is_hole};
+    for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++) {
+        if (chunk_is_committed(chunk) && load_relaxed(&heap.free_blocks[chunk]) != ALL_BLOCKS &&
+            !clone_chunk(&cloning, chunk)) {
+            memfd_close(clone);
+            return fail(ENOMEM, "no memory to copy the heap for a forked child");
+        }
     }
-    os_unmap((void *)cloning.window, CHUNK);
-    if (is_whole)
-        return cloning.file;
-    os_close_file(cloning.file);
-    return fail(ENOMEM, "no memory to copy the heap for a forked child");
+    return 0;
 }
 
-int clones_adopt(const int files[ARENAS])
+/* Where a mapping is not enough, the child must copy once more to a memfd of its own. */
+static int adopt(enum arena arena, struct memfd *inherited)
+{
+    struct memfd file = *inherited;
+    int error = 0;
+    if (file.needs_descriptor)
+        error = clone_arena(arena, inherited->whole, NULL, &file);
+    else if (os_keep_from_children(file.whole, file.size))
+        inherited->whole = 0;
+    else
+        error = os_fail_to_map(file.size);
+    memfd_close(inherited);
+    return error ? error : layout_map_arena(arena, file);
+}
+
+int clones_adopt(struct memfd files[ARENAS])
 {
     int error = 0;
-    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        int result = layout_map_arena(arena, files[arena]);
-        error = error ? error : result;
+    for (enum arena arena = MAIN_ARENA; !error && arena < ARENAS; arena++) {
+        error = adopt(arena, &files[arena]);
         size_t first = arena_first_chunk(arena);
         memset(&heap.trades[first], 0, (chunks_end(arena) - first) * sizeof *heap.trades);
     }

@@ -4,12 +4,14 @@
 
 #include "heap/layout.h"
 
-/* A new memfd with what the arena's blocks in use show in the view with these colour bits, each at
- * its own place. It skips the pages that `is_hole`, if given, names. Returns a negative errno and a
- * message on failure. */
-int clone_arena(enum arena arena, uintptr_t view, bool (*is_hole)(uintptr_t page));
-/* In the child: maps the clones. Returns 0, or a negative errno and a message. */
-int clones_adopt(const int files[ARENAS]);
+/* Makes a new memfd with the arena's blocks in use, each at its own place. It reads them from a
+ * mapping of the arena that starts at `source`, and skips the pages that `is_hole`, if given, names
+ * by their plain addresses. Returns 0, or a negative errno and a message. */
+int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t page),
+                struct memfd *clone);
+/* In the child, which has the clones' mappings and not their descriptors: takes them from `files`
+ * and maps them. Returns 0, or a negative errno and a message. */
+int clones_adopt(struct memfd files[ARENAS]);
 /* Later, with the assists open: frees what was not copied, and what vanished threads had taken. */
 void clones_tidy(void);
 

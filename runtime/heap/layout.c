@@ -4,7 +4,7 @@
 #include "os/checkers.h"
 #include "os/memory.h"
 
-PER_HEAP struct heap_layout heap = {.files = {-1, -1}};
+PER_HEAP struct heap_layout heap;
 
 enum table {
     OLD,
@@ -96,25 +96,21 @@ static int map_tables(void)
 bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size)
 {
     for (size_t view = 0; view < VIEWS; view++, start += view_size()) {
-        if (!os_map_file(heap.files[arena], offset, start, size) ||
-            !os_keep_from_children(start, size))
+        if (!memfd_map(&heap.files[arena], offset, start, size))
             return false;
-        os_keep_from_core_dumps(start, size);
         memcheck_hide(start, size);
     }
     return true;
 }
 
-int layout_create_file(enum arena arena)
+int layout_create_file(enum arena arena, struct memfd *file)
 {
-    return os_create_file(arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
+    return memfd_open(file, arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
 }
 
-int layout_map_arena(enum arena arena, int file)
+int layout_map_arena(enum arena arena, struct memfd file)
 {
-    if (file < 0)
-        return file;
-    os_close_file(heap.files[arena]);
+    memfd_close(&heap.files[arena]);
     heap.files[arena] = file;
     if (!layout_map_views(arena, 0, heap.base + arena * heap.arena_size, heap.arena_size))
         return os_fail_to_map(heap.arena_size);
@@ -147,18 +143,25 @@ int layout_map(size_t max_heap)
     heap.base = os_reserve(layout_size());
     if (!heap.base)
         return os_fail_to_map(layout_size() * 2);
-    int error = layout_map_arena(MAIN_ARENA, layout_create_file(MAIN_ARENA));
-    if (!error)
-        error = layout_map_arena(FIXED_ARENA, layout_create_file(FIXED_ARENA));
-    return error ? error : map_tables();
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        struct memfd file;
+        int error = layout_create_file(arena, &file);
+        if (error || (error = layout_map_arena(arena, file)))
+            return error;
+    }
+    return map_tables();
 }
 
 void layout_close_files(void)
 {
-    for (size_t i = 0; i < ARENAS; i++) {
-        os_close_file(heap.files[i]);
-        heap.files[i] = -1;
-    }
+    for (size_t i = 0; i < ARENAS; i++)
+        memfd_close(&heap.files[i]);
+}
+
+void layout_forget_files(void)
+{
+    for (size_t i = 0; i < ARENAS; i++)
+        heap.files[i].whole = 0;
 }
 
 void layout_unmap(void)

@@ -56,7 +56,7 @@ struct heap_layout {
     uintptr_t address_bits; /* all but the colours and the signature */
     uintptr_t colours[2];
     size_t arena_size;
-    int files[ARENAS];
+    struct memfd files[ARENAS];
     bool signs_refs;
     bool scribbles;
 
@@ -85,17 +85,18 @@ bool layout_fits(size_t max_heap);
 int layout_map(size_t max_heap);
 /* Of all the views together. */
 size_t layout_size(void);
-/* An empty memfd for the arena, or a negative errno and a message. */
-int layout_create_file(enum arena arena);
+/* An empty memfd for the arena. Returns 0, or a negative errno and a message. */
+int layout_create_file(enum arena arena, struct memfd *file);
 /* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
-int layout_map_arena(enum arena arena, int file);
+int layout_map_arena(enum arena arena, struct memfd file);
 /* Maps part of the arena's memfd at a plain address and in the other views. Core dumps leave
  * it out. */
 bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size);
 /* Undoes layout_map, even one that failed. */
 void layout_unmap(void);
-/* For a forked child, which must not keep its parent's memory alive. */
 void layout_close_files(void);
+/* For a forked child, which has inherited neither their descriptors nor their mappings. */
+void layout_forget_files(void);
 
 /* The parts of the side tables that describe one chunk. */
 void layout_prefault_tables(size_t chunk);

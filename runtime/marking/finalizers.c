@@ -3,13 +3,7 @@
 #include "evacuation/forwarding.h"
 #include "heap/bitmap.h"
 #include "heap/ref.h"
-#include "os/memory.h"
-
-#include <errno.h>
-#include <fcntl.h>
-#include <sys/eventfd.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+#include "os/notifier.h"
 
 PER_HEAP struct registry finalizers = REGISTRY_OF(struct finalizer);
 
@@ -23,8 +17,7 @@ PER_HEAP static struct {
     struct pile front;
     struct pile back;
     size_t queued;
-    int descriptor; /* an eventfd whose count is 1 while any is queued */
-} lists = {.lock = PTHREAD_MUTEX_INITIALIZER, .descriptor = -1};
+} lists = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
 static void push(struct pile *pile, struct finalizer *finalizer)
 {
@@ -48,12 +41,9 @@ void finalizers_watch(struct finalizer *finalizer)
     push(&lists.young, finalizer);
 }
 
-/* Not through libc, whose calls are cancellation points. */
 static void set_queued(size_t queued)
 {
-    uint64_t count = 1;
-    if (lists.descriptor >= 0 && !queued != !lists.queued)
-        syscall(queued ? SYS_write : SYS_read, lists.descriptor, &count, sizeof count);
+    notifier_set(queued);
     store_release(&lists.queued, queued);
 }
 
@@ -73,12 +63,15 @@ struct finalizer *finalizers_next(void)
     return finalizer;
 }
 
+bool finalizers_are_queued(void)
+{
+    return load_acquire(&lists.queued);
+}
+
 int finalizers_descriptor(void)
 {
     pthread_mutex_lock(&lists.lock);
-    if (lists.descriptor < 0)
-        lists.descriptor = eventfd(lists.queued > 0, EFD_CLOEXEC | EFD_NONBLOCK);
-    int result = lists.descriptor < 0 ? -errno : lists.descriptor;
+    int result = notifier_descriptor();
     pthread_mutex_unlock(&lists.lock);
     return result;
 }
@@ -173,21 +166,8 @@ void finalizers_queue_revived(enum cycle_kind kind)
     pthread_mutex_unlock(&lists.lock);
 }
 
-/* It keeps its number, which the program knows. */
-void finalizers_after_fork(void)
-{
-    if (lists.descriptor < 0)
-        return;
-    int own = eventfd(lists.queued > 0, EFD_CLOEXEC | EFD_NONBLOCK);
-    if (own < 0 || dup3(own, lists.descriptor, O_CLOEXEC) < 0) {
-        os_close_file(lists.descriptor);
-        lists.descriptor = -1;
-    }
-    os_close_file(own);
-}
-
 void finalizers_close(void)
 {
-    os_close_file(lists.descriptor);
+    notifier_set(false);
     registry_close(&finalizers);
 }

@@ -25,6 +25,7 @@ void finalizers_watch(struct finalizer *finalizer);
 struct finalizer *finalizers_next(void);
 /* Returns a negative errno on failure. */
 int finalizers_descriptor(void);
+bool finalizers_are_queued(void);
 
 /* The rest are for the collector's own thread. */
 void finalizers_visit_queued(roots_visitor *visit, void *context);
@@ -35,8 +36,6 @@ bool finalizers_order(struct trace *trace);
 bool finalizers_revive(struct trace *trace);
 /* Once all that those lead to is marked, or kept in some other way. */
 void finalizers_queue_revived(enum cycle_kind kind);
-/* In a forked child, which must not share its parent's descriptor. */
-void finalizers_after_fork(void);
 void finalizers_close(void);
 
 #endif

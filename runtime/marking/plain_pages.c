@@ -5,6 +5,7 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "heap/sweep.h"
+#include "os/descriptors.h"
 #include "os/memory.h"
 #include "threads/request.h"
 
@@ -94,16 +95,28 @@ static void open_written(void *unused, uintptr_t from, uintptr_t to)
     }
 }
 
-/* If it `protects`, it must leave out every block that is open. */
-static void visit_written(bool protects, void (*visit)(void *, uintptr_t from, uintptr_t to))
+struct scan_order {
+    bool protects; /* and then it must leave out every block that is open */
+    void (*visit)(void *, uintptr_t from, uintptr_t to);
+};
+
+static void scan_watched(void *argument)
 {
+    const struct scan_order *order = argument;
     for (struct blocks run = {0, arena_blocks().from}; watch.is_sound;) {
-        run = next_watched(run.to, protects ? 0 : LONGEST_GAP);
+        run = next_watched(run.to, order->protects ? 0 : LONGEST_GAP);
         if (run.from == run.to)
             return;
         watch.is_sound = write_tracking_scan(block_start(run.from), (run.to - run.from) * BLOCK,
-                                             protects, visit, NULL);
+                                             order->protects, order->visit, NULL);
     }
+}
+
+/* One job for all the runs, since this may be in the pause. */
+static void visit_written(bool protects, void (*visit)(void *, uintptr_t from, uintptr_t to))
+{
+    if (watch.is_sound && next_watched(arena_blocks().from, 0).from < arena_blocks().to)
+        with_descriptors(scan_watched, &(struct scan_order){protects, visit});
 }
 
 bool plain_pages_begin(struct trace *trace)

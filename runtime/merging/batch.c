@@ -3,6 +3,7 @@
 #include "assists/assist.h"
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
+#include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"
 #include "threads/delays.h"
@@ -46,7 +47,8 @@ static void prepare(struct remap *remap)
 {
     size_t size = os_page_size();
     if (remap->file == remap->view)
-        remap->is_refused = !os_commit(heap.files[FIXED_ARENA], remap->file * size, size);
+        remap->is_refused = !memfd_commit(&heap.files[FIXED_ARENA], remap->file * size, size,
+                                          in_collector_view(page_address(remap->file)));
     if (remap->is_refused)
         return;
     (void)*(volatile char *)in_collector_view(page_address(remap->file));
@@ -75,14 +77,10 @@ static void report_hold(uint64_t since, const struct waits *waits)
         delay_record_page_hold(start, size, now_ns() - wait->ns, wait->threads);
 }
 
-void batch_run(void)
+/* One job, so that no thread is held while another is being woken. */
+static void hold_copy_and_commit(void *held)
 {
-    if (!batch.count)
-        return;
-    write_tracking_let_go();
     const struct remapper *remapper = fixed_remapper();
-    for (size_t i = 0; i < batch.count; i++)
-        prepare(&batch.remaps[i]);
     uint64_t since = now_ns();
     remapper->hold(batch.remaps, batch.count);
     for (size_t i = 0; i < batch.count; i++) {
@@ -91,11 +89,22 @@ void batch_run(void)
             copy_live_bytes(remap->file, shown_by(remap->view), &batch.masks[i]);
     }
     struct waits waits = remapper->commit(batch.remaps, batch.count);
-    uint64_t held = now_ns() - since;
+    *(uint64_t *)held = now_ns() - since;
     report_hold(since, &waits);
+}
+
+void batch_run(void)
+{
+    if (!batch.count)
+        return;
+    write_tracking_let_go();
+    for (size_t i = 0; i < batch.count; i++)
+        prepare(&batch.remaps[i]);
+    uint64_t held = 0;
+    with_descriptors(hold_copy_and_commit, &held);
     for (size_t i = 0; i < batch.count; i++)
         record(&batch.remaps[i]);
-    remapper->punch(batch.remaps, batch.count);
+    fixed_remapper()->punch(batch.remaps, batch.count);
     batch.count = 0;
     /* Threads that fault need the process's mapping lock too. */
     sleep_ns(held / 4);

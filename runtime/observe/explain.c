@@ -3,6 +3,7 @@
 #include "debug/describe.h"
 #include "heap/ref.h"
 #include "heap/weak_types.h"
+#include "os/files.h"
 #include "threads/mutator.h"
 
 /* Each takes a pass over the steps to find. */
@@ -31,7 +32,7 @@ static void put_thread(FILE *stream, struct mutator *mutator)
     pthread_mutex_lock(&mutator->visit_lock);
     pthread_t thread = status_of(mutator).state >= RUNNING ? mutator->thread : 0;
     if (thread)
-        pthread_getname_np(thread, name, sizeof name);
+        os_thread_name(thread, name);
     pthread_mutex_unlock(&mutator->visit_lock);
     if (!thread) {
         fputs("the stack of a thread that has since left", stream);

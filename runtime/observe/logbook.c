@@ -17,7 +17,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -32,6 +31,8 @@ struct logbook {
     pthread_t writer;
     pid_t process; /* in which the writer runs, or 0 */
     unsigned holders;
+    uint64_t has_tried_file; /* 1 once the writer has, and then: */
+    int file_error;
 
     struct event changed;
     bool is_closing;
@@ -85,7 +86,7 @@ static void report_drops(struct logbook *book)
     struct text line = {.buffer = buffer, .size = sizeof buffer};
     add_dropped_line(&line, book->format, dropped);
     if (write_line(book, &line))
-        book->reported = dropped;
+        store_relaxed(&book->reported, dropped);
 }
 
 static void write_entries(struct logbook *book)
@@ -103,22 +104,16 @@ static void write_entries(struct logbook *book)
 
 static void let_go(struct logbook *book)
 {
-    if (fetch_sub(&book->holders, 1) > 1)
-        return;
-    log_file_close(&book->file);
-    free(book);
+    if (fetch_sub(&book->holders, 1) == 1)
+        free(book);
 }
 
-/* Also runs when the writer is cancelled. Losses that the log could not be told of go to stderr. */
+/* Also runs when the writer is cancelled. */
 static void end_writing(struct logbook **held)
 {
-    struct logbook *book = *held;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
-    uint64_t lost = load_relaxed(&book->dropped) + load_relaxed(&book->added) - book->taken;
-    struct pollfd errors = {.fd = STDERR_FILENO, .events = POLLOUT};
-    if (lost != book->reported && poll(&errors, 1, 0) == 1 && errors.revents == POLLOUT)
-        fail(EIO, "the log was slow, full or closed. Lines dropped: %lu", lost);
-    let_go(book);
+    log_file_close(&(*held)->file);
+    let_go(*held);
     os_thread_ends();
 }
 
@@ -126,12 +121,12 @@ static void *run_writer(void *context)
 {
     struct logbook *book __attribute__((cleanup(end_writing))) = context;
     /* Starting the collector's thread reports a placement that is refused. */
-    const struct placement *placement = &book->placement;
-    if (CPU_COUNT(&placement->cpus))
-        sched_setaffinity(0, sizeof placement->cpus, &placement->cpus);
-    if (placement->sets_nice)
-        setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice);
+    os_place_thread(&book->placement);
     prctl(PR_SET_NAME, "kgc-log");
+    book->file_error = log_file_open(&book->file);
+    /* Release: pairs with start_writer. */
+    store_release(&book->has_tried_file, 1);
+    event_signal(&book->changed);
     for (;;) {
         uint32_t ticket = event_ticket(&book->changed);
         bool is_closing = load_acquire(&book->is_closing);
@@ -148,6 +143,7 @@ static void *run_writer(void *context)
 static int start_writer(struct logbook *book)
 {
     book->holders = 2;
+    book->has_tried_file = 0;
     int error = os_create_thread(&book->writer, run_writer, book);
     if (error) {
         book->holders = 1;
@@ -155,6 +151,10 @@ static int start_writer(struct logbook *book)
                     strerror(error));
     }
     book->process = getpid();
+    event_await(&book->changed, &book->has_tried_file, 1);
+    if (book->file_error)
+        return fail(book->file_error, "cannot open the log %.400s: %s. Change the option log.",
+                    book->file.path, strerror(book->file_error));
     return 0;
 }
 
@@ -165,17 +165,29 @@ static bool writer_ends_within(const struct logbook *book, uint64_t ns)
     return pthread_timedjoin_np(book->writer, NULL, &deadline) == 0;
 }
 
+/* Losses that the log could not be told of go to stderr, which the writer may not have. */
+static void report_losses(const struct logbook *book)
+{
+    uint64_t lost =
+        load_relaxed(&book->dropped) + load_relaxed(&book->added) - load_relaxed(&book->taken);
+    struct pollfd errors = {.fd = STDERR_FILENO, .events = POLLOUT};
+    if (lost != load_relaxed(&book->reported) && poll(&errors, 1, 0) == 1 &&
+        errors.revents == POLLOUT)
+        warn("the log was slow, full or closed. Lines dropped: %lu", lost);
+}
+
 static void stop_writer(struct logbook *book)
 {
     if (book->process != getpid())
         return;
     store_release(&book->is_closing, true);
     event_signal(&book->changed);
-    if (writer_ends_within(book, PATIENCE))
-        return;
-    pthread_cancel(book->writer);
-    if (!writer_ends_within(book, PATIENCE / 2))
-        pthread_detach(book->writer);
+    if (!writer_ends_within(book, PATIENCE)) {
+        pthread_cancel(book->writer);
+        if (!writer_ends_within(book, PATIENCE / 2))
+            pthread_detach(book->writer);
+    }
+    report_losses(book);
 }
 
 int logbook_open(void)
@@ -190,7 +202,7 @@ int logbook_open(void)
     book->format = settings.log.format;
     book->placement = settings.placement;
     book->holders = 1;
-    int error = log_file_open(&book->file, &settings.log);
+    int error = log_file_choose(&book->file, &settings.log);
     if (!error)
         error = start_writer(book);
     store_release(&open_book, book);
@@ -207,9 +219,8 @@ int logbook_restart_in_child(void)
     book->changed = (struct event){0};
     book->taken = book->added;
     book->dropped = book->reported = dropped_lines = 0;
-    int error = log_file_reopen(&book->file, &settings.log);
-    int thread_error = start_writer(book);
-    return error ? error : thread_error;
+    int error = log_file_choose_again(&book->file, &settings.log);
+    return error ? error : start_writer(book);
 }
 
 void logbook_close(void)

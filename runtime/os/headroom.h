@@ -7,12 +7,13 @@
 void headroom_forget_groups(void);
 /* Watches a cgroup that has a hard limit. It is for starting, while no other thread asks. */
 void headroom_watch(const char *folder, bool is_v1);
-/* Keeps their files open, so that it still answers when descriptors have run out, or closes them.
- * It too is for when no other thread asks. */
+/* Keeps their files open, so that it still answers after chroot or a change of user, or closes
+ * them. It too is for when no other thread asks. */
 void headroom_hold_files(bool holds);
 
 /* Less a margin for all that is not the heap, or SIZE_MAX if no limit is known. File caches count
- * as room. Reading their size is slow, so the answer may be too low if it is still `enough`. */
+ * as room. Reading is slow and waits for kgc-files, so the answer may be too low if it is still
+ * `enough`. */
 size_t headroom(size_t enough);
 
 #endif

@@ -1,5 +1,6 @@
 #include "os/host.h"
 
+#include "os/files.h"
 #include "os/headroom.h"
 #include "os/memory.h"
 
@@ -13,23 +14,27 @@
 /* /proc/self shows no mounts and no mappings once the main thread has ended. */
 static const char own_folder[] = "/proc/thread-self";
 
-static FILE *open_in(const char *folder, const char *name)
+/* The whole file, from malloc, or NULL. */
+static char *read_in(const char *folder, const char *name)
 {
     char path[PATH_MAX];
     if (snprintf(path, sizeof path, "%s/%s", folder, name) >= (int)sizeof path)
         return NULL;
-    return fopen(path, "re");
+    for (size_t size = 32 * KIB;; size *= 4) {
+        char *text = malloc(size);
+        if (!text || os_read_text(path, text, size) < size - 1)
+            return text;
+        free(text);
+    }
 }
 
 /* The positive number that is word `position` of the file, or 0: "max" and -1 mean no limit. */
 static size_t read_number(const char *folder, const char *name, int position)
 {
-    FILE *file = open_in(folder, name);
-    if (!file)
-        return 0;
+    char *text = read_in(folder, name);
     char words[2][32];
-    int count = fscanf(file, "%31s %31s", words[0], words[1]);
-    (void)fclose(file);
+    int count = text ? sscanf(text, "%31s %31s", words[0], words[1]) : 0;
+    free(text);
     long long number = count > position ? strtoll(words[position], NULL, 10) : 0;
     return number > 0 ? (size_t)number : 0;
 }
@@ -90,12 +95,8 @@ static bool lists(const char *list, const char *word)
 static void apply_mounts(struct host *host, const char *process, const char *controller,
                          const char *group)
 {
-    FILE *mounts = open_in(process, "mountinfo");
-    if (!mounts)
-        return;
-    char *line = NULL;
-    size_t capacity = 0;
-    while (getline(&line, &capacity, mounts) > 0) {
+    char *mounts = read_in(process, "mountinfo");
+    for (char *lines = mounts, *line = NULL; (line = strsep(&lines, "\n"));) {
         char root[1024];
         char mount[1024];
         char type[16];
@@ -108,48 +109,39 @@ static void apply_mounts(struct host *host, const char *process, const char *con
                         : strcmp(type, "cgroup2") == 0)
             apply_ancestry(host, mount, root, group);
     }
-    free(line);
-    (void)fclose(mounts);
+    free(mounts);
 }
 
 void host_apply_cgroups(struct host *host, const char *process)
 {
     static const char *const controllers[] = {"", "memory", "cpu"};
-    FILE *groups = open_in(process, "cgroup");
-    if (!groups)
-        return;
-    char *line = NULL;
-    size_t capacity = 0;
-    while (getline(&line, &capacity, groups) > 0) {
-        char *rest = line;
+    char *groups = read_in(process, "cgroup");
+    for (char *lines = groups, *rest = NULL; (rest = strsep(&lines, "\n"));) {
         strsep(&rest, ":");
         const char *list = strsep(&rest, ":");
-        const char *group = strsep(&rest, "\n");
+        const char *group = rest;
         for (size_t i = 0; group && i < COUNT_OF(controllers); i++) {
             if (lists(list, controllers[i]))
                 apply_mounts(host, process, controllers[i], group);
         }
     }
-    free(line);
-    (void)fclose(groups);
+    free(groups);
 }
 
 static size_t mappings_in_use(void)
 {
-    FILE *maps = open_in(own_folder, "maps");
+    char *maps = read_in(own_folder, "maps");
     size_t lines = 0;
-    for (int c = 0; maps && (c = getc_unlocked(maps)) != EOF;)
-        lines += c == '\n';
-    if (maps)
-        (void)fclose(maps);
+    for (const char *at = maps; at && *at; at++)
+        lines += *at == '\n';
+    free(maps);
     return lines;
 }
 
 struct host host_measure(void)
 {
-    cpu_set_t allowed;
-    long cpus = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed)
-                                                                    : sysconf(_SC_NPROCESSORS_ONLN);
+    cpu_set_t allowed[8]; /* for as many CPUs as Linux can have */
+    int cpus = sched_getaffinity(0, sizeof allowed, allowed) == 0 ? CPU_COUNT_S(sizeof allowed, allowed) : 0;
     struct host host = {(size_t)sysconf(_SC_PHYS_PAGES) * os_page_size(),
                         cpus > 0 ? (unsigned)cpus : 1, 0};
     host.mappings = read_number("/proc/sys/vm", "max_map_count", 0);

@@ -4,7 +4,6 @@
 #include "os/report.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
@@ -153,12 +152,6 @@ bool os_lacks_mappings(void)
     return lacks;
 }
 
-size_t os_largest_file(void)
-{
-    struct rlimit limit;
-    return getrlimit(RLIMIT_FSIZE, &limit) == 0 ? limit.rlim_cur : SIZE_MAX;
-}
-
 int os_fail_to_map(size_t size)
 {
     if (os_lacks_mappings())
@@ -174,44 +167,6 @@ int os_fail_to_map(size_t size)
                     describe_size(size).text, describe_size(limit.rlim_cur).text);
     return fail(ENOMEM, "cannot reserve %s of address space. Lower max_heap.",
                 describe_size(size).text);
-}
-
-int os_create_file(const char *name, size_t size)
-{
-    if (os_largest_file() < size)
-        return fail(EFBIG,
-                    "the heap needs a memfd of %s: RLIMIT_FSIZE is %s. Lower max_heap or raise "
-                    "ulimit -f.",
-                    describe_size(size).text, describe_size(os_largest_file()).text);
-    int file = memfd_create(name, MFD_CLOEXEC | MFD_ALLOW_SEALING);
-    if (file >= 0 && ftruncate(file, (off_t)size) == 0)
-        return file;
-    int error = errno;
-    os_close_file(file);
-    return fail(error, "cannot create the heap's memfd: %s%s", strerror(error),
-                error == EMFILE ? ". Raise ulimit -n." : "");
-}
-
-void os_close_file(int file)
-{
-    if (file >= 0)
-        syscall(SYS_close, file);
-}
-
-bool os_file_is_sealed(int file)
-{
-    return fcntl(file, F_GET_SEALS) & F_SEAL_SHRINK;
-}
-
-bool os_map_file(int file, size_t offset, uintptr_t start, size_t size)
-{
-    /* Not through libc, where ThreadSanitizer would take it for a write to the range. */
-    for (size_t at = 0; at < size; at += slice_of(size)) {
-        if (syscall(SYS_mmap, start + at, slice_of(size - at), PROT_READ | PROT_WRITE,
-                    MAP_SHARED | MAP_FIXED | MAP_NORESERVE, file, offset + at) == -1)
-            return false;
-    }
-    return true;
 }
 
 bool os_keep_from_children(uintptr_t start, size_t size)
@@ -245,23 +200,20 @@ bool os_collapse(uintptr_t start, size_t size)
     return madvise((void *)start, size, MADV_COLLAPSE) == 0;
 }
 
-static bool allocate_range(int file, int mode, size_t offset, size_t size)
+/* These two are not through libc, so that a test can tell them from mere advice. */
+bool os_populate(uintptr_t start, size_t size)
 {
-    long result = 0;
-    do {
-        result = syscall(SYS_fallocate, file, mode, offset, size);
-    } while (result != 0 && errno == EINTR);
-    return result == 0;
+    if (syscall(SYS_madvise, start, size, MADV_POPULATE_WRITE) == 0)
+        return true;
+    if (errno != EINVAL)
+        return false;
+    os_touch((void *)start, size); /* before Linux 5.14 */
+    return true;
 }
 
-bool os_commit(int file, size_t offset, size_t size)
+bool os_free_shared(uintptr_t start, size_t size)
 {
-    return allocate_range(file, 0, offset, size);
-}
-
-bool os_punch(int file, size_t offset, size_t size)
-{
-    return allocate_range(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, size);
+    return syscall(SYS_madvise, start, size, MADV_REMOVE) == 0;
 }
 
 READS_RACILY void copy_racily(uintptr_t to, uintptr_t from, size_t size)

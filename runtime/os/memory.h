@@ -28,13 +28,6 @@ bool os_lacks_mappings(void);
 /* Reports that `size` bytes of address space were refused, and returns a negative errno. */
 int os_fail_to_map(size_t size);
 
-size_t os_largest_file(void);
-/* An empty memfd, or a negative errno and a message. */
-int os_create_file(const char *name, size_t size);
-void os_close_file(int file);
-bool os_file_is_sealed(int file);
-/* Maps part of a file over reserved addresses, or in place of what they showed. */
-bool os_map_file(int file, size_t offset, uintptr_t start, size_t size);
 /* A child that shared the heap's files would corrupt its parent's heap. */
 bool os_keep_from_children(uintptr_t start, size_t size);
 void os_give_to_children(uintptr_t start, size_t size);
@@ -42,12 +35,12 @@ void os_keep_from_core_dumps(uintptr_t start, size_t size);
 void os_put_in_core_dumps(uintptr_t start, size_t size);
 /* Makes the next touch of a file's mapping fault. The file keeps its pages. */
 bool os_drop_page_tables(uintptr_t start, size_t size);
-/* Allocates the pages of the range. */
-bool os_commit(int file, size_t offset, size_t size);
+/* Allocates and maps the pages of the range, without changing them. */
+bool os_populate(uintptr_t start, size_t size);
 /* Puts a mapped range on huge pages. Each needs one page to start from, and holes are filled. */
 bool os_collapse(uintptr_t start, size_t size);
-/* Frees the range. If it returns true, the range reads as zero. */
-bool os_punch(int file, size_t offset, size_t size);
+/* Frees the part of a file that the range shows. */
+bool os_free_shared(uintptr_t start, size_t size);
 
 /* memcpy of whole words, from memory that another thread may be writing. */
 void copy_racily(uintptr_t to, uintptr_t from, size_t size);

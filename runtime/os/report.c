@@ -47,10 +47,21 @@ __attribute__((format(printf, 2, 0))) static void compose(char *message, const c
     }
 }
 
+static THREAD_LOCAL void (*own_relay)(const char *message);
+
+void divert_messages(void (*relay)(const char *message))
+{
+    own_relay = relay;
+}
+
 /* One write, with no lock and no cancellation point. A full file or a closed pipe loses the
  * message, and does not end the process with a signal. */
 static void print(const char *message)
 {
+    if (own_relay) {
+        own_relay(message);
+        return;
+    }
     char line[MESSAGE_SIZE + 8];
     int length = snprintf(line, sizeof line, "kgc: %s\n", message);
     sigset_t raised;

@@ -14,6 +14,8 @@ FORMAT(2) int fail(int error, const char *format, ...);
 FORMAT(1) void warn(const char *format, ...);
 FORMAT(1) _Noreturn void fatal(const char *format, ...);
 const char *last_error(void);
+/* Gives the calling thread's messages to `relay`, in place of printing them. */
+void divert_messages(void (*relay)(const char *message));
 
 struct size_text {
     char text[24];

@@ -2,7 +2,9 @@
 
 #include "os/checkers.h"
 #include "os/report.h"
+#include "os/table_copy.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <signal.h>
 #include <string.h>
@@ -25,7 +27,10 @@ __attribute__((weak)) void *__asan_get_current_fake_stack(void);
 __attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
                                                          void **low, void **high);
 
-/* glibc needs /proc and a descriptor for the first thread. Its frames start where libc's did. */
+/* The kernel maps nothing else this close to the first stack. */
+#define LEAST_STACK_GAP (128 * MIB)
+
+/* The first thread's frames start where libc's did. */
 static bool find_first_stack(struct stack_bounds *stack)
 {
     struct rlimit limit;
@@ -36,20 +41,36 @@ static bool find_first_stack(struct stack_bounds *stack)
     return true;
 }
 
-int os_own_stack(struct stack_bounds *stack)
+/* It leaves the result in errno. */
+static void ask_libc(void *result)
 {
     pthread_attr_t attributes;
     int error = pthread_getattr_np(pthread_self(), &attributes);
-    if (error)
-        return find_first_stack(stack)
-                   ? 0
-                   : fail(error, "cannot find this thread's stack: %s", strerror(error));
-    void *low = NULL;
-    size_t size = 0;
-    pthread_attr_getstack(&attributes, &low, &size);
-    pthread_attr_destroy(&attributes);
-    *stack = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
-    return 0;
+    if (!error) {
+        void *low = NULL;
+        size_t size = 0;
+        pthread_attr_getstack(&attributes, &low, &size);
+        pthread_attr_destroy(&attributes);
+        *(struct stack_bounds *)result = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
+    }
+    errno = error;
+}
+
+/* For the first thread glibc opens a file in /proc, so it is asked only if there is doubt. */
+int os_own_stack(struct stack_bounds *stack)
+{
+    bool may_be_first = find_first_stack(stack);
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    if (may_be_first && stack->high - stack->low < LEAST_STACK_GAP && frame >= stack->low &&
+        frame < stack->high)
+        return 0;
+    if (may_be_first)
+        with_table_copy(ALL_DESCRIPTORS, ask_libc, stack);
+    else
+        ask_libc(stack);
+    return errno && !may_be_first
+               ? fail(errno, "cannot find this thread's stack: %s", strerror(errno))
+               : 0;
 }
 
 /* The kernel puts the first context at the high end, and describes the signal stack in it. */

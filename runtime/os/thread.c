@@ -86,18 +86,43 @@ static enum stage await_stage_after(const struct launch *launch, enum stage stag
     }
 }
 
+int os_fail_to_start(const char *name, int error)
+{
+    return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),
+                os_lacks_mappings()
+                    ? "Raise vm.max_map_count."
+                    : "Lower workers, or raise ulimit -u, ulimit -v or the cgroup's pids.max.");
+}
+
+/* These two return an errno, or 0. */
+static int take_cpus(const struct placement *placement)
+{
+    bool is_refused = CPU_COUNT(&placement->cpus) &&
+                      sched_setaffinity(0, sizeof placement->cpus, &placement->cpus) != 0;
+    return is_refused ? errno : 0;
+}
+
+static int take_nice(const struct placement *placement)
+{
+    bool is_refused =
+        placement->sets_nice && setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice) != 0;
+    return is_refused ? errno : 0;
+}
+
+void os_place_thread(void *placement)
+{
+    take_cpus(placement);
+    take_nice(placement);
+}
+
 static void *run(void *argument)
 {
     struct launch *launch = argument;
-    const struct placement *placement = &launch->placement;
     memcheck_excuse_thread();
     prctl(PR_SET_NAME, launch->name);
     prctl(PR_SET_TIMERSLACK, 5 * MICROSECOND);
-    if (CPU_COUNT(&placement->cpus) &&
-        sched_setaffinity(0, sizeof placement->cpus, &placement->cpus) != 0)
-        launch->cpus_error = errno;
-    if (placement->sets_nice && setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice) != 0)
-        launch->nice_error = errno;
+    launch->cpus_error = take_cpus(&launch->placement);
+    launch->nice_error = take_nice(&launch->placement);
     set_stage(launch, READY);
 
     if (await_stage_after(launch, READY) == PROCEED)
@@ -118,10 +143,7 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     int error = os_create_thread(&launch->thread, run, launch);
     if (error) {
         free(launch);
-        return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),
-                    os_lacks_mappings()
-                        ? "Raise vm.max_map_count."
-                        : "Lower workers, or raise ulimit -u, ulimit -v or the cgroup's pids.max.");
+        return os_fail_to_start(name, error);
     }
     launches = launch;
     await_stage_after(launch, STARTING);

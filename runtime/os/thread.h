@@ -18,6 +18,10 @@ struct placement {
  * outlast this call, and call os_thread_ends however it ends. */
 int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
 void os_thread_ends(void);
+/* Reports that pthread_create gave `error`, and returns it negated. */
+int os_fail_to_start(const char *name, int error);
+/* Applies a `struct placement` to the calling thread, as far as it may. */
+void os_place_thread(void *placement);
 
 /* Starts such a thread, which waits for os_release_threads. Returns 0, or a negative
  * errno and a message. */

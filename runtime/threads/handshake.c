@@ -1,5 +1,6 @@
 #include "threads/handshake.h"
 
+#include "os/files.h"
 #include "os/report.h"
 #include "threads/fibers.h"
 #include "threads/mutator.h"
@@ -93,7 +94,7 @@ enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL, COMPLAIN };
 static void complain(const struct mutator *mutator)
 {
     char name[16] = "";
-    pthread_getname_np(mutator->thread, name, sizeof name);
+    os_thread_name(mutator->thread, name);
     warn("thread %d (%s) has not answered the collector for %.0f s, so no memory is being freed. "
          "Does it block signal %d, or run on a stack that kgc does not know?",
          (int)mutator->id, name, (double)(now_ns() - round_state.began_at) / SECOND,

@@ -132,6 +132,7 @@ Test(shutdown, leaves_the_process_as_it_was_over_many_restarts)
     SKIP_UNDER_TSAN("ThreadSanitizer has threads, mappings and a malloc of its own");
     mallopt(M_ARENA_MAX, 1);
     signal(SIGUSR2, own_handler);
+    REQUIRE(kgc_finalizer_fd() >= 0 && kgc_shutdown() == 0); /* it stays open */
     live_several_times(2 * LENGTH(lives));
     size_t mapped = mapped_bytes();
     pthread_key_t key = first_free_key();

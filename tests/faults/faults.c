@@ -55,7 +55,7 @@ static unsigned try_uses(const struct trial *trial, struct fault fault, unsigned
                          uint64_t *random)
 {
     const char *text = getenv("KGC_TEST_FAULTS");
-    unsigned samples = text ? (unsigned)strtoul(text, NULL, 10) : 1;
+    unsigned samples = text ? (unsigned)strtoul(text, NULL, 10) : 2;
     samples *= fault.phase == STARTING ? 2 : 1;
     unsigned step = samples == 0 ? 1 : (uses + samples - 1) / samples;
     unsigned hits = 0;

@@ -18,16 +18,16 @@
 
 /* The system-call ABI passes every argument as a word, so the variadic calls are declared so. */
 
-WRAP(open, int, const char *path, int flags, mode_t mode)
+static bool open_fails(const char *path)
 {
     if (strncmp(path, "/dev/", 5) == 0 && should_fail(OPEN, strcmp(path, KGC_IOC_DEVICE) == 0))
-        return -1;
+        return true;
     /* Without the device, the system call is the only way. */
     if (ledger && ledger->fault.call == USERFAULTFD && strcmp(path, "/dev/userfaultfd") == 0) {
         errno = ENOENT;
-        return -1;
+        return true;
     }
-    return __real_open(path, flags, mode);
+    return false;
 }
 
 WRAP(ioctl, int, int file, unsigned long request, void *argument)
@@ -38,16 +38,10 @@ WRAP(ioctl, int, int file, unsigned long request, void *argument)
 
 static bool is_userfaultfd(int file)
 {
-    char path[32];
+    char path[48];
     char target[32] = "";
-    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    snprintf(path, sizeof path, "/proc/thread-self/fd/%d", file);
     return readlink(path, target, sizeof target - 1) > 0 && strstr(target, "[userfaultfd]");
-}
-
-WRAP(read, ssize_t, int file, void *bytes, size_t size)
-{
-    bool counts = ledger && ledger->fault.call == READ && is_userfaultfd(file);
-    return counts && should_fail(READ, 0) ? -1 : __real_read(file, bytes, size);
 }
 
 WRAP(mmap, void *, void *start, size_t size, int protection, int flags, int file, off_t offset)
@@ -62,13 +56,32 @@ WRAP(madvise, int, void *start, size_t size, int advice)
     return should_fail(MADVISE, (unsigned)advice) ? -1 : __real_madvise(start, size, advice);
 }
 
+/* Its first three arguments tell the kinds of a call apart. */
+static bool system_call_fails(long number, long a, long b, long c)
+{
+    switch (number) {
+    case SYS_openat:
+        return open_fails((const char *)b);
+    case SYS_read:
+        return ledger && ledger->fault.call == READ && is_userfaultfd((int)a) &&
+               should_fail(READ, 0);
+    case SYS_userfaultfd:
+        return should_fail(USERFAULTFD, 0);
+    case SYS_mmap:
+    case SYS_mremap:
+        return should_fail(MAP_FILE_PAGES, 0);
+    case SYS_madvise:
+        return should_fail(c == MADV_REMOVE ? PUNCH : ALLOCATE, 0);
+    case SYS_fallocate:
+        return should_fail(b & FALLOC_FL_PUNCH_HOLE ? PUNCH : ALLOCATE, 0);
+    default:
+        return false;
+    }
+}
+
 WRAP(syscall, long, long number, long a, long b, long c, long d, long e, long f)
 {
-    if ((number == SYS_userfaultfd && should_fail(USERFAULTFD, 0)) ||
-        (number == SYS_mmap && should_fail(MAP_FILE_PAGES, 0)) ||
-        (number == SYS_fallocate && should_fail(b & FALLOC_FL_PUNCH_HOLE ? PUNCH : ALLOCATE, 0)))
-        return -1;
-    return __real_syscall(number, a, b, c, d, e, f);
+    return system_call_fails(number, a, b, c) ? -1 : __real_syscall(number, a, b, c, d, e, f);
 }
 
 /* liburing makes its system calls inline, so its functions stand for them. */
@@ -83,12 +96,8 @@ static void spoil_operations(struct io_uring *ring)
 {
     for (unsigned i = ring->sq.sqe_head; i != ring->sq.sqe_tail; i++) {
         struct io_uring_sqe *entry = &ring->sq.sqes[i & *ring->sq.kring_mask];
-        if (!should_fail(RING_OPERATION, entry->opcode))
-            continue;
-        if (entry->opcode == IORING_OP_MADVISE)
+        if (should_fail(RING_OPERATION, entry->fadvise_advice))
             entry->fadvise_advice = UINT16_MAX;
-        else
-            entry->fd = -1;
     }
 }
 

@@ -123,7 +123,7 @@ Test(handlers, the_collectors_threads_take_none_of_the_hosts_signals)
 {
     pid_t threads[MAX_COLLECTOR_THREADS];
     start_kgc(HEAP ", workers=2, log=/dev/null");
-    AWAIT(find_collector_threads(threads) == 4);
+    AWAIT(find_collector_threads(threads) == 5);
     sigset_t set;
     sigemptyset(&set);
     sigaddset(&set, SIGTERM);

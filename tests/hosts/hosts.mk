@@ -23,7 +23,7 @@ $(HOSTS_OBJECTS): $(BUILD)/%.o: %.c Makefile tests/hosts/hosts.mk | criterion
 	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(HOSTS)-tests: $(call objects_of,hosts)
-$(HOSTS)-guest-tests: $(call objects_of,hosts/guest) $(HOSTS)/family.o
+$(HOSTS)-guest-tests: $(call objects_of,hosts/guest) $(HOSTS)/family.o $(HOSTS)/meddling.o
 $(HOSTS)-tests $(HOSTS)-guest-tests: $(TEST_HARNESS) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $(filter %.o,$^) $(filter %.a,$^) $(TEST_LIBS) -o $@
 

@@ -138,11 +138,22 @@ static void leave_descriptors(size_t count)
         close(LIMIT - (int)count--);
 }
 
+static void limit_descriptors(size_t count)
+{
+    set_limit(RLIMIT_NOFILE, count);
+}
+
+/* kgc's own table starts with three that are unused. */
 Test(limits, few_descriptors)
 {
-    try_range((struct trial){leave_descriptors, 0, "ulimit -n"}, 2, 1);
-    for (size_t count = 3; count < 6; count++)
-        cr_assert(starts_under((struct trial){leave_descriptors, count, "ulimit -n"}));
+    try_range((struct trial){limit_descriptors, 3, "ulimit -n"}, 5, 1);
+    for (size_t count = 6; count < 9; count++)
+        cr_assert(starts_under((struct trial){limit_descriptors, count, "ulimit -n"}));
+}
+
+Test(limits, no_descriptor_left_in_the_programs_table)
+{
+    cr_assert(starts_under((struct trial){leave_descriptors, 0, "ulimit -n"}));
 }
 
 static void *work_in_thread(void *unused)
@@ -177,13 +188,13 @@ static void need_other_users(void)
 Test(limits, few_threads)
 {
     need_other_users();
-    try_range((struct trial){leave_threads, 0, "ulimit -u"}, 2, 1);
+    try_range((struct trial){leave_threads, 0, "ulimit -u"}, 3, 1);
 }
 
 static void fork_with_one_thread_left(const void *unused)
 {
     (void)unused;
-    leave_threads(3);
+    leave_threads(4);
     start_kgc("max_heap=64m, workers=1, io_uring=off");
     pid_t child = fork();
     if (child == 0)

@@ -38,8 +38,6 @@ static enum call call_for(unsigned long request)
 
 int __real_ioctl(int file, unsigned long request, void *argument);
 int __wrap_ioctl(int file, unsigned long request, void *argument);
-int __real_open(const char *path, int flags, mode_t mode);
-int __wrap_open(const char *path, int flags, mode_t mode);
 long __real_syscall(long number, long a, long b, long c, long d, long e, long f);
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f);
 
@@ -55,14 +53,10 @@ int __wrap_ioctl(int file, unsigned long request, void *argument)
     return fails(SCAN) ? -1 : result;
 }
 
-int __wrap_open(const char *path, int flags, mode_t mode)
-{
-    return strstr(path, "/pagemap") && fails(OPEN) ? -1 : __real_open(path, flags, mode);
-}
-
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
-    return number == SYS_userfaultfd && fails(USERFAULTFD)
+    bool opens_pagemap = number == SYS_openat && strstr((const char *)b, "/pagemap");
+    return (opens_pagemap && fails(OPEN)) || (number == SYS_userfaultfd && fails(USERFAULTFD))
                ? -1
                : __real_syscall(number, a, b, c, d, e, f);
 }

@@ -18,4 +18,4 @@ $(LATE_LIBRARY): tests/plain/library/late.c | compiler
 $(PLAIN_TESTS): $(call objects_of,plain) $(TEST_HARNESS) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(LATE_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -ldl '-Wl,-rpath,$$ORIGIN' \
-	    -Wl,--wrap=ioctl,--wrap=open,--wrap=syscall,--wrap=realloc -o $@
+	    -Wl,--wrap=ioctl,--wrap=syscall,--wrap=realloc -o $@

@@ -5,6 +5,7 @@
 
 #include <glob.h>
 #include <malloc.h>
+#include <unistd.h>
 
 enum { LEAST_READINGS = 8 };
 
@@ -21,10 +22,12 @@ static const struct {
     [LIVE_BYTES] = {"live bytes", 0, 256 * KIB},
 };
 
-static size_t count_descriptors(void)
+static size_t count_descriptors(pid_t thread)
 {
+    char pattern[64];
+    snprintf(pattern, sizeof pattern, "/proc/self/task/%d/fd/*", thread);
     glob_t paths;
-    REQUIRE(glob("/proc/self/fd/*", 0, NULL, &paths) == 0);
+    REQUIRE(glob(pattern, 0, NULL, &paths) == 0);
     size_t count = paths.gl_pathc;
     globfree(&paths);
     return count;
@@ -47,7 +50,8 @@ struct usage measure_usage(bool has_heap)
     struct mallinfo2 pool = mallinfo2();
     kgc_stats stats = has_heap ? stats_now() : (kgc_stats){0};
     return (struct usage){{
-        [DESCRIPTORS] = count_descriptors(),
+        [DESCRIPTORS] = count_descriptors(gettid()) +
+                        (has_heap ? count_descriptors(find_thread("kgc-files")) : 0),
         [MAPPINGS] = count_lines("/proc/self/maps"),
         [MALLOC_BYTES] = pool.uordblks + pool.hblkhd,
         [PRIVATE_BYTES] = proc_number("/proc/self/status", "RssAnon:") * KIB,

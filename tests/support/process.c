@@ -93,12 +93,33 @@ size_t resident_bytes(void)
     return proc_number("/proc/self/status", "VmRSS:") * KIB;
 }
 
+pid_t find_thread(const char *name)
+{
+    pid_t threads[MAX_COLLECTOR_THREADS];
+    for (size_t i = find_collector_threads(threads); i--;) {
+        char path[64];
+        char line[32] = "";
+        snprintf(path, sizeof path, "/proc/self/task/%d/comm", threads[i]);
+        FILE *file = fopen(path, "re");
+        bool is_it =
+            file && fgets(line, sizeof line, file) && strcmp(strtok(line, "\n"), name) == 0;
+        if (file)
+            fclose(file);
+        if (is_it)
+            return threads[i];
+    }
+    REQUIRE(false, "No thread is named %s", name);
+    return 0;
+}
+
 size_t memfd_bytes(void)
 {
     size_t bytes = 0;
     size_t files = 0;
+    char pattern[64];
+    snprintf(pattern, sizeof pattern, "/proc/self/task/%d/fd/*", find_thread("kgc-files"));
     glob_t paths;
-    REQUIRE(glob("/proc/self/fd/*", 0, NULL, &paths) == 0);
+    REQUIRE(glob(pattern, 0, NULL, &paths) == 0);
     for (size_t i = 0; i < paths.gl_pathc; i++) {
         char target[256] = "";
         struct stat status;

@@ -25,7 +25,7 @@ void end_capture(char *text, size_t size);
 /* The number after `name` in a file such as /proc/self/status. */
 size_t proc_number(const char *path, const char *name);
 size_t resident_bytes(void);
-/* The memory behind kgc's memfds. */
+/* The memory behind kgc's memfds, in the process that made them. */
 size_t memfd_bytes(void);
 /* One that is split only to keep its vacant chunks out of core dumps counts once. */
 size_t heap_mapping_count(void);
@@ -35,5 +35,7 @@ size_t mapping_bytes(const void *address, const char *name);
 enum { MAX_COLLECTOR_THREADS = 128 };
 /* Finds the threads whose names start with "kgc-", and returns their number. */
 size_t find_collector_threads(pid_t threads[MAX_COLLECTOR_THREADS]);
+/* The one of those that has this name. */
+pid_t find_thread(const char *name);
 
 #endif

@@ -102,8 +102,9 @@ struct users *start_users(const struct population *population, size_t threads, e
         seeds[i] = i;
     for (size_t i = 0; i < threads; i++) {
         struct user *user = &users->each[i];
-        *user = (struct user){users, i, 0, memfd_create("user", 0), malloc(population->most)};
-        REQUIRE(user->file >= 0 && user->buffer);
+        *user = (struct user){users, i, 0, access == BY_SYSTEM_CALLS ? memfd_create("user", 0) : -1,
+                              malloc(population->most)};
+        REQUIRE((user->file >= 0 || access == BY_INSTRUCTIONS) && user->buffer);
         user->thread = start_thread(use_objects, user);
     }
     return users;

@@ -8,7 +8,7 @@
 
 /* Not "kgc-*": a program's threads inherit its name, which may well start so. */
 static const char *const kgc_thread_names[] = {"kgc-collect", "kgc-mark-[0-9]*", "kgc-pager",
-                                               "kgc-log"};
+                                               "kgc-log", "kgc-files"};
 
 static int by_thread_and_start(const void *left, const void *right)
 {

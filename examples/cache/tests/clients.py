@@ -30,8 +30,8 @@ def test_the_loop_is_epoll_only_where_io_uring_is_refused(fixture: Fixture) -> N
     same("io_uring is refused" in fixture.server.log(), loop == "epoll")
     if fixture.launcher:
         same(loop, "epoll")
-    elif "anon_inode:[io_uring]" in links:  # the collector's own ring shows that the host allows it
-        same(loop, "io_uring")
+    elif "anon_inode:[io_uring]" in fixture.server.descriptors("kgc-files").values():
+        same(loop, "io_uring")  # the collector's own ring shows that the host allows it
     same(fixture.start(launcher=[REFUSE, "io_uring_enter"]).stats()["event_loop"], "epoll")
 
 

@@ -128,17 +128,22 @@ class Server:
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(status.split(f"\n{field}:")[1].split()[0]) * 1024
 
-    def descriptors(self) -> dict[Path, str]:
-        """Each with what it refers to."""
+    def descriptors(self, thread: str = "") -> dict[Path, str]:
+        """Each with what it refers to, in the table of the thread of that name or the first."""
+        folder = Path(f"/proc/{self.process.pid}")
+        if thread:
+            folder = next(name.parent for name in folder.glob("task/*/comm")
+                          if name.read_text() == thread + "\n")
         links = {}
-        for path in Path(f"/proc/{self.process.pid}/fd").iterdir():
+        for path in (folder / "fd").iterdir():
             with contextlib.suppress(FileNotFoundError):  # it has just been closed
                 links[path] = os.readlink(path)
         return links
 
     def memfd_bytes(self) -> int:
         """RSS misses a memfd's pages while they are not mapped."""
-        return sum(path.stat().st_blocks * 512 for path, link in self.descriptors().items()
+        return sum(path.stat().st_blocks * 512
+                   for path, link in self.descriptors("kgc-files").items()
                    if link.startswith("/memfd:"))
 
     def load(self, arguments: str, launcher: Sequence[str] = ()) -> dict[str, float]:

@@ -1,5 +1,5 @@
 /* What needs a machine of its own: memory cgroups, missing mounts and the module. */
-#include "hosts/family.h"
+#include "hosts/meddling.h"
 #include "support/kernel.h"
 
 #include <fcntl.h>
@@ -143,6 +143,24 @@ Test(cgroup, still_gives_null_when_the_descriptors_have_run_out)
     close(first);
 }
 
+static void fill_after_replacing(const void *unused)
+{
+    (void)unused;
+    make_data_file();
+    start_kgc("max_heap=512m");
+    replace_all();
+    require_null_after(LIMIT / 2);
+    require_blame_on_cgroup();
+    require_all(true);
+    check_data_file();
+}
+
+Test(cgroup, still_gives_null_when_the_descriptors_have_been_replaced)
+{
+    pass_in_child(fill_after_replacing, NULL, "child");
+    pass_in_sandbox(refuse_both, fill_after_replacing);
+}
+
 TestSuite(machine, .init = require_guest);
 
 static void work_in_bare_root(const void *unused)
@@ -171,6 +189,12 @@ Test(machine, with_the_module_gives_children_their_own_merged_pages)
 {
     start_kgc("max_heap=64m, module=on");
     fork_with_merged_pages();
+}
+
+Test(machine, with_the_module_lets_descriptors_be_closed_and_replaced_throughout)
+{
+    cr_assert_eq(setenv("KGC_OPTIONS", "module=on", 1), 0);
+    pass_in_child(live_among_closings, NULL, "child");
 }
 
 Test(machine, with_the_module_forks_in_the_middle_of_cycles)

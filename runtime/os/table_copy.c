@@ -1,0 +1,104 @@
+/* The job runs on a short-lived thread that glibc does not know of, while the caller waits. A
+ * sandbox that refuses unshare and close_range still allows a clone without CLONE_FILES. */
+#include "os/table_copy.h"
+
+#include "os/checkers.h"
+#include "os/memory.h"
+#include "os/wait.h"
+
+#include <errno.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#ifndef SYS_close_range
+#define SYS_close_range 436
+#endif
+
+enum { RANGE_UNSHARE = 2, STACK_SIZE = 256 * KIB };
+
+/* glibc's other name for clone, which ThreadSanitizer does not take for fork. */
+int __clone(int (*function)(void *), void *stack, int flags, void *argument, ...);
+
+struct visit {
+    unsigned end; /* ALL_DESCRIPTORS if clone has made the copy */
+    void (*job)(void *);
+    void *argument;
+    int error;
+    bool is_done;
+};
+
+bool unshare_table_below(unsigned end)
+{
+    return syscall(SYS_close_range, end, ALL_DESCRIPTORS, RANGE_UNSHARE) == 0;
+}
+
+static int run(void *argument)
+{
+    struct visit *visit = argument;
+    if (visit->end != ALL_DESCRIPTORS && !unshare_table_below(visit->end))
+        return 0;
+    errno = visit->error;
+    visit->job(visit->argument);
+    visit->error = errno;
+    visit->is_done = true;
+    return 0;
+}
+
+/* ThreadSanitizer's state is the job's until it has ended. So is errno, which a wait sets only if
+ * it has. */
+READS_RACILY static void await_end(pid_t *running)
+{
+    for (pid_t id = 0; (id = load_acquire(running));)
+        syscall(SYS_futex, running, FUTEX_WAIT, id, NULL);
+}
+
+READS_RACILY static pid_t run_thread(struct visit *visit, char *stack)
+{
+    int flags = CLONE_VM | CLONE_FS | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM |
+                CLONE_PARENT_SETTID | CLONE_CHILD_CLEARTID |
+                (visit->end == ALL_DESCRIPTORS ? 0 : CLONE_FILES);
+    pid_t running = 0;
+    pid_t id = __clone(run, stack + STACK_SIZE, flags, visit, &running, NULL, &running);
+    if (id > 0)
+        await_end(&running);
+    return id;
+}
+
+/* The kernel closes the copy, and stops counting the thread, a little after it says it has ended. */
+static void run_thread_to_its_end(struct visit *visit, char *stack)
+{
+    pid_t id = run_thread(visit, stack);
+    for (uint64_t since = now_ns(); id > 0 && syscall(SYS_tgkill, getpid(), id, 0) == 0;)
+        back_off(since);
+}
+
+bool with_table_copy(unsigned end, void (*job)(void *), void *argument)
+{
+    struct visit visit = {end, job, argument, errno, false};
+    sigset_t all;
+    sigset_t before;
+    int cancel_state = 0;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    /* valgrind ends the process at such a clone. */
+    char *stack = is_under_valgrind ? NULL : os_map(STACK_SIZE);
+    /* Copying only the lowest saves a server that has very many from paying for them all. */
+    if (stack && end != ALL_DESCRIPTORS)
+        run_thread_to_its_end(&visit, stack);
+    visit.end = ALL_DESCRIPTORS;
+    if (stack && !visit.is_done)
+        run_thread_to_its_end(&visit, stack);
+    os_unmap(stack, STACK_SIZE);
+    bool had_copy = visit.is_done;
+    if (!had_copy)
+        run(&visit);
+    pthread_setcancelstate(cancel_state, NULL);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    errno = visit.error;
+    return had_copy;
+}
