@@ -1,11 +1,12 @@
 /* The longest single call while a structure grows to millions of entries and empties again, with
  * cycles running. It is the thread's CPU time, so waiting for a CPU or for memory does not count.
- */
+ * Interrupts and a hypervisor do, so a cost of the call itself is one that shows in every run. */
 #include "measure.h"
 
+#include <malloc.h>
 #include <time.h>
 
-enum { OBJECTS = 2000000, STACK = 64 };
+enum { OBJECTS = 2000000, STACK = 64, RUNS = 3 };
 enum { KEYS, TABLE, ROOTS };
 
 static kgc_ref roots[ROOTS];
@@ -24,6 +25,11 @@ static uint64_t cpu_ns(void)
 static void *key(size_t index)
 {
     return kgc_load((kgc_ref *)kgc_load(&roots[KEYS]) + index);
+}
+
+static void do_nothing(size_t index)
+{
+    (void)index;
 }
 
 static void allocate(size_t index)
@@ -128,10 +134,12 @@ static void remove_stack(size_t index)
     kgc_remove_stack(names[index]);
 }
 
-static void measure(const char *name, void (*call)(size_t index))
+/* In microseconds. */
+static double longest(void (*call)(size_t index))
 {
+    /* Or a later malloc would pay for merging the millions of chunks that the last calls freed. */
+    malloc_trim(0);
     uint64_t worst = 0;
-    size_t slow = 0;
     uint64_t before = cpu_ns();
     for (size_t i = 0; i < OBJECTS; i++) {
         if (i == OBJECTS / 2)
@@ -139,10 +147,9 @@ static void measure(const char *name, void (*call)(size_t index))
         call(i);
         uint64_t now = cpu_ns();
         worst = now - before > worst ? now - before : worst;
-        slow += now - before > 1000000;
         before = now;
     }
-    printf("%10.0f %10zu %s\n", (double)worst / 1e3, slow, name);
+    return (double)worst / 1e3;
 }
 
 void measure_worst_calls(void)
@@ -151,6 +158,7 @@ void measure_worst_calls(void)
         const char *name;
         void (*call)(size_t index);
     } calls[] = {
+        {"nothing, for comparison", do_nothing},
         {"kgc_new_bytes, for comparison", allocate},
         {"kgc_identity_hash", hash},
         {"kgc_weak_table_set, adding", insert},
@@ -170,12 +178,21 @@ void measure_worst_calls(void)
         {"kgc_add_stack", add_stack},
         {"kgc_remove_stack", remove_stack},
     };
-    CHECK(kgc_init(NULL) == 0 && kgc_add_roots(roots, ROOTS) == 0);
-    kgc_store(&roots[KEYS], kgc_new_refs(OBJECTS));
-    kgc_store(&roots[TABLE], kgc_new_weak_table());
-    CHECK(kgc_load(&roots[KEYS]) && kgc_load(&roots[TABLE]));
-    printf("\nThe longest of %d calls, in CPU time\n%10s %10s\n", OBJECTS, "us", "over 1 ms");
-    for (size_t i = 0; i < sizeof calls / sizeof *calls; i++)
-        measure(calls[i].name, calls[i].call);
-    CHECK(kgc_shutdown() == 0);
+    enum { CALLS = sizeof calls / sizeof *calls };
+    double times[CALLS][RUNS];
+    for (size_t run = 0; run < RUNS; run++) {
+        CHECK(kgc_init(NULL) == 0 && kgc_add_roots(roots, ROOTS) == 0);
+        kgc_store(&roots[KEYS], kgc_new_refs(OBJECTS));
+        kgc_store(&roots[TABLE], kgc_new_weak_table());
+        CHECK(kgc_load(&roots[KEYS]) && kgc_load(&roots[TABLE]));
+        for (size_t i = 0; i < CALLS; i++)
+            times[i][run] = longest(calls[i].call);
+        CHECK(kgc_shutdown() == 0);
+    }
+    printf("\nThe longest of %d calls, in us of CPU time, over %d runs\n", OBJECTS, RUNS);
+    printf("%10s %10s %10s\n", "least", "median", "most");
+    for (size_t i = 0; i < CALLS; i++) {
+        double middle = median(times[i], RUNS);
+        printf("%10.0f %10.0f %10.0f %s\n", times[i][0], middle, times[i][RUNS - 1], calls[i].name);
+    }
 }
