@@ -45,6 +45,7 @@ BOUNDS = {
     "latency-1cpu": Bounds(tail_ms=1),
     "latency-2cpu": Bounds(tail=2),
 }
+MOST_PRIVATE_DELAY_US = 200
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,14 @@ def targets(results: Results, case: w.Case, bounds: Bounds) -> Iterator[Target]:
             yield from target(f"{case.name}: {claim}", value, "<=", bound)
 
 
+def private_delay_target(results: Results) -> Target:
+    """For the workload with the longest, since not every one collects privately."""
+    medians = ((s.median("private_p99.9_ns"), s.job.case.name) for s in results.everything())
+    worst, name = max(((ns, name) for ns, name in medians if ns), default=(0, "any workload"))
+    value: float | str = worst / 1000 if worst else "no run recorded any"
+    return Target(f"{name}: p99.9 of private delays, us", "<=", MOST_PRIVATE_DELAY_US, value)
+
+
 def _ratio_column(results: Results, figure: str) -> t.Column:
     def cell(series: Series) -> str:
         value = ratio(series, results.find(series.job.case, _peer(series.job.case)), figure)
@@ -138,4 +147,5 @@ def print_report(results: Results) -> None:
     t.print_table("Latency at 200,000 requests a second", results, cases, tails)
     _print_delays(results)
     print(LEGEND)
-    print_targets([each for name in BOUNDS for each in targets(results, CASES[name], BOUNDS[name])])
+    found = [each for name in BOUNDS for each in targets(results, CASES[name], BOUNDS[name])]
+    print_targets([*found, private_delay_target(results)])

@@ -45,6 +45,16 @@ class Service(unittest.TestCase):
         found = service.targets(results, case, service.BOUNDS[case.name])
         self.assertEqual([(t.value, t.verdict) for t in found], [(1.2, "met"), (13, "missed")])
 
+    def test_judges_private_delays_by_the_workload_with_the_longest(self) -> None:
+        results = Results()
+        self.assertEqual(service.private_delay_target(results).verdict, "no result")
+        for name, ns in (("queue-1cpu", 9000), ("deep-1cpu", 300_000), ("json-1t-1cpu", 50_000)):
+            figures = {"private_p99.9_ns": ns, "checksum": 1}
+            results.add(RUNNER.job(service.CASES[name], KGC, 2), Outcome(figures))
+        found = service.private_delay_target(results)
+        self.assertIn("deep-1cpu", found.claim)
+        self.assertEqual((found.value, found.verdict), (300, "missed"))
+
     def test_refuses_a_heap_size_beside_the_defaults(self) -> None:
         words = [f"{RUNNER.build}/queue-kgc", "--defaults=1", "--heap-mib=64"]
         done = subprocess.run(words, capture_output=True, text=True)
