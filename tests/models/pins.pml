@@ -1,0 +1,127 @@
+/* Each roots round finds an object that is pinned, or whose last pin a thread has undone and kept
+ * the pointer. The entry goes once it is no longer needed.
+ *
+ * There is one object, which no reference leads to. Threads pass it through plain memory, each
+ * time with one of its pins. A shard's lock makes each access to the entry one step. */
+
+#include "common.pml"
+
+mtype = {
+    none, entry_goes_with_last_pin, pins_gathered_first, unpin_does_not_wake,
+    stamp_read_before_waking, pins_do_not_nest, entry_stays_for_ever
+};
+
+/* The entry. */
+bool has_entry;
+byte count, unpinned_in;
+
+byte request;
+bool wants_roots;
+bit roots;
+
+byte answered[THREADS];
+bool is_parked[THREADS]; /* dormant or blocked: it can still read plain memory */
+bit saved[THREADS];
+
+bit holds[THREADS] = 1;
+byte own_pins[THREADS]; /* those that the program has this thread undo */
+byte pins_in_plain_memory;
+
+INVARIANT roots_are_complete, unpin_finds_its_pin, unpinned_entry_goes;
+
+inline answer(which, pointer)
+{
+    roots = roots | (wants_roots && pointer);
+    answered[which] = request
+}
+
+inline enter()
+{
+    d_step { is_parked[_pid] = false; saved[_pid] = 0 };
+    d_step { if :: answered[_pid] != request -> answer(_pid, holds[_pid]) :: else fi }
+}
+
+inline pins_add()
+{
+    count = (MUTANT == pins_do_not_nest -> 1 : count + 1);
+    has_entry = true;
+    unpinned_in = 0;
+    own_pins[_pid]++
+}
+
+inline pins_remove()
+{
+    CHECK(unpin_finds_its_pin, count > 0);
+    count--;
+    has_entry = count > 0 || MUTANT != entry_goes_with_last_pin;
+    unpinned_in = (MUTANT == stamp_read_before_waking -> stamp : request);
+    own_pins[_pid]--;
+    stamp = 0
+}
+
+#define PINS_IN_USE (own_pins[0] + own_pins[THREADS - 1] + pins_in_plain_memory)
+
+active [THREADS] proctype thread()
+{
+    byte stamp;
+
+end:
+    do
+    :: enter()
+    :: d_step { !is_parked[_pid] -> is_parked[_pid] = true; saved[_pid] = holds[_pid] }
+    :: d_step { !own_pins[_pid] -> holds[_pid] = 0 }
+    /* With its last pin it gives away the right to use the pointer. */
+    :: d_step {
+           own_pins[_pid] -> own_pins[_pid]--; pins_in_plain_memory++;
+           holds[_pid] = own_pins[_pid] > 0
+       }
+    :: d_step { pins_in_plain_memory -> pins_in_plain_memory--; own_pins[_pid]++; holds[_pid] = 1 }
+    :: holds[_pid];
+       enter();
+       d_step { if :: PINS_IN_USE < PINS -> pins_add() :: else fi }
+    :: d_step { own_pins[_pid] -> stamp = (MUTANT == stamp_read_before_waking -> request : 0) };
+       if :: MUTANT != unpin_does_not_wake -> enter() :: else fi;
+       d_step { pins_remove() }
+    od
+}
+
+#define IS_NEEDED (count || unpinned_in == request)
+
+inline pins_gather()
+{
+    d_step {
+        has_entry = has_entry && (IS_NEEDED || MUTANT == entry_stays_for_ever);
+        roots = roots | has_entry
+    }
+}
+
+#define OWES(which) (answered[which] != request)
+#define IS_IN_USE (PINS_IN_USE || holds[0] || holds[THREADS - 1])
+
+inline answer_for(which)
+{
+    d_step { is_parked[which] && OWES(which) -> answer(which, saved[which]) }
+}
+
+active proctype collector()
+{
+    bool was_unused; /* not in the code: when the round before ended */
+
+    do
+    :: atomic { request < ROUNDS -> request++; if :: wants_roots = true :: skip fi };
+       if :: wants_roots && MUTANT == pins_gathered_first -> pins_gather() :: else fi;
+       do
+       :: answer_for(0)
+       :: answer_for(THREADS - 1)
+       :: !OWES(0) && !OWES(THREADS - 1) -> break
+       od;
+       if :: wants_roots && MUTANT != pins_gathered_first -> pins_gather() :: else fi;
+       d_step {
+           CHECK(roots_are_complete, roots || !wants_roots || !IS_IN_USE);
+           CHECK(unpinned_entry_goes, !has_entry || !wants_roots || !was_unused);
+           was_unused = !IS_IN_USE;
+           roots = 0; wants_roots = false
+       }
+    :: request == ROUNDS -> break
+    od
+}
