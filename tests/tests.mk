@@ -8,9 +8,17 @@ TEST_PARTS = test-compile test-install test-plain test-sanitized test-models ben
     test-guest test-guest-collector $(MORE_TEST_PARTS)
 # These have builds of their own, so they can run beside the other parts.
 SIDE_PARTS := test-sanitized test-models test-compile test-packaging test-aarch64
-# The suites that are about threads. The rest would take ThreadSanitizer minutes.
+# What does not fit in `make test`. A makefile adds a part with MORE_SLOW_PARTS.
+SLOW_PARTS = test-sanitized-slow test-ubsan $(MORE_SLOW_PARTS)
+# Under ThreadSanitizer `make test` runs these groups, but for the tests in TSAN_SLOW.
 TSAN_GROUPS := internal api embedding stress
-TSAN_FILTER := @(!(allocators|experiments|full_heap|generations|graph|liveness|locals|memory|pacing|resize|scale|statistics|types)/*|graph/*@(all_stress*|comes_and_goes))
+# Suites that are about sizes more than threads.
+TSAN_SLOW := @(allocators|experiments|full_heap|generations|liveness|locals|memory|pacing)/*
+TSAN_SLOW := $(TSAN_SLOW)|@(resize|scale|statistics|types)/*|out_of_memory/fails_the_calls*
+# The milder configurations of the property tests, and all regimes of a scenario but nested cycles.
+TSAN_SLOW := $(TSAN_SLOW)|graph/!(*all_stress*|*comes_and_goes)
+TSAN_SLOW := $(TSAN_SLOW)|races/*_@(check|eager_update|generations|stopped|relocated)
+TSAN_SLOW := $(TSAN_SLOW)|!(graph|races)/*_@(in_m??or_cycles|across_evacuation|with_check|with_verify)
 # One Criterion binary for each of these folders.
 ALL_TEST_GROUPS := internal api embedding assists faults stress
 # tests/faults runs its workload hundreds of times, which a sanitizer would make minutes.
@@ -22,8 +30,8 @@ TEST_SUPPORT := $(BUILD)/tests/libsupport.a
 TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
-.PHONY: test test-plain test-ubsan test-sanitized test-long test-compile test-install criterion \
-    test-guest-collector bench-embedding lint-c++
+.PHONY: test test-slow test-plain test-ubsan test-sanitized test-sanitized-slow test-long \
+    test-compile test-install criterion test-guest-collector bench-embedding lint-c++
 
 # $(call RUN_PARTS,parts) runs them in turn, and fails if any does.
 RUN_PARTS = ( failed=; for part in $(1); do \
@@ -32,11 +40,17 @@ RUN_PARTS = ( failed=; for part in $(1); do \
     done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; } )
 CHOSEN_PARTS = $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS))
 
-test: all ## Run every test, installing the packages that they need
-	@tools/need-packages gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
+TEST_PACKAGES := gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
+
+test: all ## Run the tests, installing the packages that they need
+	@tools/need-packages $(TEST_PACKAGES)
 	+@$(call RUN_PARTS,$(filter $(SIDE_PARTS),$(CHOSEN_PARTS))) >$(BUILD)/side-parts.log 2>&1 & \
 	$(call RUN_PARTS,$(filter-out $(SIDE_PARTS),$(CHOSEN_PARTS))); status=$$?; \
 	wait $$! || status=1; cat $(BUILD)/side-parts.log; exit $$status
+
+test-slow: all ## Run the tests that take too long for `make test`
+	@tools/need-packages $(TEST_PACKAGES)
+	+@$(call RUN_PARTS,$(SLOW_PARTS))
 
 test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; FILTER='roots/*'
 	@status=0; for binary in $^; do \
@@ -46,10 +60,17 @@ test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; 
 
 export UBSAN_OPTIONS := print_stacktrace=1:abort_on_error=1:$(UBSAN_OPTIONS)
 
+TEST_UNDER_TSAN = \
+    TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
+    $(MAKE) test-plain BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1'
+
 test-sanitized: ## Run most Criterion tests under ThreadSanitizer and UndefinedBehaviorSanitizer
-	@TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
-	    $(MAKE) test-plain BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1' \
-	    $(if $(FILTER),,FILTER='$(TSAN_FILTER)' TEST_GROUPS='$(TSAN_GROUPS)')
+	+@$(TEST_UNDER_TSAN) $(if $(FILTER),,FILTER='!($(TSAN_SLOW))' TEST_GROUPS='$(TSAN_GROUPS)')
+
+test-sanitized-slow: ## Run the rest of them under both
+	+@$(TEST_UNDER_TSAN) FILTER='@($(TSAN_SLOW))' TEST_GROUPS='$(TSAN_GROUPS)'; status=$$?; \
+	$(TEST_UNDER_TSAN) FILTER= TEST_GROUPS='$(filter-out $(TSAN_GROUPS) faults,$(ALL_TEST_GROUPS))' && \
+	exit $$status
 
 test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer, which can take them all
 	@$(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined

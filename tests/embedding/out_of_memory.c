@@ -110,7 +110,6 @@ Test(out_of_memory, handler_serves_inline_allocation_too)
 
 Test(out_of_memory, fails_the_calls_that_make_weak_objects_and_finalizers)
 {
-    SKIP_IF_SANITIZED();
     begin_test("max_heap=8m");
     struct item *key = new_item(1);
     kgc_ref *kept = made(kgc_new_refs(500000));

@@ -14,22 +14,14 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
         name();                                                                                    \
     }
 
-/* Nested cycles are of every kind, and move objects too. */
-#ifdef SANITIZED
-#define IN_OTHER_REGIMES(suite, name)
-#else
-#define IN_OTHER_REGIMES(suite, name)                                                              \
+#define SCENARIO(suite, name)                                                                      \
+    static void name(void);                                                                        \
     IN_REGIME(suite, name, in_minor_cycles, MINOR)                                                 \
     IN_REGIME(suite, name, in_major_cycles, MAJOR)                                                 \
     IN_REGIME(suite, name, across_evacuation, EVACUATING)                                          \
-    IN_REGIME(suite, name, with_check, CHECKED)                                                    \
-    IN_REGIME(suite, name, with_verify, VERIFIED)
-#endif
-
-#define SCENARIO(suite, name)                                                                      \
-    static void name(void);                                                                        \
     IN_REGIME(suite, name, in_nested_cycles, NESTED)                                               \
-    IN_OTHER_REGIMES(suite, name)                                                                  \
+    IN_REGIME(suite, name, with_check, CHECKED)                                                    \
+    IN_REGIME(suite, name, with_verify, VERIFIED)                                                  \
     static void name(void)
 
 /* Huge pages would take most of the time of such small tests. */

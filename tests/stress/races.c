@@ -35,11 +35,8 @@ TEST_RACES(with_requested_cycles, "scribble")
 TEST_RACES(under_all_stress, STRESS)
 TEST_RACES(under_all_stress_with_verify, STRESS ", verify")
 TEST_RACES(under_all_stress_with_four_workers, STRESS ", workers=4")
-/* A sanitizer takes seconds over each. */
-#ifndef SANITIZED
 TEST_RACES(under_all_stress_with_check, STRESS ", check")
 TEST_RACES(under_all_stress_with_eager_update, STRESS ", pointer_update=eager")
 TEST_RACES(under_all_stress_without_generations, STRESS ", generations=off")
 TEST_RACES(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_world")
 TEST_RACES(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
-#endif

@@ -16,9 +16,12 @@ bool has_pattern(const void *bytes, size_t size, uint64_t seed)
 {
     uint64_t word = random_next(&seed);
     const char *at = bytes;
-    for (; size >= sizeof word; size -= sizeof word, at += sizeof word, word += seed | 1)
-        if (memcmp(at, &word, sizeof word) != 0)
+    for (; size >= sizeof word; size -= sizeof word, at += sizeof word, word += seed | 1) {
+        uint64_t found; /* a sanitizer would make a call of each memcmp */
+        memcpy(&found, at, sizeof found);
+        if (found != word)
             return false;
+    }
     return memcmp(at, &word, size) == 0;
 }
 
