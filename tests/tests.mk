@@ -129,6 +129,7 @@ $(BUILD)/tests/embedding-tests: $(call objects_of,embedding) $(TEST_SUPPORT) $(S
 $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 $(BUILD)/tests/assists-tests: $(call objects_of,assists) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(KGC_INFO)
+$(BUILD)/tests/assists-tests: private TEST_LIBS += -Wl,--wrap=ioctl
 $(BUILD)/tests/faults-tests: $(call objects_of,faults) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 FAULT_WRAPS = $(shell sed -n 's/^WRAP.\([a-z0-9_]*\).*/-Wl,--wrap=\1/p' tests/faults/wrappers.c)
 $(BUILD)/tests/faults-tests: TEST_LIBS += $(FAULT_WRAPS)

@@ -1,0 +1,23 @@
+#include "assists/lingering.h"
+
+#include "support/support.h"
+
+#include <linux/userfaultfd.h>
+#include <sys/ioctl.h>
+
+static atomic_bool lingers;
+
+void linger_in_fills(bool is_on)
+{
+    atomic_store(&lingers, is_on);
+}
+
+int real_ioctl(int file, unsigned long request, void *argument) __asm__("__real_ioctl");
+int wrap_ioctl(int file, unsigned long request, void *argument) __asm__("__wrap_ioctl");
+
+int wrap_ioctl(int file, unsigned long request, void *argument)
+{
+    if (request == UFFDIO_CONTINUE && atomic_load(&lingers))
+        sleep_ms(1);
+    return real_ioctl(file, request, argument);
+}
