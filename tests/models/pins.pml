@@ -2,17 +2,17 @@
  * the pointer. The entry goes once it is no longer needed.
  *
  * There is one object, which no reference leads to. Threads pass it through plain memory, each
- * time with one of its pins. A shard's lock makes each access to the entry one step. */
+ * time with one of its pins. The collector reads the count without the entry's lock. */
 
 #include "common.pml"
 
 mtype = {
     none, entry_goes_with_last_pin, pins_gathered_first, unpin_does_not_wake,
-    stamp_read_before_waking, pins_do_not_nest, entry_stays_for_ever
+    stamp_read_before_waking, pins_do_not_nest, entry_stays_for_ever, gather_takes_no_lock
 };
 
 /* The entry. */
-bool has_entry;
+bool has_entry, is_locked;
 byte count, unpinned_in;
 
 byte request;
@@ -45,18 +45,22 @@ inline pins_add()
 {
     count = (MUTANT == pins_do_not_nest -> 1 : count + 1);
     has_entry = true;
-    unpinned_in = 0;
     own_pins[_pid]++
 }
 
 inline pins_remove()
 {
-    CHECK(unpin_finds_its_pin, count > 0);
-    count--;
-    has_entry = count > 0 || MUTANT != entry_goes_with_last_pin;
-    unpinned_in = (MUTANT == stamp_read_before_waking -> stamp : request);
-    own_pins[_pid]--;
-    stamp = 0
+    d_step {
+        !is_locked -> is_locked = true;
+        CHECK(unpin_finds_its_pin, has_entry && count > 0);
+        count--;
+        own_pins[_pid]--;
+        has_entry = count > 0 || MUTANT != entry_goes_with_last_pin
+    };
+    d_step {
+        unpinned_in = (MUTANT == stamp_read_before_waking -> stamp : request);
+        is_locked = false; stamp = 0
+    }
 }
 
 #define PINS_IN_USE (own_pins[0] + own_pins[THREADS - 1] + pins_in_plain_memory)
@@ -78,21 +82,25 @@ end:
     :: d_step { pins_in_plain_memory -> pins_in_plain_memory--; own_pins[_pid]++; holds[_pid] = 1 }
     :: holds[_pid];
        enter();
-       d_step { if :: PINS_IN_USE < PINS -> pins_add() :: else fi }
+       d_step { !is_locked -> if :: PINS_IN_USE < PINS -> pins_add() :: else fi }
     :: d_step { own_pins[_pid] -> stamp = (MUTANT == stamp_read_before_waking -> request : 0) };
        if :: MUTANT != unpin_does_not_wake -> enter() :: else fi;
-       d_step { pins_remove() }
+       pins_remove()
     od
 }
 
-#define IS_NEEDED (count || unpinned_in == request)
-
 inline pins_gather()
 {
-    d_step {
-        has_entry = has_entry && (IS_NEEDED || MUTANT == entry_stays_for_ever);
-        roots = roots | has_entry
-    }
+    if
+    :: !has_entry
+    :: has_entry && !count ->
+        d_step {
+            !is_locked || MUTANT == gather_takes_no_lock;
+            has_entry = count || unpinned_in == request || MUTANT == entry_stays_for_ever;
+            roots = roots | has_entry
+        }
+    :: has_entry && count -> roots = 1
+    fi
 }
 
 #define OWES(which) (answered[which] != request)
