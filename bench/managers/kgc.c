@@ -12,7 +12,7 @@ static const char *const delay_names[] = {
     [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
     [KGC_DELAY_COMMIT] = "commit",       [KGC_DELAY_STALL] = "stall",
     [KGC_DELAY_PAUSE] = "pause",         [KGC_DELAY_BARRIER] = "barrier",
-    [KGC_DELAY_PAGE_WAIT] = "page_wait",
+    [KGC_DELAY_PAGE_WAIT] = "page_wait", [KGC_DELAY_PRIVATE] = "private",
 };
 
 enum { DELAY_KINDS = sizeof delay_names / sizeof *delay_names };
@@ -132,6 +132,7 @@ void manager_close_window(void)
     report("major_cycles", now.major_cycles - stats_before.major_cycles);
     report("evacuations", now.evacuations - stats_before.evacuations);
     report("allocated_bytes", now.allocated_bytes - stats_before.allocated_bytes);
+    report("privately_freed_bytes", now.privately_freed_bytes - stats_before.privately_freed_bytes);
     report("moved_bytes", now.moved_bytes - stats_before.moved_bytes);
     report("relocated_bytes", now.relocated_bytes - stats_before.relocated_bytes);
     report("relocation_faults", now.relocation_faults - stats_before.relocation_faults);

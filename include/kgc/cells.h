@@ -50,6 +50,27 @@ KGC_INLINE_ size_t kgc_size_class_(size_t cell, bool is_leaf)
     return 2 * (8 * step + (cell >> step) - 26) + is_leaf;
 }
 
+/* The same two for a small object, by table where the compiler does not know its size. */
+KGC_INLINE_ size_t kgc_small_cell_size_(size_t size, size_t alignment)
+{
+    static const unsigned char in_words[] = {2,  2,  3,  4,  5,  6,  7,  8,  9,  10, 11,
+                                             12, 13, 14, 15, 16, 18, 18, 20, 20, 22, 22,
+                                             24, 24, 26, 26, 28, 28, 30, 30, 32, 32};
+    if (__builtin_constant_p(size))
+        return kgc_cell_size_(size, alignment);
+    return 8UL * in_words[(size + 7) / 8 | (alignment > 8)];
+}
+
+KGC_INLINE_ size_t kgc_small_size_class_(size_t size, size_t alignment, bool is_leaf)
+{
+    static const unsigned char classes[] = {0,  0,  2,  4,  6,  8,  10, 12, 14, 16, 18,
+                                            20, 22, 24, 26, 28, 30, 30, 32, 32, 34, 34,
+                                            36, 36, 38, 38, 40, 40, 42, 42, 44, 44};
+    if (__builtin_constant_p(size))
+        return kgc_size_class_(kgc_cell_size_(size, alignment), is_leaf);
+    return classes[(size + 7) / 8 | (alignment > 8)] + KGC_CONVERT_(size_t, is_leaf);
+}
+
 KGC_INLINE_ bool kgc_is_leaf_(const kgc_type *type)
 {
     return !type->ref_words_ && !type->tail_is_refs_;

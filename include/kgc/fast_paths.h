@@ -13,6 +13,12 @@ extern "C" {
 #endif
 
 #define KGC_UNLIKELY_(condition) __builtin_expect(!!(condition), 0)
+/* Like a likely condition, but the other branch is still compiled for speed. */
+#if __GNUC__ >= 9 || __clang_major__ >= 11
+#define KGC_MOSTLY_(condition) __builtin_expect_with_probability(!!(condition), 1, 0.6)
+#else
+#define KGC_MOSTLY_(condition) (condition)
+#endif
 #define KGC_READ_(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define KGC_WRITE_(place, value) __atomic_store_n(&(place), value, __ATOMIC_RELAXED)
 #define KGC_IN_ORDER_() __atomic_signal_fence(__ATOMIC_SEQ_CST)
@@ -29,14 +35,23 @@ enum {
     KGC_TAG_BITS_ = 7,
     /* What a store must do besides storing. */
     KGC_BARRIER_OFF_ = 0,
-    KGC_BARRIER_LOG_ = 1, /* call the library if it overwrites a reference */
-    KGC_BARRIER_CALL_ = 2 /* always call the library */
+    KGC_BARRIER_LOG_ = 1,  /* call the library if it overwrites a reference */
+    KGC_BARRIER_CALL_ = 2, /* always call the library */
+    /* Added to the first two while the thread has private objects: call the library if one escapes.
+     * Code from the header of 0.1 takes any value that it does not know for KGC_BARRIER_CALL_. */
+    KGC_BARRIER_ESCAPE_ = 4
 };
 
 /* A run of zeroed cells. `next` is the address of an object, so it is past that cell's header. */
 struct kgc_cursor_ {
     uintptr_t next;
     uintptr_t limit; /* 0 closes the run */
+};
+
+/* Zeroed cells with others between them. Bit n stands for the object n cells past `first`. */
+struct kgc_cells_ {
+    uint64_t free;
+    uintptr_t first;
 };
 
 /* A thread that has not attached, or that the collector wants to hear from, has every path
@@ -51,6 +66,10 @@ struct kgc_thread_ {
     unsigned char busy; /* a signal must not answer a handshake now */
     unsigned char poll;
     struct kgc_cursor_ cursors[KGC_SMALL_CLASSES_];
+    struct kgc_cells_ *cells; /* for each class. `poll` closes them. */
+    uintptr_t heap_start;
+    uintptr_t heap_size;
+    const uint64_t *private_bits; /* one for each 16 bytes */
 };
 
 KGC_API_ extern __thread struct kgc_thread_ kgc_self_ __attribute__((tls_model("initial-exec")));
@@ -111,19 +130,31 @@ __attribute__((constructor(101))) static void kgc_offer_header_(void)
 
 /* Seven instructions for a constant type. A handshake closes the limit, so one that comes before
  * the limit is read sends us to the library. One that comes later counts the cell at the cursor
- * as allocated, and finds `object` in a register: an empty object that this thread holds. */
+ * as allocated, and finds `object` in a register: an empty object that this thread holds. The same
+ * goes for scattered cells, with `poll` in place of the limit. */
 KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment, bool is_leaf)
 {
     struct kgc_thread_ *self = kgc_own_paths_();
-    size_t cell = kgc_cell_size_(size, alignment);
-    size_t size_class = kgc_size_class_(cell, is_leaf);
+    size_t cell = kgc_small_cell_size_(size, alignment);
+    size_t size_class = kgc_small_size_class_(size, alignment, is_leaf);
     uintptr_t object = KGC_READ_(self->cursors[size_class].next);
     uintptr_t next = object + cell;
     __asm__ volatile("" : "+r"(object) : : "memory"); /* not to be rebuilt from `next` */
-    if (KGC_UNLIKELY_(next > KGC_READ_(self->cursors[size_class].limit)))
-        return kgc_new_slow_(header, size_class);
-    KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
-    KGC_WRITE_(self->cursors[size_class].next, next);
+    if (KGC_MOSTLY_(next <= KGC_READ_(self->cursors[size_class].limit))) {
+        KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
+        KGC_WRITE_(self->cursors[size_class].next, next);
+    } else {
+        struct kgc_cells_ *cells = &KGC_READ_(self->cells)[size_class];
+        uint64_t bits = KGC_READ_(cells->free);
+        if (KGC_UNLIKELY_(!bits))
+            return kgc_new_slow_(header, size_class);
+        object = cells->first + KGC_CONVERT_(unsigned, __builtin_ctzl(bits)) * cell;
+        __asm__ volatile("" : "+r"(object) : : "memory");
+        if (KGC_UNLIKELY_(KGC_READ_(self->poll)))
+            return kgc_new_slow_(header, size_class);
+        KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
+        KGC_WRITE_(cells->free, bits & (bits - 1));
+    }
     __asm__ volatile("" : "+r"(object) : : "memory");
     return KGC_CAST_(void *, object);
 }
@@ -208,36 +239,57 @@ KGC_INLINE_ void kgc_dirty_card_(const struct kgc_thread_ *self, const kgc_ref *
         KGC_WRITE_(*card, 1);
 }
 
-KGC_INLINE_ void kgc_write_ref_(const struct kgc_thread_ *self, kgc_ref *slot, void *object)
+/* Whether the address is in an object that only this thread can reach. */
+KGC_INLINE_ bool kgc_is_private_(const struct kgc_thread_ *self, const void *address)
+{
+    uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
+    return !KGC_UNLIKELY_(offset >= self->heap_size) &&
+           (KGC_READ_(self->private_bits[offset >> 10]) >> (offset >> 4 & 63) & 1);
+}
+
+KGC_INLINE_ void kgc_write_ref_(const struct kgc_thread_ *self, kgc_ref *slot, void *object,
+                                bool takes_immediates, bool needs_card)
 {
     uintptr_t address = KGC_CAST_(uintptr_t, object);
     /* Or gcc carries our NULL case into the caller, and warns about what it does there. */
     if (!__builtin_constant_p(address))
         __asm__("" : "+r"(address));
-    if (!KGC_UNLIKELY_(!address)) {
-        __atomic_store_n(&slot->word_, address | self->colour, __ATOMIC_RELEASE);
-        kgc_dirty_card_(self, slot);
-    } else {
-        __atomic_store_n(&slot->word_, 0, __ATOMIC_RELEASE);
+    if (KGC_UNLIKELY_(!address) || (takes_immediates && (address & KGC_TAG_BITS_))) {
+        __atomic_store_n(&slot->word_, address, __ATOMIC_RELEASE);
+        return;
     }
+    __atomic_store_n(&slot->word_, address | self->colour, __ATOMIC_RELEASE);
+    if (needs_card)
+        kgc_dirty_card_(self, slot);
 }
 
-/* About fifteen instructions. A store acts on what it has checked and cannot be taken back, so
- * this is the one path that holds handshakes off, with the busy flag. */
+KGC_INLINE_ bool kgc_store_needs_library_(const struct kgc_thread_ *self, unsigned char barrier,
+                                          const kgc_ref *slot, const void *object)
+{
+    return (barrier & KGC_BARRIER_CALL_) ||
+           ((barrier & KGC_BARRIER_LOG_) && KGC_READ_(slot->word_)) ||
+           ((barrier & KGC_BARRIER_ESCAPE_) && kgc_is_private_(self, object));
+}
+
+/* About fifteen instructions, or twenty with private objects. No cycle knows of a private object,
+ * so a store to one needs no card and no log. A store acts on what it has checked and cannot be
+ * taken back, so this is the one path that holds handshakes off, with the busy flag. */
 KGC_INLINE_ void kgc_store_(kgc_ref *slot, void *object, bool takes_immediates)
 {
     struct kgc_thread_ *self = kgc_own_paths_();
     KGC_WRITE_(self->busy, 1);
     KGC_IN_ORDER_();
     unsigned char barrier = KGC_READ_(self->barrier);
-    if (KGC_UNLIKELY_(barrier) && (barrier != KGC_BARRIER_LOG_ || KGC_READ_(slot->word_))) {
+    if (KGC_MOSTLY_(!barrier)) {
+        kgc_write_ref_(self, slot, object, takes_immediates, true);
+    } else if (!KGC_UNLIKELY_(!(barrier & KGC_BARRIER_ESCAPE_) || !kgc_is_private_(self, slot))) {
+        kgc_write_ref_(self, slot, object, takes_immediates, false);
+    } else if (!kgc_store_needs_library_(self, barrier, slot, object)) {
+        kgc_write_ref_(self, slot, object, takes_immediates, true);
+    } else {
         (takes_immediates ? kgc_store_value_slow_ : kgc_store_slow_)(slot, object);
         return;
     }
-    if (takes_immediates && kgc_is_immediate(object))
-        __atomic_store_n(&slot->word_, KGC_CAST_(uintptr_t, object), __ATOMIC_RELEASE);
-    else
-        kgc_write_ref_(self, slot, object);
     KGC_IN_ORDER_();
     KGC_WRITE_(self->busy, 0);
 }

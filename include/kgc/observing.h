@@ -42,6 +42,8 @@ typedef struct kgc_stats {
     uint64_t major_evacuate_ns;
     uint64_t major_merge_ns;
     uint64_t dropped_log_lines; /* because the log was slow, full or closed */
+    uint64_t private_collections;
+    uint64_t privately_freed_bytes; /* the part of allocated_bytes that they freed */
 } kgc_stats;
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
@@ -55,7 +57,8 @@ typedef enum kgc_delay {
     KGC_DELAY_STALL,     /* waiting for a cycle, because the heap is full */
     KGC_DELAY_PAUSE,     /* stopped for plain objects, fork, collect=stop_the_world or verify */
     KGC_DELAY_BARRIER,   /* a load that healed a reference, or copied its object */
-    KGC_DELAY_PAGE_WAIT  /* touching a page that was being relocated or merged */
+    KGC_DELAY_PAGE_WAIT, /* touching a page that was being relocated or merged */
+    KGC_DELAY_PRIVATE    /* collecting its private objects, or publishing many of them */
 } kgc_delay;
 
 #define KGC_HISTOGRAM_BUCKETS 640

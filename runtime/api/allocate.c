@@ -9,6 +9,7 @@
 #include "heap/ref.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "policy/privacy.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 
@@ -24,14 +25,28 @@ static void *finish(uintptr_t object, uintptr_t header)
     return leave_with(object);
 }
 
-static uintptr_t take_cell(unsigned size_class, size_t size)
+/* From the spans that it has, or 0. */
+ALWAYS_INLINE uintptr_t take_own_cell(struct mutator *self, unsigned size_class)
+{
+    uintptr_t object =
+        self->allocator.spans[size_class] ? allocator_take(&self->allocator, size_class) : 0;
+    return object || !allocates_privately(self, size_class) ? object
+                                                            : privacy_take(self, size_class);
+}
+
+static NOINLINE uintptr_t take_cell_from_new_span(unsigned size_class, size_t size)
 {
     uintptr_t object = 0;
-    do {
-        object = allocator_take(&own_mutator->allocator, size_class);
-    } while (unlikely(!object) && !(object = supply_cell(own_mutator, size_class)) &&
-             out_of_memory_should_retry(size));
+    while (!(object = supply_cell(own_mutator, size_class)) && out_of_memory_should_retry(size) &&
+           !(object = take_own_cell(own_mutator, size_class))) {
+    }
     return object;
+}
+
+ALWAYS_INLINE uintptr_t take_cell(unsigned size_class, size_t size)
+{
+    uintptr_t object = take_own_cell(own_mutator, size_class);
+    return likely(object) ? object : take_cell_from_new_span(size_class, size);
 }
 
 void *kgc_new_slow_(uintptr_t header, size_t size_class)

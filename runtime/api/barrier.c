@@ -92,6 +92,7 @@ static void *swap(kgc_ref *slot, void *const *expected, void *desired, const cha
     check_store(slot, desired, call);
     /* Words can differ for one object and be equal for two, until they are healed. During a flip
      * the slot can go stale again, so a failed swap decides nothing. */
+    publish_for_slot(self, slot, (uintptr_t)desired);
     kgc_ref seen;
     bool matches = false;
     full_fence(); /* a mismatch is sequentially consistent too */

@@ -6,6 +6,7 @@
 #include "evacuation/copy.h"
 #include "heap/ref.h"
 #include "os/callout.h"
+#include "policy/privacy.h"
 
 ALWAYS_INLINE bool is_stale(kgc_ref ref)
 {
@@ -43,8 +44,22 @@ ALWAYS_INLINE void log_store(struct mutator *self, kgc_ref overwritten, uintptr_
         log_object(&self->log, value);
 }
 
+/* Comes before a value is put anywhere but in a private object. */
+ALWAYS_INLINE void publish(struct mutator *self, uintptr_t value)
+{
+    if (self->privacy.is_on && is_object(value) && is_private(value))
+        privacy_publish(self, value);
+}
+
+ALWAYS_INLINE void publish_for_slot(struct mutator *self, const kgc_ref *slot, uintptr_t value)
+{
+    if (self->privacy.is_on && !kgc_is_private_(&kgc_self_, slot))
+        publish(self, value);
+}
+
 ALWAYS_INLINE void write_slot(struct mutator *self, kgc_ref *slot, uintptr_t value)
 {
+    publish_for_slot(self, slot, value);
     log_store(self, ref_read(slot), value);
     store_release(&slot->word_, ref_for_slot(slot, value, kgc_self_.colour).word_);
     if (is_object(value))

@@ -92,7 +92,9 @@ static void *disable_parked(void *unused)
 
 void kgc_disable_cycles(void)
 {
-    call_parked(enter(__func__), disable_parked, NULL);
+    struct mutator *self = enter(__func__);
+    call_parked(self, disable_parked, NULL);
+    privacy_stop(self);
     leave();
 }
 

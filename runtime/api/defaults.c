@@ -43,6 +43,7 @@ static int settle_heap_sizes(struct settings *result, size_t host_memory)
 
 static void settle_workers(struct settings *result, unsigned host_cpus)
 {
+    result->cpus = host_cpus;
     result->calm_workers = result->workers;
     if (result->workers)
         return;
@@ -59,6 +60,7 @@ int settle_settings(struct settings *result)
         result->merge = false;
         result->relocate = RELOCATE_NONE;
     }
+    result->private_collection &= result->generations && result->collect != COLLECT_NEVER;
     result->scribble |= result->check;
     if (result->max_mappings == SIZE_MAX)
         result->max_mappings = host.mappings / 2;

@@ -3,6 +3,7 @@
 
 #include "api/entry.h"
 #include "os/report.h"
+#include "policy/privacy.h"
 
 #include <errno.h>
 
@@ -46,5 +47,8 @@ kgc_stack *kgc_current_stack(void)
 
 void kgc_switch_stack(kgc_stack *to, void (*jump)(void *), void *argument)
 {
-    fibers_switch(enter(__func__), to, jump, argument);
+    struct mutator *self = enter(__func__);
+    if (self->privacy.is_on)
+        privacy_publish_stack(self);
+    fibers_switch(self, to, jump, argument);
 }

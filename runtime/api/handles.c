@@ -68,10 +68,13 @@ int kgc_pin(void *object)
 {
     int error = try_to_enter(__func__);
     uintptr_t address = (uintptr_t)object;
-    if (!error && is_object(address) && allocated_object_at(address) != address)
+    if (!error && is_object(address) && allocated_object_at(address) != address) {
         error = fail(EINVAL, "kgc_pin got %p, which is not the start of a kgc object", object);
-    else if (!error && is_object(address) && !pins_add(address, most_records()))
-        error = fail_quietly(ENOMEM, "no memory to pin an object");
+    } else if (!error && is_object(address)) {
+        publish(own_mutator, address);
+        if (!pins_add(address, most_records()))
+            error = fail_quietly(ENOMEM, "no memory to pin an object");
+    }
     leave();
     return error;
 }

@@ -2,6 +2,7 @@
 
 #include "api/entry.h"
 #include "os/report.h"
+#include "policy/privacy.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -30,6 +31,8 @@ int check_linking(void)
 /* An earlier header of the same major version fits. Once kgc runs, nothing can return the error. */
 void kgc_check_header_(unsigned major, unsigned minor, size_t paths_size)
 {
+    if (paths_size <= offsetof(struct kgc_thread_, cells))
+        privacy_note_old_code();
     if (major == KGC_VERSION_MAJOR && minor <= KGC_VERSION_MINOR && paths_size <= sizeof kgc_self_)
         return;
     misfit.major = major;

@@ -49,6 +49,9 @@ static const struct series all_series[] = {
     {NULL, PHASE(major, relocate), NULL},
     {NULL, PHASE(major, evacuate), NULL},
     {NULL, PHASE(major, merge), NULL},
+    {"private_collections_total", "", STAT(private_collections),
+     "Collections that a thread did alone."},
+    {"privately_freed_bytes_total", "", STAT(privately_freed_bytes), "Bytes that those freed."},
     {"dropped_log_lines_total", "", STAT(dropped_log_lines), "Lines that the log could not take."},
 };
 
@@ -56,7 +59,7 @@ static const char *const delay_names[DELAY_KINDS] = {
     [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
     [KGC_DELAY_COMMIT] = "commit",       [KGC_DELAY_STALL] = "stall",
     [KGC_DELAY_PAUSE] = "pause",         [KGC_DELAY_BARRIER] = "barrier",
-    [KGC_DELAY_PAGE_WAIT] = "page_wait"};
+    [KGC_DELAY_PAGE_WAIT] = "page_wait", [KGC_DELAY_PRIVATE] = "private"};
 
 static void add_heading(struct text *text, const char *name, const char *type, const char *help)
 {

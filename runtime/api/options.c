@@ -19,6 +19,7 @@ enum kind {
     HEAP_SIZE,
     ANY_SIZE,
     TIME,
+    PERCENT,
     WORKERS,
     CPUS,
     NICE,
@@ -34,6 +35,7 @@ static const char *const valid_values[] = {
     [HEAP_SIZE] = "a size from 8m to 1t, such as 512m, 4g or 1.5 GiB",
     [ANY_SIZE] = "a size up to 1t, such as 0, 512m, 4g or 1.5 GiB",
     [TIME] = "a time with its unit, such as 250ms, 10s or 2min, or 0, or never",
+    [PERCENT] = "a percentage from 5% to 10000%, such as 25% or 200",
     [WORKERS] = "a number from 1 to 64",
     [CPUS] = "a list of CPUs, such as 2 or 0,2-3",
     [NICE] = "a number from -20 to 19",
@@ -57,6 +59,7 @@ static const struct option options[] = {
     {"max_heap", HEAP_SIZE, MEMBER(max_heap), {0}},
     {"min_heap", ANY_SIZE, MEMBER(min_heap), {0}},
     {"soft_max_heap", HEAP_SIZE, MEMBER(soft_max_heap), {0}},
+    {"headroom", PERCENT, MEMBER(headroom), {0}},
     {"release_delay", TIME, MEMBER(release_delay), {0}},
     {"workers", WORKERS, MEMBER(workers), {0}},
     {"worker_cpus", CPUS, MEMBER(placement), {0}},
@@ -75,6 +78,7 @@ static const struct option options[] = {
     {"max_rescan", ANY_SIZE, MEMBER(max_rescan), {0}},
     {"collect", CHOICE, MEMBER(collect), {"concurrent", "stop_the_world", "never"}},
     {"generations", SWITCH, MEMBER(generations), {0}},
+    {"private_collection", SWITCH, MEMBER(private_collection), {0}},
     {"compact", SWITCH, MEMBER(compact), {0}},
     {"pacing", SWITCH, MEMBER(pacing), {0}},
     {"pointer_update", CHOICE, MEMBER(pointer_update), {"lazy", "eager"}},
@@ -155,6 +159,10 @@ static bool parse_value(const struct option *option, const char *text, const cha
                (option->kind == ANY_SIZE || *(size_t *)member >= SMALLEST_HEAP);
     case TIME:
         return parse_time(text, member);
+    case PERCENT:
+        is_valid = parse_percent(text, 5, 10000, &number);
+        *(unsigned *)member = (unsigned)number;
+        return is_valid;
     case WORKERS:
         is_valid = parse_integer(text, 1, MAX_WORKERS, &number);
         *(unsigned *)member = (unsigned)number;
@@ -288,7 +296,9 @@ int read_options(const char *options_text, const char *environment, struct setti
                                 .max_mappings = SIZE_MAX,
                                 .max_rescan = 32 * MIB,
                                 .signal = SIGURG,
+                                .headroom = 50,
                                 .generations = true,
+                                .private_collection = true,
                                 .compact = true,
                                 .pacing = true};
     int error = read_string(options_text, "kgc_init's options", result);

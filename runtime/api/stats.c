@@ -15,6 +15,7 @@
 #include "policy/external.h"
 #include "policy/journal.h"
 #include "policy/pacer.h"
+#include "policy/privacy.h"
 #include "policy/settings.h"
 #include "threads/delays.h"
 
@@ -59,6 +60,8 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         relocation_read_totals(&all);
         all.live_bytes = pacer_live_bytes();
         all.allocated_bytes = allocated_bytes();
+        all.private_collections = private_collections();
+        all.privately_freed_bytes = privately_freed_bytes();
         all.moved_bytes = moved_bytes();
         pacer_read_totals(&all);
         cycles_read_totals(&all);

@@ -111,6 +111,12 @@ bool parse_integer(const char *text, long low, long high, long *value)
     return rest && !*rest;
 }
 
+bool parse_percent(const char *text, long low, long high, long *value)
+{
+    const char *rest = read_integer(text, low, high, value);
+    return rest && (!*rest || strcmp(rest + strspn(rest, " "), "%") == 0);
+}
+
 bool parse_switch(const char *text, bool *value)
 {
     static const char *const words[] = {"off", "on", "false", "true", "no", "yes", "0", "1"};

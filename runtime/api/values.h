@@ -11,6 +11,8 @@
 bool parse_size(const char *text, size_t *bytes);
 bool parse_time(const char *text, uint64_t *ns);
 bool parse_integer(const char *text, long low, long high, long *value);
+/* A whole number, with or without a percent sign. */
+bool parse_percent(const char *text, long low, long high, long *value);
 bool parse_switch(const char *text, bool *value);
 bool parse_cpus(const char *text, cpu_set_t *cpus);
 bool parse_signal(const char *text, int *number);

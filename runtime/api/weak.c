@@ -48,6 +48,7 @@ void write_weakly(kgc_weak *weak, void *target, const char *call)
 {
     struct mutator *self = enter(call);
     check_value(target, &weak->target, call);
+    publish_for_slot(self, &weak->target, (uintptr_t)target);
     log_store(self, (kgc_ref){0}, (uintptr_t)target);
     store_release(&weak->target.word_,
                   ref_for_slot(&weak->target, (uintptr_t)target, kgc_self_.colour).word_);

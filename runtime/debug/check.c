@@ -4,6 +4,7 @@
 #include "heap/plain.h"
 #include "marking/roots.h"
 #include "os/report.h"
+#include "threads/mutator.h"
 
 void check_signature(const kgc_ref *slot, kgc_ref ref)
 {
@@ -11,6 +12,15 @@ void check_signature(const kgc_ref *slot, kgc_ref ref)
         fatal("%s holds a reference that was copied with = or memcpy, or was overwritten. Use "
               "kgc_store or kgc_copy_refs.",
               describe_slot(slot).text);
+}
+
+static void check_owner(uintptr_t object, const char *call)
+{
+    if (object && is_private(object) &&
+        !(own_mutator && nursery_holds(own_mutator->allocator.nursery, object)))
+        fatal("%s on %s, which is private to another thread. A pointer must reach this one through "
+              "a kgc_ref, a handle, a pin or kgc_thread_start.",
+              call, describe_object(object).text);
 }
 
 void check_slot(const kgc_ref *slot, const char *call)
@@ -25,6 +35,7 @@ void check_slot(const kgc_ref *slot, const char *call)
     if (!object && !roots_contain(slot))
         fatal("%s on %s, which is neither a field nor a root. Register it with kgc_add_roots.",
               call, describe_slot(slot).text);
+    check_owner(object, call);
     check_signature(slot, ref_read(slot));
 }
 
@@ -39,6 +50,7 @@ void check_object(const void *object, const kgc_ref *slot, const char *call)
 {
     uintptr_t address = (uintptr_t)object;
     uintptr_t start = allocated_object_at(address);
+    check_owner(start, call);
     if (start == address)
         return;
     struct description target = {""};

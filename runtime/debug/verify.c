@@ -4,6 +4,7 @@
 #include "debug/describe.h"
 #include "evacuation/forwarding.h"
 #include "heap/chunks.h"
+#include "heap/nursery.h"
 #include "heap/plain.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
@@ -98,7 +99,8 @@ static void verify_span(struct walk *walk, const struct span *span)
     for (size_t i = 0; i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
         walk->holder_is_old = bitmap_test(heap.old, object);
-        if ((!walk->holder_is_old && object >= span->fill) || is_dead(walk, object))
+        ASSERT(!is_private(object), "retiring a nursery publishes its objects");
+        if (!cell_is_allocated(span, object) || is_dead(walk, object))
             continue;
         verify_header(walk, span, object);
         ASSERT(!span->breed.is_leaf || !shape_has_refs(object_shape(object)),
@@ -135,5 +137,34 @@ void verify_heap(const struct verification *verification)
             if (heap.block_ranks[block] == 1)
                 verify_span(&walk, &heap.spans[block]);
         }
+    }
+}
+
+static void verify_published_slot(void *walk, kgc_ref *slot)
+{
+    if (private_target(walk, slot))
+        fatal("heap verification failed in a private collection: %s holds %#lx, which was never "
+              "published",
+              describe_slot(slot).text, slot->word_);
+}
+
+/* An old object may be dead, and a trace callback must not run on this thread. */
+static void verify_published_objects(const struct private_walk *walk, const struct span *span)
+{
+    for (size_t i = 0; i < span->geometry.cells; i++) {
+        uintptr_t object = span_object(span, i);
+        if (!is_private(object) && bitmap_test(heap.young, object) &&
+            !shape_is_traced(object_shape(object)))
+            object_visit(object, object_shape(object), WHOLE_OBJECT, verify_published_slot,
+                         (void *)walk);
+    }
+}
+
+void verify_nursery(const struct private_walk *walk)
+{
+    for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
+        const struct span *span = walk->nursery->classes[i].first;
+        for (; span && !span->breed.is_leaf; span = span->next_in_nursery)
+            verify_published_objects(walk, span);
     }
 }

@@ -3,7 +3,7 @@
 #ifndef KGC_DEBUG_VERIFY_H
 #define KGC_DEBUG_VERIFY_H
 
-#include "heap/layout.h"
+#include "marking/private_walk.h"
 
 struct verification {
     const char *moment;      /* for the report: "after evacuation" */
@@ -14,5 +14,8 @@ struct verification {
 };
 
 void verify_heap(const struct verification *verification);
+/* For a thread that is about to free its private objects: nothing else in its nursery may point to
+ * one. */
+void verify_nursery(const struct private_walk *walk);
 
 #endif

@@ -48,7 +48,7 @@ static uintptr_t cell_for_copy(const struct copier *copier, unsigned size_class)
                                       MAY_USE_RESERVE | (copier->may_commit ? MAY_COMMIT : 0));
         if (!start)
             return 0;
-        allocator_own_blocks(allocator, size_class, start);
+        allocator_own(allocator, span_create_for_class(start, size_class));
     }
 }
 

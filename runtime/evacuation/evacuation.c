@@ -82,6 +82,7 @@ bool evacuation_continue(bool (*should_yield)(void))
         evacuation.next = forwarding_next(table);
         prefetch_objects(table);
         evacuate_span(&copier, table);
+        slice_poll();
     } while (evacuation.next && !should_yield());
     /* A minor cycle scans the cards of adopted spans only. */
     allocator_retire_all(&allocator, false);

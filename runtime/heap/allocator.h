@@ -1,8 +1,9 @@
-/* Bump'n'pop allocation from the spans that one thread owns, one for each size class. */
+/* Bump'n'pop allocation from the spans that one thread owns, one for each size class. Its
+ * nursery, if it has one, is retired with them. */
 #ifndef KGC_HEAP_ALLOCATOR_H
 #define KGC_HEAP_ALLOCATOR_H
 
-#include "heap/span.h"
+#include "heap/nursery.h"
 
 /* The collector reads `spans` and the cursors while the owner is parked, so all access to them
  * is atomic. A run's true end is its span's `fill`: the cursor's limit may be closed. */
@@ -10,6 +11,11 @@ struct allocator {
     struct kgc_cursor_ *inline_cursors;
     uint8_t *cards; /* the table that the owner's stores dirty, or NULL if it makes none */
     unsigned epoch;
+    struct nursery *nursery;
+    /* Whether it has used up a span since they were last all retired, and in the time before. */
+    bool is_busy;
+    bool was_busy;
+    uint8_t shared_cells[MOVABLE_CLASSES]; /* taken since then from spans that it does not own */
     struct span *spans[SIZE_CLASSES];
     struct kgc_cursor_ other_cursors[SIZE_CLASSES - KGC_SMALL_CLASSES_];
 };
@@ -22,6 +28,7 @@ struct holdings {
         struct span *span;
         uintptr_t next;
     } runs[SIZE_CLASSES];
+    struct nursery_holdings nursery;
 };
 
 /* A zeroed cell from the span that it owns, or 0 if it now owns none of that class. */
@@ -33,7 +40,12 @@ void allocator_keep_copy(struct allocator *allocator, unsigned size_class, uintp
 
 /* Each of these gives it a span for a class in which it owns none. */
 bool allocator_own_listed(struct allocator *allocator, unsigned size_class);
-void allocator_own_blocks(struct allocator *allocator, unsigned size_class, uintptr_t start);
+void allocator_own(struct allocator *allocator, struct span *span);
+
+/* A thread that allocates little shares its spans with other such threads, a cell at a time. These
+ * take a zeroed cell from a shared span, or give 0, and share the span that it owns. */
+uintptr_t allocator_take_shared(struct allocator *allocator, unsigned size_class);
+void allocator_share(struct allocator *allocator, unsigned size_class);
 
 /* Lets the inline paths use the runs again. */
 void allocator_open(struct allocator *allocator);

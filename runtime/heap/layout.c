@@ -10,6 +10,8 @@ enum table {
     OLD,
     MINOR_WHITE,
     MAJOR_WHITE,
+    YOUNG,
+    PRIVATE,
     CARDS_0,
     CARDS_1,
     SPANS,
@@ -20,6 +22,7 @@ enum table {
     CUTS,
     WATCHES,
     FORWARDING,
+    NURSERIES,
     FREE,
     TRADES,
     DUMPED,
@@ -32,6 +35,8 @@ static const size_t bytes_per_chunk[] = {
     [OLD] = CHUNK / GRANULE / 8,
     [MINOR_WHITE] = CHUNK / GRANULE / 8,
     [MAJOR_WHITE] = CHUNK / GRANULE / 8,
+    [YOUNG] = CHUNK / GRANULE / 8,
+    [PRIVATE] = CHUNK / GRANULE / 8,
     [CARDS_0] = CHUNK / CARD,
     [CARDS_1] = CHUNK / CARD,
     [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
@@ -42,6 +47,7 @@ static const size_t bytes_per_chunk[] = {
     [CUTS] = BLOCKS_PER_CHUNK * sizeof(uint16_t),
     [WATCHES] = BLOCKS_PER_CHUNK * sizeof(struct block_watch),
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
+    [NURSERIES] = BLOCKS_PER_CHUNK * sizeof(void *),
     [FREE] = sizeof(uint64_t),
     [TRADES] = sizeof(struct chunk_trade),
     [DUMPED] = 1,
@@ -76,6 +82,8 @@ static int map_tables(void)
     heap.old = tables[OLD];
     heap.white[MINOR] = tables[MINOR_WHITE];
     heap.white[MAJOR] = tables[MAJOR_WHITE];
+    heap.young = tables[YOUNG];
+    heap.private_bits = tables[PRIVATE];
     heap.cards[0] = tables[CARDS_0];
     heap.cards[1] = tables[CARDS_1];
     heap.spans = tables[SPANS];
@@ -86,6 +94,7 @@ static int map_tables(void)
     heap.block_cuts = tables[CUTS];
     heap.block_watches = tables[WATCHES];
     heap.forwarding = tables[FORWARDING];
+    heap.nurseries = tables[NURSERIES];
     heap.free_blocks = tables[FREE];
     heap.trades = tables[TRADES];
     heap.dumped = tables[DUMPED];

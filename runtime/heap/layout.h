@@ -62,6 +62,8 @@ struct heap_layout {
 
     uint64_t *old;
     uint64_t *white[CYCLE_KINDS];
+    uint64_t *young;        /* see heap/nursery.h */
+    uint64_t *private_bits; /* the same */
     uint8_t *cards[2];
     uint32_t *hashes;      /* for each granule */
     struct span *spans;    /* for each block */
@@ -71,6 +73,7 @@ struct heap_layout {
     uint16_t *block_cuts;  /* for each block: see is_start_of_cell */
     struct block_watch *block_watches; /* for each block */
     struct forwarding **forwarding;    /* for each block */
+    struct nursery **nurseries;        /* for each block: the one that owns it */
     uint64_t *free_blocks;             /* for each chunk */
     struct chunk_trade *trades;        /* for each chunk */
     bool *dumped;                      /* for each chunk */

@@ -3,6 +3,7 @@
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/hashes.h"
+#include "os/slices.h"
 
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
                          struct breed breed)
@@ -16,6 +17,12 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
     for (uint32_t i = 0; i < geometry->blocks; i++)
         store_release(&heap.block_ranks[span_block(span) + i], i + 1);
     return span;
+}
+
+struct span *span_create_for_class(uintptr_t start, unsigned size_class)
+{
+    const struct size_class *class = &size_classes[size_class];
+    return span_create(start, &class->geometry, size_class, class->breed);
 }
 
 /* A minor cycle can adopt a span again while the major one has keys in it. */
@@ -56,6 +63,7 @@ struct span *span_next_adopted(const struct span *span)
 
 struct span *span_adopted_from(size_t block)
 {
+    slice_tick();
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         block = max_size(block, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
         for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
@@ -82,8 +90,5 @@ uintptr_t allocated_object_at(uintptr_t address)
         return 0;
     const struct span *span = span_of(address);
     uintptr_t object = span_object_at(span, address);
-    /* `fill` first: adoption sets the old bits and then clears it. */
-    if (object && (object < load_acquire(&span->fill) || bitmap_test(heap.old, object)))
-        return object;
-    return 0;
+    return object && cell_is_allocated(span, object) ? object : 0;
 }

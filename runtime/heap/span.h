@@ -4,7 +4,8 @@
  *                          ^                                |
  *                          +------------ listed <-----------+
  *
- * A cell is allocated if it has an old bit or lies below `fill`. */
+ * A cell is allocated if it has an old bit, lies below `fill`, or has a young bit. Only a nursery
+ * sets those, and it leaves `fill` at the first cell. */
 #ifndef KGC_HEAP_SPAN_H
 #define KGC_HEAP_SPAN_H
 
@@ -17,7 +18,10 @@ struct span {
     uint32_t link; /* for os/pile.h */
     struct geometry geometry;
     uintptr_t fill; /* the end of the latest run. 0 from adoption until the span is next owned. */
-    size_t count;   /* the element count of an object that has the span to itself */
+    union {
+        size_t count; /* the element count of an object that has the span to itself */
+        struct span *next_in_nursery;
+    };
     uint32_t handed_out; /* bytes, since the span was last taken */
     uint16_t size_class;
     uint16_t old_cells;
@@ -33,6 +37,7 @@ struct span {
 /* Makes a span of blocks that the caller has taken. */
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
                          struct breed breed);
+struct span *span_create_for_class(uintptr_t start, unsigned size_class);
 /* Frees the blocks of a span that has no old bits. */
 void span_destroy(struct span *span);
 /* Flags its blocks as adopted. */
@@ -75,6 +80,13 @@ ALWAYS_INLINE bool object_awaits_sweep(uintptr_t object)
     return span_of(object)->is_unswept && bitmap_test(heap.white[MAJOR], object);
 }
 
+/* The old bit comes last: adoption sets it, and then clears the other two. */
+ALWAYS_INLINE bool cell_is_allocated(const struct span *span, uintptr_t object)
+{
+    return object < load_acquire(&span->fill) || bitmap_test(heap.young, object) ||
+           bitmap_test(heap.old, object);
+}
+
 ALWAYS_INLINE bool is_young_and_stays(uintptr_t object)
 {
     return !bitmap_test(heap.old, object) && span_of(object)->breed.space != MOVABLE;
@@ -106,6 +118,11 @@ ALWAYS_INLINE bool is_start_of_cell(const uint16_t *block_cuts, size_t offset)
     size_t word =
         block_cuts[offset / BLOCK] * WORDS_PER_BLOCK + offset % BLOCK / BYTES_PER_BITMAP_WORD;
     return offset % GRANULE == 0 && (object_bitmaps[word] & bitmap_bit(offset));
+}
+
+ALWAYS_INLINE uint64_t *span_words(uint64_t *bitmap, const struct span *span)
+{
+    return bitmap_word(bitmap, span_start(span));
 }
 
 /* How many words of a bitmap can hold bits of this span. */

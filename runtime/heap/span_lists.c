@@ -4,7 +4,10 @@ PER_HEAP static struct {
     struct pile spans[EPOCHS];
     size_t bytes;
     size_t forfeited_bytes;
+    size_t privately_freed_bytes;
 } retired OWN_CACHE_LINE;
+
+PER_HEAP static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
 
 PER_HEAP static struct {
     struct pile spans;
@@ -17,8 +20,23 @@ void spans_retire(unsigned epoch, struct span *span, size_t bytes)
     pile_push(&retired.spans[epoch], span_array(), span);
 }
 
+void spans_share(unsigned epoch, struct span *span, size_t bytes)
+{
+    fetch_add(&retired.bytes, bytes);
+    pile_push(&shared[epoch][span->size_class], span_array(), span);
+}
+
+struct span *spans_take_shared(unsigned epoch, unsigned size_class)
+{
+    return pile_pop(&shared[epoch][size_class], span_array());
+}
+
 struct span *spans_take_retired(unsigned epoch)
 {
+    for (unsigned size_class = 0; size_class < MOVABLE_CLASSES; size_class++) {
+        for (struct span *span = NULL; (span = spans_take_shared(epoch, size_class));)
+            pile_push(&retired.spans[epoch], span_array(), span);
+    }
     return pile_take_all(&retired.spans[epoch], span_array());
 }
 
@@ -61,9 +79,22 @@ size_t listed_bytes(unsigned size_class)
     return load_relaxed(&listed[size_class].free_bytes);
 }
 
+void spans_count_private(size_t published, size_t freed)
+{
+    if (published)
+        fetch_add(&retired.bytes, published);
+    if (freed)
+        fetch_add(&retired.privately_freed_bytes, freed);
+}
+
 size_t allocated_bytes(void)
 {
-    return load_relaxed(&retired.bytes);
+    return load_relaxed(&retired.bytes) + privately_freed_bytes();
+}
+
+size_t privately_freed_bytes(void)
+{
+    return load_relaxed(&retired.privately_freed_bytes);
 }
 
 void spans_forfeit(size_t bytes)
@@ -73,5 +104,5 @@ void spans_forfeit(size_t bytes)
 
 size_t consumed_bytes(void)
 {
-    return allocated_bytes() + load_relaxed(&retired.forfeited_bytes);
+    return load_relaxed(&retired.bytes) + load_relaxed(&retired.forfeited_bytes);
 }

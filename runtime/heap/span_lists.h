@@ -3,12 +3,16 @@
 #define KGC_HEAP_SPAN_LISTS_H
 
 #include "heap/span.h"
+#include "os/slices.h"
 
 /* Threads retire spans to the list of their epoch, and the collector its own to a third. */
 enum { COPIES_EPOCH = 2, EPOCHS };
 
 /* Counts `bytes` as allocated, and leaves the span for the collector to adopt. */
 void spans_retire(unsigned epoch, struct span *span, size_t bytes);
+/* The same for a span with free cells past `fill`, which any thread of that epoch may take back. */
+void spans_share(unsigned epoch, struct span *span, size_t bytes);
+struct span *spans_take_shared(unsigned epoch, unsigned size_class);
 /* These return a chain for span_chain_next. */
 struct span *spans_take_retired(unsigned epoch);
 struct span *spans_peek_retired(unsigned epoch);
@@ -20,15 +24,19 @@ struct span *spans_take_listed(unsigned size_class);
 void spans_recall_listed(void);
 
 size_t listed_bytes(unsigned size_class);
-/* Since the start. A span counts when it is retired. */
+/* Counts what a nursery has left to the collector, and what it has freed itself. */
+void spans_count_private(size_t published, size_t freed);
+/* Since the start. A span counts when it is retired, and a nursery when it is collected. */
 size_t allocated_bytes(void);
+size_t privately_freed_bytes(void);
 /* Counts room that a thread left unused in its spans when it detached, or external memory. */
 void spans_forfeit(size_t bytes);
-/* Allocated and forfeited: the clock by which cycles are paced. */
+/* Allocated and forfeited, less what nurseries have freed: the clock by which cycles are paced. */
 size_t consumed_bytes(void);
 
 ALWAYS_INLINE struct span *span_chain_next(const struct span *span)
 {
+    slice_tick();
     return pile_next(span_array(), span);
 }
 

@@ -9,11 +9,6 @@
 
 enum { SCRIBBLE = 0xdb };
 
-static uint64_t *words_of(uint64_t *bitmap, const struct span *span)
-{
-    return bitmap_word(bitmap, span_start(span));
-}
-
 static void scribble(const struct span *span, size_t word, uint64_t dead)
 {
     uintptr_t start = span_start(span) + word * BYTES_PER_BITMAP_WORD;
@@ -50,16 +45,22 @@ FOR_EACH_CPU static size_t remove_dead(uint64_t *old, uint64_t *dead, size_t wor
     return cells;
 }
 
+void wipe_cells(const struct span *span, size_t word, uint64_t dead)
+{
+    if (heap.scribbles)
+        scribble(span, word, dead);
+    if (span_has_hashes(span))
+        clear_hashes(span, word, dead);
+}
+
 void sweep_span(struct span *span, uint64_t *dead)
 {
-    uint64_t *dead_words = words_of(dead, span);
+    uint64_t *dead_words = span_words(dead, span);
     size_t words = span_bitmap_words(span);
-    for (size_t i = 0; heap.scribbles && i < words; i++)
-        scribble(span, i, dead_words[i]);
-    for (size_t i = 0; span_has_hashes(span) && i < words; i++)
-        clear_hashes(span, i, dead_words[i]);
+    for (size_t i = 0; cells_need_wiping(span) && i < words; i++)
+        wipe_cells(span, i, dead_words[i]);
     span->has_newborn = false;
-    span->old_cells = (uint16_t)remove_dead(words_of(heap.old, span), dead_words, words);
+    span->old_cells = (uint16_t)remove_dead(span_words(heap.old, span), dead_words, words);
 }
 
 bool is_worth_listing(const struct span *span, size_t used_cells)
@@ -79,16 +80,20 @@ void file_span(struct span *span, bool scarce)
  * `old_cells` counts them too, unless they are white to a minor cycle, which may free them. */
 FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
 {
-    uint64_t *old = words_of(heap.old, span);
-    uint64_t *white_words = white ? words_of(white, span) : NULL;
+    uint64_t *old = span_words(heap.old, span);
+    uint64_t *white_words = white ? span_words(white, span) : NULL;
     size_t fill_granule = (span->fill - span_start(span)) / GRANULE;
+    uint64_t *born = span->fill == span_object(span, 0) ? span_words(heap.young, span) : NULL;
     size_t young_cells = 0;
     size_t old_cells = 0;
     for (size_t i = 0, words = span_bitmap_words(span); i < words; i++) {
-        uint64_t young = filled_objects(span, i, fill_granule) & ~old[i];
+        uint64_t young = born ? born[i] : filled_objects(span, i, fill_granule) & ~old[i];
         young_cells += count_bits(young);
         old_cells += count_bits(old[i]);
         store_relaxed(&old[i], old[i] | young);
+        /* Release: pairs with cell_is_allocated, which then finds the old bits. */
+        if (born)
+            store_release(&born[i], 0);
         if (white_words)
             store_relaxed(&white_words[i], white_words[i] | young);
     }
@@ -100,7 +105,7 @@ FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
         span->old_cells -= (uint16_t)young_cells;
     span->is_held = true;
     span_set_flags(span, white == heap.white[MINOR] && young_cells);
-    /* Release: pairs with allocated_object_at, which then finds the old bits. */
+    /* Release: pairs with cell_is_allocated, which then finds the old bits. */
     store_release(&span->fill, 0);
     return young_cells;
 }
@@ -115,8 +120,8 @@ static void adopt_and_count(struct span *span, uint64_t *white, struct adoption 
 static void whiten_old_objects(void)
 {
     for (struct span *span = NULL; (span = span_next_adopted(span));) {
-        const uint64_t *old = words_of(heap.old, span);
-        uint64_t *white = words_of(heap.white[MAJOR], span);
+        const uint64_t *old = span_words(heap.old, span);
+        uint64_t *white = span_words(heap.white[MAJOR], span);
         for (size_t i = 0, words = span_bitmap_words(span); i < words; i++)
             store_relaxed(&white[i], old[i]);
     }
@@ -141,7 +146,7 @@ void adopt_newborn(struct span *span, struct adoption *adoption)
 void blacken_all(enum cycle_kind kind)
 {
     for (struct span *span = NULL; (span = span_next_adopted(span));) {
-        uint64_t *white = words_of(heap.white[kind], span);
+        uint64_t *white = span_words(heap.white[kind], span);
         for (size_t i = 0, words = span_bitmap_words(span); i < words; i++)
             store_relaxed(&white[i], 0);
     }
@@ -163,8 +168,8 @@ size_t sweep_minor(const struct adoption *adoption)
 
 FOR_EACH_CPU static size_t count_marked(const struct span *span, enum cycle_kind kind)
 {
-    const uint64_t *old = words_of(heap.old, span);
-    const uint64_t *white = words_of(heap.white[kind], span);
+    const uint64_t *old = span_words(heap.old, span);
+    const uint64_t *white = span_words(heap.white[kind], span);
     size_t cells = 0;
     for (size_t i = 0, words = span_bitmap_words(span); i < words; i++)
         cells += count_bits(load_relaxed(&old[i]) & ~white[i]);

@@ -1,9 +1,9 @@
 /* What a cycle does to spans before and after marking. It works on the bitmaps, and reads no
- * object. Only the collector's own thread calls these. */
+ * object. But for wipe_cells, only the collector's own thread calls these. */
 #ifndef KGC_HEAP_SWEEP_H
 #define KGC_HEAP_SWEEP_H
 
-#include "heap/span.h"
+#include "heap/hashes.h"
 
 /* The spans that were retired before one cycle's roots round, and what they held. */
 struct adoption {
@@ -41,5 +41,13 @@ bool is_worth_listing(const struct span *span, size_t used_cells);
 void file_span(struct span *span, bool scarce);
 /* Adopts and files the spans that the collector has filled with copies. */
 void file_spans_of_copies(bool scarce);
+
+/* For the cells of one bitmap word that are about to be freed. */
+void wipe_cells(const struct span *span, size_t word, uint64_t dead);
+
+ALWAYS_INLINE bool cells_need_wiping(const struct span *span)
+{
+    return heap.scribbles || span_has_hashes(span);
+}
 
 #endif

@@ -1,6 +1,6 @@
 #include "marking/crew.h"
 
-#include "os/wait.h"
+#include "os/slices.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -13,6 +13,7 @@ enum { MOST_SHORT_STEPS = 32 };
 PER_HEAP static struct {
     unsigned size; /* with the leader */
     struct trace *trace;
+    void (*between_slices)(void);
     unsigned wanted;  /* helpers with a number up to this may work */
     unsigned present; /* helpers that may be looking at `trace` */
     bool is_stopped;
@@ -83,6 +84,7 @@ static bool work_one_step(struct trace *trace, unsigned worker)
     if (load_relaxed(&crew.hungry) && mark_stack_depth(stack->top) > 1 &&
         !segments_are_piled(&stack->shelf))
         stack->top = mark_stack_shelve_older_half(stack, stack->top);
+    slice_poll();
     return has_work;
 }
 
@@ -98,6 +100,7 @@ static bool is_wanted(unsigned helper)
 
 static void help(struct trace *trace, unsigned helper)
 {
+    slices_start(crew.between_slices);
     while (is_wanted(helper)) {
         fetch_add(&crew.working, 1);
         while (is_wanted(helper) && work_one_step(trace, helper)) {
@@ -141,6 +144,11 @@ int crew_start(unsigned workers, const struct placement *placement)
     return 0;
 }
 
+void crew_share_cpus(void (*between_slices)(void))
+{
+    crew.between_slices = between_slices;
+}
+
 void crew_stop(void)
 {
     store_ordered(&crew.is_stopped, true);
@@ -176,8 +184,9 @@ static void dismiss_helpers(struct trace *trace)
         open_mail(trace, 0, i);
 }
 
-static void recruit_helpers(struct trace *trace, unsigned helpers)
+static void recruit_helpers(struct trace *trace, const struct schedule *schedule)
 {
+    unsigned helpers = (unsigned)min_size(schedule->workers(), crew.size) - 1;
     if (helpers < crew.wanted)
         dismiss_helpers(trace);
     if (helpers == crew.wanted)
@@ -221,6 +230,6 @@ bool crew_trace(struct trace *trace, const struct schedule *schedule, void (*fee
         if (seems_done && !has_private_work(&trace->stacks[0]) && !has_shelved_work(trace))
             return true;
         if (steps >= STEPS_ALONE)
-            recruit_helpers(trace, (unsigned)min_size(schedule->workers(), crew.size) - 1);
+            recruit_helpers(trace, schedule);
     }
 }

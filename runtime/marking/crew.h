@@ -26,6 +26,8 @@ int crew_start(unsigned workers, const struct placement *placement);
 int trace_init(struct trace *trace);
 /* Makes the helpers end. No trace may be running. */
 void crew_stop(void);
+/* Sets what helpers do between slices, before any is recruited. */
+void crew_share_cpus(void (*between_slices)(void));
 void trace_close(struct trace *trace);
 
 /* Traces until no work is left, and returns true, or until it should yield. Either way the

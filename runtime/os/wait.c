@@ -7,11 +7,21 @@
 #include <time.h>
 #include <unistd.h>
 
-uint64_t now_ns(void)
+static uint64_t read_clock(clockid_t clock)
 {
     struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
+    clock_gettime(clock, &time);
     return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
+}
+
+uint64_t now_ns(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+uint64_t own_cpu_ns(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
 }
 
 static void futex(uint32_t *word, int operation, uint32_t value, uint64_t deadline)
@@ -25,9 +35,7 @@ static void futex(uint32_t *word, int operation, uint32_t value, uint64_t deadli
 
 uint64_t wall_clock_ns(void)
 {
-    struct timespec time;
-    clock_gettime(CLOCK_REALTIME, &time);
-    return (uint64_t)time.tv_sec * SECOND + (uint64_t)time.tv_nsec;
+    return read_clock(CLOCK_REALTIME);
 }
 
 void sleep_ns(uint64_t duration)
@@ -69,9 +77,19 @@ void event_await(struct event *event, const uint64_t *counter, uint64_t number)
     }
 }
 
-void event_signal(struct event *event)
+static void wake(struct event *event, uint32_t most)
 {
     fetch_add(&event->count, 1);
     if (load_ordered(&event->waiters))
-        futex(&event->count, FUTEX_WAKE_BITSET, INT_MAX, NEVER);
+        futex(&event->count, FUTEX_WAKE_BITSET, most, NEVER);
+}
+
+void event_signal(struct event *event)
+{
+    wake(event, INT_MAX);
+}
+
+void event_signal_one(struct event *event)
+{
+    wake(event, 1);
 }

@@ -11,6 +11,8 @@
 
 /* Monotonic nanoseconds. */
 uint64_t now_ns(void);
+/* The CPU time of the calling thread. */
+uint64_t own_cpu_ns(void);
 /* Nanoseconds since 1970. */
 uint64_t wall_clock_ns(void);
 void sleep_ns(uint64_t duration);
@@ -35,5 +37,7 @@ void event_wait(struct event *event, uint32_t ticket, uint64_t deadline);
 /* Waits until a counter, whose changes the event signals, has reached `number`. */
 void event_await(struct event *event, const uint64_t *counter, uint64_t number);
 void event_signal(struct event *event);
+/* Wakes only the thread that has waited longest. */
+void event_signal_one(struct event *event);
 
 #endif

@@ -4,7 +4,8 @@
 #include "heap/chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
-#include "os/wait.h"
+#include "os/slices.h"
+#include "policy/cpu_sharing.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
 #include "policy/pacer.h"
@@ -14,10 +15,15 @@
 #include "policy/throttle.h"
 
 #define SHORTEST_IDLE_PERIOD (100 * MILLISECOND)
+/* Weak references and finalizers need cycles, even if private collections free all the garbage. */
+#define MOST_BETWEEN_CYCLES (128 * MIB)
+/* A major cycle that only time has led to takes at most one part in this many of a CPU. */
+enum { PERIODIC_SHARE = 200 };
 
 PER_HEAP static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
     size_t use_alarm;            /* or the use */
+    size_t total_alarm;          /* or the allocation with private garbage counted */
     struct event called;
 
     /* A demand takes the next number, and is met once `served` has reached it. */
@@ -29,12 +35,15 @@ PER_HEAP static struct {
     bool is_stopped;
 
     size_t allocated_at_shrinking;
+    size_t allocated_at_cycle;
+    size_t allocated_at_major;
+    uint64_t major_ended_at;
     uint64_t stress_cycles;
 } collector = {.alarm = SIZE_MAX};
 
 static bool is_demanded(enum demand demand)
 {
-    return load_ordered(&collector.demanded[demand]) != collector.served[demand];
+    return load_ordered(&collector.demanded[demand]) != load_relaxed(&collector.served[demand]);
 }
 
 static bool heap_is_full(void)
@@ -97,6 +106,17 @@ static unsigned workers(void)
                               throttle_is_biting() ? settings.workers / 2 : 0);
 }
 
+static void between_helpers_slices(void)
+{
+    share_cpu(any_is_demanded(), heap_is_full());
+}
+
+static void between_slices(void)
+{
+    throttle_note_work(own_cpu_ns());
+    between_helpers_slices();
+}
+
 static void cycle_freed_memory(void)
 {
     serve(DEMAND_ANY_CYCLE, load_ordered(&collector.demanded[DEMAND_ANY_CYCLE]));
@@ -115,7 +135,7 @@ static size_t idle_cycle_point(void)
 
 static void refuse_demands(void)
 {
-    throttle_set_limits(SIZE_MAX, SIZE_MAX);
+    throttle_set_budget((struct budget){.allowance = SIZE_MAX}, 0);
     for (enum demand demand = 0; demand < DEMANDS; demand++) {
         uint64_t number = load_ordered(&collector.demanded[demand]);
         /* Or it could refuse one that was made after cycles were enabled again. */
@@ -124,11 +144,38 @@ static void refuse_demands(void)
     }
 }
 
-/* Returns true if the program has gone idle, and false if a cycle is due or wanted, or it is to
- * stop. */
-static bool await_work(void)
+static size_t private_garbage_point(void)
 {
-    uint64_t period = max_size(settings.release_delay, SHORTEST_IDLE_PERIOD);
+    return collector.allocated_at_cycle + max_size(MOST_BETWEEN_CYCLES, 8 * pacer_goal());
+}
+
+static bool cycle_is_due(void)
+{
+    return consumed_bytes() >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
+           allocated_bytes() >= private_garbage_point() || any_is_demanded() || major_is_wanted() ||
+           load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
+           settings.stress_collect;
+}
+
+static uint64_t idle_period(void)
+{
+    return max_size(settings.release_delay, SHORTEST_IDLE_PERIOD);
+}
+
+/* Only a major cycle can find that old objects have died, and light traffic leads to none. */
+static bool major_is_overdue(uint64_t now)
+{
+    uint64_t period = max_size(idle_period(), PERIODIC_SHARE * pacer_major_work());
+    return now >= time_after(collector.major_ended_at, period) &&
+           allocated_bytes() - collector.allocated_at_major > committed_bytes() / 256 &&
+           committed_bytes() > max_size(settings.min_heap, 8 * CHUNK);
+}
+
+enum occasion { CYCLE_IS_DUE, MAJOR_IS_OVERDUE, PROGRAM_IS_IDLE };
+
+/* It also returns when the collector is to stop. */
+static enum occasion await_work(void)
+{
     uint64_t period_end = NEVER;
     size_t allocated_before = 0;
     for (;;) {
@@ -139,39 +186,47 @@ static bool await_work(void)
             event_wait(&collector.called, ticket, NEVER);
             continue;
         }
-        size_t alarm =
-            min_size(pacer_due_point(), period_end == NEVER ? idle_cycle_point() : SIZE_MAX);
+        if (consumed_bytes() >= pacer_review_point())
+            pacer_review();
+        size_t idle_point = period_end == NEVER ? idle_cycle_point() : SIZE_MAX;
         store_relaxed(&collector.use_alarm, pacer_due_use());
-        store_ordered(&collector.alarm, alarm);
+        store_relaxed(&collector.total_alarm, min_size(private_garbage_point(), idle_point));
+        store_ordered(&collector.alarm, min_size(pacer_due_point(), pacer_review_point()));
         full_fence();
-        size_t allocated = consumed_bytes();
-        if (allocated >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
-            any_is_demanded() || major_is_wanted() ||
-            load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
-            settings.stress_collect)
-            return false;
         uint64_t now = now_ns();
+        size_t allocated = allocated_bytes();
+        if (cycle_is_due())
+            return major_is_overdue(now) ? MAJOR_IS_OVERDUE : CYCLE_IS_DUE;
         if (now >= period_end && allocated - allocated_before <= committed_bytes() / 256)
-            return true;
-        if (now >= period_end || allocated >= alarm) {
-            period_end = time_after(now, period);
+            return PROGRAM_IS_IDLE;
+        if (now >= period_end && major_is_overdue(now))
+            return MAJOR_IS_OVERDUE;
+        if (now >= period_end || allocated >= idle_point) {
+            period_end = time_after(now, idle_period());
             allocated_before = allocated;
-        } else {
+        } else if (consumed_bytes() < pacer_review_point()) {
             event_wait(&collector.called, ticket, period_end);
         }
     }
+}
+
+static void run_major(enum compaction compaction, const char *cause)
+{
+    run_major_cycle(&advice, compaction, take_cause(MAJOR, cause));
+    collector.allocated_at_major = allocated_bytes();
+    collector.major_ended_at = now_ns();
 }
 
 static void run_thorough_cycle(void)
 {
     uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
     uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
-    collector.allocated_at_shrinking = consumed_bytes();
+    collector.allocated_at_shrinking = allocated_bytes();
     const char *cause = shrinking != collector.served[DEMAND_SHRINKING] ? "collect" : "idle";
     if (last_resort != collector.served[DEMAND_LAST_RESORT])
-        run_major_cycle(&advice, COMPACT_TO_FIT, take_cause(MAJOR, "heap_full"));
+        run_major(COMPACT_TO_FIT, "heap_full");
     else
-        run_major_cycle(&advice, COMPACT_TO_SHRINK, take_cause(MAJOR, cause));
+        run_major(COMPACT_TO_SHRINK, cause);
     serve(DEMAND_SHRINKING, shrinking);
     serve(DEMAND_LAST_RESORT, last_resort);
 }
@@ -192,26 +247,30 @@ static void run_collector(size_t unused)
 {
     (void)unused;
     release_ring_join();
+    slices_start(between_slices);
+    crew_share_cpus(between_helpers_slices);
+    collector.major_ended_at = now_ns();
     for (;;) {
-        bool is_idle = await_work();
+        enum occasion occasion = await_work();
+        slice_begin();
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (load_ordered(&collector.is_stopped))
             break;
-        if (is_idle) {
-            collector.allocated_at_shrinking = consumed_bytes();
+        if (occasion == PROGRAM_IS_IDLE) {
+            collector.allocated_at_shrinking = allocated_bytes();
             if (committed_bytes() > settings.min_heap)
                 run_thorough_cycle();
             pager_note_idleness();
         } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
             run_thorough_cycle();
+        } else if (occasion == MAJOR_IS_OVERDUE) {
+            run_major(COMPACT_SPARSE, "periodic");
         } else if (next_kind() == MINOR) {
             run_minor_cycle(&advice);
         } else {
-            /* Over the soft limit, freed chunks are worth moving dense spans for. */
-            bool is_over = committed_bytes() > settings.soft_max_heap;
-            run_major_cycle(&advice, is_over ? COMPACT_TO_SHRINK : COMPACT_SPARSE,
-                            take_cause(MAJOR, NULL));
+            run_major(COMPACT_SPARSE, NULL);
         }
+        collector.allocated_at_cycle = allocated_bytes();
     }
     crew_stop();
 }
@@ -230,7 +289,8 @@ void collector_note_allocation(void)
 {
     size_t alarm = load_ordered(&collector.alarm);
     if (alarm != SIZE_MAX &&
-        (consumed_bytes() >= alarm || used_bytes() >= load_relaxed(&collector.use_alarm)) &&
+        (consumed_bytes() >= alarm || used_bytes() >= load_relaxed(&collector.use_alarm) ||
+         allocated_bytes() >= load_relaxed(&collector.total_alarm)) &&
         compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
         event_signal(&collector.called);
 }

@@ -182,8 +182,8 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     choose_pages_to_merge(order);
     bool evacuates = choose_spans(&order);
+    pacer_spans_listed();
     if (evacuates) {
-        pacer_evacuation_begins();
         cycles.advice->memory_was_freed();
         evacuate(scarce);
     }

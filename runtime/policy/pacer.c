@@ -6,6 +6,7 @@
 #include "heap/span_lists.h"
 #include "os/headroom.h"
 #include "os/wait.h"
+#include "policy/cpu_sharing.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 
@@ -13,6 +14,9 @@
 #define FIRST_MARKING_COST 0.3
 /* A plan leaves at least this, so that a program that stops allocating stops the cycles. */
 #define SHORTEST_WAIT (2 * BLOCK)
+#define SHORTEST_REVIEW (8 * MIB)
+/* The rounds of a major cycle cost about as much as marking this many bytes. */
+#define FIXED_WORK (2 * MIB)
 
 enum { MOST_FUTILE_MAJORS = 5 };
 
@@ -22,18 +26,28 @@ PER_HEAP static struct {
     size_t live_growth;               /* between the last two major cycles */
     float class_shares[SIZE_CLASSES]; /* of recent allocation */
 
+    /* Of the last few headrooms' worth of allocation. */
+    double recent_work;
+    double recent_bytes;
+    size_t cycle_ended_at; /* the last, in consumed_bytes */
+
     uint64_t sampled_at;
     size_t sampled_allocation;
     uint64_t began_at[CYCLE_KINDS];
+    uint64_t work_began_at[CYCLE_KINDS]; /* in CPU time, moved on by inner minor cycles */
     uint64_t last_cycle_began_at;
+    uint64_t shrank_at;
     uint64_t minor_period;
     uint64_t minor_ns_before_major;
     bool is_in_major;
+    bool is_in_minor;
 
     struct plan plan;
     size_t due_point;
     size_t due_use;
+    size_t review_point;
     size_t most_use;
+    size_t goal;
 
     uint64_t cycles[CYCLE_KINDS];
     uint64_t total_ns[CYCLE_KINDS];
@@ -76,6 +90,24 @@ static bool minors_are_possible(void)
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
 }
 
+/* The room that the program may use before the collector has done any work. On shared CPUs there is
+ * none: threads that sleep let the collector start, and its opening rounds need not wait for them.
+ */
+static size_t advance_on(size_t room)
+{
+    return cpus_are_shared() ? 0 : room / 3;
+}
+
+static struct budget budget_for(enum cycle_kind kind, size_t room)
+{
+    uint64_t work = (uint64_t)pacer.outlook.cycle_work[kind];
+    uint64_t done = own_cpu_ns() - pacer.work_began_at[kind];
+    return (struct budget){.allowance = consumed_bytes() + advance_on(room),
+                           .room = room - advance_on(room),
+                           .work = max_size(excess(work, done), work / 4)};
+}
+
+/* Between cycles it plans from the end of the last, so that looking again does not put one off. */
 static void replan(void)
 {
     struct outlook *outlook = &pacer.outlook;
@@ -83,25 +115,36 @@ static void replan(void)
     size_t allocated = consumed_bytes();
     /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
-    outlook->cycle_time[MAJOR] = pacer.marking_cost * (double)(to_mark + SMALLEST_YOUNG_SIZE);
+    outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
 
+    bool is_in_cycle = pacer.is_in_major || pacer.is_in_minor;
+    size_t from = is_in_cycle ? allocated : pacer.cycle_ended_at;
+    size_t goal = heap_goal(outlook);
     size_t most = most_use(outlook);
     size_t hard_room = room_within(outlook->usable);
-    size_t room = max_size(room_within(min_size(heap_goal(outlook), most)),
+    size_t room = max_size(room_within(min_size(goal, most)) + allocated - from,
                            min_size(least_room(outlook), hard_room));
-    size_t wait = 0;
-    if (pacer.is_in_major) {
-        /* Past the goal, minor cycles must not take all the time from the major one. */
-        wait = plan_inner_minor(outlook, max_size(room, min_size(hard_room, outlook->young_size)));
-    } else {
-        pacer.plan = plan_next_cycle(outlook, room);
-        wait = max_size(pacer.plan.after, SHORTEST_WAIT);
-    }
-    pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : allocated + wait;
-    size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2, excess(hard_room, wait));
-    pacer.due_use = pacer.is_in_major || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
+    struct budget budget = {0};
+    if (is_in_cycle)
+        budget = budget_for(pacer.is_in_minor ? MINOR : MAJOR, room);
+    struct plan plan = {.after = SIZE_MAX};
+    if (!is_in_cycle)
+        plan = pacer.plan = plan_next_cycle(outlook, room);
+    else if (!pacer.is_in_minor)
+        plan = plan_inner_minor(outlook, room);
+    size_t wait = max_size(plan.after, SHORTEST_WAIT);
+    pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : from + wait;
+    if (wait != SIZE_MAX)
+        budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
+    budget.exhaustion = allocated + hard_room;
+    throttle_set_budget(budget, own_cpu_ns());
+
+    size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
+                            excess(hard_room, excess(pacer.due_point, allocated)));
+    pacer.due_use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
+    pacer.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
     store_relaxed(&pacer.most_use, most);
-    throttle_set_limits(pacer.due_point, allocated + hard_room);
+    store_relaxed(&pacer.goal, goal);
 }
 
 /* In a cgroup, the rest of the process may leave the heap less than max_heap. */
@@ -118,13 +161,12 @@ void pacer_init(void)
     pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
                                      .soft_max_heap = settings.soft_max_heap,
                                      .usable = usable_now(),
+                                     .headroom = settings.headroom / 100.0,
                                      .is_concurrent = settings.collect == COLLECT_CONCURRENT,
                                      .young_size = SMALLEST_YOUNG_SIZE};
     pacer.marking_cost = FIRST_MARKING_COST;
-    pacer.sampled_at = pacer.last_cycle_began_at = now_ns();
+    pacer.sampled_at = pacer.shrank_at = pacer.last_cycle_began_at = now_ns();
     replan();
-    /* Nothing is known yet of how fast the program allocates. */
-    pacer.due_point = min_size(pacer.due_point, heap_goal(&pacer.outlook) / 2);
 }
 
 static void sample_allocation_rate(uint64_t now)
@@ -133,7 +175,8 @@ static void sample_allocation_rate(uint64_t now)
         return;
     size_t allocated = consumed_bytes();
     double rate = (double)(allocated - pacer.sampled_allocation) / (double)(now - pacer.sampled_at);
-    pacer.outlook.allocation_rate = follow_peaks(pacer.outlook.allocation_rate, rate);
+    pacer.outlook.allocation_rate = (pacer.outlook.allocation_rate + rate) / 2;
+    pacer.outlook.peak_rate = follow_peaks(pacer.outlook.peak_rate, rate);
     pacer.sampled_at = now;
     pacer.sampled_allocation = allocated;
 }
@@ -150,55 +193,89 @@ static void sample_classes(const struct adoption *adoption)
     }
 }
 
+void pacer_review(void)
+{
+    sample_allocation_rate(now_ns());
+    replan();
+}
+
 void pacer_cycle_begins(enum cycle_kind kind)
 {
     uint64_t now = now_ns();
     sample_allocation_rate(now);
     pacer.began_at[kind] = now;
+    pacer.work_began_at[kind] = own_cpu_ns();
     pacer.minor_period = now - pacer.last_cycle_began_at;
     pacer.last_cycle_began_at = now;
-    double kept = 1;
+    pacer.is_in_minor = kind == MINOR;
     if (kind == MAJOR) {
         pacer.is_in_major = true;
         pacer.minor_ns_before_major = pacer.total_ns[MINOR];
-        replan();
-        if (pacer.due_point != SIZE_MAX)
-            kept = 0.05 + pacer.outlook.survival;
     }
-    throttle_cycle_begins(kind, (uint64_t)(pacer.outlook.cycle_time[kind] * kept), kept);
+    replan();
 }
 
-static void count_cycle(enum cycle_kind kind, uint64_t time)
+/* Only cycles that allocation has led to say what it costs. One that came early, as for
+ * kgc_collect, is charged to as much allocation as would have led to it. */
+static void sample_cost(uint64_t work)
+{
+    size_t allocated = consumed_bytes();
+    double headroom = (double)excess(pacer.goal, pacer.outlook.live) + (double)MIB;
+    double bytes = (double)max_size(allocated - pacer.cycle_ended_at, (size_t)headroom / 8);
+    double kept = headroom / (headroom + bytes);
+    pacer.recent_work = pacer.recent_work * kept + (double)work;
+    pacer.recent_bytes = pacer.recent_bytes * kept + bytes;
+    pacer.outlook.cost = pacer.recent_work / pacer.recent_bytes * headroom;
+    pacer.cycle_ended_at = allocated;
+}
+
+static void count_cycle(enum cycle_kind kind, uint64_t time, uint64_t work)
 {
     store_relaxed(&pacer.total_ns[kind], pacer.total_ns[kind] + time);
     store_relaxed(&pacer.cycles[kind], pacer.cycles[kind] + 1);
+    sample_cost(work);
     replan();
-    throttle_cycle_ended(kind);
 }
 
 void pacer_minor_ended(const struct adoption *adoption, size_t survived)
 {
     struct outlook *outlook = &pacer.outlook;
     uint64_t time = now_ns() - pacer.began_at[MINOR];
+    uint64_t work = own_cpu_ns() - pacer.work_began_at[MINOR];
+    pacer.work_began_at[MAJOR] += work;
+    pacer.is_in_minor = false;
     sample_classes(adoption);
     outlook->promoted += survived;
-    outlook->cycle_time[MINOR] = follow_peaks(outlook->cycle_time[MINOR], (double)time);
+    outlook->cycle_work[MINOR] = follow_peaks(outlook->cycle_work[MINOR], (double)work);
     /* A cycle that came early, for a stalled thread, says little about the planned size. */
     if (adoption->young_bytes >= min_size(outlook->young_size, outlook->usable) / 16) {
         double survival = (double)survived / (double)adoption->young_bytes;
-        bool was_futile = minor_was_futile(outlook, adoption->young_bytes, survived, (double)time);
+        bool was_futile = minor_was_futile(outlook, adoption->young_bytes, survived, (double)work);
         outlook->futile_minors = was_futile ? outlook->futile_minors + 1 : 0;
         outlook->majors_since_minor = 0;
         outlook->survival = (outlook->survival + survival) / 2;
         outlook->young_size =
-            resize_young(outlook, (double)time / (double)(pacer.minor_period + 1));
+            resize_young(outlook, (double)work / (double)(pacer.minor_period + 1));
     }
-    count_cycle(MINOR, time);
+    count_cycle(MINOR, time, work);
 }
 
 static uint64_t time_in_major(void)
 {
     return now_ns() - pacer.began_at[MAJOR] - (pacer.total_ns[MINOR] - pacer.minor_ns_before_major);
+}
+
+/* Over the soft limit, or far over what any rate of allocation would need, freed chunks are worth
+ * moving dense spans for. The second needs time to take effect. */
+static bool should_shrink(void)
+{
+    struct outlook roomiest = pacer.outlook;
+    roomiest.allocation_rate = roomiest.cost = (double)GIB;
+    if (committed_bytes() <= heap_goal(&roomiest) / 4 * 5 ||
+        now_ns() < time_after(pacer.shrank_at, settings.release_delay))
+        return committed_bytes() > settings.soft_max_heap;
+    pacer.shrank_at = now_ns();
+    return true;
 }
 
 void pacer_major_swept(const struct adoption *adoption, struct swept swept,
@@ -215,11 +292,13 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
+    if (order->compaction == COMPACT_SPARSE && should_shrink())
+        order->compaction = COMPACT_TO_SHRINK;
     order->shares = pacer.class_shares;
     order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 4 * 3;
 }
 
-void pacer_evacuation_begins(void)
+void pacer_spans_listed(void)
 {
     replan();
 }
@@ -228,7 +307,8 @@ void pacer_major_ended(void)
 {
     struct outlook *outlook = &pacer.outlook;
     uint64_t time = time_in_major();
-    double cost = (double)time / (double)(outlook->live + SMALLEST_YOUNG_SIZE);
+    uint64_t work = own_cpu_ns() - pacer.work_began_at[MAJOR];
+    double cost = (double)work / (double)(outlook->live + FIXED_WORK);
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
     outlook->majors_since_minor++;
     pacer.is_in_major = false;
@@ -243,12 +323,27 @@ void pacer_major_ended(void)
         fetch_add(&pacer.futile_majors, has_allocated);
     else
         pacer_forgive();
-    count_cycle(MAJOR, time);
+    count_cycle(MAJOR, time, work);
 }
 
 size_t pacer_due_point(void)
 {
     return pacer.due_point;
+}
+
+size_t pacer_review_point(void)
+{
+    return pacer.review_point;
+}
+
+uint64_t pacer_major_work(void)
+{
+    return (uint64_t)pacer.outlook.cycle_work[MAJOR];
+}
+
+size_t pacer_goal(void)
+{
+    return load_relaxed(&pacer.goal);
 }
 
 size_t pacer_due_use(void)

@@ -9,26 +9,32 @@
 
 void pacer_init(void);
 
+/* Between cycles, once the review point has passed: plans again for the rate of allocation. */
+void pacer_review(void);
 void pacer_cycle_begins(enum cycle_kind kind);
 void pacer_minor_ended(const struct adoption *adoption, size_t survived);
 /* A major cycle has freed its garbage. This fills in the forecast for choosing what to move. */
 void pacer_major_swept(const struct adoption *adoption, struct swept swept,
                        struct evacuation_order *order);
-/* It has listed the spans that stay, and goes on to evacuate. */
-void pacer_evacuation_begins(void);
+/* It has listed the spans that stay. */
+void pacer_spans_listed(void);
 void pacer_major_ended(void);
 
 /* In terms of consumed_bytes. During a major cycle it is that of an inner minor one. */
 size_t pacer_due_point(void);
+size_t pacer_review_point(void);
 /* In terms of used_bytes. It comes first if the program turns to sizes with no listed cells. */
 size_t pacer_due_use(void);
 enum cycle_kind pacer_next_kind(void);
+/* The CPU time that the next major cycle is likely to take. */
+uint64_t pacer_major_work(void);
 
 /* Any thread may call these. The second fills in the counts and times of cycles. */
 size_t pacer_live_bytes(void);
 void pacer_read_totals(kgc_stats *stats);
 
-/* For any thread: see most_use. */
+/* For any thread: see heap_goal and most_use. */
+size_t pacer_goal(void);
 size_t pacer_most_use(void);
 
 /* Whether major cycles keep finding the heap nearly all alive. Forgiving starts the count again. */

@@ -5,6 +5,7 @@
 #include "heap/spare.h"
 #include "os/fork_gate.h"
 #include "os/wait.h"
+#include "policy/pacer.h"
 #include "policy/settings.h"
 
 /* Changing page tables without rest stalls the process's other threads for milliseconds. */
@@ -21,9 +22,12 @@ PER_HEAP static struct {
     size_t peak; /* of use in this window of release_delay, or 0 if no cycle has run in it */
 } pager;
 
+/* Nothing is committed ahead past the goal, unless the heap has passed it too. */
 static size_t wanted_spare(enum arena arena)
 {
-    return clamp_size(arena_committed_bytes(arena) / 16, 2 * CHUNK, 32 * CHUNK);
+    size_t wanted = clamp_size(arena_committed_bytes(arena) / 32, CHUNK / 2, 32 * CHUNK);
+    size_t room = excess(pacer_goal(), used_bytes());
+    return min_size(wanted, max_size(room, wanted / 4));
 }
 
 static bool release_some(size_t most)

@@ -89,3 +89,8 @@ bool collector_is_disabled(void)
 {
     return load_ordered(&recess.disablings);
 }
+
+bool collector_is_resting(void)
+{
+    return load_ordered(&recess.state) != AT_WORK || collector_is_disabled();
+}

@@ -20,5 +20,7 @@ bool collector_enable(void);
 /* For the collector's own thread, between cycles. */
 void collector_pause_if_asked(void);
 bool collector_is_disabled(void);
+/* Disabled, paused, or about to be. */
+bool collector_is_resting(void);
 
 #endif

@@ -4,29 +4,48 @@
 #define MARGIN 1.35
 /* Above this, a minor cycle does a major one's work for little of its gain. */
 #define HIGH_SURVIVAL 0.3
-#define SMALLEST_HEADROOM (32 * MIB)
+/* What a small heap adds to its live size in sizing its headroom, and the least that it gets. */
+#define SMALL_HEAP (32 * MIB)
+#define SMALLEST_HEADROOM (4 * MIB)
 
 static size_t allocation_during(const struct outlook *outlook, enum cycle_kind kind)
 {
-    double time = outlook->is_concurrent ? outlook->cycle_time[kind] : 0;
-    return (size_t)(MARGIN * outlook->allocation_rate * time);
+    double time = outlook->is_concurrent ? outlook->cycle_work[kind] : 0;
+    return (size_t)(MARGIN * outlook->peak_rate * time);
 }
 
-/* Twice the live size makes marking cost half a byte for each byte allocated. A small heap that
- * is allocated through quickly needs more, for its young generation. */
+static size_t square_root(double value)
+{
+    size_t root = 0;
+    for (size_t bit = (size_t)1 << 48; bit; bit /= 2)
+        root += (double)(root + bit) * (double)(root + bit) <= value ? bit : 0;
+    return root;
+}
+
+/* The collector's share of a CPU is the allocation during its work, over the headroom. This is the
+ * headroom at which that share, counted four times, equals the headroom's share of the most that
+ * the option allows. So cheap collection takes little memory, and dear collection takes it all. */
+static size_t wanted_headroom(const struct outlook *outlook)
+{
+    double most = outlook->headroom * (double)(outlook->live + SMALL_HEAP);
+    size_t least =
+        (size_t)(outlook->headroom * (double)(outlook->live / 4 + 2 * SMALLEST_HEADROOM));
+    return clamp_size(square_root(4 * most * outlook->allocation_rate * outlook->cost),
+                      max_size(least, MIB), max_size((size_t)most, MIB));
+}
+
 size_t heap_goal(const struct outlook *outlook)
 {
-    size_t for_speed = 2 * outlook->young_size + allocation_during(outlook, MAJOR);
-    size_t headroom = max_size(2 * outlook->live,
-                               clamp_size(for_speed, SMALLEST_HEADROOM, 4 * SMALLEST_HEADROOM));
+    size_t headroom = wanted_headroom(outlook);
     size_t goal = clamp_size(outlook->live + headroom, outlook->min_heap, outlook->soft_max_heap);
     /* A soft limit that the live data has outgrown must not cause cycles without end. */
-    return min_size(max_size(goal, outlook->live + outlook->live / 4), outlook->usable);
+    return min_size(max_size(goal, outlook->live + min_size(outlook->live / 4, headroom)),
+                    outlook->usable);
 }
 
 size_t least_room(const struct outlook *outlook)
 {
-    return min_size(outlook->holes, excess(heap_goal(outlook), outlook->live)) / 6;
+    return excess(heap_goal(outlook), outlook->live) / 6;
 }
 
 /* One survivor that cannot move binds its span to its size. Unless such spans are seen to come
@@ -57,7 +76,7 @@ bool minor_was_futile(const struct outlook *outlook, size_t young, size_t surviv
     double major_frees = (double)excess(heap_goal(outlook), outlook->live + outlook->promoted) +
                          (double)outlook->promoted / 2;
     return (double)survived > HIGH_SURVIVAL * (double)young &&
-           (double)(young - survived) * outlook->cycle_time[MAJOR] < major_frees * time;
+           (double)(young - survived) * outlook->cycle_work[MAJOR] < major_frees * time;
 }
 
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room)
@@ -65,14 +84,11 @@ bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t ro
     return allocated + room < outlook->live / 32;
 }
 
-/* A cycle starts while this much room is left. The fixed share is for bursts. Where the goal is
- * below the limits, a cycle may run on past it rather than start much earlier. */
-static size_t lead_of(const struct outlook *outlook, size_t predicted, size_t room)
+/* A cycle starts while this much room is left. The fixed share is for bursts. A program that would
+ * need more than half is slowed by the throttle. */
+static size_t lead_of(size_t predicted, size_t room)
 {
-    size_t overdraft = excess(min_size(outlook->soft_max_heap, outlook->usable),
-                              min_size(heap_goal(outlook), most_use(outlook)));
-    predicted = max_size(excess(predicted, overdraft), min_size(predicted, room / 4));
-    return max_size(predicted, room / 8) + min_size(room / 4, 2 * MIB);
+    return clamp_size(predicted, room / 8, room / 2);
 }
 
 static bool minors_pay(const struct outlook *outlook)
@@ -87,14 +103,14 @@ static size_t lead_of_major(const struct outlook *outlook, size_t room)
     if (minors_pay(outlook))
         during = min_size(during, (size_t)((double)during * 2 * outlook->survival) +
                                       2 * allocation_during(outlook, MINOR) + SMALLEST_YOUNG_SIZE);
-    return lead_of(outlook, during, room);
+    return lead_of(during, room);
 }
 
-/* The next minor cycle starts with what was allocated during this one, so two must fit. */
-static size_t room_for_young(const struct outlook *outlook, size_t room)
+static struct plan plan_minor(const struct outlook *outlook, size_t room)
 {
-    return max_size(excess(room, lead_of(outlook, allocation_during(outlook, MINOR), room)),
-                    room / 3);
+    size_t after =
+        min_size(outlook->young_size, room - lead_of(allocation_during(outlook, MINOR), room));
+    return (struct plan){MINOR, after, room - after};
 }
 
 /* Promoted objects have taken most of the room that the last major cycle left. */
@@ -121,18 +137,20 @@ static bool young_do_not_die(const struct outlook *outlook)
 
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
-    size_t young = min_size(outlook->young_size, room_for_young(outlook, room));
-    size_t until_major = excess(room, lead_of_major(outlook, room));
-    if (!outlook->has_minors || young_do_not_die(outlook))
-        return (struct plan){MAJOR, until_major};
-    if (old_objects_crowd_young(outlook, room) || major_cannot_wait(outlook, room, young))
-        return (struct plan){MAJOR, min_size(young, until_major)};
-    return (struct plan){MINOR, young};
+    struct plan minor = plan_minor(outlook, room);
+    size_t after = room - lead_of_major(outlook, room);
+    if (outlook->has_minors && !young_do_not_die(outlook)) {
+        if (!old_objects_crowd_young(outlook, room) &&
+            !major_cannot_wait(outlook, room, minor.after))
+            return minor;
+        after = min_size(after, minor.after);
+    }
+    return (struct plan){MAJOR, after, room - after};
 }
 
-size_t plan_inner_minor(const struct outlook *outlook, size_t room)
+struct plan plan_inner_minor(const struct outlook *outlook, size_t room)
 {
     if (!outlook->has_minors || young_do_not_die(outlook))
-        return SIZE_MAX;
-    return max_size(min_size(outlook->young_size, room_for_young(outlook, room)), MIB);
+        return (struct plan){MINOR, SIZE_MAX, 0};
+    return plan_minor(outlook, max_size(room, 2 * MIB));
 }

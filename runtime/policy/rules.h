@@ -10,19 +10,22 @@ struct outlook {
     size_t min_heap;
     size_t soft_max_heap;
     size_t usable;
+    double headroom; /* the option, as a share of the live size */
     bool has_minors;
     bool is_concurrent; /* the program allocates during cycles */
 
     /* Measured. */
-    size_t live;           /* at the last major cycle */
-    size_t promoted;       /* since then */
-    size_t freed_blocks;   /* by the last major cycle, in bytes */
-    size_t holes;          /* that it left among objects that cannot move */
-    double unmoving_share; /* of small allocations */
-    double allocation_rate;
+    size_t live;            /* at the last major cycle */
+    size_t promoted;        /* since then */
+    size_t freed_blocks;    /* by the last major cycle, in bytes */
+    size_t holes;           /* that it left among objects that cannot move */
+    double unmoving_share;  /* of small allocations */
+    double allocation_rate; /* lately */
+    double peak_rate;
+    double cost;     /* the collector's CPU time for each cycle's worth of headroom */
     double survival; /* the share of young bytes that survive a minor cycle */
-    double cycle_time[CYCLE_KINDS];
-    unsigned futile_minors; /* in a row */
+    double cycle_work[CYCLE_KINDS]; /* in CPU time */
+    unsigned futile_minors;         /* in a row */
     unsigned majors_since_minor;
     size_t young_size; /* the allocation that is wanted between minor cycles */
 };
@@ -30,6 +33,7 @@ struct outlook {
 struct plan {
     enum cycle_kind kind;
     size_t after; /* this much more allocation */
+    size_t lead;  /* the room that is then left for the cycle to run in */
 };
 
 #define SMALLEST_YOUNG_SIZE (8 * MIB)
@@ -50,7 +54,7 @@ bool minor_was_futile(const struct outlook *outlook, size_t young, size_t surviv
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room);
 /* `room` is what the program can allocate before it reaches the goal. */
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
-/* The allocation after which a major cycle makes way for a minor one, or SIZE_MAX. */
-size_t plan_inner_minor(const struct outlook *outlook, size_t room);
+/* The same for the minor cycle that a major one is to make way for. `after` may be SIZE_MAX. */
+struct plan plan_inner_minor(const struct outlook *outlook, size_t room);
 
 #endif

@@ -23,7 +23,9 @@ struct settings {
     size_t max_heap;
     size_t min_heap;
     size_t soft_max_heap;
+    unsigned headroom; /* in percent */
     uint64_t release_delay;
+    unsigned cpus;         /* that the process may use */
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
     struct placement placement;
@@ -39,6 +41,7 @@ struct settings {
     unsigned collect;        /* enum collect_mode */
     unsigned pointer_update; /* enum pointer_update */
     bool generations;
+    bool private_collection;
     bool compact;
     bool pacing;
 

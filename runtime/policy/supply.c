@@ -6,6 +6,7 @@
 #include "policy/collector.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
+#include "policy/privacy.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "threads/answer.h"
@@ -14,11 +15,17 @@
 /* How many times a stalled thread takes what the next cycle frees before it asks for more. */
 enum { ORDINARY_WAITS = 3 };
 
+/* Among more threads than this, one that allocates little owns no span of a class until it has
+ * taken this many cells, or bytes, from shared ones. */
+enum { FEW_THREADS = 16, MOST_SHARED_CELLS = 64 };
+#define MOST_SHARED_BYTES (BLOCK / 4)
+
 struct need {
     struct mutator *self;
     unsigned size_class;
     enum arena arena;
     size_t blocks;
+    bool shares;
 };
 
 /* Stalled threads take turns. While any of them holds the gate shut, other threads queue behind
@@ -31,24 +38,23 @@ PER_HEAP static struct {
     uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
 } stall = {.turn = PTHREAD_MUTEX_INITIALIZER};
 
-static void *sleep_parked(void *duration)
+static void *sleep_parked(void *argument)
 {
-    sleep_ns(*(uint64_t *)duration);
+    const struct need *need = argument;
+    uint64_t since = now_ns();
+    throttle_sleep(need->blocks * BLOCK);
+    delay_record(KGC_DELAY_PACING, since);
     return NULL;
 }
 
-static void keep_pace(const struct need *need)
+static void keep_pace(struct need *need)
 {
     collector_note_allocation();
-    if (!settings.pacing)
+    if (!settings.pacing || likely(!throttle_is_exceeded()))
         return;
-    uint64_t delay = throttle_delay(need->blocks * BLOCK, need->size_class == NO_CLASS ||
-                                                              !listed_bytes(need->size_class));
-    if (likely(!delay))
-        return;
-    uint64_t since = now_ns();
-    call_parked(need->self, sleep_parked, &delay);
-    delay_record(KGC_DELAY_PACING, since);
+    store_relaxed(&need->self->is_paced, true);
+    call_parked(need->self, sleep_parked, need);
+    store_relaxed(&need->self->is_paced, false);
 }
 
 /* Committing, and zeroing a large object, are too long to keep a round waiting. */
@@ -87,13 +93,32 @@ static uintptr_t borrow_cell(const struct need *need)
     return 0;
 }
 
+static uintptr_t take_first_cell(const struct need *need, struct span *span)
+{
+    struct allocator *allocator = &need->self->allocator;
+    if (!need->shares && allocates_privately(need->self, need->size_class)) {
+        nursery_add(allocator->nursery, span);
+        nursery_refill(allocator->nursery, need->size_class);
+        return nursery_take(allocator->nursery, need->size_class);
+    }
+    allocator_own(allocator, span);
+    uintptr_t object = allocator_take(allocator, need->size_class);
+    if (need->shares)
+        allocator_share(allocator, need->size_class);
+    return object;
+}
+
 /* A cell, or for NO_CLASS the start of zeroed blocks. */
 static uintptr_t attempt(struct need *need)
 {
-    struct allocator *allocator = &need->self->allocator;
+    uintptr_t shared =
+        need->shares ? allocator_take_shared(&need->self->allocator, need->size_class) : 0;
+    if (shared)
+        return shared;
     bool has_class = need->size_class != NO_CLASS;
-    if (has_class && allocator_own_listed(allocator, need->size_class))
-        return allocator_take(allocator, need->size_class);
+    struct span *listed = has_class ? spans_take_listed(need->size_class) : NULL;
+    if (listed)
+        return take_first_cell(need, listed);
     bool is_short = used_bytes() + need->blocks * BLOCK > pacer_most_use();
     uintptr_t borrowed = is_short ? borrow_cell(need) : 0;
     if (borrowed)
@@ -104,10 +129,8 @@ static uintptr_t attempt(struct need *need)
     if (!start)
         return borrow_cell(need);
     pager_note_demand(need->arena);
-    if (!has_class)
-        return start;
-    allocator_own_blocks(allocator, need->size_class, start);
-    return allocator_take(allocator, need->size_class);
+    return has_class ? take_first_cell(need, span_create_for_class(start, need->size_class))
+                     : start;
 }
 
 static void *await_turn(void *unused)
@@ -212,18 +235,33 @@ static uintptr_t supply(struct need *need)
     return found;
 }
 
+static bool should_share(struct allocator *allocator, unsigned size_class)
+{
+    if (likely(allocator->is_busy || allocator->was_busy) || size_class >= MOVABLE_CLASSES ||
+        mutators_about() <= FEW_THREADS)
+        return false;
+    uint8_t *cells = &allocator->shared_cells[size_class];
+    bool shares = *cells < MOST_SHARED_CELLS &&
+                  *cells * size_classes[size_class].geometry.cell < MOST_SHARED_BYTES;
+    *cells += shares;
+    return shares;
+}
+
 uintptr_t supply_cell(struct mutator *self, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
+    bool shares = should_share(&self->allocator, size_class);
+    if (!shares)
+        privacy_consider(self, size_class);
     return supply(&(struct need){self, size_class, arena_of_space(class->breed.space),
-                                 class->geometry.blocks});
+                                 class->geometry.blocks, shares});
 }
 
 uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count)
 {
-    uintptr_t start =
-        supply(&(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks});
+    uintptr_t start = supply(
+        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, false});
     return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
 }
 
@@ -240,6 +278,7 @@ uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct bre
 
 void supply_after_fork(void)
 {
+    throttle_after_fork();
     stall.gate_holders = 0;
     pthread_mutex_init(&stall.turn, NULL);
 }

@@ -1,106 +1,86 @@
 #include "policy/throttle.h"
 
-#include "heap/blocks.h"
 #include "heap/span_lists.h"
-#include "os/wait.h"
 
-/* A sleep takes this long anyway, so smaller debts wait. */
-#define SHORTEST_SLEEP (60 * MICROSECOND)
 #define LONGEST_SLEEP_PER_BLOCK MILLISECOND
-#define LONGEST_SLEEP (8 * MILLISECOND)
-#define SHORTEST_HORIZON (200 * MICROSECOND)
-enum { WHOLE = 1024 };
+#define LONGEST_SLEEP (20 * MILLISECOND)
 
 PER_HEAP static struct {
-    size_t due_point;
-    size_t exhaustion_point;
-    struct {
-        uint64_t began_at; /* 0 if it is not running */
-        uint64_t time;
-        uint64_t kept; /* out of WHOLE */
-    } cycles[CYCLE_KINDS];
+    size_t allowance OWN_CACHE_LINE;
+    struct event raised OWN_CACHE_LINE;
+    struct event exceeded;
+    unsigned sleepers;
+    uint64_t slept_at;
+    struct budget budget OWN_CACHE_LINE;
+    uint64_t began_at;
+    uint64_t noted_at;
+} throttle = {.allowance = SIZE_MAX};
 
-    uint64_t overdue_since OWN_CACHE_LINE; /* the collector may be waiting for a CPU */
-    uint64_t paid_until;                   /* the time by which all allocation so far is allowed */
-    size_t charged;                        /* the point in consumed_bytes that has been paid for */
-    uint64_t biting_until;
-} throttle = {.due_point = SIZE_MAX};
-
-void throttle_set_limits(size_t due_point, size_t exhaustion_point)
+void throttle_set_budget(struct budget budget, uint64_t now)
 {
-    store_relaxed(&throttle.due_point, due_point);
-    store_relaxed(&throttle.exhaustion_point, exhaustion_point);
-    store_relaxed(&throttle.overdue_since, 0);
+    throttle.budget = budget;
+    throttle.began_at = throttle.noted_at = now;
+    store_ordered(&throttle.allowance, budget.allowance);
+    if (!throttle_is_exceeded())
+        event_signal(&throttle.raised);
 }
 
-void throttle_cycle_begins(enum cycle_kind kind, uint64_t time, double kept)
+void throttle_note_work(uint64_t now)
 {
-    store_relaxed(&throttle.cycles[kind].time, time);
-    store_relaxed(&throttle.cycles[kind].kept, (uint64_t)(kept * WHOLE));
-    store_relaxed(&throttle.cycles[kind].began_at, now_ns());
+    const struct budget *budget = &throttle.budget;
+    if (!budget->room || throttle.allowance == SIZE_MAX)
+        return;
+    double work = (double)excess(now, throttle.noted_at);
+    uint64_t done = now - throttle.began_at;
+    throttle.noted_at = now;
+    /* One large object must not leave every thread in debt for the rest of the cycle. */
+    size_t allowance = max_size(throttle.allowance, excess(consumed_bytes(), budget->room / 8));
+    /* A late cycle always seems to need more work, so the last room runs down and not out. */
+    double work_left = (double)max_size(excess(budget->work, done), done / 2) + work + 1;
+    size_t planned = (size_t)((double)budget->room * work / (double)(budget->work + 1));
+    size_t most = (size_t)((double)excess(budget->exhaustion, allowance) * work / work_left);
+    store_ordered(&throttle.allowance, allowance + min_size(planned, most));
+    /* One can use it up. If it does not, the next slice wakes another. */
+    if (!throttle_is_exceeded())
+        event_signal_one(&throttle.raised);
 }
 
-void throttle_cycle_ended(enum cycle_kind kind)
+void throttle_rest(uint64_t duration)
 {
-    store_relaxed(&throttle.cycles[kind].began_at, 0);
-    store_relaxed(&throttle.paid_until, 0);
+    uint32_t ticket = event_ticket(&throttle.exceeded);
+    if (!throttle_is_exceeded() || !load_ordered(&throttle.sleepers))
+        event_wait(&throttle.exceeded, ticket, now_ns() + duration);
 }
 
-static uint64_t time_left_in(enum cycle_kind kind, uint64_t now)
+bool throttle_is_exceeded(void)
 {
-    uint64_t began_at = load_relaxed(&throttle.cycles[kind].began_at);
-    if (!began_at)
-        return 0;
-    uint64_t elapsed = excess(now, began_at) * load_relaxed(&throttle.cycles[kind].kept) / WHOLE;
-    return max_size(excess(load_relaxed(&throttle.cycles[kind].time), elapsed), elapsed / 2);
+    return consumed_bytes() > load_ordered(&throttle.allowance);
 }
 
-static uint64_t time_overdue(uint64_t now)
+uint64_t throttle_longest_sleep(size_t bytes, unsigned sleepers)
 {
-    uint64_t since = load_relaxed(&throttle.overdue_since);
-    if (!since)
-        store_relaxed(&throttle.overdue_since, now);
-    return since ? excess(now, since) : 0;
+    return min_size(divide_up(bytes, BLOCK) * sleepers * LONGEST_SLEEP_PER_BLOCK, LONGEST_SLEEP);
 }
 
-static uint64_t charge(uint64_t now, uint64_t cost, uint64_t most)
+void throttle_sleep(size_t bytes)
 {
-    uint64_t paid_until = load_relaxed(&throttle.paid_until);
-    uint64_t next = 0;
-    do {
-        /* Time spent oversleeping counts towards the next steps. */
-        next = clamp_size(paid_until, now - SHORTEST_SLEEP, now + most) + cost;
-    } while (!compare_and_swap(&throttle.paid_until, &paid_until, next));
-    return min_size(excess(next, now), most);
-}
-
-uint64_t throttle_delay(size_t bytes, bool needs_blocks)
-{
-    size_t allocated = consumed_bytes();
-    bool is_due = allocated >= load_relaxed(&throttle.due_point);
-    if (!is_due && !load_relaxed(&throttle.cycles[MAJOR].began_at))
-        return 0;
-    /* A listed span gives less than its size, so this charges for what has really been used. */
-    bytes = min_size(excess(allocated, exchange(&throttle.charged, allocated)), bytes);
-    uint64_t now = now_ns();
-    uint64_t horizon = max_size(time_left_in(MINOR, now), time_left_in(MAJOR, now));
-    horizon = max_size(horizon, is_due ? time_overdue(now) / 2 : 0) + SHORTEST_HORIZON;
-    size_t room = excess(usable_bytes(), used_bytes());
-    if (!needs_blocks)
-        room = max_size(room, excess(load_relaxed(&throttle.exhaustion_point), allocated));
-    uint64_t cost =
-        (uint64_t)((double)horizon * (double)bytes / (0.8 * (double)room + (double)bytes + 1));
-
-    uint64_t most = min_size(divide_up(bytes, BLOCK) * LONGEST_SLEEP_PER_BLOCK, LONGEST_SLEEP);
-    uint64_t delay = charge(now, min_size(cost, most), most);
-    if (delay < SHORTEST_SLEEP)
-        return 0;
-    store_relaxed(&throttle.biting_until, now + 4 * delay);
-    return delay;
+    uint64_t deadline =
+        now_ns() + throttle_longest_sleep(bytes, fetch_add(&throttle.sleepers, 1) + 1);
+    event_signal(&throttle.exceeded);
+    uint32_t ticket = event_ticket(&throttle.raised);
+    if (throttle_is_exceeded())
+        event_wait(&throttle.raised, ticket, deadline);
+    fetch_sub(&throttle.sleepers, 1);
+    store_relaxed(&throttle.slept_at, now_ns());
 }
 
 bool throttle_is_biting(void)
 {
-    uint64_t until = load_relaxed(&throttle.biting_until);
-    return until && now_ns() < until;
+    return load_relaxed(&throttle.sleepers) ||
+           now_ns() < load_relaxed(&throttle.slept_at) + 2 * MILLISECOND;
+}
+
+void throttle_after_fork(void)
+{
+    throttle.sleepers = 0;
 }

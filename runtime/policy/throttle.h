@@ -1,23 +1,33 @@
-/* Slowing a program that is outrunning the collector. While a cycle runs or is due, the room that
- * is left is spread over the time that the cycle still needs, and threads that allocate faster
- * than that take short sleeps. A late cycle always seems to need more time, so room runs down
- * gradually rather than out. */
+/* Keeping the program from outrunning the collector. Threads may allocate up to an allowance, which
+ * grows as the collector works, so that the room lasts until the cycle has freed more. Past it they
+ * take short sleeps. On a busy CPU those are what gives the collector its share. */
 #ifndef KGC_POLICY_THROTTLE_H
 #define KGC_POLICY_THROTTLE_H
 
-#include "heap/layout.h"
+#include "os/wait.h"
 
-/* The collector calls these. Both points are in terms of consumed_bytes. */
-void throttle_set_limits(size_t due_point, size_t exhaustion_point);
-/* `kept` is the share of what is allocated meanwhile that only this cycle's end can make up for,
- * and `time` the predicted length of the cycle, scaled by that. */
-void throttle_cycle_begins(enum cycle_kind kind, uint64_t time, double kept);
-void throttle_cycle_ended(enum cycle_kind kind);
+/* Points are in terms of consumed_bytes, and work is the collector's CPU time. */
+struct budget {
+    size_t allowance;
+    size_t room; /* to be added over `work`, and at the same rate if the cycle takes longer */
+    uint64_t work;
+    size_t exhaustion; /* which the allowance approaches, and never reaches */
+};
 
-/* How long a thread that is about to take `bytes` should sleep first. Usually 0. Listed cells are
- * no room to a thread that `needs_blocks`. */
-uint64_t throttle_delay(size_t bytes, bool needs_blocks);
-/* Whether threads have been sleeping for most of the last few milliseconds. */
+/* The collector calls these. `now` is its CPU time. */
+void throttle_set_budget(struct budget budget, uint64_t now);
+void throttle_note_work(uint64_t now);
+/* Sleeps for `duration`, or until the allowance is used up. */
+void throttle_rest(uint64_t duration);
+
+bool throttle_is_exceeded(void);
+/* For a parked thread that is about to take `bytes`: sleeps while the allowance is exceeded, but
+ * not for longer than throttle_longest_sleep. */
+void throttle_sleep(size_t bytes);
+/* So that all the sleepers together get at least a block each millisecond. */
+uint64_t throttle_longest_sleep(size_t bytes, unsigned sleepers);
+/* Whether a thread has slept in the last few milliseconds. */
 bool throttle_is_biting(void);
+void throttle_after_fork(void);
 
 #endif

@@ -13,8 +13,7 @@ void answers_init(bool keeps_barriers_closed)
     barriers_stay_closed = keeps_barriers_closed;
 }
 
-/* Not on a stack that it has not named, nor on a signal stack that it reached from one. */
-static bool can_find_own_roots(const struct mutator *self)
+bool can_find_own_roots(const struct mutator *self)
 {
     struct signal_stack signal_stack;
     uintptr_t top = os_find_signal_stack(self->stack, &signal_stack)
@@ -53,13 +52,14 @@ static NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roo
 }
 
 /* In a handler the interrupted registers are on the stack too, in the kernel's signal frame. */
-static NOINLINE void save_roots(struct mutator *self)
+NOINLINE size_t save_own_roots(const struct mutator *self, struct stack_roots *roots)
 {
     __builtin_unwind_init();
-    stack_roots_rewind(&self->roots, 0, false);
-    struct stack_bounds used = {stack_top(self, &self->roots), self->stack.high};
-    scan_own_stack(self, used, &self->roots);
+    stack_roots_rewind(roots, 0, false);
+    struct stack_bounds used = {stack_top(self, roots), self->stack.high};
+    scan_own_stack(self, used, roots);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
+    return used.high - used.low;
 }
 
 static void take_on_state(struct mutator *self, struct request request)
@@ -79,7 +79,7 @@ static void answer(struct mutator *self, struct request request, const void *con
     if (request.duties & RETIRE_SPANS)
         allocator_retire_all(&self->allocator, is_in_handler);
     if ((request.duties & HAND_IN_ROOTS) || is_in_handler)
-        save_roots(self);
+        save_own_roots(self, &self->roots);
     if (is_in_handler)
         stack_roots_add_register_sums(&self->roots, context);
     if (request.duties & HAND_IN_ROOTS)
@@ -94,8 +94,12 @@ void mutator_wake(struct mutator *self)
     while (status.state != RUNNING &&
            !replace_status(self, &status, (struct status){status.round, RUNNING, false})) {
     }
-    if (status.lost_spans)
+    if (status.lost_spans) {
+        /* The spans cannot be used again before this thread has answered another round. */
+        if (load_acquire(&self->is_losing_spans) && self->allocator.nursery)
+            nursery_publish_all(self->allocator.nursery);
         allocator_forget_all(&self->allocator);
+    }
     if (unlikely(self->masked_signal)) {
         self->masked_signal = false;
         handshake_signal_unblock();
@@ -111,7 +115,9 @@ static void open_paths(struct mutator *self)
     if (barriers_stay_closed)
         return;
     store_relaxed(&kgc_self_.stale_bits, other_colour(kgc_self_.colour));
-    store_relaxed(&kgc_self_.barrier, inline_barriers[self->barrier]);
+    bool tests_escapes = self->privacy.is_on && self->barrier != BARRIER_SNOOP;
+    store_relaxed(&kgc_self_.barrier,
+                  inline_barriers[self->barrier] | (tests_escapes ? KGC_BARRIER_ESCAPE_ : 0));
 }
 
 /* Answers the current round if it has not, and returns it. */

@@ -22,6 +22,10 @@ void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void 
 
 /* An address below its caller's frame, and so below the registers that the caller has spilled. */
 uintptr_t own_stack_top(const struct mutator *self);
+/* Not on a stack that it has not named, nor on a signal stack that it reached from one. */
+bool can_find_own_roots(const struct mutator *self);
+/* Copies the words of its registers and its running stack. Returns the bytes that it has read. */
+size_t save_own_roots(const struct mutator *self, struct stack_roots *roots);
 /* For the signal handler: answers, saves the thread's roots, and leaves it dormant. */
 void answer_in_handler(struct mutator *self, const void *context);
 

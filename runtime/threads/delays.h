@@ -6,7 +6,7 @@
 
 #include <kgc.h>
 
-enum { DELAY_KINDS = KGC_DELAY_PAGE_WAIT + 1 };
+enum { DELAY_KINDS = KGC_DELAY_PRIVATE + 1 };
 
 /* Records a delay that began at `since` and ends now. Safe in a signal handler. */
 void delay_record(kgc_delay kind, uint64_t since);

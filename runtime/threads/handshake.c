@@ -2,6 +2,7 @@
 
 #include "os/files.h"
 #include "os/report.h"
+#include "os/slices.h"
 #include "threads/fibers.h"
 #include "threads/mutator.h"
 #include "threads/pins.h"
@@ -26,6 +27,7 @@ PER_HEAP static struct {
     struct stack_roots roots;
     struct holdings holdings;
     unsigned stop_depth;
+    size_t awake;
 } round_state;
 
 struct request next_request(void)
@@ -74,14 +76,17 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
         stack_roots_append(roots, &mutator->roots);
 
     struct status answered = {request.round, status.state, status.lost_spans || takes_spans};
-    if (!replace_status(mutator, &status, answered)) {
-        stack_roots_rewind(roots, before.count, before.is_incomplete);
-        return false;
-    }
-    stack_roots_name_owner(roots, OWNED_BY_THREAD, mutator);
-    if (takes_spans)
+    store_relaxed(&mutator->is_losing_spans, takes_spans);
+    bool has_won = replace_status(mutator, &status, answered);
+    if (has_won && takes_spans)
         holdings_retire(&round_state.holdings, status.state == DORMANT);
-    return true;
+    /* Release: pairs with mutator_wake, which then finds the private bits clear. */
+    store_release(&mutator->is_losing_spans, false);
+    if (has_won)
+        stack_roots_name_owner(roots, OWNED_BY_THREAD, mutator);
+    else
+        stack_roots_rewind(roots, before.count, before.is_incomplete);
+    return has_won;
 }
 
 static bool has_answered(struct status status, struct request request)
@@ -125,14 +130,24 @@ static bool visit_all(enum urging urging)
 {
     struct request request = current_request();
     bool all_answered = true;
+    size_t awake = 0;
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
-        if (has_answered(status_of(mutator), request))
+        struct status status = status_of(mutator);
+        awake += status.state == RUNNING || load_relaxed(&mutator->is_paced);
+        if (has_answered(status, request))
             continue;
         pthread_mutex_lock(&mutator->visit_lock);
         all_answered &= visit(mutator, request, urging);
         pthread_mutex_unlock(&mutator->visit_lock);
+        slice_tick();
     }
+    store_relaxed(&round_state.awake, awake);
     return all_answered;
+}
+
+size_t threads_awake(void)
+{
+    return load_relaxed(&round_state.awake);
 }
 
 void handshake_begin(struct request request)
@@ -182,7 +197,10 @@ static void finish_round(uint64_t patience_with_freeze)
         if (++urgings == URGINGS_BEFORE_WARNING)
             urging = COMPLAIN;
     }
+    slice_poll();
     struct request request = current_request();
+    if (request.duties & RETIRE_SPANS)
+        store_release(&request_board.retired_in, request.round);
     if (request.duties & HAND_IN_ROOTS)
         gather_roots(request);
 }

@@ -16,6 +16,9 @@ void handshake_finish(void);
 /* The words of all stacks, and the pinned objects, from the last round that asked for roots. */
 const struct stack_roots *handshake_roots(void);
 
+/* How many were running, or being paced, in the last round. Any thread may ask. */
+size_t threads_awake(void);
+
 /* These nest. A stopped thread waits at its next use of kgc, and has retired its spans. */
 void stop_the_world(void);
 void resume_the_world(void);

@@ -10,11 +10,15 @@
 #include <string.h>
 #include <unistd.h>
 
+/* For the threads that have no nursery. */
+static struct kgc_cells_ no_cells[KGC_SMALL_CLASSES_];
+
 THREAD_LOCAL struct kgc_thread_ kgc_self_ = {
-    .stale_bits = UINTPTR_MAX, .barrier = KGC_BARRIER_CALL_, .poll = 1};
+    .stale_bits = UINTPTR_MAX, .barrier = KGC_BARRIER_CALL_, .poll = 1, .cells = no_cells};
 THREAD_LOCAL struct mutator *own_mutator;
 
 PER_HEAP static struct mutator *all_mutators;
+PER_HEAP static size_t attached;
 static pthread_key_t exit_key;
 
 static void detach_at_exit(void *unused)
@@ -75,6 +79,11 @@ int mutator_attach(void)
     store_relaxed(&self->signal_is_pending, false);
     kgc_self_.address_bits = heap.address_bits;
     kgc_self_.card_mask = heap.offset_bits / CARD;
+    kgc_self_.heap_start = heap.base;
+    kgc_self_.heap_size = heap.offset_bits + 1;
+    kgc_self_.private_bits = heap.private_bits;
+    self->privacy = (struct privacy){.awaits_retiring = fetch_add(&attached, 1),
+                                     .attached_in = current_request().round};
 
     unsigned char was_busy = hold_off_signals();
     own_mutator = self;
@@ -100,6 +109,8 @@ void mutator_detach(void)
     allocator_abandon_all(&self->allocator);
     fibers_leave(self);
     own_mutator = NULL;
+    kgc_self_.cells = no_cells;
+    fetch_sub(&attached, 1);
     pthread_mutex_lock(&self->visit_lock);
     set_status(self, (struct status){.state = VACANT});
     pthread_mutex_unlock(&self->visit_lock);
@@ -114,6 +125,11 @@ size_t mutators_count(void)
     return count;
 }
 
+size_t mutators_about(void)
+{
+    return load_relaxed(&attached);
+}
+
 void mutators_close(void)
 {
     for (struct mutator *mutator = first_mutator(), *next = NULL; mutator; mutator = next) {
@@ -124,6 +140,8 @@ void mutators_close(void)
         stack_roots_free(&mutator->roots);
         stack_roots_free(&mutator->resumed_roots);
         stack_roots_free(&mutator->blocked_roots);
+        stack_roots_free(&mutator->private_roots);
+        nursery_destroy(mutator->allocator.nursery);
         os_unmap(mutator, sizeof *mutator);
     }
 }
@@ -139,17 +157,20 @@ void mutators_after_fork(void)
             continue;
         }
         mutator->status = (struct status){.state = VACANT};
-        mutator->masked_signal = false;
+        mutator->masked_signal = mutator->is_paced = false;
         mutator->fiber = mutator->own_fiber = NULL;
         mutator->stack_left = (struct stack_bounds){0};
+        nursery_destroy(mutator->allocator.nursery);
         memset(&mutator->allocator, 0, sizeof mutator->allocator);
     }
+    attached = own_mutator != NULL;
     fibers_after_fork();
 }
 
 void mutator_abandon(void)
 {
     own_mutator = NULL;
+    kgc_self_.cells = no_cells;
     close_paths(&kgc_self_);
 }
 

@@ -25,11 +25,24 @@ struct status {
     uint16_t lost_spans; /* the collector retired them while it was parked */
 } __attribute__((aligned(8)));
 
+/* For policy/privacy.c. */
+struct privacy {
+    bool is_on;
+    uint32_t attached_in; /* the round, if other threads were attached then */
+    bool awaits_retiring;
+    size_t period;     /* the allocation between private collections */
+    ptrdiff_t balance; /* what they have gained lately, in bytes */
+    size_t waited;     /* the allocation since it was last on */
+    size_t wait;
+};
+
 /* Records are reused and never freed, so the collector walks them without a lock. */
 struct mutator {
     struct status status;
     struct mutator *next;
     bool signal_is_pending;
+    bool is_losing_spans; /* the collector may be part way through retiring them */
+    bool is_paced;        /* it is blocked, but only until the collector has caught up */
     uint64_t signalled_at;
     uint32_t roots_round; /* the round for which it handed in `roots` itself */
     struct stack_roots roots;
@@ -57,6 +70,8 @@ struct mutator {
     struct fiber *fiber; /* NULL until it switches */
     struct fiber *own_fiber;
     struct stack_bounds stack_left; /* while it jumps from one that lies inside the next */
+    struct privacy privacy;
+    struct stack_roots private_roots;
     struct log log;
     struct allocator allocator;
 };
@@ -72,6 +87,8 @@ int mutator_attach(void);
 void mutator_detach(void);
 /* How many are attached, this one too. */
 size_t mutators_count(void);
+/* The same at no cost, but only as a hint. */
+size_t mutators_about(void);
 /* Frees the records, when none is attached and the collector has ended. */
 void mutators_close(void);
 /* In a forked child, which has only this thread. */

@@ -36,6 +36,7 @@ struct request_board {
     struct event world_resumed;
     uint64_t thaws;
     bool wants_parked_stacks; /* from before a roots round until the collector has read them all */
+    uint32_t retired_in;      /* the latest round that has ended with every span retired */
     uint32_t young_since;     /* the first round of the marking before the latest */
 } OWN_CACHE_LINE;
 

@@ -87,18 +87,27 @@ Test(pacing, the_collector_of_an_idle_program_stops_waking)
     check_list(list, 100000);
 }
 
+static bool allocation_has_stopped(void)
+{
+    uint64_t before = stats_now().allocated_bytes;
+    sleep_ms(100);
+    kgc_stats now = stats_now();
+    return now.allocated_bytes == before && now.used_bytes >= now.max_heap_bytes / 20 * 19;
+}
+
+/* The first cycle goes on only when the heap is full. */
 static void dawdle(const kgc_cycle *cycle, void *unused)
 {
-    (void)cycle;
     (void)unused;
-    sleep_ms(100);
+    if (cycle->number == 1)
+        AWAIT(allocation_has_stopped());
 }
 
 static void outrun_the_collector(const char *options)
 {
     start_kgc(options);
     cr_assert_eq(kgc_add_callback(KGC_EVENT_MARKED, dawdle, NULL), 0);
-    for (uint64_t goal = cycles_so_far() + 4; cycles_so_far() < goal;)
+    while (!cycles_so_far())
         churn(MIB);
 }
 

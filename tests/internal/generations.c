@@ -64,7 +64,7 @@ static void make_child_in_hand(void)
 
 static void finish_store_with_barrier_off(void)
 {
-    kgc_write_ref_(&kgc_self_, &elder->next, *hand);
+    kgc_write_ref_(&kgc_self_, &elder->next, *hand, false, true);
     *hand = NULL;
 }
 

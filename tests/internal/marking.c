@@ -52,13 +52,13 @@ Test(marking, frees_an_object_that_no_actor_holds, .init = set_stage)
 /* The end of a store that found its slot empty, and so has nothing to log. */
 static void finish_stalled_store(void)
 {
-    kgc_write_ref_(&kgc_self_, &roots[0], NULL);
+    kgc_write_ref_(&kgc_self_, &roots[0], NULL, false, true);
 }
 
 /* A store that began before the collector closed the thread's paths. */
 static void finish_store_with_barrier_off(void)
 {
-    kgc_write_ref_(&kgc_self_, &roots[0], *hand);
+    kgc_write_ref_(&kgc_self_, &roots[0], *hand, false, true);
     *hand = NULL;
 }
 

@@ -15,9 +15,12 @@ static struct outlook usual(void)
                             .has_minors = true,
                             .is_concurrent = true,
                             .live = 100 * MIB,
+                            .headroom = 0.5,
                             .allocation_rate = 1,
+                            .peak_rate = 1,
+                            .cost = 50e6,
                             .survival = 0.01,
-                            .cycle_time = {[MINOR] = 1e6, [MAJOR] = 50e6},
+                            .cycle_work = {[MINOR] = 1e6, [MAJOR] = 50e6},
                             .young_size = 16 * MIB};
 }
 
@@ -27,7 +30,7 @@ Test(rules, objects_that_die_young_get_minor_cycles)
     struct plan plan = plan_next_cycle(&outlook, 300 * MIB);
     cr_assert_eq(plan.kind, MINOR);
     cr_assert_eq(plan.after, outlook.young_size);
-    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB), outlook.young_size);
+    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, outlook.young_size);
 }
 
 Test(rules, promotion_that_takes_the_room_brings_a_major_cycle)
@@ -41,11 +44,11 @@ Test(rules, a_major_cycle_starts_with_room_for_what_is_allocated_during_it)
 {
     struct outlook outlook = usual();
     outlook.has_minors = false;
-    for (int rate = 1; rate <= 4; rate *= 2) {
-        outlook.allocation_rate = rate;
+    for (int rate = 1; rate <= 2; rate++) {
+        outlook.peak_rate = rate;
         size_t left = 300 * MIB - plan_next_cycle(&outlook, 300 * MIB).after;
-        cr_assert_geq(left, (size_t)(rate * outlook.cycle_time[MAJOR]));
-        cr_assert_lt(left, (size_t)(2 * rate * outlook.cycle_time[MAJOR]));
+        cr_assert_geq(left, (size_t)(rate * outlook.cycle_work[MAJOR]));
+        cr_assert_lt(left, (size_t)(2 * rate * outlook.cycle_work[MAJOR]));
     }
 }
 
@@ -68,7 +71,7 @@ Test(rules, futile_minor_cycles_give_way_to_major_ones_and_are_tried_again)
     cr_assert_not(minor_was_futile(&outlook, 64 * MIB, MIB, 1e6));
     outlook.futile_minors = 100;
     cr_assert_eq(plan_next_cycle(&outlook, 300 * MIB).kind, MAJOR);
-    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB), SIZE_MAX);
+    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, SIZE_MAX);
     outlook.majors_since_minor = 16;
     cr_assert_eq(plan_next_cycle(&outlook, 300 * MIB).kind, MINOR);
 }
@@ -81,38 +84,92 @@ Test(rules, the_young_generation_grows_with_survival_and_shrinks_when_cycles_are
     cr_assert_gt(resize_young(&outlook, 0.01), outlook.young_size);
 }
 
-Test(rules, the_goal_follows_the_live_size_up_to_the_soft_limit_and_passes_it_only_for_live_data)
+static struct outlook without_limits(void)
 {
     struct outlook outlook = usual();
     outlook.min_heap = 0;
-    outlook.usable = 4 * GIB;
-    cr_assert_eq(heap_goal(&outlook), 300 * MIB);
-    outlook.live = 200 * MIB;
+    outlook.soft_max_heap = outlook.usable = 64 * GIB;
+    return outlook;
+}
+
+static size_t headroom_of(const struct outlook *outlook)
+{
+    return heap_goal(outlook) - outlook->live;
+}
+
+Test(rules, headroom_doubles_when_collecting_costs_four_times_as_much)
+{
+    struct outlook outlook = without_limits();
+    outlook.cost = 2e6;
+    size_t before = headroom_of(&outlook);
+    outlook.cost *= 2;
+    outlook.allocation_rate *= 2;
+    cr_assert_eq(headroom_of(&outlook) / 2, before);
+}
+
+Test(rules, headroom_stays_between_an_eighth_and_a_half_of_a_large_live_size)
+{
+    struct outlook outlook = without_limits();
+    outlook.live = 8 * GIB;
+    outlook.cost = 1e12;
+    cr_assert_eq(headroom_of(&outlook), 4 * GIB + 16 * MIB);
+    outlook.allocation_rate = 0;
+    cr_assert_eq(headroom_of(&outlook), GIB + 4 * MIB);
+}
+
+Test(rules, the_headroom_option_trades_memory_for_time_at_any_cost)
+{
+    struct outlook outlook = without_limits();
+    for (outlook.cost = 1; outlook.cost < 1e12; outlook.cost *= 10) {
+        outlook.headroom = 0.5;
+        size_t before = headroom_of(&outlook);
+        outlook.headroom = 2;
+        cr_assert_geq(headroom_of(&outlook), 2 * before);
+    }
+}
+
+Test(rules, the_goal_passes_the_soft_limit_only_for_live_data)
+{
+    struct outlook outlook = without_limits();
+    outlook.soft_max_heap = 400 * MIB;
+    outlook.cost = 1e9;
+    outlook.live = 300 * MIB;
     cr_assert_eq(heap_goal(&outlook), 400 * MIB);
     outlook.live = 800 * MIB;
     cr_assert_eq(heap_goal(&outlook), 1000 * MIB);
 }
 
-/* The longest delay while a thread, which never sleeps, takes 8 MiB. */
-static uint64_t longest_delay(size_t room, uint64_t cycle_time)
+/* How much a thread can allocate before it has to sleep. */
+static size_t allocate_until_throttled(void)
 {
-    throttle_set_limits(0, consumed_bytes() + room);
-    throttle_cycle_begins(MAJOR, cycle_time, 1);
-    uint64_t longest = 0;
-    for (size_t taken = 0; taken < 8 * MIB; taken += BLOCK) {
+    size_t taken = 0;
+    for (; !throttle_is_exceeded(); taken += BLOCK)
         spans_forfeit(BLOCK);
-        longest = max_size(longest, throttle_delay(BLOCK, false));
+    return taken;
+}
+
+Test(throttle, hands_out_the_room_as_the_collector_works)
+{
+    throttle_set_budget((struct budget){MIB - 1, 16 * MIB, 16 * MILLISECOND - 1, GIB}, 0);
+    cr_assert_eq(allocate_until_throttled(), MIB);
+    throttle_note_work(4 * MILLISECOND);
+    cr_assert_eq(allocate_until_throttled(), 4 * MIB);
+}
+
+Test(throttle, never_hands_out_the_last_of_the_heap_to_a_late_cycle)
+{
+    throttle_set_budget((struct budget){0, 16 * MIB, MILLISECOND, 20 * MIB}, 0);
+    size_t taken = 0;
+    for (uint64_t now = 0; now < 3 * MILLISECOND; now += 200 * MICROSECOND) {
+        throttle_note_work(now);
+        taken += allocate_until_throttled();
     }
-    throttle_cycle_ended(MAJOR);
-    return longest;
+    cr_assert(taken > 16 * MIB && taken < 20 * MIB, "%zu", taken);
 }
 
-Test(throttle, leaves_a_program_alone_when_the_room_will_last)
+Test(throttle, lets_a_block_through_each_millisecond_however_many_threads_sleep)
 {
-    cr_assert_eq(longest_delay((size_t)1 << 50, 100 * SECOND), 0);
-}
-
-Test(throttle, slows_one_that_would_run_out_in_steps_of_at_most_a_millisecond)
-{
-    cr_assert_eq(longest_delay(16 * MIB, 100 * SECOND), MILLISECOND);
+    cr_assert_eq(throttle_longest_sleep(BLOCK, 1), MILLISECOND);
+    cr_assert_eq(throttle_longest_sleep(BLOCK, 16), 16 * MILLISECOND);
+    cr_assert_eq(throttle_longest_sleep(GIB, 1000), 20 * MILLISECOND);
 }

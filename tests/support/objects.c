@@ -141,11 +141,15 @@ void *undisguise(uintptr_t disguised)
 void churn(size_t bytes)
 {
     static const size_t sizes[] = {8, 24, 24, 56, 120, 500, 2000};
+    kgc_ref *outlet = kgc_new_refs(1);
+    REQUIRE(outlet, "%s", kgc_last_error());
+    kgc_handle_free(kgc_handle_new(outlet));
     for (size_t done = 0, i = 0; done < bytes; i++) {
         size_t size = sizes[i % LENGTH(sizes)];
         void *garbage = kgc_new_bytes(size);
         REQUIRE(garbage, "%s", kgc_last_error());
         memset(garbage, 0xee, size);
+        kgc_store(outlet, garbage);
         done += size;
     }
 }

@@ -37,7 +37,8 @@ kgc_ref *new_roots(size_t count);
 uintptr_t disguised_address(const kgc_ref *slot);
 void *undisguise(uintptr_t disguised);
 
-/* Allocates, dirties and drops about `bytes` of small objects. */
+/* Allocates, dirties and drops about `bytes` of small objects. Each is published, so that only a
+ * cycle can free it. */
 void churn(size_t bytes);
 void churn_through_minor_cycles(unsigned count);
 /* Major cycles, with allocation after each that reuses what it freed. */

@@ -1,0 +1,204 @@
+#include "policy/privacy.h"
+
+#include "debug/verify.h"
+#include "heap/plain.h"
+#include "heap/ref.h"
+#include "heap/span_lists.h"
+#include "marking/private_walk.h"
+#include "policy/collector.h"
+#include "policy/recess.h"
+#include "policy/settings.h"
+#include "threads/answer.h"
+#include "threads/delays.h"
+
+/* The allocation between collections is this many times what one has to read, within bounds that
+ * keep the cells in the second-level cache. */
+enum { PERIOD_PER_BYTE_READ = 16 };
+#define SHORTEST_PERIOD (256 * KIB)
+#define LONGEST_PERIOD MIB
+/* Sweeping takes time for each block, used or not. */
+enum { MOST_BLOCKS = 512 };
+
+/* The balance at which a thread starts, and the most that good times add to it. */
+#define FIRST_BALANCE ((ptrdiff_t)SHORTEST_PERIOD / 2)
+#define MOST_BALANCE ((ptrdiff_t)(4 * MIB))
+/* The allocation that a thread leaves to minor cycles before it tries, or tries again. */
+#define FIRST_WAIT (4 * BLOCK)
+#define LONGEST_WAIT (64 * MIB)
+
+static bool has_old_code;
+PER_HEAP static uint64_t collections OWN_CACHE_LINE;
+
+void privacy_note_old_code(void)
+{
+    store_relaxed(&has_old_code, true);
+}
+
+uint64_t private_collections(void)
+{
+    return load_relaxed(&collections);
+}
+
+/* Plain memory holds pointers with no barrier, and a program may hide them while cycles are off.
+ * An errand reads the heap while cycles are paused, and counts on nothing being freed. */
+static bool is_allowed(void)
+{
+    return settings.private_collection && !load_relaxed(&has_old_code) &&
+           !load_acquire(&uses_plain_pointers) && !collector_is_resting();
+}
+
+/* Programs often hand a new thread a plain pointer, and keep the object alive themselves. A store
+ * there would pass for a private one, so the new thread waits until every nursery has been retired.
+ */
+static bool may_hold_others_objects(struct privacy *privacy)
+{
+    privacy->awaits_retiring &=
+        (int32_t)(load_acquire(&request_board.retired_in) - privacy->attached_in) <= 0;
+    return privacy->awaits_retiring;
+}
+
+void privacy_consider(struct mutator *self, unsigned size_class)
+{
+    struct privacy *privacy = &self->privacy;
+    if (privacy->is_on || size_class >= MOVABLE_CLASSES)
+        return;
+    privacy->waited += size_classes[size_class].geometry.blocks * BLOCK;
+    if ((privacy->waited <= FIRST_WAIT + privacy->wait && !settings.stress_collect) ||
+        !is_allowed() || may_hold_others_objects(privacy))
+        return;
+    struct nursery *nursery = self->allocator.nursery;
+    if (!nursery && !(nursery = nursery_create()))
+        return;
+    nursery->cursors = kgc_self_.cursors;
+    store_release(&self->allocator.nursery, nursery);
+    kgc_self_.cells = nursery->cells;
+    privacy->is_on = true;
+    privacy->period = settings.stress_collect ? 0 : SHORTEST_PERIOD;
+    privacy->balance = FIRST_BALANCE;
+    catch_up(self);
+}
+
+static void retire(struct mutator *self)
+{
+    nursery_retire(self->allocator.nursery, self->allocator.epoch);
+    nursery_open(self->allocator.nursery);
+    collector_note_allocation();
+}
+
+void privacy_stop(struct mutator *self)
+{
+    struct privacy *privacy = &self->privacy;
+    if (!privacy->is_on)
+        return;
+    retire(self);
+    privacy->is_on = false;
+    privacy->waited = 0;
+    privacy->wait = min_size(privacy->wait + privacy->wait / 2 + MIB, LONGEST_WAIT);
+    catch_up(self);
+}
+
+/* Freeing a byte here spares the collector about as much work as publishing one costs. */
+static void account(struct privacy *privacy, size_t gain, size_t loss)
+{
+    privacy->balance += (ptrdiff_t)gain - (ptrdiff_t)loss;
+    if (privacy->balance >= MOST_BALANCE) {
+        privacy->balance = MOST_BALANCE;
+        privacy->wait = 0;
+    }
+}
+
+static void stop_unless_it_pays(struct mutator *self)
+{
+    if (self->privacy.balance < 0 && !settings.stress_collect)
+        privacy_stop(self);
+}
+
+/* Publishes everything with no walk. The dead objects go to the collector with the living. */
+static void give_up_objects(struct mutator *self)
+{
+    account(&self->privacy, 0, nursery_uncounted_bytes(self->allocator.nursery));
+    retire(self);
+}
+
+static struct private_walk new_walk(const struct mutator *self)
+{
+    return (struct private_walk){.nursery = self->allocator.nursery,
+                                 .stale_colour = other_colour(kgc_self_.colour)};
+}
+
+/* Returns false if it could not publish all that the stack leads to. */
+static bool walk_from_stack(struct mutator *self, struct private_walk *walk, size_t *stack_bytes)
+{
+    if (!can_find_own_roots(self))
+        return false;
+    *stack_bytes = save_own_roots(self, &self->private_roots);
+    return private_walk_from_roots(walk, &self->private_roots);
+}
+
+/* Survivors that are many are likely to live on, and stay published. */
+static void sweep(struct mutator *self, const struct private_walk *walk, size_t stack_bytes)
+{
+    struct privacy *privacy = &self->privacy;
+    struct nursery *nursery = walk->nursery;
+    if (unlikely(settings.verify))
+        verify_nursery(walk);
+    size_t published = nursery->published - walk->bytes;
+    bool keeps = walk->bytes <= LONGEST_PERIOD / 4;
+    size_t freed = nursery_sweep(nursery, self->allocator.epoch, keeps ? walk->count : 0);
+    account(privacy, freed, published + walk->bytes + stack_bytes);
+    if (!settings.stress_collect)
+        privacy->period = clamp_size(PERIOD_PER_BYTE_READ * (walk->bytes + stack_bytes),
+                                     SHORTEST_PERIOD, LONGEST_PERIOD);
+    fetch_add(&collections, 1);
+    if (nursery->blocks > MOST_BLOCKS)
+        retire(self);
+}
+
+static NOINLINE void collect(struct mutator *self)
+{
+    if (!is_allowed()) {
+        privacy_stop(self);
+        return;
+    }
+    uint64_t since = now_ns();
+    struct private_walk walk = new_walk(self);
+    size_t stack_bytes = 0;
+    if (walk_from_stack(self, &walk, &stack_bytes))
+        sweep(self, &walk, stack_bytes);
+    else
+        give_up_objects(self);
+    delay_record(KGC_DELAY_PRIVATE, since);
+    self->allocator.is_busy = true;
+    collector_note_allocation();
+    stop_unless_it_pays(self);
+}
+
+uintptr_t privacy_take(struct mutator *self, unsigned size_class)
+{
+    struct nursery *nursery = self->allocator.nursery;
+    uintptr_t object = nursery_take(nursery, size_class);
+    if (object)
+        return object;
+    if (unlikely(nursery->handed_out > self->privacy.period))
+        collect(self);
+    else if (unlikely(self->privacy.balance < 0))
+        stop_unless_it_pays(self);
+    return nursery_refill(nursery, size_class) ? nursery_take(nursery, size_class) : 0;
+}
+
+void privacy_publish(struct mutator *self, uintptr_t object)
+{
+    struct private_walk walk = new_walk(self);
+    if (unlikely(!private_walk_from_object(&walk, object)))
+        give_up_objects(self);
+}
+
+void privacy_publish_stack(struct mutator *self)
+{
+    struct private_walk walk = new_walk(self);
+    size_t stack_bytes = 0;
+    if (walk.nursery->blocks && !walk_from_stack(self, &walk, &stack_bytes))
+        give_up_objects(self);
+    account(&self->privacy, 0, stack_bytes + KIB);
+    stop_unless_it_pays(self);
+}
