@@ -16,9 +16,6 @@ endif
 
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wundef
 SANITIZE_FLAGS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
-# For programs that use kgc. gcc's induction-variable pass can replace the only pointer to an object
-# with one outside it. clang ignores the flag, and the second one lets it do so quietly.
-CLIENT_CFLAGS := -fno-ivopts -Wno-ignored-optimization-argument
 # What all C in the project is compiled and linked with. CFLAGS and LDFLAGS are the user's.
 BASE_CFLAGS := -std=gnu11 -D_GNU_SOURCE -Iinclude -pthread $(WARNINGS) $(SANITIZE_FLAGS)
 BASE_LDFLAGS := -pthread $(SANITIZE_FLAGS)
@@ -29,6 +26,7 @@ SAY = $(if $(V),,@printf '  %-7s %s\n' $(1) $@;) mkdir -p $(@D);
 # The makefiles below may add parts to `make test`.
 MORE_TEST_PARTS :=
 
+include mk/passes.mk
 include mk/library.mk
 include mk/tools.mk
 include mk/install.mk
@@ -38,9 +36,13 @@ include packaging/packaging.mk
 -include libgc/libgc.mk
 # The folders' makefiles use what tests.mk defines.
 -include tests/tests.mk
+TEST_CFLAGS += $(CLIENT_CFLAGS)
 -include $(sort $(wildcard tests/*/*.mk))
 -include mk/lint.mk
 -include mk/kmod.mk
+
+# An object that was compiled by an older pass is out of date.
+$(patsubst %.d,%.o,$(filter %.d,$(MAKEFILE_LIST))): $(PASS_SOURCES)
 
 .PHONY: all examples clean help
 
@@ -54,4 +56,4 @@ clean: ## Remove all that was built
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | sort | \
 	    awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
-	@echo 'Variables: BUILD, CC, CFLAGS, LDFLAGS, PREFIX, DESTDIR, V=1'
+	@echo 'Variables: BUILD, CC, CFLAGS, LDFLAGS, COMPILERS, PREFIX, DESTDIR, V=1'

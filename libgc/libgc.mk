@@ -10,8 +10,8 @@ LIBGC_CFLAGS := -Wno-missing-prototypes -fexceptions
 all: $(LIBGC)
 
 $(LIBGC_OBJECTS): $(BUILD)/%.o: %.c Makefile libgc/libgc.mk | compiler
-	$(call SAY,CC) $(CC) $(BASE_CFLAGS) $(LIBGC_CFLAGS) -fvisibility=hidden -fPIC -fno-plt \
-	    $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call SAY,CC) $(CC) $(BASE_CFLAGS) $(CLIENT_CFLAGS) $(LIBGC_CFLAGS) -fvisibility=hidden -fPIC \
+	    -fno-plt $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 # It finds libkgc one folder up, both here and where it is installed. libgc exports _end too.
 $(LIBGC): $(LIBGC_OBJECTS) $(SHARED_LIBRARY)

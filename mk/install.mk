@@ -1,4 +1,5 @@
-# Installing. This needs a C compiler, liburing, sys/sdt.h and nothing else.
+# Installing. This needs a C compiler, liburing and sys/sdt.h. The passes are left out where they
+# cannot be built.
 
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
@@ -15,9 +16,10 @@ LDCONFIG ?= PATH="$$PATH:/sbin" ldconfig
 
 .PHONY: install uninstall
 
-install: all ## Install the headers, both libraries, kgc.pc and kgc-info under PREFIX
+install: all ## Install the headers, both libraries, the passes, kgc.pc and the commands under PREFIX
 	install -d "$(TO_BIN)" "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
 	install -m 755 $(KGC_INFO) "$(TO_BIN)"
+	@$(call FILL_IN,tools/kgc-config.in,"$(TO_BIN)/kgc-config") && chmod 755 "$(TO_BIN)/kgc-config"
 	install -m 644 include/kgc.h include/kgc.hpp "$(TO_INCLUDE)"
 	install -m 644 $(INNER_HEADERS) "$(TO_INCLUDE)/kgc"
 	install -m 644 $(STATIC_LIBRARY) "$(TO_LIB)"
@@ -25,13 +27,14 @@ install: all ## Install the headers, both libraries, kgc.pc and kgc-info under P
 	ln -sf libkgc.so.$(VERSION) "$(TO_LIB)/$(SONAME)"
 	ln -sf $(SONAME) "$(TO_LIB)/libkgc.so"
 	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
-	    -e 's|@VERSION@|$(VERSION)|' -e 's|@CLIENT_CFLAGS@|$(CLIENT_CFLAGS)|' \
+	    -e 's|@VERSION@|$(VERSION)|' \
+	    -e 's|@SPECS_FLAGS@|$(call SPECS_FLAGS,$${pc_sysrootdir}$${libdir}/kgc/passes/gcc.specs)|' \
 	    mk/kgc.pc.in >"$(TO_LIB)/pkgconfig/kgc.pc"
 	chmod 644 "$(TO_LIB)/pkgconfig/kgc.pc"
 	@$(UPDATE_LOADER)
 
 uninstall: ## Remove what `make install` put under PREFIX
-	rm -f "$(TO_BIN)/kgc-info"
+	rm -f "$(TO_BIN)/kgc-info" "$(TO_BIN)/kgc-config"
 	rm -f $(foreach file,kgc.h kgc.hpp $(INNER_HEADERS:include/%=%),"$(TO_INCLUDE)/$(file)")
 	rm -f $(foreach file,libkgc.a libkgc.so $(SONAME) libkgc.so.$(VERSION) pkgconfig/kgc.pc,\
 	    "$(TO_LIB)/$(file)")

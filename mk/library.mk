@@ -5,14 +5,18 @@ SONAME := libkgc.so.$(firstword $(subst ., ,$(VERSION)))
 
 RUNTIME_SOURCES := $(wildcard runtime/*/*.c userfault/*.c)
 RUNTIME_OBJECTS := $(RUNTIME_SOURCES:%.c=$(BUILD)/%.o)
-RUNTIME_CFLAGS := $(BASE_CFLAGS) -Iruntime -DKGC_IS_LIBRARY_ -fexceptions -fvisibility=hidden -fPIC
+RUNTIME_CFLAGS := $(BASE_CFLAGS) $(CLIENT_CFLAGS) -Iruntime -DKGC_IS_LIBRARY_ -fexceptions \
+    -fvisibility=hidden -fPIC
 RUNTIME_LIBS := -luring
 STATIC_LIBRARY := $(BUILD)/libkgc.a
 SHARED_LIBRARY := $(BUILD)/libkgc.so
 
-.PHONY: compiler FORCE
+.PHONY: compiler toolchain FORCE
 
-compiler:
+# What all that is compiled waits for. mk/passes.mk adds the pass.
+compiler: toolchain
+
+toolchain:
 	@command -v $(firstword $(CC)) >/dev/null || tools/need-packages gcc libc6-dev
 	@echo | $(CC) $(CPPFLAGS) -include liburing.h -include sys/sdt.h -E - >/dev/null 2>&1 || \
 	    tools/need-packages liburing-dev systemtap-sdt-dev

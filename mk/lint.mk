@@ -11,15 +11,15 @@ LINT_CFLAGS := $(BASE_CFLAGS) -Werror
 # How far clang-tidy's analyser explores one function. Its own default, 225000, takes four times as long.
 LINT_NODES ?= 20000
 
-.PHONY: lint lint-format lint-packages format
+.PHONY: lint lint-passes lint-format lint-packages format
 
-lint: lint-format $(LINT_SOURCES:%=$(BUILD)/lint/%.ok) $(LINT_BENCH) ## Check format, clang-tidy and warnings
+lint: lint-format $(LINT_SOURCES:%=$(BUILD)/lint/%.ok) $(LINT_BENCH) lint-passes ## Check format, clang-tidy and warnings
 
 lint-format: | lint-packages
-	@clang-format --dry-run --Werror $(C_FILES)
+	@clang-format --dry-run --Werror $(C_FILES) $(PASS_SOURCES)
 
 format: | lint-packages ## Format all C files
-	@clang-format -i $(C_FILES)
+	@clang-format -i $(C_FILES) $(PASS_SOURCES)
 
 lint-packages:
 	@tools/need-packages gcc libc6-dev clang clang-format clang-tidy libcriterion-dev liburing-dev \
@@ -36,4 +36,17 @@ $(BUILD)/lint/%.ok: % $(LINT_INPUTS) | lint-packages
 	    -Xclang -analyzer-config -Xclang max-nodes=$(LINT_NODES)
 	@$(if $(findstring /tests/,/$<),,gcc $(LINT_CFLAGS) -O2 -S $< -o /dev/null && \
 	    clang $(LINT_CFLAGS) -fsyntax-only $<)
+	@touch $@
+
+lint-passes: $(BUILD)/lint/compilers/gcc.cpp.ok $(BUILD)/lint/compilers/llvm.cpp.ok
+
+$(BUILD)/lint/compilers/gcc.cpp.ok: PLUGIN_HEADERS = $$(gcc -print-file-name=plugin)/include
+$(BUILD)/lint/compilers/llvm.cpp.ok: PLUGIN_HEADERS = $$(llvm-config --includedir)
+$(BUILD)/lint/compilers/%.cpp.ok: PASS_LINT_FLAGS = -std=c++17 -fno-rtti -DNDEBUG -Wall -Wextra \
+    -Werror -isystem $(PLUGIN_HEADERS)
+$(BUILD)/lint/compilers/%.cpp.ok: compilers/%.cpp $(PASS_SOURCES) .clang-tidy | lint-packages
+	@tools/need-packages g++ gcc-$$(gcc -dumpversion)-plugin-dev llvm llvm-dev
+	$(call SAY,LINT) clang-tidy --quiet --header-filter=compilers/ $< -- $(PASS_LINT_FLAGS) \
+	    -fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=$(LINT_NODES)
+	@g++ $(PASS_LINT_FLAGS) -fsyntax-only $<
 	@touch $@

@@ -15,10 +15,11 @@ DIST_NAME := kgc-$(VERSION)
 TARBALL := $(BUILD)/$(DIST_NAME).tar.gz
 DEB_BUILD := $(BUILD)/deb
 
+FILL_IN_PATH = -e "s|@$(1)_FROM_$(2)@|$$(realpath -ms --relative-to='$($(2)DIR)' '$($(1)DIR)')|"
 # $(call FILL_IN,template,file) installs a template.
 FILL_IN = sed -e 's|@VERSION@|$(VERSION)|g' -e 's|@SONAME@|$(SONAME)|' \
-    -e 's|@DOCDIR@|$(DOCDIR)|' -e 's|@CLIENT_CFLAGS@|$(CLIENT_CFLAGS)|' \
-    -e "s|@INCLUDE_FROM_LIB@|$$(realpath -ms --relative-to='$(LIBDIR)' '$(INCLUDEDIR)')|" \
+    -e 's|@DOCDIR@|$(DOCDIR)|' $(call FILL_IN_PATH,INCLUDE,LIB) \
+    $(call FILL_IN_PATH,INCLUDE,BIN) $(call FILL_IN_PATH,LIB,BIN) \
     -e '/^@HEADERS@$$/{r $(BUILD)/headers.man' -e 'd}' $(1) >$(2) && chmod 644 $(2)
 
 .PHONY: install-manual install-cmake install-trace-manual uninstall-packaging dist deb test-packaging
@@ -35,6 +36,7 @@ install-manual: $(BUILD)/headers.man
 	install -d "$(TO_MAN)/man1" "$(TO_MAN)/man3" "$(TO_DOC)/images"
 	@$(call FILL_IN,packaging/man/kgc.3.in,"$(TO_MAN)/man3/kgc.3")
 	@$(call FILL_IN,packaging/man/kgc-info.1.in,"$(TO_MAN)/man1/kgc-info.1")
+	@$(call FILL_IN,packaging/man/kgc-config.1.in,"$(TO_MAN)/man1/kgc-config.1")
 	@for call in $(DESCRIBED_CALLS); do ln -sf kgc.3 "$(TO_MAN)/man3/$$call.3" || exit; done
 	install -m 644 LICENSE docs/*.md "$(TO_DOC)"
 	$(if $(wildcard docs/images/*),install -m 644 docs/images/* "$(TO_DOC)/images")
@@ -50,7 +52,7 @@ install-cmake:
 
 uninstall-packaging:
 	@rm -f $(foreach page,kgc $(DESCRIBED_CALLS),"$(TO_MAN)/man3/$(page).3")
-	rm -f "$(TO_MAN)"/man1/kgc-info.1 "$(TO_MAN)"/man1/kgc-trace.1
+	rm -f "$(TO_MAN)"/man1/kgc-config.1 "$(TO_MAN)"/man1/kgc-info.1 "$(TO_MAN)"/man1/kgc-trace.1
 	rm -f "$(TO_CMAKE)"/kgc-config.cmake "$(TO_CMAKE)"/kgc-config-version.cmake
 	@rm -f $(foreach file,LICENSE $(patsubst docs/%,%,$(wildcard docs/*.md docs/images/*)),"$(TO_DOC)/$(file)")
 
@@ -66,12 +68,15 @@ $(TARBALL): FORCE
 # Debian's flags apply, and this make's own do not.
 deb: $(TARBALL) ## Make Debian packages: library, -dev, tools and DKMS
 	@tools/need-packages build-essential debhelper dh-dkms liburing-dev systemtap-sdt-dev valgrind \
-	    clang bpftool libbpf-dev libelf-dev
+	    clang bpftool libbpf-dev libelf-dev llvm-dev gcc-$$(gcc -dumpversion)-plugin-dev
+	@tools/need-packages $(NEWEST_CLANG) $(NEWEST_CLANG:clang-%=llvm-%-dev) || true
 	rm -rf $(DEB_BUILD) && mkdir $(DEB_BUILD) && tar -xzf $< -C $(DEB_BUILD)
 	@cd $(DEB_BUILD)/$(DIST_NAME) && cp -r packaging/debian . && cp LICENSE debian/copyright && \
 	    sed -i -e 's|@VERSION@|$(VERSION)|' -e 's|@MAINTAINER@|$(MAINTAINER)|' \
+	    -e "s|@GCC@|$$(gcc -dumpversion)|" \
 	    -e "s|@DATE@|$$(date -R -r Makefile)|" debian/control debian/changelog && \
-	    env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS -u BUILD dpkg-buildpackage --build=binary --no-sign
+	    env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS -u BUILD -u PASS_BUILD \
+	    dpkg-buildpackage --build=binary --no-sign
 	@ls $(DEB_BUILD)/*.deb
 
 test-packaging: $(SHARED_LIBRARY) ## Test programs against the tarball, the packages and a git clone

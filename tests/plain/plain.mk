@@ -9,7 +9,7 @@ test-plain-objects: $(PLAIN_TESTS) ## Test plain objects and their pause; FILTER
 	@env -u KGC_OPTIONS $< $(if $(FILTER),--filter '$(FILTER)') $(TEST_FLAGS)
 
 $(call objects_of,plain): $(BUILD)/%.o: %.c Makefile tests/plain/plain.mk | criterion
-	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CLIENT_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(LATE_LIBRARY): tests/plain/library/late.c | compiler
 	$(call SAY,LINK) $(CC) $(BASE_CFLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -fPIC -shared $< -o $@

@@ -23,7 +23,7 @@ test-soak: $(SOAK) $(SOAK_GUARDS) ## Run a few seconds of the soak test, and tes
 	@$(MAKE) soak SOAK_SECONDS=2
 
 $(call objects_of,soak): $(BUILD)/%.o: %.c Makefile tests/soak/soak.mk | criterion
-	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CLIENT_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(SOAK_GUARDS): $(addprefix $(BUILD)/tests/soak/,guards.o growth.o watchdog.o) $(TEST_HARNESS) \
     $(TEST_SUPPORT) $(STATIC_LIBRARY)

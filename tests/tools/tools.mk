@@ -13,10 +13,11 @@ test-tools: $(TOOLS_PARTS:%=test-tools-%) ## Test with optimisers, LTO, ASan, va
 test-tools-all: $(TOOLS_TARGETS) ## The same, and core dumps with the module in QEMU
 
 $(TOOLS_TARGETS): test-tools-%: $(STATIC_LIBRARY) | tools-packages
-	+@MAKE='$(MAKE)' BUILD='$(BUILD)' CLIENT_CFLAGS='$(CLIENT_CFLAGS)' tests/tools/run $*
+	+@MAKE='$(MAKE)' BUILD='$(BUILD)' tests/tools/run $*
 
 tools-packages:
 	@tools/need-packages clang libclang-rt-dev gdb util-linux valgrind
+	@compilers/build-pass $(PASS_BUILD) gcc && compilers/build-pass $(PASS_BUILD) clang
 
 # The library may have been built before valgrind's headers were installed.
 $(BUILD)/runtime/os/checkers.o: $(BUILD)/runtime/valgrind-header
