@@ -24,6 +24,8 @@ PER_HEAP static struct {
     struct outlook outlook;
     double marking_cost;              /* of a major cycle, for each byte that it finds alive */
     size_t live_growth;               /* between the last two major cycles */
+    size_t most_live;
+    bool is_growing;
     float class_shares[SIZE_CLASSES]; /* of recent allocation */
 
     /* Of the last few headrooms' worth of allocation. */
@@ -35,9 +37,7 @@ PER_HEAP static struct {
     size_t sampled_allocation;
     uint64_t began_at[CYCLE_KINDS];
     uint64_t work_began_at[CYCLE_KINDS]; /* in CPU time, moved on by inner minor cycles */
-    uint64_t last_cycle_began_at;
     uint64_t shrank_at;
-    uint64_t minor_period;
     uint64_t minor_ns_before_major;
     bool is_in_major;
     bool is_in_minor;
@@ -84,7 +84,7 @@ static size_t room_within(size_t limit)
 /* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
 static bool minors_are_possible(void)
 {
-    double young = (1 - pacer.outlook.unmoving_share) * (double)pacer.outlook.young_size;
+    double young = (1 - pacer.outlook.unmoving_share) * (double)young_size(&pacer.outlook);
     return settings.generations &&
            (!uses_plain_pointers ||
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
@@ -162,10 +162,9 @@ void pacer_init(void)
                                      .soft_max_heap = settings.soft_max_heap,
                                      .usable = usable_now(),
                                      .headroom = settings.headroom / 100.0,
-                                     .is_concurrent = settings.collect == COLLECT_CONCURRENT,
-                                     .young_size = SMALLEST_YOUNG_SIZE};
+                                     .is_concurrent = settings.collect == COLLECT_CONCURRENT};
     pacer.marking_cost = FIRST_MARKING_COST;
-    pacer.sampled_at = pacer.shrank_at = pacer.last_cycle_began_at = now_ns();
+    pacer.sampled_at = pacer.shrank_at = now_ns();
     replan();
 }
 
@@ -205,8 +204,6 @@ void pacer_cycle_begins(enum cycle_kind kind)
     sample_allocation_rate(now);
     pacer.began_at[kind] = now;
     pacer.work_began_at[kind] = own_cpu_ns();
-    pacer.minor_period = now - pacer.last_cycle_began_at;
-    pacer.last_cycle_began_at = now;
     pacer.is_in_minor = kind == MINOR;
     if (kind == MAJOR) {
         pacer.is_in_major = true;
@@ -247,15 +244,12 @@ void pacer_minor_ended(const struct adoption *adoption, size_t survived)
     sample_classes(adoption);
     outlook->promoted += survived;
     outlook->cycle_work[MINOR] = follow_peaks(outlook->cycle_work[MINOR], (double)work);
-    /* A cycle that came early, for a stalled thread, says little about the planned size. */
-    if (adoption->young_bytes >= min_size(outlook->young_size, outlook->usable) / 16) {
-        double survival = (double)survived / (double)adoption->young_bytes;
-        bool was_futile = minor_was_futile(outlook, adoption->young_bytes, survived, (double)work);
-        outlook->futile_minors = was_futile ? outlook->futile_minors + 1 : 0;
-        outlook->majors_since_minor = 0;
-        outlook->survival = (outlook->survival + survival) / 2;
-        outlook->young_size =
-            resize_young(outlook, (double)work / (double)(pacer.minor_period + 1));
+    /* A cycle that came early, as for a stalled thread, says little about the planned size. */
+    if (adoption->young_bytes >= min_size(pacer.plan.after, young_size(outlook)) / 16) {
+        size_t freed = excess(adoption->young_bytes, survived);
+        outlook->minor_credit = credit_after_minor(outlook, freed, (double)work);
+        outlook->survival =
+            (outlook->survival + (double)survived / (double)(adoption->young_bytes + 1)) / 2;
     }
     count_cycle(MINOR, time, work);
 }
@@ -287,8 +281,11 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     sample_classes(adoption);
     pacer.live_growth = excess(live, pacer.outlook.live);
     /* What survived while the data was being built says nothing about the work to come. */
-    if (pacer.live_growth > live / 4)
-        pacer.outlook.futile_minors = (unsigned)min_size(pacer.outlook.futile_minors, 2);
+    if (live > pacer.most_live + pacer.most_live / 4)
+        pacer.is_growing = true;
+    else if (exchange(&pacer.is_growing, false) && pacer.outlook.minor_credit < 0)
+        pacer.outlook.minor_credit = 0;
+    pacer.most_live = max_size(pacer.most_live, live);
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
@@ -310,7 +307,7 @@ void pacer_major_ended(void)
     uint64_t work = own_cpu_ns() - pacer.work_began_at[MAJOR];
     double cost = (double)work / (double)(outlook->live + FIXED_WORK);
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
-    outlook->majors_since_minor++;
+    outlook->minor_credit = credit_after_major(outlook, (double)work);
     pacer.is_in_major = false;
     outlook->usable = usable_now();
     size_t allocated = consumed_bytes();

@@ -2,8 +2,7 @@
 
 /* Predictions are multiplied by this. */
 #define MARGIN 1.35
-/* Above this, a minor cycle does a major one's work for little of its gain. */
-#define HIGH_SURVIVAL 0.3
+#define SMALLEST_YOUNG_SIZE (8 * MIB)
 /* What a small heap adds to its live size in sizing its headroom, and the least that it gets. */
 #define SMALL_HEAP (32 * MIB)
 #define SMALLEST_HEADROOM (4 * MIB)
@@ -58,25 +57,27 @@ size_t most_use(const struct outlook *outlook)
     return outlook->usable - (size_t)((double)kept * bound * outlook->unmoving_share);
 }
 
-/* A small young generation stays in the cache. A large one gives objects time to die. */
-size_t resize_young(const struct outlook *outlook, double duty)
+/* A small young generation stays in the cache. This one gives minor cycles a twentieth of a CPU. */
+size_t young_size(const struct outlook *outlook)
 {
-    size_t size = outlook->young_size;
-    if (outlook->survival > HIGH_SURVIVAL || duty > 0.5)
-        size *= 2;
-    else if (duty > 0.2)
-        size += size / 4;
-    else if (duty < 0.05 && outlook->survival < HIGH_SURVIVAL / 3)
-        size /= 2;
+    size_t size = (size_t)(20 * outlook->peak_rate * outlook->cycle_work[MINOR]);
     return clamp_size(size, SMALLEST_YOUNG_SIZE, heap_goal(outlook));
 }
 
-bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time)
+/* A major cycle frees the whole headroom, which sets the price of a byte. */
+double credit_after_minor(const struct outlook *outlook, size_t freed, double work)
 {
-    double major_frees = (double)excess(heap_goal(outlook), outlook->live + outlook->promoted) +
-                         (double)outlook->promoted / 2;
-    return (double)survived > HIGH_SURVIVAL * (double)young &&
-           (double)(young - survived) * outlook->cycle_work[MAJOR] < major_frees * time;
+    double major = outlook->cycle_work[MAJOR];
+    double saved = major * (double)freed / (double)(excess(heap_goal(outlook), outlook->live) + 1);
+    double credit = outlook->minor_credit + saved - work;
+    return credit < 2 * major ? credit : 2 * major;
+}
+
+/* So minor cycles that do not pay are tried again, and add a sixteenth to the collector's work. */
+double credit_after_major(const struct outlook *outlook, double work)
+{
+    double credit = outlook->minor_credit;
+    return credit >= 0 ? credit : credit + work / 16 < 0 ? credit + work / 16 : 0;
 }
 
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room)
@@ -93,7 +94,7 @@ static size_t lead_of(size_t predicted, size_t room)
 
 static bool minors_pay(const struct outlook *outlook)
 {
-    return outlook->has_minors && !outlook->futile_minors;
+    return outlook->has_minors && outlook->minor_credit > 0;
 }
 
 /* Minor cycles inside a major one take back what does not survive them. */
@@ -109,7 +110,7 @@ static size_t lead_of_major(const struct outlook *outlook, size_t room)
 static struct plan plan_minor(const struct outlook *outlook, size_t room)
 {
     size_t after =
-        min_size(outlook->young_size, room - lead_of(allocation_during(outlook, MINOR), room));
+        min_size(young_size(outlook), room - lead_of(allocation_during(outlook, MINOR), room));
     return (struct plan){MINOR, after, room - after};
 }
 
@@ -127,19 +128,11 @@ static bool major_cannot_wait(const struct outlook *outlook, size_t room, size_t
            survivors + lead_of_major(outlook, room) > room;
 }
 
-/* Major cycles then take over. A minor one looks again after more and more of them. */
-static bool young_do_not_die(const struct outlook *outlook)
-{
-    size_t excuses = 2; /* a program that is starting, or a young generation that is growing */
-    return outlook->futile_minors > excuses &&
-           outlook->majors_since_minor < 1U << min_size(outlook->futile_minors - excuses, 4);
-}
-
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
     struct plan minor = plan_minor(outlook, room);
     size_t after = room - lead_of_major(outlook, room);
-    if (outlook->has_minors && !young_do_not_die(outlook)) {
+    if (outlook->has_minors && outlook->minor_credit >= 0) {
         if (!old_objects_crowd_young(outlook, room) &&
             !major_cannot_wait(outlook, room, minor.after))
             return minor;
@@ -150,7 +143,7 @@ struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 
 struct plan plan_inner_minor(const struct outlook *outlook, size_t room)
 {
-    if (!outlook->has_minors || young_do_not_die(outlook))
+    if (!minors_pay(outlook))
         return (struct plan){MINOR, SIZE_MAX, 0};
     return plan_minor(outlook, max_size(room, 2 * MIB));
 }

@@ -25,9 +25,7 @@ struct outlook {
     double cost;     /* the collector's CPU time for each cycle's worth of headroom */
     double survival; /* the share of young bytes that survive a minor cycle */
     double cycle_work[CYCLE_KINDS]; /* in CPU time */
-    unsigned futile_minors;         /* in a row */
-    unsigned majors_since_minor;
-    size_t young_size; /* the allocation that is wanted between minor cycles */
+    double minor_credit; /* the CPU time that minor cycles have lately saved, or lost */
 };
 
 struct plan {
@@ -36,8 +34,6 @@ struct plan {
     size_t lead;  /* the room that is then left for the cycle to run in */
 };
 
-#define SMALLEST_YOUNG_SIZE (8 * MIB)
-
 /* The heap that the collector works to stay within. */
 size_t heap_goal(const struct outlook *outlook);
 /* The room that the program gets even if holes of other sizes have taken the heap past its goal. */
@@ -45,10 +41,12 @@ size_t least_room(const struct outlook *outlook);
 /* The use that the heap should stay within until the next major cycle, for the sake of later ones.
  */
 size_t most_use(const struct outlook *outlook);
-/* `duty` is the share of the time since the minor cycle before it that the last one took. */
-size_t resize_young(const struct outlook *outlook, double duty);
-/* Whether a minor cycle freed less for its time than a major one would have. */
-bool minor_was_futile(const struct outlook *outlook, size_t young, size_t survived, double time);
+/* The allocation that is wanted between minor cycles, if there is room for it. */
+size_t young_size(const struct outlook *outlook);
+/* The new `minor_credit` after a cycle that took `work`. Minor cycles run while it is not negative.
+ */
+double credit_after_minor(const struct outlook *outlook, size_t freed, double work);
+double credit_after_major(const struct outlook *outlook, double work);
 /* Whether a major cycle marked over 32 bytes for each that the program has `allocated` since the
  * last, or has `room` for now. */
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room);

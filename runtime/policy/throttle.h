@@ -9,7 +9,7 @@
 /* Points are in terms of consumed_bytes, and work is the collector's CPU time. */
 struct budget {
     size_t allowance;
-    size_t room; /* to be added over `work`, and at the same rate if the cycle takes longer */
+    size_t room; /* to be added over `work`, and ever more slowly if the cycle takes longer */
     uint64_t work;
     size_t exhaustion; /* which the allowance approaches, and never reaches */
 };

@@ -21,7 +21,7 @@ static struct outlook usual(void)
                             .cost = 50e6,
                             .survival = 0.01,
                             .cycle_work = {[MINOR] = 1e6, [MAJOR] = 50e6},
-                            .young_size = 16 * MIB};
+                            .minor_credit = 1e6};
 }
 
 Test(rules, objects_that_die_young_get_minor_cycles)
@@ -29,8 +29,8 @@ Test(rules, objects_that_die_young_get_minor_cycles)
     struct outlook outlook = usual();
     struct plan plan = plan_next_cycle(&outlook, 300 * MIB);
     cr_assert_eq(plan.kind, MINOR);
-    cr_assert_eq(plan.after, outlook.young_size);
-    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, outlook.young_size);
+    cr_assert_eq(plan.after, young_size(&outlook));
+    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, young_size(&outlook));
 }
 
 Test(rules, promotion_that_takes_the_room_brings_a_major_cycle)
@@ -67,21 +67,32 @@ Test(rules, free_blocks_are_kept_back_only_where_spans_stay_bound_to_their_sizes
 Test(rules, futile_minor_cycles_give_way_to_major_ones_and_are_tried_again)
 {
     struct outlook outlook = usual();
-    cr_assert(minor_was_futile(&outlook, 64 * MIB, 60 * MIB, 30e6));
-    cr_assert_not(minor_was_futile(&outlook, 64 * MIB, MIB, 1e6));
-    outlook.futile_minors = 100;
-    cr_assert_eq(plan_next_cycle(&outlook, 300 * MIB).kind, MAJOR);
-    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, SIZE_MAX);
-    outlook.majors_since_minor = 16;
+    cr_assert_gt(credit_after_minor(&outlook, 63 * MIB, 1e6), outlook.minor_credit);
+    outlook.minor_credit = credit_after_minor(&outlook, 4 * MIB, 30e6);
+    unsigned majors = 0;
+    for (; plan_next_cycle(&outlook, 300 * MIB).kind == MAJOR && majors < 100; majors++) {
+        cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, SIZE_MAX);
+        outlook.minor_credit = credit_after_major(&outlook, 50e6);
+    }
+    cr_assert_eq(majors, 10, "%u", majors);
+}
+
+Test(rules, one_futile_minor_cycle_does_not_undo_many_good_ones)
+{
+    struct outlook outlook = usual();
+    for (int i = 0; i < 10; i++)
+        outlook.minor_credit = credit_after_minor(&outlook, 63 * MIB, 1e6);
+    outlook.minor_credit = credit_after_minor(&outlook, 0, 30e6);
     cr_assert_eq(plan_next_cycle(&outlook, 300 * MIB).kind, MINOR);
 }
 
-Test(rules, the_young_generation_grows_with_survival_and_shrinks_when_cycles_are_cheap)
+Test(rules, the_young_generation_is_small_unless_minor_cycles_are_dear)
 {
     struct outlook outlook = usual();
-    cr_assert_lt(resize_young(&outlook, 0.01), outlook.young_size);
-    outlook.survival = 0.6;
-    cr_assert_gt(resize_young(&outlook, 0.01), outlook.young_size);
+    outlook.cycle_work[MINOR] = 1e5;
+    cr_assert_eq(young_size(&outlook), 8 * MIB);
+    outlook.cycle_work[MINOR] = 1e7;
+    cr_assert_eq(young_size(&outlook), 200000000);
 }
 
 static struct outlook without_limits(void)
