@@ -28,8 +28,7 @@ static void *finish(uintptr_t object, uintptr_t header)
 /* From the spans that it has, or 0. */
 ALWAYS_INLINE uintptr_t take_own_cell(struct mutator *self, unsigned size_class)
 {
-    uintptr_t object =
-        self->allocator.spans[size_class] ? allocator_take(&self->allocator, size_class) : 0;
+    uintptr_t object = allocator_take_any(&self->allocator, size_class);
     return object || !allocates_privately(self, size_class) ? object
                                                             : privacy_take(self, size_class);
 }

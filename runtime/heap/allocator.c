@@ -52,6 +52,34 @@ static uintptr_t open_next_run(struct span *span, size_t longest)
     return start;
 }
 
+static size_t left_in_shared_run(struct allocator *allocator, size_t size_class)
+{
+    uintptr_t end = load_relaxed(&allocator->shared_ends[size_class]);
+    return end ? excess(end, load_relaxed(&cursor_of(allocator, size_class)->next)) : 0;
+}
+
+static void drop_shared_run(struct allocator *allocator, size_t size_class)
+{
+    if (size_class >= MOVABLE_CLASSES || !allocator->shared_ends[size_class])
+        return;
+    store_relaxed(&allocator->shared_bytes,
+                  allocator->shared_bytes - left_in_shared_run(allocator, size_class));
+    store_relaxed(&cursor_of(allocator, size_class)->limit, 0);
+    store_relaxed(&allocator->shared_ends[size_class], 0);
+}
+
+uintptr_t allocator_continue_shared(struct allocator *allocator, unsigned size_class)
+{
+    if (!left_in_shared_run(allocator, size_class)) {
+        drop_shared_run(allocator, size_class);
+        return 0;
+    }
+    struct kgc_cursor_ *cursor = cursor_of(allocator, size_class);
+    uintptr_t object = cursor->next;
+    store_relaxed(&cursor->next, object + size_classes[size_class].geometry.cell);
+    return object;
+}
+
 uintptr_t allocator_take(struct allocator *allocator, unsigned size_class)
 {
     struct span *span = allocator->spans[size_class];
@@ -96,15 +124,17 @@ bool allocator_own_listed(struct allocator *allocator, unsigned size_class)
     return span;
 }
 
-void allocator_own(struct allocator *allocator, struct span *span)
+static void free_cursor(struct allocator *allocator, unsigned size_class)
 {
-    uintptr_t first = span_object(span, 0);
+    drop_shared_run(allocator, size_class);
     if (allocator->nursery)
-        nursery_drop_run(allocator->nursery, span->size_class);
+        nursery_drop_run(allocator->nursery, size_class);
+}
+
+static void start_filling(const struct allocator *allocator, struct span *span)
+{
     span->handed_out = 0;
-    store_relaxed(&span->fill, first);
-    store_relaxed(&cursor_of(allocator, span->size_class)->next, first);
-    store_relaxed(&allocator->spans[span->size_class], span);
+    store_relaxed(&span->fill, span_object(span, 0));
     if (!allocator->cards || span->breed.is_leaf || span->old_cells)
         return;
     /* A minor cycle skips the cards of a span with no old objects. Dirtying them now keeps the
@@ -114,27 +144,46 @@ void allocator_own(struct allocator *allocator, struct span *span)
         store_relaxed((uint64_t *)&cards[i], UINT64_C(0x0101010101010101));
 }
 
-uintptr_t allocator_take_shared(struct allocator *allocator, unsigned size_class)
+void allocator_own(struct allocator *allocator, struct span *span)
 {
-    for (struct span *span = NULL; (span = spans_take_shared(allocator->epoch, size_class));) {
-        uintptr_t object = open_next_run(span, 0);
-        if (object) {
-            spans_share(allocator->epoch, span, span->geometry.cell);
-            return object;
-        }
-        spans_retire(allocator->epoch, span, 0);
-    }
-    return 0;
+    free_cursor(allocator, span->size_class);
+    start_filling(allocator, span);
+    store_relaxed(&cursor_of(allocator, span->size_class)->next, span->fill);
+    store_relaxed(&allocator->spans[span->size_class], span);
 }
 
-void allocator_share(struct allocator *allocator, unsigned size_class)
+/* Passes the span on either way. */
+static uintptr_t take_shared_run(struct allocator *allocator, struct span *span, size_t longest)
 {
-    struct span *span = allocator->spans[size_class];
-    uintptr_t next = cursor_of(allocator, size_class)->next;
-    size_t bytes = span->handed_out - (span->fill - next);
-    forget(allocator, size_class);
-    store_relaxed(&span->fill, next);
-    spans_share(allocator->epoch, span, bytes);
+    unsigned size_class = span->size_class;
+    uintptr_t start = open_next_run(span, longest);
+    uintptr_t end = span->fill;
+    if (!start) {
+        spans_retire(allocator->epoch, span, 0);
+        return 0;
+    }
+    spans_share(allocator->epoch, span, end - start);
+    free_cursor(allocator, size_class);
+    store_relaxed(&allocator->shared_bytes, allocator->shared_bytes + (end - start));
+    store_relaxed(&allocator->shared_ends[size_class], end);
+    store_relaxed(&cursor_of(allocator, size_class)->next, start);
+    store_relaxed(&cursor_of(allocator, size_class)->limit, end);
+    return allocator_continue_shared(allocator, size_class);
+}
+
+uintptr_t allocator_take_shared(struct allocator *allocator, unsigned size_class, size_t longest)
+{
+    uintptr_t object = 0;
+    for (struct span *span = NULL;
+         !object && (span = spans_take_shared(allocator->epoch, size_class));)
+        object = take_shared_run(allocator, span, longest);
+    return object;
+}
+
+uintptr_t allocator_share(struct allocator *allocator, struct span *span, size_t longest)
+{
+    start_filling(allocator, span);
+    return take_shared_run(allocator, span, longest);
 }
 
 void allocator_open(struct allocator *allocator)
@@ -144,19 +193,33 @@ void allocator_open(struct allocator *allocator)
     for (size_t i = 0; i < KGC_SMALL_CLASSES_; i++) {
         if (allocator->spans[i])
             store_relaxed(&allocator->inline_cursors[i].limit, allocator->spans[i]->fill);
+        else if (allocator->shared_ends[i])
+            store_relaxed(&allocator->inline_cursors[i].limit, allocator->shared_ends[i]);
     }
 }
 
-static void start_counting_again(struct allocator *allocator)
+static size_t taken_from_shared_runs(struct allocator *allocator)
 {
+    size_t bytes = load_relaxed(&allocator->shared_bytes);
+    for (size_t i = 0; bytes && i < MOVABLE_CLASSES; i++)
+        bytes = excess(bytes, left_in_shared_run(allocator, i));
+    return bytes;
+}
+
+static void forget_shared_runs(struct allocator *allocator)
+{
+    for (size_t i = 0; i < MOVABLE_CLASSES; i++)
+        drop_shared_run(allocator, i);
+    store_relaxed(&allocator->shared_bytes, 0);
+    memset(allocator->shared_runs, 0, sizeof allocator->shared_runs);
     allocator->was_busy = allocator->is_busy;
     allocator->is_busy = false;
-    memset(allocator->shared_cells, 0, sizeof allocator->shared_cells);
 }
 
 void allocator_retire_all(struct allocator *allocator, bool in_fast_path)
 {
-    start_counting_again(allocator);
+    spans_count_shared(taken_from_shared_runs(allocator));
+    forget_shared_runs(allocator);
     if (allocator->nursery)
         nursery_retire(allocator->nursery, allocator->epoch);
     for (size_t i = 0; i < SIZE_CLASSES; i++) {
@@ -184,6 +247,7 @@ void allocator_note_holdings(struct allocator *allocator, struct holdings *holdi
 {
     holdings->epoch = load_relaxed(&allocator->epoch);
     holdings->count = holdings->nursery.count = holdings->nursery.bytes = 0;
+    holdings->shared_bytes = taken_from_shared_runs(allocator);
     const struct nursery *nursery = load_acquire(&allocator->nursery);
     if (nursery)
         nursery_note(nursery, &holdings->nursery);
@@ -198,6 +262,7 @@ void allocator_note_holdings(struct allocator *allocator, struct holdings *holdi
 
 void holdings_retire(const struct holdings *holdings, bool in_fast_path)
 {
+    spans_count_shared(holdings->shared_bytes);
     nursery_holdings_retire(&holdings->nursery, holdings->epoch);
     for (size_t i = 0; i < holdings->count; i++)
         retire(holdings->epoch, holdings->runs[i].span, holdings->runs[i].next, in_fast_path);
@@ -205,7 +270,7 @@ void holdings_retire(const struct holdings *holdings, bool in_fast_path)
 
 void allocator_forget_all(struct allocator *allocator)
 {
-    start_counting_again(allocator);
+    forget_shared_runs(allocator);
     if (allocator->nursery)
         nursery_forget(allocator->nursery);
     for (size_t i = 0; i < SIZE_CLASSES; i++) {

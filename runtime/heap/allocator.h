@@ -12,10 +12,13 @@ struct allocator {
     uint8_t *cards; /* the table that the owner's stores dirty, or NULL if it makes none */
     unsigned epoch;
     struct nursery *nursery;
-    /* Whether it has used up a span since they were last all retired, and in the time before. */
+    /* Whether it has allocated much since its spans were last retired, and in the time before. */
     bool is_busy;
     bool was_busy;
-    uint8_t shared_cells[MOVABLE_CLASSES]; /* taken since then from spans that it does not own */
+    /* Of the runs that it has taken since then from shared spans. */
+    size_t shared_bytes;
+    uint8_t shared_runs[MOVABLE_CLASSES];
+    uintptr_t shared_ends[MOVABLE_CLASSES]; /* 0 unless the cursor is in one */
     struct span *spans[SIZE_CLASSES];
     struct kgc_cursor_ other_cursors[SIZE_CLASSES - KGC_SMALL_CLASSES_];
 };
@@ -28,6 +31,7 @@ struct holdings {
         struct span *span;
         uintptr_t next;
     } runs[SIZE_CLASSES];
+    size_t shared_bytes;
     struct nursery_holdings nursery;
 };
 
@@ -42,10 +46,14 @@ void allocator_keep_copy(struct allocator *allocator, unsigned size_class, uintp
 bool allocator_own_listed(struct allocator *allocator, unsigned size_class);
 void allocator_own(struct allocator *allocator, struct span *span);
 
-/* A thread that allocates little shares its spans with other such threads, a cell at a time. These
- * take a zeroed cell from a shared span, or give 0, and share the span that it owns. */
-uintptr_t allocator_take_shared(struct allocator *allocator, unsigned size_class);
-void allocator_share(struct allocator *allocator, unsigned size_class);
+/* Many threads would hold much memory if each owned a span of every class that it has used. So they
+ * can take runs of up to `longest` bytes from spans that they share. A run counts as allocated from
+ * then on: what is left of it is empty objects. These give its first cell. The first gives 0 if no
+ * span is shared, and the second shares a listed or new one. */
+uintptr_t allocator_take_shared(struct allocator *allocator, unsigned size_class, size_t longest);
+uintptr_t allocator_share(struct allocator *allocator, struct span *span, size_t longest);
+/* The next cell of the run that it has for a movable class, or 0. */
+uintptr_t allocator_continue_shared(struct allocator *allocator, unsigned size_class);
 
 /* Lets the inline paths use the runs again. */
 void allocator_open(struct allocator *allocator);
@@ -59,6 +67,16 @@ void allocator_abandon_all(struct allocator *allocator);
 void allocator_note_holdings(struct allocator *allocator, struct holdings *holdings);
 void holdings_retire(const struct holdings *holdings, bool in_fast_path);
 void allocator_forget_all(struct allocator *allocator);
+
+/* A zeroed cell from its span or its shared run, or 0. */
+ALWAYS_INLINE uintptr_t allocator_take_any(struct allocator *allocator, unsigned size_class)
+{
+    if (allocator->spans[size_class])
+        return allocator_take(allocator, size_class);
+    return size_class < MOVABLE_CLASSES && allocator->shared_ends[size_class]
+               ? allocator_continue_shared(allocator, size_class)
+               : 0;
+}
 
 /* The same as allocator_take for a class that is not inline, but only from the present run. */
 ALWAYS_INLINE uintptr_t allocator_bump(struct allocator *allocator, unsigned size_class,

@@ -22,8 +22,16 @@ void spans_retire(unsigned epoch, struct span *span, size_t bytes)
 
 void spans_share(unsigned epoch, struct span *span, size_t bytes)
 {
-    fetch_add(&retired.bytes, bytes);
+    spans_forfeit(bytes);
     pile_push(&shared[epoch][span->size_class], span_array(), span);
+}
+
+void spans_count_shared(size_t bytes)
+{
+    if (!bytes)
+        return;
+    fetch_add(&retired.bytes, bytes);
+    fetch_sub(&retired.forfeited_bytes, bytes);
 }
 
 struct span *spans_take_shared(unsigned epoch, unsigned size_class)

@@ -57,12 +57,12 @@ static bool may_hold_others_objects(struct privacy *privacy)
     return privacy->awaits_retiring;
 }
 
-void privacy_consider(struct mutator *self, unsigned size_class)
+void privacy_consider(struct mutator *self, size_t bytes)
 {
     struct privacy *privacy = &self->privacy;
-    if (privacy->is_on || size_class >= MOVABLE_CLASSES)
+    if (privacy->is_on)
         return;
-    privacy->waited += size_classes[size_class].geometry.blocks * BLOCK;
+    privacy->waited += bytes;
     if ((privacy->waited <= FIRST_WAIT + privacy->wait && !settings.stress_collect) ||
         !is_allowed() || may_hold_others_objects(privacy))
         return;

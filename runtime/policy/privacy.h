@@ -6,8 +6,8 @@
 
 #include "threads/mutator.h"
 
-/* The thread is about to take a span of that class, which is when it may start a nursery. */
-void privacy_consider(struct mutator *self, unsigned size_class);
+/* The thread is about to take `bytes` of movable cells, which is when it may start a nursery. */
+void privacy_consider(struct mutator *self, size_t bytes);
 /* Retires its nursery. It may answer a handshake. */
 void privacy_stop(struct mutator *self);
 

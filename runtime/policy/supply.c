@@ -15,17 +15,17 @@
 /* How many times a stalled thread takes what the next cycle frees before it asks for more. */
 enum { ORDINARY_WAITS = 3 };
 
-/* Among more threads than this, one that allocates little owns no span of a class until it has
- * taken this many cells, or bytes, from shared ones. */
-enum { FEW_THREADS = 16, MOST_SHARED_CELLS = 64 };
-#define MOST_SHARED_BYTES (BLOCK / 4)
+/* With more threads than this, each takes runs from shared spans. The runs of a class double from
+ * one cell to the longest, and after a few of those the thread owns spans. */
+enum { FEW_THREADS = 2, DOUBLINGS = 9, LONGEST_SHARED_RUNS = 6 };
+#define LONGEST_SHARED_RUN (8 * KIB)
 
 struct need {
     struct mutator *self;
     unsigned size_class;
     enum arena arena;
     size_t blocks;
-    bool shares;
+    size_t shared_run; /* its length, or 0 for a span of its own */
 };
 
 /* Stalled threads take turns. While any of them holds the gate shut, other threads queue behind
@@ -96,23 +96,23 @@ static uintptr_t borrow_cell(const struct need *need)
 static uintptr_t take_first_cell(const struct need *need, struct span *span)
 {
     struct allocator *allocator = &need->self->allocator;
-    if (!need->shares && allocates_privately(need->self, need->size_class)) {
+    if (need->shared_run)
+        return allocator_share(allocator, span, need->shared_run);
+    if (allocates_privately(need->self, need->size_class)) {
         nursery_add(allocator->nursery, span);
         nursery_refill(allocator->nursery, need->size_class);
         return nursery_take(allocator->nursery, need->size_class);
     }
     allocator_own(allocator, span);
-    uintptr_t object = allocator_take(allocator, need->size_class);
-    if (need->shares)
-        allocator_share(allocator, need->size_class);
-    return object;
+    return allocator_take(allocator, need->size_class);
 }
 
 /* A cell, or for NO_CLASS the start of zeroed blocks. */
 static uintptr_t attempt(struct need *need)
 {
-    uintptr_t shared =
-        need->shares ? allocator_take_shared(&need->self->allocator, need->size_class) : 0;
+    uintptr_t shared = need->shared_run ? allocator_take_shared(&need->self->allocator,
+                                                                need->size_class, need->shared_run)
+                                        : 0;
     if (shared)
         return shared;
     bool has_class = need->size_class != NO_CLASS;
@@ -235,33 +235,36 @@ static uintptr_t supply(struct need *need)
     return found;
 }
 
-static bool should_share(struct allocator *allocator, unsigned size_class)
+static size_t choose_shared_run(struct mutator *self, unsigned size_class)
 {
-    if (likely(allocator->is_busy || allocator->was_busy) || size_class >= MOVABLE_CLASSES ||
-        mutators_about() <= FEW_THREADS)
-        return false;
-    uint8_t *cells = &allocator->shared_cells[size_class];
-    bool shares = *cells < MOST_SHARED_CELLS &&
-                  *cells * size_classes[size_class].geometry.cell < MOST_SHARED_BYTES;
-    *cells += shares;
-    return shares;
+    struct allocator *allocator = &self->allocator;
+    bool is_busy = allocator->is_busy || allocator->was_busy;
+    if (size_class >= MOVABLE_CLASSES || mutators_about() <= FEW_THREADS ||
+        (is_busy && allocates_privately(self, size_class)))
+        return 0;
+    size_t runs = max_size(allocator->shared_runs[size_class], is_busy ? DOUBLINGS - 1 : 0);
+    if (runs >= DOUBLINGS + LONGEST_SHARED_RUNS)
+        return 0;
+    allocator->shared_runs[size_class] = (uint8_t)(runs + 1);
+    allocator->is_busy |= runs >= DOUBLINGS;
+    return LONGEST_SHARED_RUN >> excess(DOUBLINGS, runs);
 }
 
 uintptr_t supply_cell(struct mutator *self, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
-    bool shares = should_share(&self->allocator, size_class);
-    if (!shares)
-        privacy_consider(self, size_class);
+    size_t shared_run = choose_shared_run(self, size_class);
+    if (size_class < MOVABLE_CLASSES)
+        privacy_consider(self, shared_run ? shared_run : class->geometry.blocks * BLOCK);
     return supply(&(struct need){self, size_class, arena_of_space(class->breed.space),
-                                 class->geometry.blocks, shares});
+                                 class->geometry.blocks, shared_run});
 }
 
 uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count)
 {
     uintptr_t start = supply(
-        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, false});
+        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0});
     return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
 }
 
