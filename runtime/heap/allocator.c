@@ -35,15 +35,17 @@ static uintptr_t open_next_run(struct span *span, size_t longest)
     size_t cell = span->geometry.cell;
     uintptr_t end = span_objects_end(span);
     uintptr_t start = span->fill;
-    if (span->old_cells) {
-        while (start < end && bitmap_test(heap.old, start))
-            start += cell;
-    }
+    bool has_young = span->has_young_bits;
+    while (start < end && ((span->old_cells && bitmap_test(heap.old, start)) ||
+                           (has_young && bitmap_test(heap.young, start))))
+        start += cell;
     if (start >= end)
         return 0;
     uintptr_t bound = min_size(start + max_size(cell, longest), end);
     if (span->old_cells)
         bound = min_size(bound, bitmap_next(heap.old, start, bound) + HEADER);
+    if (has_young)
+        bound = min_size(bound, bitmap_next(heap.young, start, bound) + HEADER);
     size_t length = geometry_cell_index(&span->geometry, bound - start) * cell;
     memset((void *)(start - HEADER), 0, length);
     span->handed_out += (uint32_t)length;

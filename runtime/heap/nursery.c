@@ -33,10 +33,11 @@ static void make_free_cells_private(const struct span *span)
 {
     const uint64_t *objects = size_classes[span->size_class].objects;
     const uint64_t *old = span_words(heap.old, span);
+    const uint64_t *young = span_words(heap.young, span);
     uint64_t *private_bits = span_words(heap.private_bits, span);
     uint64_t carry = 0;
     for (size_t i = 0, words = all_words(span); i < words; i++) {
-        uint64_t firsts = objects[i] & ~load_relaxed(&old[i]);
+        uint64_t firsts = objects[i] & ~(load_relaxed(&old[i]) | young[i]);
         uint64_t inside = ~objects[i];
         uint64_t sum = 0;
         carry = __builtin_add_overflow(inside, firsts << 1 | carry, &sum) | firsts >> 63;
@@ -49,6 +50,7 @@ void nursery_add(struct nursery *nursery, struct span *span)
     struct nursery_class *class = &nursery->classes[span->size_class];
     struct span **link = class->current ? &class->current->next_in_nursery : &class->first;
     store_relaxed(&span->fill, span_object(span, 0));
+    span->has_young_bits = true;
     set_owner(span, nursery);
     make_free_cells_private(span);
     span->next_in_nursery = *link;

@@ -4,8 +4,8 @@
  *                          ^                                |
  *                          +------------ listed <-----------+
  *
- * A cell is allocated if it has an old bit, lies below `fill`, or has a young bit. Only a nursery
- * sets those, and it leaves `fill` at the first cell. */
+ * A cell is allocated if it has an old bit, lies below `fill`, or has a young bit. Those are
+ * for spans whose free cells lie among young objects: see heap/nursery.h and sweep_retired. */
 #ifndef KGC_HEAP_SPAN_H
 #define KGC_HEAP_SPAN_H
 
@@ -27,6 +27,7 @@ struct span {
     uint16_t old_cells;
     struct breed breed;
     bool has_hashes;
+    bool has_young_bits;
     /* Only the collector uses the rest. */
     bool is_held;
     bool is_merged;   /* held, and closed to allocation: see merging/pages.h */

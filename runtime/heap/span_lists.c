@@ -11,6 +11,7 @@ PER_HEAP static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
 
 PER_HEAP static struct {
     struct pile spans;
+    struct pile young_spans[COPIES_EPOCH];
     size_t free_bytes;
 } listed[SIZE_CLASSES] OWN_CACHE_LINE;
 
@@ -44,6 +45,9 @@ struct span *spans_take_retired(unsigned epoch)
     for (unsigned size_class = 0; size_class < MOVABLE_CLASSES; size_class++) {
         for (struct span *span = NULL; (span = spans_take_shared(epoch, size_class));)
             pile_push(&retired.spans[epoch], span_array(), span);
+        for (struct span *span = NULL;
+             epoch != COPIES_EPOCH && (span = spans_take_listed_young(epoch, size_class));)
+            pile_push(&retired.spans[epoch], span_array(), span);
     }
     return pile_take_all(&retired.spans[epoch], span_array());
 }
@@ -65,6 +69,21 @@ struct span *spans_take_listed(unsigned size_class)
     struct span *span = pile_pop(&listed[size_class].spans, span_array());
     if (span)
         fetch_sub(&listed[size_class].free_bytes, span_free_bytes(span));
+    return span;
+}
+
+void spans_list_young(unsigned epoch, struct span *span, size_t free_bytes)
+{
+    span->handed_out = (uint32_t)free_bytes;
+    fetch_add(&listed[span->size_class].free_bytes, free_bytes);
+    pile_push(&listed[span->size_class].young_spans[epoch], span_array(), span);
+}
+
+struct span *spans_take_listed_young(unsigned epoch, unsigned size_class)
+{
+    struct span *span = pile_pop(&listed[size_class].young_spans[epoch], span_array());
+    if (span)
+        fetch_sub(&listed[size_class].free_bytes, span->handed_out);
     return span;
 }
 

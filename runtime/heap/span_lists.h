@@ -22,6 +22,10 @@ struct span *spans_peek_retired(unsigned epoch);
 /* Offers the free cells of a held span to the threads. */
 void spans_list(struct span *span);
 struct span *spans_take_listed(unsigned size_class);
+/* The same for a retired span whose young objects have young bits. Only threads of its epoch may
+ * take it, and spans_take_retired takes it back. */
+void spans_list_young(unsigned epoch, struct span *span, size_t free_bytes);
+struct span *spans_take_listed_young(unsigned epoch, unsigned size_class);
 /* The collector holds again every span that is still listed. */
 void spans_recall_listed(void);
 

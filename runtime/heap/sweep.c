@@ -83,11 +83,11 @@ FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
     uint64_t *old = span_words(heap.old, span);
     uint64_t *white_words = white ? span_words(white, span) : NULL;
     size_t fill_granule = (span->fill - span_start(span)) / GRANULE;
-    uint64_t *born = span->fill == span_object(span, 0) ? span_words(heap.young, span) : NULL;
+    uint64_t *born = span->has_young_bits ? span_words(heap.young, span) : NULL;
     size_t young_cells = 0;
     size_t old_cells = 0;
     for (size_t i = 0, words = span_bitmap_words(span); i < words; i++) {
-        uint64_t young = born ? born[i] : filled_objects(span, i, fill_granule) & ~old[i];
+        uint64_t young = (born ? born[i] : 0) | (filled_objects(span, i, fill_granule) & ~old[i]);
         young_cells += count_bits(young);
         old_cells += count_bits(old[i]);
         store_relaxed(&old[i], old[i] | young);
@@ -100,7 +100,7 @@ FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
     span->old_cells = (uint16_t)(old_cells + young_cells);
     if (span->is_unswept)
         sweep_span(span, heap.white[MAJOR]);
-    span->is_unswept = false;
+    span->is_unswept = span->has_young_bits = false;
     if (white == heap.white[MINOR])
         span->old_cells -= (uint16_t)young_cells;
     span->is_held = true;
@@ -204,6 +204,44 @@ struct swept sweep_major(void)
         }
     }
     return swept;
+}
+
+/* Gives the young objects young bits, so that they no longer depend on `fill`. Returns their number.
+ */
+FOR_EACH_CPU static size_t record_young(struct span *span)
+{
+    const uint64_t *old = span_words(heap.old, span);
+    uint64_t *young = span_words(heap.young, span);
+    size_t fill_granule = (span->fill - span_start(span)) / GRANULE;
+    size_t cells = 0;
+    for (size_t i = 0, words = span_bitmap_words(span); i < words; i++) {
+        store_relaxed(&young[i], young[i] | (filled_objects(span, i, fill_granule) & ~old[i]));
+        cells += count_bits(young[i]);
+    }
+    span->has_young_bits = true;
+    /* Release: pairs with cell_is_allocated, which then finds the young bits. */
+    store_release(&span->fill, span_object(span, 0));
+    return cells;
+}
+
+void sweep_retired(unsigned epoch)
+{
+    for (struct span *span = spans_take_retired(epoch), *next = NULL; span; span = next) {
+        next = span_chain_next(span);
+        size_t used_cells = span->geometry.cells;
+        if (span->size_class < MOVABLE_CLASSES) {
+            used_cells = record_young(span);
+            if (span->is_unswept)
+                sweep_span(span, heap.white[MAJOR]);
+            span->is_unswept = false;
+            used_cells += marked_cells(span, MAJOR);
+        }
+        if (is_worth_listing(span, used_cells))
+            spans_list_young(epoch, span,
+                             (span->geometry.cells - used_cells) * span->geometry.cell);
+        else
+            spans_retire(epoch, span, 0);
+    }
 }
 
 void file_spans_of_copies(bool scarce)

@@ -32,6 +32,9 @@ struct swept {
 
 /* Frees the white objects. The spans that it swept stay held. */
 struct swept sweep_major(void);
+/* Then does the same for the movable spans that threads have filled and retired meanwhile, and
+ * lists them. Otherwise their dead objects would wait for the next cycle. */
+void sweep_retired(unsigned epoch);
 
 /* Frees the cells of a held span that have a bit in `dead`, and clears those bits. */
 void sweep_span(struct span *span, uint64_t *dead);

@@ -38,6 +38,7 @@ PER_HEAP static struct {
     size_t allocated_at_cycle;
     size_t allocated_at_major;
     uint64_t major_ended_at;
+    uint64_t worked_until; /* in CPU time */
     uint64_t stress_cycles;
 } collector = {.alarm = SIZE_MAX};
 
@@ -111,9 +112,14 @@ static void between_helpers_slices(void)
     share_cpu(any_is_demanded(), heap_is_full());
 }
 
+/* A slice that went on waiting has earned the program nothing, and kept nobody from a CPU. */
 static void between_slices(void)
 {
-    throttle_note_work(own_cpu_ns());
+    uint64_t now = own_cpu_ns();
+    if (now - collector.worked_until < SLICE_TIME / 2)
+        return;
+    collector.worked_until = now;
+    throttle_note_work(now);
     between_helpers_slices();
 }
 
@@ -253,6 +259,7 @@ static void run_collector(size_t unused)
     for (;;) {
         enum occasion occasion = await_work();
         slice_begin();
+        collector.worked_until = own_cpu_ns();
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (load_ordered(&collector.is_stopped))
             break;

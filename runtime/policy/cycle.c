@@ -182,6 +182,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     choose_pages_to_merge(order);
     bool evacuates = choose_spans(&order);
+    sweep_retired(current_request().epoch);
     pacer_spans_listed();
     if (evacuates) {
         cycles.advice->memory_was_freed();

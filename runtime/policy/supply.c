@@ -117,6 +117,8 @@ static uintptr_t attempt(struct need *need)
         return shared;
     bool has_class = need->size_class != NO_CLASS;
     struct span *listed = has_class ? spans_take_listed(need->size_class) : NULL;
+    if (!listed && need->size_class < MOVABLE_CLASSES)
+        listed = spans_take_listed_young(need->self->allocator.epoch, need->size_class);
     if (listed)
         return take_first_cell(need, listed);
     bool is_short = used_bytes() + need->blocks * BLOCK > pacer_most_use();
