@@ -70,6 +70,7 @@ struct kgc_thread_ {
     uintptr_t heap_start;
     uintptr_t heap_size;
     const uint64_t *private_bits; /* one for each 16 bytes */
+    void *const *block_owners;    /* for each 32 KiB: the `cells` of the thread that has them */
 };
 
 KGC_API_ extern __thread struct kgc_thread_ kgc_self_ __attribute__((tls_model("initial-exec")));
@@ -144,6 +145,9 @@ KGC_INLINE_ void *kgc_new_small_(uintptr_t header, size_t size, size_t alignment
         KGC_WRITE_(KGC_CAST_(uintptr_t *, object)[-1], header);
         KGC_WRITE_(self->cursors[size_class].next, next);
     } else {
+        /* A library that is too old has no `cells`, and says so. */
+        if (KGC_UNLIKELY_(KGC_READ_(self->poll)))
+            return kgc_new_slow_(header, size_class);
         struct kgc_cells_ *cells = &KGC_READ_(self->cells)[size_class];
         uint64_t bits = KGC_READ_(cells->free);
         if (KGC_UNLIKELY_(!bits))
@@ -239,12 +243,21 @@ KGC_INLINE_ void kgc_dirty_card_(const struct kgc_thread_ *self, const kgc_ref *
         KGC_WRITE_(*card, 1);
 }
 
-/* Whether the address is in an object that only this thread can reach. */
+/* Whether the address is in an object that only one thread can reach. */
 KGC_INLINE_ bool kgc_is_private_(const struct kgc_thread_ *self, const void *address)
 {
     uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
     return !KGC_UNLIKELY_(offset >= self->heap_size) &&
            (KGC_READ_(self->private_bits[offset >> 10]) >> (offset >> 4 & 63) & 1);
+}
+
+/* It is this thread unless the program has broken the first rule, which should lose no object. */
+KGC_INLINE_ bool kgc_is_own_private_(const struct kgc_thread_ *self, const void *address)
+{
+    uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
+    return !KGC_UNLIKELY_(offset >= self->heap_size) &&
+           KGC_READ_(self->block_owners[offset >> 15]) == self->cells &&
+           kgc_is_private_(self, address);
 }
 
 KGC_INLINE_ void kgc_write_ref_(const struct kgc_thread_ *self, kgc_ref *slot, void *object,
@@ -282,7 +295,8 @@ KGC_INLINE_ void kgc_store_(kgc_ref *slot, void *object, bool takes_immediates)
     unsigned char barrier = KGC_READ_(self->barrier);
     if (KGC_MOSTLY_(!barrier)) {
         kgc_write_ref_(self, slot, object, takes_immediates, true);
-    } else if (!KGC_UNLIKELY_(!(barrier & KGC_BARRIER_ESCAPE_) || !kgc_is_private_(self, slot))) {
+    } else if (!KGC_UNLIKELY_(!(barrier & KGC_BARRIER_ESCAPE_) ||
+                              !kgc_is_own_private_(self, slot))) {
         kgc_write_ref_(self, slot, object, takes_immediates, false);
     } else if (!kgc_store_needs_library_(self, barrier, slot, object)) {
         kgc_write_ref_(self, slot, object, takes_immediates, true);

@@ -56,7 +56,7 @@ typedef enum kgc_delay {
     KGC_DELAY_COMMIT,    /* getting memory from the kernel itself */
     KGC_DELAY_STALL,     /* waiting for a cycle, because the heap is full */
     KGC_DELAY_PAUSE,     /* stopped for plain objects, fork, collect=stop_the_world or verify */
-    KGC_DELAY_BARRIER,   /* a load that healed a reference, or copied its object */
+    KGC_DELAY_BARRIER,   /* a load that healed or copied, or a weak read that waited for marking */
     KGC_DELAY_PAGE_WAIT, /* touching a page that was being relocated or merged */
     KGC_DELAY_PRIVATE    /* collecting its private objects, or publishing many of them */
 } kgc_delay;

@@ -60,7 +60,8 @@ int settle_settings(struct settings *result)
         result->merge = false;
         result->relocate = RELOCATE_NONE;
     }
-    result->private_collection &= result->generations && result->collect != COLLECT_NEVER;
+    result->private_collection &=
+        result->generations && result->compact && result->collect != COLLECT_NEVER;
     result->scribble |= result->check;
     if (result->max_mappings == SIZE_MAX)
         result->max_mappings = host.mappings / 2;

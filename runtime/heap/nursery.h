@@ -32,9 +32,9 @@ struct nursery_class {
 
 /* The collector reads it while the owner is parked, so what nursery_note reads is atomic. */
 struct nursery {
-    struct kgc_cells_ cells[MOVABLE_CLASSES];
-    struct kgc_cursor_ *cursors;            /* of the thread that is using it */
-    uintptr_t run_ends[KGC_SMALL_CLASSES_]; /* 0 where the cursor is not this nursery's */
+    struct kgc_cells_ cells[MOVABLE_CLASSES]; /* first, since the inline store names it by this */
+    struct kgc_cursor_ *cursors;              /* of the thread that is using it */
+    uintptr_t run_ends[KGC_SMALL_CLASSES_];   /* 0 where the cursor is not this nursery's */
     bool was_emptied;
     size_t blocks;
     /* In bytes, since the last collection. */

@@ -206,7 +206,8 @@ struct swept sweep_major(void)
     return swept;
 }
 
-/* Gives the young objects young bits, so that they no longer depend on `fill`. Returns their number.
+/* Gives the young objects young bits, so that they no longer depend on `fill`. Returns their
+ * number.
  */
 FOR_EACH_CPU static size_t record_young(struct span *span)
 {

@@ -90,8 +90,7 @@ ALWAYS_INLINE bool finish(struct private_walk *walk)
 
 FOR_EACH_CPU static bool walk_from_object(struct private_walk *walk, uintptr_t object)
 {
-    if (nursery_holds(walk->nursery, object))
-        take(walk, object);
+    take(walk, object);
     return finish(walk);
 }
 

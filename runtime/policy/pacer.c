@@ -22,8 +22,8 @@ enum { MOST_FUTILE_MAJORS = 5 };
 
 PER_HEAP static struct {
     struct outlook outlook;
-    double marking_cost;              /* of a major cycle, for each byte that it finds alive */
-    size_t live_growth;               /* between the last two major cycles */
+    double marking_cost; /* of a major cycle, for each byte that it finds alive */
+    size_t live_growth;  /* between the last two major cycles */
     size_t most_live;
     bool is_growing;
     float class_shares[SIZE_CLASSES]; /* of recent allocation */

@@ -27,6 +27,7 @@ enum { MOST_BLOCKS = 512 };
 #define LONGEST_WAIT (64 * MIB)
 
 static bool has_old_code;
+PER_HEAP static bool has_seen_breach; /* a thread has stored another's private object */
 PER_HEAP static uint64_t collections OWN_CACHE_LINE;
 
 void privacy_note_old_code(void)
@@ -44,12 +45,13 @@ uint64_t private_collections(void)
 static bool is_allowed(void)
 {
     return settings.private_collection && !load_relaxed(&has_old_code) &&
-           !load_acquire(&uses_plain_pointers) && !collector_is_resting();
+           !load_ordered(&has_seen_breach) && !load_acquire(&uses_plain_pointers) &&
+           !collector_is_resting();
 }
 
-/* Programs often hand a new thread a plain pointer, and keep the object alive themselves. A store
- * there would pass for a private one, so the new thread waits until every nursery has been retired.
- */
+/* Programs often hand a new thread a plain pointer, and keep the object alive themselves. So the
+ * objects that were private when a thread attached are never freed privately, and that thread has
+ * no private objects of its own to put in them until every nursery has been retired. */
 static bool may_hold_others_objects(struct privacy *privacy)
 {
     privacy->awaits_retiring &=
@@ -73,6 +75,7 @@ void privacy_consider(struct mutator *self, size_t bytes)
     store_release(&self->allocator.nursery, nursery);
     kgc_self_.cells = nursery->cells;
     privacy->is_on = true;
+    privacy->attachments = mutators_ever();
     privacy->period = settings.stress_collect ? 0 : SHORTEST_PERIOD;
     privacy->balance = FIRST_BALANCE;
     catch_up(self);
@@ -135,6 +138,15 @@ static bool walk_from_stack(struct mutator *self, struct private_walk *walk, siz
     return private_walk_from_roots(walk, &self->private_roots);
 }
 
+/* After a walk. Whoever changed what it read had attached, or noted its breach, before that. */
+static bool others_may_reach_nursery(struct privacy *privacy)
+{
+    full_fence();
+    uint64_t before = privacy->attachments;
+    privacy->attachments = mutators_ever();
+    return privacy->attachments != before || load_ordered(&has_seen_breach);
+}
+
 /* Survivors that are many are likely to live on, and stay published. */
 static void sweep(struct mutator *self, const struct private_walk *walk, size_t stack_bytes)
 {
@@ -163,10 +175,12 @@ static NOINLINE void collect(struct mutator *self)
     uint64_t since = now_ns();
     struct private_walk walk = new_walk(self);
     size_t stack_bytes = 0;
-    if (walk_from_stack(self, &walk, &stack_bytes))
-        sweep(self, &walk, stack_bytes);
-    else
+    if (!walk_from_stack(self, &walk, &stack_bytes))
         give_up_objects(self);
+    else if (others_may_reach_nursery(&self->privacy))
+        retire(self);
+    else
+        sweep(self, &walk, stack_bytes);
     delay_record(KGC_DELAY_PRIVATE, since);
     self->allocator.is_busy = true;
     collector_note_allocation();
@@ -189,7 +203,9 @@ uintptr_t privacy_take(struct mutator *self, unsigned size_class)
 void privacy_publish(struct mutator *self, uintptr_t object)
 {
     struct private_walk walk = new_walk(self);
-    if (unlikely(!private_walk_from_object(&walk, object)))
+    if (unlikely(!nursery_holds(walk.nursery, object)))
+        store_ordered(&has_seen_breach, true);
+    else if (unlikely(!private_walk_from_object(&walk, object)))
         give_up_objects(self);
 }
 

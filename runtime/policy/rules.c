@@ -3,6 +3,7 @@
 /* Predictions are multiplied by this. */
 #define MARGIN 1.35
 #define SMALLEST_YOUNG_SIZE (8 * MIB)
+#define COLD_BYTE 0.03 /* nanoseconds */
 /* What a small heap adds to its live size in sizing its headroom, and the least that it gets. */
 #define SMALL_HEAP (32 * MIB)
 #define SMALLEST_HEADROOM (4 * MIB)
@@ -64,13 +65,16 @@ size_t young_size(const struct outlook *outlook)
     return clamp_size(size, SMALLEST_YOUNG_SIZE, heap_goal(outlook));
 }
 
-/* A major cycle frees the whole headroom, which sets the price of a byte. */
+/* A major cycle frees the whole headroom, which sets the price of a byte. If that is far larger
+ * than a young generation, the program also pays for allocating in memory that has left the cache.
+ */
 double credit_after_minor(const struct outlook *outlook, size_t freed, double work)
 {
-    double major = outlook->cycle_work[MAJOR];
-    double saved = major * (double)freed / (double)(excess(heap_goal(outlook), outlook->live) + 1);
-    double credit = outlook->minor_credit + saved - work;
-    return credit < 2 * major ? credit : 2 * major;
+    size_t headroom = excess(heap_goal(outlook), outlook->live) + 1;
+    double price = outlook->cycle_work[MAJOR] / (double)headroom +
+                   (headroom > 4 * SMALLEST_YOUNG_SIZE ? COLD_BYTE : 0);
+    double credit = outlook->minor_credit + price * (double)freed - work;
+    return credit < 2 * price * (double)headroom ? credit : 2 * price * (double)headroom;
 }
 
 /* So minor cycles that do not pay are tried again, and add a sixteenth to the collector's work. */

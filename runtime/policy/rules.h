@@ -25,7 +25,7 @@ struct outlook {
     double cost;     /* the collector's CPU time for each cycle's worth of headroom */
     double survival; /* the share of young bytes that survive a minor cycle */
     double cycle_work[CYCLE_KINDS]; /* in CPU time */
-    double minor_credit; /* the CPU time that minor cycles have lately saved, or lost */
+    double minor_credit;            /* the CPU time that minor cycles have lately saved, or lost */
 };
 
 struct plan {

@@ -265,8 +265,8 @@ uintptr_t supply_cell(struct mutator *self, unsigned size_class)
 uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count)
 {
-    uintptr_t start = supply(
-        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0});
+    uintptr_t start =
+        supply(&(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0});
     return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
 }
 

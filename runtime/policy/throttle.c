@@ -37,7 +37,8 @@ void throttle_note_work(uint64_t now)
     size_t allowance = max_size(throttle.allowance, excess(consumed_bytes(), budget->room / 8));
     /* A late cycle always seems to need more work, so the last room runs down and not out. */
     double work_left = (double)max_size(excess(budget->work, done), done / 2) + work + 1;
-    size_t planned = (size_t)((double)budget->room * work / (double)(max_size(budget->work, done) + 1));
+    size_t planned =
+        (size_t)((double)budget->room * work / (double)(max_size(budget->work, done) + 1));
     size_t most = (size_t)((double)excess(budget->exhaustion, allowance) * work / work_left);
     store_ordered(&throttle.allowance, allowance + min_size(planned, most));
     /* One can use it up. If it does not, the next slice wakes another. */

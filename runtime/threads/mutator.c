@@ -19,6 +19,7 @@ THREAD_LOCAL struct mutator *own_mutator;
 
 PER_HEAP static struct mutator *all_mutators;
 PER_HEAP static size_t attached;
+PER_HEAP static uint64_t attachments;
 static pthread_key_t exit_key;
 
 static void detach_at_exit(void *unused)
@@ -82,6 +83,8 @@ int mutator_attach(void)
     kgc_self_.heap_start = heap.base;
     kgc_self_.heap_size = heap.offset_bits + 1;
     kgc_self_.private_bits = heap.private_bits;
+    kgc_self_.block_owners = (void *const *)heap.nurseries;
+    fetch_add(&attachments, 1);
     self->privacy = (struct privacy){.awaits_retiring = fetch_add(&attached, 1),
                                      .attached_in = current_request().round};
 
@@ -123,6 +126,11 @@ size_t mutators_count(void)
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next)
         count += status_of(mutator).state != VACANT;
     return count;
+}
+
+uint64_t mutators_ever(void)
+{
+    return load_ordered(&attachments);
 }
 
 size_t mutators_about(void)

@@ -30,9 +30,10 @@ struct privacy {
     bool is_on;
     uint32_t attached_in; /* the round, if other threads were attached then */
     bool awaits_retiring;
-    size_t period;     /* the allocation between private collections */
-    ptrdiff_t balance; /* what they have gained lately, in bytes */
-    size_t waited;     /* the allocation since it was last on */
+    uint64_t attachments; /* mutators_ever, from before its oldest private object was born */
+    size_t period;        /* the allocation between private collections */
+    ptrdiff_t balance;    /* what they have gained lately, in bytes */
+    size_t waited;        /* the allocation since it was last on */
     size_t wait;
 };
 
@@ -89,6 +90,8 @@ void mutator_detach(void);
 size_t mutators_count(void);
 /* The same at no cost, but only as a hint. */
 size_t mutators_about(void);
+/* How many times a thread has attached. */
+uint64_t mutators_ever(void);
 /* Frees the records, when none is attached and the collector has ended. */
 void mutators_close(void);
 /* In a forked child, which has only this thread. */

@@ -111,7 +111,11 @@ Test(generations, a_minor_cycle_moves_nothing)
 {
     start_kgc("max_heap=256m, min_heap=128m, stress_evacuate");
     put_list(new_roots(1), 10000);
-    churn_through_minor_cycles(2);
+    for (uint64_t cycles = 0; cycles < 2; cycles++) {
+        churn(MIB);
+        cr_assert_eq(kgc_request_cycle(KGC_CYCLE_MINOR), 0);
+        AWAIT(stats_now().minor_cycles > cycles);
+    }
     cr_assert_eq(stats_now().major_cycles, 0);
     cr_assert_eq(stats_now().moved_bytes, 0);
 }

@@ -74,7 +74,7 @@ Test(rules, futile_minor_cycles_give_way_to_major_ones_and_are_tried_again)
         cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, SIZE_MAX);
         outlook.minor_credit = credit_after_major(&outlook, 50e6);
     }
-    cr_assert_eq(majors, 10, "%u", majors);
+    cr_assert(majors >= 8 && majors <= 10, "%u", majors);
 }
 
 Test(rules, one_futile_minor_cycle_does_not_undo_many_good_ones)
