@@ -7,8 +7,13 @@
  *     no `=`, no memcpy.
  * KGC_OPTIONS=check reports breaches. Names that end in an underscore are not part of the API.
  *
- * This header also brings in kgc/embedding.h, for language runtimes, kgc/observing.h and
- * kgc/plain.h. */
+ * Locals may be packed, sorted by qsort or std::stable_sort, kept in a C++ coroutine and, with
+ * <kgc.hpp>, thrown. Include the header before the code that does so. What a local container,
+ * such as a std::vector or a std::function, keeps in malloc'd memory is no local: put handles
+ * there. docs/api.md lists the other places that only seem to be locals, each with its cure.
+ *
+ * This header also brings in kgc/embedding.h, for language runtimes, kgc/local.h, kgc/observing.h
+ * and kgc/plain.h. */
 #ifndef KGC_H
 #define KGC_H
 
@@ -22,6 +27,14 @@
 
 #define KGC_API_ __attribute__((visibility("default")))
 #define KGC_INLINE_ static inline __attribute__((always_inline, unused))
+
+/* Before version 16, clang keeps the address of a thread's state across a coroutine's suspension.
+ */
+#if defined(__cpp_impl_coroutine) && defined(__clang__) && !defined(KGC_MIGRATING_FIBERS)
+#if __clang_major__ < 16
+#define KGC_MIGRATING_FIBERS
+#endif
+#endif
 
 #ifdef __cplusplus
 extern "C" {
@@ -157,7 +170,8 @@ KGC_API_ int kgc_thread_attach(void);
 /* Also happens when a thread exits. The thread's locals no longer keep objects alive. */
 KGC_API_ void kgc_thread_detach(void);
 /* Returns function(argument), during which kgc sends this thread no signal. The function may use
- * the plain data of objects that its caller's locals or `argument` point to. */
+ * the plain data of objects that its caller's locals or `argument` point to, and may copy, move or
+ * swap those pointers. */
 KGC_API_ void *kgc_call_blocking(void *(*function)(void *), void *argument);
 /* Answers the collector if it is asking. Optional: it spares a long computation a signal. */
 KGC_INLINE_ void kgc_poll(void);
@@ -169,10 +183,11 @@ KGC_API_ void kgc_collect(void);
 #endif
 
 #include "kgc/embedding.h"
+#include "kgc/local.h"
 #include "kgc/observing.h"
 #include "kgc/plain.h"
 
 #include "kgc/fast_paths.h"
-#include "kgc/sorting.h"
+#include "kgc/interposing.h"
 
 #endif

@@ -21,10 +21,18 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstdlib>
+#include <functional>
 #include <new>
 #include <stdexcept>
 #include <type_traits>
 #include <utility>
+
+#ifdef __cpp_impl_three_way_comparison
+#include <compare>
+#endif
+#if defined(__cpp_exceptions) && !defined(KGC_NO_INTERPOSITION)
+#include "kgc/exceptions.h"
+#endif
 
 namespace kgc
 {
@@ -267,6 +275,89 @@ template <typename T> inline weak<T> *make_weak(T *target)
     return reinterpret_cast<weak<T> *>(detail_::checked(kgc_new_weak(kgc_target_(target))));
 }
 
+/* ---- Order ---- */
+
+namespace detail_
+{
+
+inline void check(int error)
+{
+    if (KGC_UNLIKELY_(error))
+        fail(-error, kgc_last_error());
+}
+
+template <typename T> inline constexpr bool is_handle = false;
+template <typename T> inline constexpr bool is_handle<handle<T>> = true;
+
+/* A handle, and anything else that acts as a pointer. */
+template <typename A, typename B>
+using if_ordered =
+    std::enable_if_t<(is_handle<A> ||
+                      is_handle<B>)&&std::is_convertible_v<const A &, const void *> &&
+                     std::is_convertible_v<const B &, const void *>>;
+
+inline int compare(const void *a, const void *b)
+{
+    int order = 0;
+    check(kgc_identity_compare(a, b, &order));
+    return order;
+}
+
+} // namespace detail_
+
+/* Handles are ordered by kgc_identity_compare and hashed by kgc_identity_hash, so they can be the
+ * keys of any container. */
+template <typename A, typename B, typename = detail_::if_ordered<A, B>>
+bool operator<(const A &a, const B &b)
+{
+    return detail_::compare(a, b) < 0;
+}
+template <typename A, typename B, typename = detail_::if_ordered<A, B>>
+bool operator>(const A &a, const B &b)
+{
+    return detail_::compare(a, b) > 0;
+}
+template <typename A, typename B, typename = detail_::if_ordered<A, B>>
+bool operator<=(const A &a, const B &b)
+{
+    return detail_::compare(a, b) <= 0;
+}
+template <typename A, typename B, typename = detail_::if_ordered<A, B>>
+bool operator>=(const A &a, const B &b)
+{
+    return detail_::compare(a, b) >= 0;
+}
+#ifdef __cpp_impl_three_way_comparison
+/* clang-format off */
+template <typename A, typename B, typename = detail_::if_ordered<A, B>>
+std::strong_ordering operator<=>(const A &a, const B &b)
+{
+    return detail_::compare(a, b) <=> 0;
+}
+/* clang-format on */
+#endif
+
+/* std::stable_sort for fields. `less` takes two pointers to T. */
+template <typename T, typename Less> void stable_sort(field<T> *first, field<T> *last, Less less)
+{
+    auto compare = [](const void *a, const void *b, void *data) {
+        auto typed = [](const void *object) { return static_cast<T *>(kgc_target_(object)); };
+        return (*static_cast<Less *>(data))(typed(b), typed(a)) ? 1 : 0;
+    };
+    if (first != last)
+        detail_::check(
+            kgc_sort_refs(&first->ref, static_cast<size_t>(last - first), compare, &less));
+}
+
 } // namespace kgc
+
+/* NOLINTNEXTLINE(cert-dcl58-cpp): it depends on a type of ours */
+template <typename T> struct std::hash<kgc::handle<T>> {
+    size_t operator()(const kgc::handle<T> &key) const noexcept
+    {
+        /* Some tables take their index from the high bits. */
+        return kgc_identity_hash(key.get()) * UINT64_C(0x9e3779b97f4a7c15);
+    }
+};
 
 #endif

@@ -1,68 +1,168 @@
-/* Sends the program's qsort and qsort_r to kgc. Programs include <kgc.h>, never this.
- *
- * glibc merges through malloc'd memory, where for a while the only copy of a pointer lies unseen.
- * The two symbols are renamed in this translation unit, which unlike a macro leaves `std::qsort`,
- * members of that name and the order of includes alone. Arrays that are not locals still go to the
- * C library. */
+/* Keeps the standard sorts from hiding a local array's pointers. Programs include <kgc.h>, never
+ * this. They merge through malloc'd memory, where for a while the only copy of a pointer would lie
+ * unseen. Arrays that are not locals are sorted as before. */
 #ifndef KGC_SORTING_H
 #define KGC_SORTING_H
+
+/* ---- qsort ----
+ * The two symbols are renamed in this translation unit, which unlike a macro leaves `std::qsort`,
+ * members of that name and the order of includes alone. */
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-/* The library's calls that stand behind a standard facility. They are weak, so that using that
- * facility does not call for the library, and none of them starts kgc. */
-#ifdef KGC_IS_LIBRARY_
-#define KGC_OPTIONAL_API_ KGC_API_
-#else
-#define KGC_OPTIONAL_API_ KGC_API_ __attribute__((weak))
-#endif
-#define KGC_IN_EACH_MODULE_ __attribute__((weak, visibility("hidden")))
-
-typedef int kgc_compare_(const void *, const void *);
-typedef int kgc_compare_with_(const void *, const void *, void *);
-
-/* Whether the address may lie in this thread's locals, as kgc knows them. */
-KGC_OPTIONAL_API_ bool kgc_is_local_(const void *address);
-/* Cannot fail. It uses `compare` unless that is NULL. */
-KGC_OPTIONAL_API_ void kgc_sort_locals_(void *elements, size_t count, size_t size,
-                                        kgc_compare_ *compare, kgc_compare_with_ *compare_with,
-                                        void *data);
-
-#if !defined(KGC_IS_LIBRARY_) && !defined(KGC_NO_INTERPOSITION)
-
 void kgc_libc_qsort_(void *, size_t, size_t, kgc_compare_ *) __asm__("qsort");
 void kgc_libc_qsort_r_(void *, size_t, size_t, kgc_compare_with_ *, void *) __asm__("qsort_r");
-KGC_IN_EACH_MODULE_ void kgc_qsort_(void *elements, size_t count, size_t size,
-                                    kgc_compare_ *compare);
-KGC_IN_EACH_MODULE_ void kgc_qsort_r_(void *elements, size_t count, size_t size,
-                                      kgc_compare_with_ *compare, void *data);
+KGC_IN_EACH_MODULE_ void kgc_qsort_(void *elements_, size_t count_, size_t size_,
+                                    kgc_compare_ *compare_);
+KGC_IN_EACH_MODULE_ void kgc_qsort_r_(void *elements_, size_t count_, size_t size_,
+                                      kgc_compare_with_ *compare_, void *data_);
 
 /* NOLINTBEGIN(misc-definitions-in-headers): they are weak */
-void kgc_qsort_(void *elements, size_t count, size_t size, kgc_compare_ *compare)
+void kgc_qsort_(void *elements_, size_t count_, size_t size_, kgc_compare_ *compare_)
 {
-    if (size >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements))
-        kgc_sort_locals_(elements, count, size, compare, KGC_NULL_, KGC_NULL_);
+    if (size_ >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements_))
+        kgc_sort_locals_(elements_, count_, size_, compare_, KGC_NULL_, KGC_NULL_);
     else
-        kgc_libc_qsort_(elements, count, size, compare);
+        kgc_libc_qsort_(elements_, count_, size_, compare_);
 }
 
-void kgc_qsort_r_(void *elements, size_t count, size_t size, kgc_compare_with_ *compare, void *data)
+void kgc_qsort_r_(void *elements_, size_t count_, size_t size_, kgc_compare_with_ *compare_,
+                  void *data_)
 {
-    if (size >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements))
-        kgc_sort_locals_(elements, count, size, KGC_NULL_, compare, data);
+    if (size_ >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements_))
+        kgc_sort_locals_(elements_, count_, size_, KGC_NULL_, compare_, data_);
     else
-        kgc_libc_qsort_r_(elements, count, size, compare, data);
+        kgc_libc_qsort_r_(elements_, count_, size_, compare_, data_);
 }
 /* NOLINTEND(misc-definitions-in-headers) */
 
 #pragma redefine_extname qsort kgc_qsort_
 #pragma redefine_extname qsort_r kgc_qsort_r_
 
+/* g++ applies the pragma only to a declaration that follows it. */
+#if defined(__cplusplus) && defined(_STDLIB_H)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wredundant-decls"
+/* NOLINTBEGIN(readability-redundant-declaration) */
+void(qsort)(void *, size_t, size_t, kgc_compare_ *);
+void(qsort_r)(void *, size_t, size_t, kgc_compare_with_ *, void *);
+/* NOLINTEND(readability-redundant-declaration) */
+#pragma GCC diagnostic pop
+#endif
+
+/* clang ignores the pragma for a function that an earlier header has called. */
+#if defined(__clang__) && !defined(__cplusplus) && defined(_STDLIB_H) && !defined(qsort)
+#define qsort(...) kgc_qsort_(__VA_ARGS__)
+#define qsort_r(...) kgc_qsort_r_(__VA_ARGS__)
 #endif
 
 #ifdef __cplusplus
+}
+#endif
+
+/* ---- std::stable_sort, std::stable_partition and std::inplace_merge ----
+ * In libstdc++ they get their scratch memory from one class, and make do with as much as it has.
+ * For a local array, this one has its memory on the stack. */
+
+#if defined(__cplusplus) && __cplusplus >= 201703L && __has_include(<bits/stl_tempbuf.h>)
+extern "C++" {
+#include <cstddef>
+#if defined(_GLIBCXX_RELEASE) && _GLIBCXX_RELEASE <= 15
+#include <bits/stl_tempbuf.h>
+
+namespace kgc
+{
+template <typename T> struct field;
+
+namespace detail_
+{
+
+template <typename T> inline constexpr bool is_field = false;
+template <typename T> inline constexpr bool is_field<field<T>> = true;
+
+/* NOLINTBEGIN(bugprone-sizeof-expression): T is often a pointer */
+/* Its members have names of their own, so code that was compiled without it can be linked in. */
+template <typename Iterator, typename T> class scratch
+{
+    static_assert(!is_field<T>, "kgc: this would copy a kgc::field to where no kgc_ref may live. "
+                                "Use kgc::stable_sort.");
+
+  public:
+    using value_type = T;
+    using pointer = T *;
+    using iterator = T *;
+    using size_type = ptrdiff_t;
+
+    scratch(Iterator seed, ptrdiff_t count)
+        : wanted(count), is_local(count > 0 && sizeof(T) >= sizeof(void *) && kgc_is_local_ &&
+                                  kgc_is_local_(const_cast<const void *>(
+                                      static_cast<const volatile void *>(std::addressof(*seed))))),
+          usual(seed, is_local ? 0 : count)
+    {
+        if (is_local)
+            std::__uninitialized_construct_buf(begin(), end(), seed);
+    }
+    scratch(const scratch &) = delete;
+    scratch &operator=(const scratch &) = delete;
+    ~scratch()
+    {
+        if (is_local)
+            std::_Destroy(begin(), end());
+    }
+
+    ptrdiff_t requested_size() const
+    {
+        return wanted;
+    }
+    ptrdiff_t size() const
+    {
+        constexpr ptrdiff_t most = sizeof room / sizeof(T);
+        return !is_local ? usual.size() : wanted < most ? wanted : most;
+    }
+    T *begin()
+    {
+        return is_local && size() ? reinterpret_cast<T *>(room) : usual.begin();
+    }
+    T *end()
+    {
+        return begin() + size();
+    }
+
+  private:
+    ptrdiff_t wanted;
+    bool is_local;
+    std::_Temporary_buffer<const Iterator, T> usual; /* `const` picks the general template */
+    alignas(T) unsigned char room[4096];
+};
+/* NOLINTEND(bugprone-sizeof-expression) */
+
+} // namespace detail_
+} // namespace kgc
+
+/* An array's iterators, forwards and backwards, and a span's. The constructor and destructor are
+ * inlined, since their symbols are also those of the general template. */
+#define KGC_SCRATCH_FOR_(...)                                                                      \
+    class std::_Temporary_buffer<__VA_ARGS__, T> : public kgc::detail_::scratch<__VA_ARGS__, T>    \
+    {                                                                                              \
+      public:                                                                                      \
+        __attribute__((always_inline)) _Temporary_buffer(__VA_ARGS__ seed, ptrdiff_t count)        \
+            : kgc::detail_::scratch<__VA_ARGS__, T>(seed, count)                                   \
+        {                                                                                          \
+        }                                                                                          \
+        __attribute__((always_inline)) ~_Temporary_buffer()                                        \
+        {                                                                                          \
+        }                                                                                          \
+    }
+
+/* NOLINTBEGIN(cert-dcl58-cpp) */
+template <typename T> KGC_SCRATCH_FOR_(T *);
+template <typename T> KGC_SCRATCH_FOR_(std::reverse_iterator<T *>);
+template <typename T, typename Span> KGC_SCRATCH_FOR_(__gnu_cxx::__normal_iterator<T *, Span>);
+/* NOLINTEND(cert-dcl58-cpp) */
+
+#endif
 }
 #endif
 

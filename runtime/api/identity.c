@@ -3,7 +3,7 @@
  * Identity hashes decide nearly every comparison. Objects whose hashes are equal are ranked in a
  * list of weak references: the earlier one is the lesser, and one that is not listed comes after
  * all that are. A list changes only by dropping the dead and by growing at its end, so no answer is
- * ever taken back. It is replaced whole, by compare-and-swap, so no thread waits. */
+ * ever taken back. It is replaced whole, by compare-and-swap, so it needs no lock. */
 #include "os/base.h"
 
 #include <errno.h>

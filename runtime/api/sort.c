@@ -2,6 +2,7 @@
  * indices, and then moves each element to its place, with one at a time put aside on the stack. */
 #include "api/entry.h"
 #include "os/report.h"
+#include "threads/frames.h"
 
 #include <alloca.h>
 #include <errno.h>
@@ -141,7 +142,7 @@ bool kgc_is_local_(const void *address)
     struct stack_bounds frame;
     /* On a signal stack any address may be one. */
     return self &&
-           (stack_holds(self->stack, (uintptr_t)address) ||
+           (stack_holds(self->stack, (uintptr_t)address) || frames_find((uintptr_t)address) ||
             !stack_holds(self->stack, (uintptr_t)__builtin_frame_address(0)) ||
             (self->fake_stack && os_find_fake_frame(self->fake_stack, (uintptr_t)address, &frame)));
 }

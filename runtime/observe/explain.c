@@ -51,11 +51,12 @@ static void put_root(FILE *stream, const struct step *step)
                                         [FROM_PLAIN_ROOT] = "the plain root at",
                                         [FROM_PIN] = "a pin",
                                         [FROM_FIBER] = "the stack of the fiber",
+                                        [FROM_FRAMES] = "a suspended coroutine or an exception",
                                         [FROM_ASKER] = "the caller's own locals"};
     fputs("  ", stream);
     if (step->origin == FROM_THREAD)
         put_thread(stream, (struct mutator *)step->source);
-    else if (step->origin == FROM_PIN || step->origin == FROM_ASKER)
+    else if (step->origin == FROM_PIN || step->origin == FROM_FRAMES || step->origin == FROM_ASKER)
         fputs(names[step->origin], stream);
     else
         fprintf(stream, "%s %p", names[step->origin], step->source);

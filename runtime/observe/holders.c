@@ -32,8 +32,10 @@ static void note_address(void *context, uintptr_t address)
 static void note_words(void *context, const struct stack_roots *roots, enum root_owner owner,
                        const void *name)
 {
-    static const enum origin origins[] = {
-        [OWNED_BY_THREAD] = FROM_THREAD, [OWNED_BY_FIBER] = FROM_FIBER, [OWNED_BY_PINS] = FROM_PIN};
+    static const enum origin origins[] = {[OWNED_BY_THREAD] = FROM_THREAD,
+                                          [OWNED_BY_FIBER] = FROM_FIBER,
+                                          [OWNED_BY_FRAMES] = FROM_FRAMES,
+                                          [OWNED_BY_PINS] = FROM_PIN};
     struct seeding *seeding = context;
     bool is_asker = owner == OWNED_BY_THREAD && name == seeding->asker;
     seeding->step = (struct step){.source = name, .origin = is_asker ? FROM_ASKER : origins[owner]};

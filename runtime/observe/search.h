@@ -14,6 +14,7 @@ enum origin {
     FROM_PLAIN_ROOT,
     FROM_THREAD,
     FROM_FIBER,
+    FROM_FRAMES,
     FROM_ASKER
 };
 

@@ -10,6 +10,7 @@
 #include "policy/settings.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
+#include "threads/frames.h"
 
 /* The allocation between collections is this many times what one has to read, within bounds that
  * keep the cells in the second-level cache. */
@@ -41,12 +42,13 @@ uint64_t private_collections(void)
 }
 
 /* Plain memory holds pointers with no barrier, and a program may hide them while cycles are off.
- * An errand reads the heap while cycles are paused, and counts on nothing being freed. */
+ * An errand reads the heap while cycles are paused, and counts on nothing being freed.
+ * A coroutine or an exception takes its pointers to another thread with no barrier. */
 static bool is_allowed(void)
 {
     return settings.private_collection && !load_relaxed(&has_old_code) &&
            !load_ordered(&has_seen_breach) && !load_acquire(&uses_plain_pointers) &&
-           !collector_is_resting();
+           !collector_is_resting() && !frames_may_hold_own_locals();
 }
 
 /* Programs often hand a new thread a plain pointer, and keep the object alive themselves. So the
@@ -88,16 +90,21 @@ static void retire(struct mutator *self)
     collector_note_allocation();
 }
 
+void privacy_interrupt(struct mutator *self)
+{
+    retire(self);
+    self->privacy.is_on = false;
+    self->privacy.waited = 0;
+    catch_up(self);
+}
+
 void privacy_stop(struct mutator *self)
 {
     struct privacy *privacy = &self->privacy;
     if (!privacy->is_on)
         return;
-    retire(self);
-    privacy->is_on = false;
-    privacy->waited = 0;
     privacy->wait = min_size(privacy->wait + privacy->wait / 2 + MIB, LONGEST_WAIT);
-    catch_up(self);
+    privacy_interrupt(self);
 }
 
 /* Freeing a byte here spares the collector about as much work as publishing one costs. */

@@ -10,6 +10,8 @@
 void privacy_consider(struct mutator *self, size_t bytes);
 /* Retires its nursery. It may answer a handshake. */
 void privacy_stop(struct mutator *self);
+/* The same for a thread that has one, with no longer wait before it tries again. */
+void privacy_interrupt(struct mutator *self);
 
 /* A zeroed cell from its nursery, which it may collect first, or 0 if it needs another span. It may
  * answer a handshake. */

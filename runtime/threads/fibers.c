@@ -3,6 +3,7 @@
 #include "os/registry.h"
 #include "os/report.h"
 #include "threads/answer.h"
+#include "threads/frames.h"
 
 #define MOST_FIBERS ((size_t)1 << 24)
 
@@ -194,9 +195,10 @@ void fibers_gather(struct stack_roots *roots, struct request request)
         if (load_acquire(&fiber->state) == PARKED && is_owed(fiber, request))
             gather(fiber, roots);
     }
+    frames_gather(roots);
     store_ordered(&request_board.wants_parked_stacks, false);
     full_fence(); /* whoever changed a word that was read above has its words here */
-    for (struct mutator *mutator = first_mutator(); count && mutator; mutator = mutator->next) {
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
         if (load_acquire(&mutator->resumed_round) == request.round)
             stack_roots_append(roots, &mutator->resumed_roots);
         stack_roots_name_owner(roots, OWNED_BY_THREAD, mutator);

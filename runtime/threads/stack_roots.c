@@ -11,6 +11,7 @@
 PER_HEAP static uintptr_t stack_being_read;
 PER_HEAP static owner_listener *listener_of_owners;
 PER_HEAP static void *listener_context;
+static stack_follower *follower;
 
 /* Each array has one more word, at its end, which leads to the array before it. */
 static size_t array_size(size_t capacity)
@@ -66,47 +67,86 @@ typedef uint64_t word_vector __attribute__((vector_size(16)));
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the scan looks for a word's last bytes");
 
 #define WORD_AT(address) (*(const volatile loose_word *)(address))
-/* For each of 16 offsets, the bits in which byte `n` of the word there is not a heap address's. */
-#define MISMATCH(at, n)                                                                            \
-    ((*(const volatile byte_vector *)((at) + (n)) & (uint8_t)(base_bits >> 8 * (n))) ^             \
+/* For each of 16 offsets, whether byte `n` of the word there could be a heap address's. */
+#define BYTE_FITS(at, n)                                                                           \
+    ((*(const volatile byte_vector *)((at) + (n)) & (uint8_t)(base_bits >> 8 * (n))) ==            \
      (uint8_t)(base >> 8 * (n)))
+#define MAY_FIT(at) ((word_vector)(BYTE_FITS(at, 4) & BYTE_FITS(at, 5)))
 
-/* It tries 16 offsets at once by the high halves of their words, which rules out nearly all. A
- * coloured word counts: a signal can find one in the middle of kgc_load. */
-READS_RACILY static void scan(struct stack_roots *roots, uintptr_t from, uintptr_t to)
+enum { STRIDE = 4 * sizeof(byte_vector) };
+
+/* Stops at the first root if `roots` is NULL, and returns whether it did. Two bytes of the heap's
+ * base rule out nearly all offsets, 64 at a time. A coloured word counts: a signal can find one in
+ * the middle of kgc_load. */
+READS_RACILY static bool scan(struct stack_roots *roots, uintptr_t at, uintptr_t end)
 {
     const uintptr_t colours = heap.colours[0] | heap.colours[1];
     const uintptr_t base_bits = ~(colours | heap.offset_bits);
     const uintptr_t base = heap.base;
-    uintptr_t at = from;
-    memcheck_look_away();
-    for (; at + sizeof(byte_vector) + sizeof at - 1 <= to; at += sizeof(byte_vector)) {
-        word_vector likely_ones = (word_vector)((MISMATCH(at, 4) | MISMATCH(at, 5) |
-                                                 MISMATCH(at, 6) | MISMATCH(at, 7)) == 0);
-        if (likely(!(likely_ones[0] | likely_ones[1])))
-            continue;
-        for (size_t half = 0; half < 2; half++) {
-            uint64_t bits = likely_ones[half] & UINT64_C(0x0101010101010101);
-            for (; bits; bits &= bits - 1) {
-                uintptr_t word = WORD_AT(at + 8 * half + lowest_bit(bits) / 8);
-                if ((word & base_bits) == base)
-                    stack_roots_add(roots, word & ~colours);
-            }
+    for (; at + sizeof at <= end; at += STRIDE) {
+        size_t offsets = end - at - sizeof at + 1;
+        uint64_t candidates = offsets < STRIDE ? (UINT64_C(1) << offsets) - 1 : 0;
+        if (likely(!candidates)) {
+            word_vector fits[] = {MAY_FIT(at), MAY_FIT(at + 16), MAY_FIT(at + 32),
+                                  MAY_FIT(at + 48)};
+            word_vector any = fits[0] | fits[1] | fits[2] | fits[3];
+            if (likely(!(any[0] | any[1])))
+                continue;
+            /* Bit 8 * i + j stands for offset 8 * j + i. */
+            const uint64_t ones = UINT64_C(0x0101010101010101);
+            word_vector bits = (fits[0] & ones) | (fits[1] & ones << 2) | (fits[2] & ones << 4) |
+                               (fits[3] & ones << 6);
+            candidates = bits[0] | bits[1] << 1;
+        }
+        for (; candidates; candidates &= candidates - 1) {
+            size_t bit = (size_t)__builtin_ctzl(candidates);
+            uintptr_t word = WORD_AT(at + (offsets < STRIDE ? bit : bit % 8 * 8 + bit / 8));
+            if ((word & base_bits) != base)
+                continue;
+            if (!roots)
+                return true;
+            stack_roots_add(roots, word & ~colours);
         }
     }
-    for (; at + sizeof at <= to; at++) {
-        uintptr_t word = WORD_AT(at);
-        if (unlikely((word & base_bits) == base))
-            stack_roots_add(roots, word & ~colours);
-    }
+    return false;
+}
+
+static bool scan_quietly(struct stack_roots *roots, struct stack_bounds range)
+{
+    memcheck_look_away();
+    bool has_stopped = scan(roots, range.low, range.high);
     memcheck_look_back();
+    return has_stopped;
+}
+
+void stack_roots_scan_range(struct stack_roots *roots, struct stack_bounds range)
+{
+    scan_quietly(roots, range);
+}
+
+bool range_holds_roots(struct stack_bounds range)
+{
+    return scan_quietly(NULL, range);
+}
+
+void stack_roots_follow_with(stack_follower *function)
+{
+    store_release(&follower, function); /* pairs with scan_stack */
+}
+
+static void scan_stack(struct stack_roots *roots, struct stack_bounds stack)
+{
+    stack_roots_scan_range(roots, stack);
+    stack_follower *follow = load_acquire(&follower);
+    if (unlikely(follow))
+        follow(roots, stack);
 }
 
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
                       struct stack_bounds skip)
 {
-    scan(roots, stack.low, min_size(stack.high, skip.low));
-    scan(roots, max_size(stack.low, skip.high), stack.high);
+    scan_stack(roots, (struct stack_bounds){stack.low, min_size(stack.high, skip.low)});
+    scan_stack(roots, (struct stack_bounds){max_size(stack.low, skip.high), stack.high});
 }
 
 READS_RACILY void stack_roots_scan_fake_frames(struct stack_roots *roots, struct stack_bounds stack,
@@ -116,7 +156,7 @@ READS_RACILY void stack_roots_scan_fake_frames(struct stack_roots *roots, struct
     for (uintptr_t at = round_up(stack.low, sizeof at); fake_stack && at < stack.high;
          at += sizeof at) {
         if (os_find_fake_frame(fake_stack, *(const volatile uintptr_t *)at, &frame))
-            scan(roots, frame.low, frame.high);
+            scan_stack(roots, frame);
     }
 }
 

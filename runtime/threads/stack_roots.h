@@ -19,6 +19,13 @@ void stack_roots_prepare(struct stack_roots *roots);
 /* Keeps the first `count` words, and forgets any failure since it had that many. */
 void stack_roots_rewind(struct stack_roots *roots, size_t count, bool was_incomplete);
 void stack_roots_add(struct stack_roots *roots, uintptr_t address);
+/* Adds the words at every offset of the range. */
+void stack_roots_scan_range(struct stack_roots *roots, struct stack_bounds range);
+/* Whether that would add any. */
+bool range_holds_roots(struct stack_bounds range);
+/* From now on each scan of a stack also calls `function`, to add the locals that lie elsewhere. */
+typedef void stack_follower(struct stack_roots *roots, struct stack_bounds stack);
+void stack_roots_follow_with(stack_follower *function);
 /* Adds the words of `stack`, leaving out those in `skip`. */
 void stack_roots_scan(struct stack_roots *roots, struct stack_bounds stack,
                       struct stack_bounds skip);
@@ -38,7 +45,7 @@ void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, ui
 
 /* As a round gathers roots, the collector says whose the latest words are. A thread's name is its
  * mutator, and a fiber's is its kgc_stack. Only a query for why an object is alive listens. */
-enum root_owner { OWNED_BY_THREAD, OWNED_BY_FIBER, OWNED_BY_PINS };
+enum root_owner { OWNED_BY_THREAD, OWNED_BY_FIBER, OWNED_BY_FRAMES, OWNED_BY_PINS };
 typedef void owner_listener(void *context, const struct stack_roots *roots, enum root_owner owner,
                             const void *name);
 void stack_roots_tell_owners(owner_listener *listener, void *context);

@@ -31,8 +31,13 @@ static int by_key(const void *a, const void *b, void *calls)
     return (int)(value_of(a) / COUNT) - (int)(value_of(b) / COUNT);
 }
 
+/* glibc's qsort hides pointers only while it copies a merged run back, which no test can time. It
+ * would have moved the elements before its last comparison, and kgc's does not. */
+static struct item **unsorted;
+
 static int by_key_at(const void *a, const void *b, void *calls)
 {
+    REQUIRE(value_of(unsorted[1]) % COUNT == 1);
     return by_key(*(void *const *)a, *(void *const *)b, calls);
 }
 
@@ -48,7 +53,8 @@ static void sort_locals(void (*sort)(struct item **))
     kgc_ref *roots = start_with_items();
     for (size_t i = 0; i < COUNT; i++)
         items[i] = kgc_exchange(&roots[i], NULL);
-    sort(items);
+    sort(unsorted = items);
+    unsorted = NULL;
     for (size_t i = 1; i < COUNT; i++)
         REQUIRE(value_of(items[i - 1]) < value_of(items[i]), "Element %zu", i);
 }

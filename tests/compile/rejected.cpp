@@ -1,6 +1,8 @@
 /* This compiles as it stands. With -DWRONG=n it holds one mistake, and must not compile. */
 #include <kgc.hpp>
 
+#include <algorithm>
+
 #ifndef WRONG
 #define WRONG 0
 #endif
@@ -40,7 +42,10 @@ node *use(node *object, const kgc::pin<node> &guard)
     kgc::pin<node> copy = guard;
 #elif WRONG == 6 /* a weak reference outside the heap */
     kgc::weak<node> copy = *kgc::make_weak(object);
+#elif WRONG == 7 /* fields given to std::stable_sort */
+    std::stable_sort(object->leaves, object->leaves + 2, std::less<leaf *>());
 #endif
+    kgc::stable_sort(object->leaves, object->leaves + 2, std::less<leaf *>());
     kgc::handle<node> kept = object->next;
     kept->next = guard;
     return kgc::make<node>(node_type, *kept);
