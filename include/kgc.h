@@ -22,7 +22,7 @@
 #include <stdint.h>
 
 #define KGC_VERSION_MAJOR 0
-#define KGC_VERSION_MINOR 1
+#define KGC_VERSION_MINOR 2
 #define KGC_VERSION_PATCH 0
 
 #define KGC_API_ __attribute__((visibility("default")))
