@@ -26,11 +26,11 @@ static size_t extent_of(const struct remap *batch, size_t count)
     return (batch[count - 1].view + 1 - batch->view) * page_size;
 }
 
-/* The entry after the last of those from `first` on whose view pages lie in a row. */
-static size_t end_of_row(const struct remap *batch, size_t first, size_t count)
+/* The entry after the last of those from `first` on that lie at most `step` view pages apart. */
+static size_t end_of_row(const struct remap *batch, size_t first, size_t count, size_t step)
 {
     size_t end = first + 1;
-    while (end < count && batch[end].view == batch[end - 1].view + 1)
+    while (end < count && batch[end].view - batch[end - 1].view <= step)
         end++;
     return end;
 }
@@ -60,7 +60,7 @@ static void hold(struct remap *batch, size_t count)
     bool is_registered = userfault_register(address_of(batch->view), extent_of(batch, count),
                                             UFFDIO_REGISTER_MODE_WP);
     for (size_t first = 0, end = 0; first < count; first = end) {
-        end = end_of_row(batch, first, count);
+        end = end_of_row(batch, first, count, 1);
         struct uffdio_writeprotect protect = {
             {address_of(batch[first].view), (end - first) * page_size},
             UFFDIO_WRITEPROTECT_MODE_WP};
@@ -82,8 +82,9 @@ static struct waits commit(struct remap *batch, size_t count)
     /* A writer stays held until it is woken, even where its page has been replaced. */
     userfault_unregister(address_of(batch->view), extent_of(batch, count));
     for (size_t first = 0, end = 0; first < count; first = end) {
-        end = end_of_row(batch, first, count);
-        os_put_in_core_dumps(address_of(batch[first].view), (end - first) * page_size);
+        /* A dump would commit a vacant chunk, but none fits in so small a gap. */
+        end = end_of_row(batch, first, count, MIB / page_size);
+        os_put_in_core_dumps(address_of(batch[first].view), extent_of(batch + first, end - first));
     }
     return waits;
 }

@@ -64,3 +64,31 @@ Test(merging, needs_no_mapping_with_the_module)
     cr_assert_geq(stats_now().merged_bytes, 4 * MIB);
     cr_assert_eq(heap_mapping_count(), at_start);
 }
+
+static bool is_in_core_dumps(const void *address)
+{
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    REQUIRE(maps);
+    char line[512];
+    bool is_inside = false;
+    while (fgets(line, sizeof line, maps) && !(is_inside && strncmp(line, "VmFlags:", 8) == 0)) {
+        char *rest = NULL;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            is_inside = (uintptr_t)address - start < strtoul(rest + 1, NULL, 16) - start;
+    }
+    fclose(maps);
+    return is_inside && !strstr(line, " dd");
+}
+
+/* They are mapped anew from a mapping that core dumps leave out. */
+Test(mappings, of_merged_pages_are_in_core_dumps)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=128m, module=off");
+    struct population objects = populate_sparsely_fixed(4 * MIB);
+    kgc_collect();
+    cr_assert_gt(stats_now().merged_bytes, 0);
+    for (size_t i = 0; i < objects.count; i += objects.count / 20)
+        cr_assert(is_in_core_dumps(kgc_load(&objects.roots[i])));
+}
