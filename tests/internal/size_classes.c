@@ -32,6 +32,20 @@ Test(size_classes, the_inline_paths_agree_with_the_table)
     }
 }
 
+Test(size_classes, the_tables_for_unknown_sizes_agree_with_the_formulas)
+{
+    for (size_t alignment = 1; alignment <= 16; alignment *= 2) {
+        for (volatile size_t size = 0; kgc_is_small_(size); size++) {
+            size_t cell = kgc_cell_size_(size, alignment);
+            REQUIRE(kgc_small_cell_size_(size, alignment) == cell, "%zu, %zu", size, alignment);
+            for (int is_leaf = 0; is_leaf < 2; is_leaf++)
+                REQUIRE(kgc_small_size_class_(size, alignment, is_leaf) ==
+                            kgc_size_class_(cell, is_leaf),
+                        "%zu, %zu", size, alignment);
+        }
+    }
+}
+
 Test(size_classes, the_reciprocal_divides_exactly_at_the_edges_of_every_cell)
 {
     for (size_t i = 0; i < SIZE_CLASSES; i++) {
