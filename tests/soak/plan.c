@@ -14,6 +14,7 @@ static const struct {
 } choices[] = {
     {"min_heap", 4, {"2m", "8m"}},
     {"soft_max_heap", 3, {"8m", "32m", "64m"}},
+    {"headroom", 3, {"5", "25%", "400"}},
     {"release_delay", 2, {"0", "10ms", "1s", "never"}},
     {"workers", 2, {"1", "2", "4", "9"}},
     {"signal", 3, {"SIGUSR1", "SIGUSR2", "SIGPWR", "SIGRTMIN", "SIGRTMIN+2"}},
@@ -23,6 +24,7 @@ static const struct {
     {"max_mappings", 4, {"0", "10", "300"}},
     {"log_format", 2, {"json"}},
     {"generations", 6, {"off"}},
+    {"private_collection", 6, {"off"}},
     {"compact", 10, {"off"}},
     {"pacing", 6, {"off"}},
     {"max_rescan", 2, {"0", "256k", "4m"}},

@@ -5,7 +5,7 @@ SOAK_SEED ?=
 SOAK := $(BUILD)/tests/soak-test
 SOAK_GUARDS := $(BUILD)/tests/soak-guards
 SOAK_COMMAND = $(SOAK) --seconds $(SOAK_SECONDS) $(if $(SOAK_SEED),--seed $(SOAK_SEED))
-SOAK_BORROWED := $(addprefix stress/,bouts mutator model shapes players things) faults/wrappers
+SOAK_BORROWED := $(addprefix stress/,bouts mutator model shapes players requests things) faults/wrappers
 
 MORE_TEST_PARTS += test-soak
 .PHONY: soak soak-guest test-soak

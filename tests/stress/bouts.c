@@ -145,7 +145,7 @@ void begin_graph(uint64_t seed)
     struct record *root_records = NULL;
     graph_roots = make_roots(ROOTS, &root_records);
     kgc_ref *racy = new_roots(1);
-    kgc_store(racy, kgc_new_refs(COUNTERS + MAILBOXES));
+    kgc_store(racy, kgc_new_refs(COUNTERS + MAILBOXES + BOARD_SLOTS));
     for (size_t i = 0; i < THREADS; i++) {
         mutators[i] =
             (struct mutator){.random = random_next(&seed), .roots = graph_roots, .racy = racy};

@@ -8,6 +8,12 @@ struct goal {
     double end;
 };
 
+static bool has_private_objects(const char *options)
+{
+    return !strstr(options, "private_collection=off") && !strstr(options, "generations=off") &&
+           !strstr(options, "compact=off");
+}
+
 /* On a slow machine the run goes on until it has met what it is meant to test. */
 static bool has_done_enough(const struct progress *progress, void *data)
 {
@@ -18,6 +24,7 @@ static bool has_done_enough(const struct progress *progress, void *data)
     return seconds_now() >= goal->end && progress->most_objects >= 1000 &&
            stats.major_cycles >= 3 &&
            (stats.minor_cycles >= 3 || strstr(goal->options, "generations=off")) &&
+           (stats.private_collections >= 10 || !has_private_objects(goal->options)) &&
            (stats.moved_bytes > 0 || !strstr(goal->options, "stress_evacuate"));
 }
 
@@ -55,6 +62,7 @@ TEST_GRAPH(under_all_stress_with_one_worker, STRESS ", workers=1")
 TEST_GRAPH(under_all_stress_with_four_workers, STRESS ", workers=4")
 TEST_GRAPH(under_all_stress_with_eager_update, STRESS ", pointer_update=eager")
 TEST_GRAPH(under_all_stress_without_generations, STRESS ", generations=off")
+TEST_GRAPH(under_all_stress_without_private_collection, STRESS ", private_collection=off")
 TEST_GRAPH(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_world")
 TEST_GRAPH(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
 TEST_GRAPH(under_all_stress_with_user_faults_alone, STRESS ", userfaultfd=user_only")

@@ -181,6 +181,12 @@ static void make_garbage(const struct site *site)
     churn(choose(site->mutator, 32 * KIB));
 }
 
+static void work_in_locals(const struct site *site)
+{
+    kgc_ref *board = (kgc_ref *)kgc_load(site->mutator->racy) + COUNTERS + MAILBOXES;
+    serve_request(&site->mutator->random, board);
+}
+
 static void *use_hand_while_blocked(void *hand_)
 {
     struct handle *hand = hand_;
@@ -223,23 +229,12 @@ static void collect(const struct site *site)
 static const struct {
     void (*run)(const struct site *site);
     size_t weight;
-} steps[] = {{insert_object, 2500},
-             {hold_new_object, 300},
-             {hold_child, 500},
-             {swap_with_hand, 800},
-             {swap_two_slots, 1500},
-             {store_blindly, 150},
-             {exchange_blindly, 400},
-             {copy_range, 200},
-             {write_data, 1500},
-             {resize_own_object, 200},
-             {race_on_counter, 700},
-             {race_on_mailbox, 700},
-             {make_garbage, 200},
-             {block, 15},
-             {spin_silently, 5},
-             {poll_and_yield, 30},
-             {collect, 2}};
+} steps[] = {{insert_object, 2500},    {hold_new_object, 300}, {hold_child, 500},
+             {swap_with_hand, 800},    {swap_two_slots, 1500}, {store_blindly, 150},
+             {exchange_blindly, 400},  {copy_range, 200},      {write_data, 1500},
+             {resize_own_object, 200}, {race_on_counter, 700}, {race_on_mailbox, 700},
+             {make_garbage, 200},      {work_in_locals, 25},   {block, 15},
+             {spin_silently, 5},       {poll_and_yield, 30},   {collect, 2}};
 
 static void take_step(struct mutator *mutator, struct handle *hand)
 {

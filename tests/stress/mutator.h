@@ -3,6 +3,7 @@
 #define TESTS_MUTATOR_H
 
 #include "model.h"
+#include "requests.h"
 
 enum { HAND_SIZE = 6, COUNTERS = 4, MAILBOXES = 4 };
 
@@ -10,7 +11,8 @@ struct mutator {
     uint64_t random;
     struct handle roots;
     struct handle bench; /* one root, for an object that no other thread can reach */
-    /* A root for an array of counters and then mailboxes. Threads race on these with no lock. */
+    /* A root for an array of counters, mailboxes and a board. Threads race on these with no lock.
+     */
     kgc_ref *racy;
     uint64_t increments;
     struct record *made;

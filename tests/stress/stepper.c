@@ -10,7 +10,9 @@ enum { TRAP_FLAG = 0x100, BUSY_HOLD_MS = 15 };
 
 extern const char __start_stepped[], __stop_stepped[];
 
-static size_t instructions_left;
+static size_t planned_instruction;
+static size_t instructions_met;
+static bool enters_library;
 static uintptr_t entry_stack_pointer;
 static struct hold hold;
 static sem_t stopped;
@@ -19,7 +21,7 @@ static atomic_bool released;
 static void stop(greg_t *registers, enum stop why)
 {
     registers[REG_EFL] &= ~TRAP_FLAG;
-    hold = (struct hold){.stop = why, .busy = kgc_self_.busy};
+    hold = (struct hold){.stop = why, .busy = kgc_self_.busy, .instructions = instructions_met};
     sem_post(&stopped);
     if (why != STOP_HELD)
         return;
@@ -37,10 +39,11 @@ static void on_trap(int number, siginfo_t *info, void *context)
     greg_t *registers = ((ucontext_t *)context)->uc_mcontext.gregs;
     uintptr_t at = (uintptr_t)registers[REG_RIP];
     uintptr_t stack_pointer = (uintptr_t)registers[REG_RSP];
-    if (at >= (uintptr_t)__start_stepped && at < (uintptr_t)__stop_stepped) {
+    bool is_in_library = enters_library && stack_pointer <= entry_stack_pointer;
+    if (is_in_library || (at >= (uintptr_t)__start_stepped && at < (uintptr_t)__stop_stepped)) {
         if (!entry_stack_pointer)
             entry_stack_pointer = stack_pointer;
-        if (instructions_left-- == 0)
+        if (instructions_met++ == planned_instruction)
             stop(registers, STOP_HELD);
     } else if (entry_stack_pointer) {
         stop(registers, stack_pointer > entry_stack_pointer ? STOP_RETURNED : STOP_DIVERTED);
@@ -48,11 +51,13 @@ static void on_trap(int number, siginfo_t *info, void *context)
     errno = saved_errno;
 }
 
-void plan_hold(size_t instruction)
+void plan_hold(size_t instruction, bool with_library)
 {
     struct sigaction action = {.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO};
     REQUIRE(sigaction(SIGTRAP, &action, NULL) == 0 && sem_init(&stopped, 0, 0) == 0);
-    instructions_left = instruction;
+    planned_instruction = instruction;
+    instructions_met = 0;
+    enters_library = with_library;
     entry_stack_pointer = 0;
     released = false;
 }

@@ -15,12 +15,14 @@ enum stop {
 
 struct hold {
     enum stop stop;
-    bool busy;      /* kgc's busy flag was set there */
-    bool outlasted; /* the thread was still there when it was released */
+    size_t instructions; /* that it met */
+    bool busy;           /* kgc's busy flag was set there */
+    bool outlasted;      /* the thread was still there when it was released */
 };
 
-/* The controlling thread calls these four in order. The stepped thread starts after the first. */
-void plan_hold(size_t instruction);
+/* The controlling thread calls these four in order. The stepped thread starts after the first.
+ * `with_library` counts the instructions of the functions that it calls too. */
+void plan_hold(size_t instruction, bool with_library);
 enum stop await_stop(void);
 void release_hold(void);
 /* Call this once the stepped thread has returned from call_stepped. */
