@@ -52,6 +52,7 @@ static void write_heap(struct buffer *output)
     add_stat(output, "kgc_moved_bytes", stats.moved_bytes);
     add_stat(output, "kgc_minor_cycles", stats.minor_cycles);
     add_stat(output, "kgc_major_cycles", stats.major_cycles);
+    add_stat(output, "kgc_private_collections", stats.private_collections);
 }
 
 static void write_delays(struct buffer *output)
@@ -60,7 +61,7 @@ static void write_delays(struct buffer *output)
         [KGC_DELAY_HANDSHAKE] = "handshake", [KGC_DELAY_PACING] = "pacing",
         [KGC_DELAY_COMMIT] = "commit",       [KGC_DELAY_STALL] = "stall",
         [KGC_DELAY_PAUSE] = "pause",         [KGC_DELAY_BARRIER] = "barrier",
-        [KGC_DELAY_PAGE_WAIT] = "page_wait"};
+        [KGC_DELAY_PAGE_WAIT] = "page_wait", [KGC_DELAY_PRIVATE] = "private"};
     for (kgc_delay kind = 0; kind < LENGTH(names); kind++) {
         kgc_histogram delays;
         if (kgc_get_delays(kind, &delays, sizeof delays) != 0)

@@ -1,5 +1,5 @@
 /* The time in each phase, the barrier's histogram, and the Prometheus text. */
-#include "support/objects.h"
+#include "support/privacy.h"
 
 static char metrics[1 << 16];
 
@@ -46,6 +46,18 @@ Test(metrics, each_phase_has_its_time)
     cr_assert_eq(metric("moved_bytes_total"), 1000 * ITEM_CELL);
     cr_assert_eq(metric("allocated_bytes_total"), stats.allocated_bytes);
     cr_assert_eq(metric("cycles_total{kind=\"minor\"}"), stats.minor_cycles);
+}
+
+Test(metrics, private_collections_have_their_series)
+{
+    start_kgc(UNDISTURBED);
+    collect_privately(3);
+    kgc_stats stats = stats_now();
+    read_metrics();
+    cr_assert_eq(metric("private_collections_total"), stats.private_collections);
+    cr_assert_gt(stats.privately_freed_bytes, 0);
+    cr_assert_eq(metric("privately_freed_bytes_total"), stats.privately_freed_bytes);
+    cr_assert_eq(metric("delay_seconds_count{kind=\"private\"}"), stats.private_collections);
 }
 
 enum { HEALS = 64 * 100 };

@@ -2,7 +2,7 @@
 
 #include <kgc.h>
 
-_Static_assert((int)REASON_PAGE_WAIT == (int)KGC_DELAY_PAGE_WAIT, "the orders must agree");
+_Static_assert((int)REASON_PRIVATE == (int)KGC_DELAY_PRIVATE, "the orders must agree");
 
 /* These names are part of the timeline's format. */
 const char *const cause_names[CAUSES] = {"collector", "page fault", "CPU wait", "other"};
@@ -16,6 +16,7 @@ const struct reason_facts reasons[REASONS] = {
     [REASON_BARRIER] = {"barrier", CAUSE_COLLECTOR, RANK_WORKING_FOR_KGC},
     /* Once the thread is woken it has its page, and lacks only a CPU. */
     [REASON_PAGE_WAIT] = {"page wait", CAUSE_COLLECTOR, RANK_WORKING_FOR_KGC},
+    [REASON_PRIVATE] = {"private collection", CAUSE_COLLECTOR, RANK_WORKING_FOR_KGC},
     [REASON_NEWER_DELAY] = {"unknown delay", CAUSE_COLLECTOR, RANK_WORKING_FOR_KGC},
     [REASON_KGC_LOCK] = {"kernel lock", CAUSE_COLLECTOR, RANK_KGC_LOCK},
 

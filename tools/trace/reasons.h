@@ -13,6 +13,7 @@ enum reason {
     REASON_PAUSE,
     REASON_BARRIER,
     REASON_PAGE_WAIT,
+    REASON_PRIVATE,
     REASON_NEWER_DELAY, /* a kgc_delay from a later release */
     REASON_KGC_LOCK,
 

@@ -31,6 +31,11 @@ def test_a_commit_is_the_collectors_with_its_faults() -> None:
     assert collector_ns(result, "commit", result.pid) <= result["total_ns"]
 
 
+def test_a_private_collection_is_the_collectors() -> None:
+    result = trace("private")
+    assert collector_ns(result, "private collection", result.pid) <= result["total_ns"]
+
+
 def test_pacing_is_the_collectors() -> None:
     result = trace("pacing")
     assert collector_ns(result, "pacing", result.pid) <= result["total_ns"]

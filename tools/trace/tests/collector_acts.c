@@ -118,6 +118,14 @@ static void stall(void)
     allocate_until(KGC_DELAY_STALL, 5 * MIB);
 }
 
+static void private_collection(void)
+{
+    start("max_heap=16m", 16);
+    while (delays(KGC_DELAY_PRIVATE).count < 3)
+        kgc_keep_alive(kgc_new_bytes(1000));
+    tell_delays(KGC_DELAY_PRIVATE);
+}
+
 static void collect(void)
 {
     start("max_heap=16m", 64);
@@ -160,6 +168,7 @@ const struct act collector_acts[] = {
     {"pacing", pacing},
     {"commit", commit},
     {"stall", stall},
+    {"private", private_collection},
     {"collect", collect},
     {"behind_kgc", behind_kgc},
     {"kernel_lock", kernel_lock},
