@@ -31,7 +31,8 @@ Test(sizes, with_no_blocks_left_borrow_the_free_cells_of_larger_ones)
 Test(sizes, that_have_left_many_holes_bring_no_cycles_without_rest)
 {
     enum { SPANS = 6144, SIZE = 1000, PER_SPAN = 31 };
-    start_plain("max_heap=512m, merge=off, scribble=off, huge_pages=auto, generations=off");
+    start_plain("max_heap=512m, merge=off, scribble=off, huge_pages=auto, generations=off, "
+                "headroom=400");
     slots = new_plain_roots(SPANS);
     kgc_disable_cycles();
     for (size_t i = 0; i < (size_t)SPANS * PER_SPAN; i++)
