@@ -7,8 +7,11 @@
 
 struct ledger *ledger;
 atomic_size_t failures;
-_Thread_local size_t own_failures;
-_Thread_local bool is_spared;
+
+static _Thread_local size_t own_failures;
+static _Thread_local bool is_spared;
+/* The thread kgc-files makes the calls on descriptors for all the others. */
+static atomic_size_t file_failures, spared_threads;
 
 static atomic_uint failing_calls, fail_one_in;
 static _Atomic uint64_t draws;
@@ -21,11 +24,11 @@ static const int errors[CALLS] = {
     [PUNCH] = EPERM,          [RING_SETUP] = ENOMEM, [RING_ENTER] = EPERM,
     [RING_OPERATION] = EINVAL};
 
-static bool is_collector_thread(void)
+static bool has_name_prefix(const char *prefix)
 {
     char name[16] = "";
     prctl(PR_GET_NAME, name);
-    return strncmp(name, "kgc-", 4) == 0;
+    return strncmp(name, prefix, strlen(prefix)) == 0;
 }
 
 bool should_fail(enum call call, unsigned variant)
@@ -37,13 +40,28 @@ bool should_fail(enum call call, unsigned variant)
     if (random_below(&random, fail_one_in))
         return false;
     /* The workloads cannot go on without a handle, a pin or a fiber's stack. */
-    if (call == MAP_ANONYMOUS_PAGES && !is_collector_thread())
+    if (call == MAP_ANONYMOUS_PAGES && !has_name_prefix("kgc-"))
         return false;
+    bool is_for_others = has_name_prefix("kgc-files");
+    if (is_for_others && spared_threads)
+        return false;
+    file_failures += is_for_others;
     failures++;
     own_failures++;
     refusals += call == ALLOCATE || call == MAP_ANONYMOUS_PAGES;
     errno = call == USERFAULT_IOCTL && random_below(&random, 2) ? EAGAIN : errors[call];
     return true;
+}
+
+size_t failures_for_this_thread(void)
+{
+    return own_failures + file_failures;
+}
+
+void spare_this_thread(bool spares)
+{
+    spared_threads += (size_t)spares - (size_t)is_spared;
+    is_spared = spares;
 }
 
 bool retry_if_refused(size_t size, void *unused)

@@ -31,8 +31,9 @@ void run_epoch(uint64_t seed, double deadline);
 void begin_failures(const struct plan *plan, uint64_t seed);
 void end_failures(void);
 extern atomic_size_t failures;
-extern _Thread_local size_t own_failures;
-extern _Thread_local bool is_spared;
+/* A bound on the failures of the calls that it made, or that were made for it. */
+size_t failures_for_this_thread(void);
+void spare_this_thread(bool spares);
 /* A handler for kgc_set_out_of_memory_handler. Only an injected refusal earns another try. */
 bool retry_if_refused(size_t size, void *unused);
 

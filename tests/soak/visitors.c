@@ -35,11 +35,11 @@ static void use_own_heap(const struct round *round, bool is_graph_still, const s
 void fork_and_check(const struct round *round, bool is_graph_still, uint64_t *random)
 {
     struct item *list = new_list(LIST);
-    size_t failures_before = own_failures;
+    size_t failures_before = failures_for_this_thread();
     /* Otherwise, frequent failures would leave hardly a child with a heap. */
-    is_spared = random_below(random, 2);
+    spare_this_thread(random_below(random, 2));
     pid_t child = fork();
-    is_spared = false;
+    spare_this_thread(false);
     REQUIRE(child >= 0);
     if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -48,7 +48,7 @@ void fork_and_check(const struct round *round, bool is_graph_still, uint64_t *ra
             _exit(127);
         }
         /* A refused copy may leave the child no heap. The parent must still be unharmed. */
-        if (own_failures != failures_before)
+        if (failures_for_this_thread() != failures_before)
             _exit(UNCHECKED);
         start_watchdog(HANG_SECONDS / 2); /* to report before the parent does */
         use_own_heap(round, is_graph_still, list);
