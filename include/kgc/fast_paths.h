@@ -251,7 +251,7 @@ KGC_INLINE_ bool kgc_is_private_(const struct kgc_thread_ *self, const void *add
            (KGC_READ_(self->private_bits[offset >> 10]) >> (offset >> 4 & 63) & 1);
 }
 
-/* It is this thread unless the program has broken the first rule, which should lose no object. */
+/* It is this thread, unless the program has passed a pointer through plain memory. */
 KGC_INLINE_ bool kgc_is_own_private_(const struct kgc_thread_ *self, const void *address)
 {
     uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
@@ -293,12 +293,11 @@ KGC_INLINE_ void kgc_store_(kgc_ref *slot, void *object, bool takes_immediates)
     KGC_WRITE_(self->busy, 1);
     KGC_IN_ORDER_();
     unsigned char barrier = KGC_READ_(self->barrier);
-    if (KGC_MOSTLY_(!barrier)) {
-        kgc_write_ref_(self, slot, object, takes_immediates, true);
-    } else if (!KGC_UNLIKELY_(!(barrier & KGC_BARRIER_ESCAPE_) ||
-                              !kgc_is_own_private_(self, slot))) {
+    bool is_off = KGC_MOSTLY_(!barrier);
+    if (!is_off &&
+        !KGC_UNLIKELY_(!(barrier & KGC_BARRIER_ESCAPE_) || !kgc_is_own_private_(self, slot))) {
         kgc_write_ref_(self, slot, object, takes_immediates, false);
-    } else if (!kgc_store_needs_library_(self, barrier, slot, object)) {
+    } else if (is_off || !kgc_store_needs_library_(self, barrier, slot, object)) {
         kgc_write_ref_(self, slot, object, takes_immediates, true);
     } else {
         (takes_immediates ? kgc_store_value_slow_ : kgc_store_slow_)(slot, object);

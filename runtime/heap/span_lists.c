@@ -3,7 +3,7 @@
 PER_HEAP static struct {
     struct pile spans[EPOCHS];
     size_t bytes;
-    size_t forfeited_bytes;
+    size_t consumed_bytes;
     size_t privately_freed_bytes;
 } retired OWN_CACHE_LINE;
 
@@ -15,9 +15,17 @@ PER_HEAP static struct {
     size_t free_bytes;
 } listed[SIZE_CLASSES] OWN_CACHE_LINE;
 
+static void count(size_t bytes)
+{
+    if (!bytes)
+        return;
+    fetch_add(&retired.bytes, bytes);
+    fetch_add(&retired.consumed_bytes, bytes);
+}
+
 void spans_retire(unsigned epoch, struct span *span, size_t bytes)
 {
-    fetch_add(&retired.bytes, bytes);
+    count(bytes);
     pile_push(&retired.spans[epoch], span_array(), span);
 }
 
@@ -29,10 +37,8 @@ void spans_share(unsigned epoch, struct span *span, size_t bytes)
 
 void spans_count_shared(size_t bytes)
 {
-    if (!bytes)
-        return;
-    fetch_add(&retired.bytes, bytes);
-    fetch_sub(&retired.forfeited_bytes, bytes);
+    if (bytes)
+        fetch_add(&retired.bytes, bytes);
 }
 
 struct span *spans_take_shared(unsigned epoch, unsigned size_class)
@@ -108,8 +114,7 @@ size_t listed_bytes(unsigned size_class)
 
 void spans_count_private(size_t published, size_t freed)
 {
-    if (published)
-        fetch_add(&retired.bytes, published);
+    count(published);
     if (freed)
         fetch_add(&retired.privately_freed_bytes, freed);
 }
@@ -126,10 +131,10 @@ size_t privately_freed_bytes(void)
 
 void spans_forfeit(size_t bytes)
 {
-    fetch_add(&retired.forfeited_bytes, bytes);
+    fetch_add(&retired.consumed_bytes, bytes);
 }
 
 size_t consumed_bytes(void)
 {
-    return load_relaxed(&retired.bytes) + load_relaxed(&retired.forfeited_bytes);
+    return load_relaxed(&retired.consumed_bytes);
 }

@@ -11,7 +11,7 @@ enum { COPIES_EPOCH = 2, EPOCHS };
 /* Counts `bytes` as allocated, and leaves the span for the collector to adopt. */
 void spans_retire(unsigned epoch, struct span *span, size_t bytes);
 /* The same for a span with free cells past `fill`, which any thread of that epoch may take back.
- * The `bytes` are forfeited, until their taker says how many it has allocated. */
+ * The `bytes` are consumed at once, and allocated when their taker says how many it has used. */
 void spans_share(unsigned epoch, struct span *span, size_t bytes);
 void spans_count_shared(size_t bytes);
 struct span *spans_take_shared(unsigned epoch, unsigned size_class);

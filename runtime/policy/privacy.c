@@ -165,9 +165,10 @@ static void sweep(struct mutator *self, const struct private_walk *walk, size_t 
     bool keeps = walk->bytes <= LONGEST_PERIOD / 4;
     size_t freed = nursery_sweep(nursery, self->allocator.epoch, keeps ? walk->count : 0);
     account(privacy, freed, published + walk->bytes + stack_bytes);
-    if (!settings.stress_collect)
-        privacy->period = clamp_size(PERIOD_PER_BYTE_READ * (walk->bytes + stack_bytes),
-                                     SHORTEST_PERIOD, LONGEST_PERIOD);
+    size_t read = walk->bytes + stack_bytes;
+    privacy->period = settings.stress_collect ? read
+                                              : clamp_size(PERIOD_PER_BYTE_READ * read,
+                                                           SHORTEST_PERIOD, LONGEST_PERIOD);
     fetch_add(&collections, 1);
     if (nursery->blocks > MOST_BLOCKS)
         retire(self);
