@@ -101,6 +101,32 @@ Test(private, a_structure_that_is_too_large_to_walk_survives_whole, .init = begi
     check_list(list, LONG_LIST);
 }
 
+static NOINLINE struct item *new_item_with_private_bytes(void)
+{
+    void *bytes = NULL;
+    while (!is_private_object(bytes = new_patterned(100, 1)))
+        continue;
+    struct item *item = new_private_list(1);
+    kgc_store(&item->next, bytes);
+    return item;
+}
+
+/* Retiring the span would publish the item, and not the bytes that only it leads to. */
+Test(private, a_full_span_stays_while_it_holds_a_private_object, .init = begin)
+{
+    kgc_ref *root = new_roots(1);
+    struct item *item = new_item_with_private_bytes();
+    wipe_stack();
+    uint64_t before = stats_now().private_collections;
+    for (size_t published = 0; published < 512 * KIB; published += ITEM_CELL) {
+        kgc_store(root, new_item(0));
+        new_patterned(100, 2);
+    }
+    cr_assert_geq(stats_now().private_collections - before, 4);
+    cr_assert(is_private_object(item));
+    cr_assert(has_pattern(kgc_load(&item->next), 100, 1));
+}
+
 enum { DEAD = 1000 };
 
 /* They lie beyond the cells that allocation will soon reach again. */
@@ -156,7 +182,7 @@ Test(private, a_collection_ignores_stack_words_that_point_at_freed_cells, .init 
 
 static NOINLINE uint64_t collections_below_deep_frame(size_t bytes)
 {
-    struct item *volatile frame[128 * KIB / sizeof(void *)];
+    void *volatile frame[128 * KIB / sizeof(void *)];
     for (size_t i = 0; i < LENGTH(frame); i++)
         frame[i] = NULL;
     frame[LENGTH(frame) - 1] = new_private_list(ITEMS);

@@ -268,6 +268,39 @@ Test(publishing, nothing_is_lost_when_a_new_thread_is_handed_a_plain_pointer)
     kgc_keep_alive(box);
 }
 
+/* As a pool's worker gets its task, against the first rule. */
+static _Atomic(struct item *) task;
+static atomic_bool is_ready;
+
+static NOINLINE void store_private_list(kgc_ref *slot)
+{
+    struct item *list = new_private_list(ITEMS);
+    kgc_store(slot, list);
+    REQUIRE(private_items(list) == 0);
+}
+
+static void *work_on_task(void *unused)
+{
+    become_private();
+    collect_privately(1);
+    is_ready = true;
+    AWAIT(task);
+    store_private_list(&task->next);
+    wipe_stack();
+    collect_privately(2);
+    return unused;
+}
+
+Test(publishing, a_store_to_another_threads_private_object_publishes)
+{
+    pthread_t worker = start_thread(work_on_task, NULL);
+    AWAIT(is_ready);
+    struct item *box = new_private_list(1);
+    task = box;
+    join_thread(worker);
+    check_list(kgc_load(&box->next), ITEMS);
+}
+
 static void use_list_in_child(const void *list)
 {
     collect_privately(2);
