@@ -3,7 +3,8 @@
 #include "support/process.h"
 #include "support/users.h"
 
-#define HEAP "max_heap=256m, "
+/* A cycle during `populate` would move objects away, and the next could move them back. */
+#define HEAP "max_heap=256m, min_heap=64m, "
 
 /* Returns the bytes that one cycle moved behind guarded pages. Every object must move. */
 static uint64_t move_all(const char *options, size_t least, size_t most, size_t bytes)
