@@ -1,6 +1,6 @@
 #include "assists/lingering.h"
 
-#include "support/support.h"
+#include "support/users.h"
 
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
@@ -17,6 +17,11 @@ int wrap_ioctl(int file, unsigned long request, void *argument) __asm__("__wrap_
 
 int wrap_ioctl(int file, unsigned long request, void *argument)
 {
+    if (request == UFFDIO_REGISTER &&
+        (((struct uffdio_register *)argument)->mode & UFFDIO_REGISTER_MODE_MINOR))
+        rest_users(atomic_load(&lingers));
+    if (request == UFFDIO_CONTINUE || request == UFFDIO_UNREGISTER)
+        rest_users(false);
     if (request == UFFDIO_CONTINUE && atomic_load(&lingers))
         sleep_ms(1);
     return real_ioctl(file, request, argument);

@@ -1,4 +1,5 @@
 /* Objects that move behind guarded pages. */
+#include "assists/lingering.h"
 #include "support/kernel.h"
 #include "support/process.h"
 #include "support/users.h"
@@ -114,7 +115,10 @@ static void touch_early(const char *options, size_t least, size_t most)
     start_kgc(options);
     struct population objects = populate(kgc_new_bytes, least, most, 8 * MIB, 1);
     struct users *users = start_users(&objects, 4, BY_INSTRUCTIONS);
-    COLLECT_UNTIL(stats_now().relocation_faults >= 50 && stats_now().evacuations >= 5);
+    linger_in_fills(true);
+    COLLECT_UNTIL(stats_now().relocation_faults >= 50);
+    linger_in_fills(false);
+    COLLECT_UNTIL(stats_now().evacuations >= 5);
     stop_users(users);
     check_population(&objects);
 }
@@ -159,8 +163,10 @@ static void walk_moving_arrays(const char *options)
     pthread_t threads[WALKERS];
     for (uintptr_t i = 0; i < WALKERS; i++)
         threads[i] = start_thread(count_in_arrays, (void *)i);
-    AWAIT(stats_now().relocation_faults >= 10 && stats_now().evacuations >= 5 &&
-          stats_now().minor_cycles >= 5);
+    linger_in_fills(true);
+    AWAIT(stats_now().relocation_faults >= 10);
+    linger_in_fills(false);
+    AWAIT(stats_now().evacuations >= 5 && stats_now().minor_cycles >= 5);
     atomic_store(&stops, true);
     for (size_t i = 0; i < WALKERS; i++)
         join_thread(threads[i]);
@@ -205,7 +211,9 @@ Test(relocation, leaves_chunks_on_huge_pages_even_after_early_touches)
     if (!is_on_huge_pages(&objects))
         cr_skip_test("the kernel is short of huge pages");
     struct users *users = start_users(&objects, 2, BY_INSTRUCTIONS);
+    linger_in_fills(true);
     COLLECT_UNTIL(stats_now().relocation_faults >= 10);
+    linger_in_fills(false);
     stop_users(users);
     cr_assert(is_on_huge_pages(&objects));
 }

@@ -1,4 +1,5 @@
 /* `read` and `write` on heap buffers, while the pages behind them are relocated and merged. */
+#include "assists/lingering.h"
 #include "support/kernel.h"
 #include "support/process.h"
 #include "support/users.h"
@@ -30,9 +31,11 @@ static void transfer(const char *options, uint64_t least_faults)
     for (size_t i = 0; i < LENGTH(kinds); i++)
         users[i] = start_users(&kinds[i], 1, BY_SYSTEM_CALLS);
     kgc_stats before = stats_now();
-    AWAIT(stats_now().evacuations >= before.evacuations + 10 &&
-          stats_now().relocation_faults >= before.relocation_faults + least_faults &&
-          uses_so_far(users[0]) >= 500 && uses_so_far(users[2]) >= 5000);
+    linger_in_fills(true);
+    AWAIT(stats_now().relocation_faults >= before.relocation_faults + least_faults);
+    linger_in_fills(false);
+    AWAIT(stats_now().evacuations >= before.evacuations + 10 && uses_so_far(users[0]) >= 500 &&
+          uses_so_far(users[2]) >= 5000);
     for (size_t i = 0; i < LENGTH(kinds); i++) {
         stop_users(users[i]);
         check_population(&kinds[i]);

@@ -23,6 +23,13 @@ struct users {
     struct user each[MOST_USERS];
 };
 
+static atomic_bool are_resting;
+
+void rest_users(bool is_on)
+{
+    atomic_store(&are_resting, is_on);
+}
+
 #define TRANSFER(call, file, bytes, size)                                                          \
     do {                                                                                           \
         ssize_t done = lseek(file, 0, SEEK_SET) == 0 ? call(file, bytes, size) : -1;               \
@@ -76,6 +83,7 @@ static void *use_objects(void *user_)
     size_t share = users->population->count / users->count;
     size_t first = user->number * share;
     while (!atomic_load(&users->stops)) {
+        AWAIT(!atomic_load(&are_resting));
         size_t index = first + random_below(&random, share);
         /* A write is sometimes the first touch. */
         if (random_below(&random, 4))
