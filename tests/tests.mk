@@ -139,5 +139,5 @@ $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 -include $(wildcard $(BUILD)/tests/*/*.d)
 
 # For tests/internal/page_holds.c, which also runs in the guest.
-$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper
+$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper,--wrap=os_time_first_touch
 test-guest-collector: $(BUILD)/tests/internal-tests

@@ -3,14 +3,23 @@
 #include "assists/assist.h"
 #include "heap/clone.h"
 #include "os/memory.h"
+#include "os/paging.h"
+#include "os/slices.h"
 
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>
 
+/* A cache miss takes a fifth of this, and a fault in the hypervisor several times as long. */
+#define SLOW_TOUCH MICROSECOND
+/* Small pages are committed this much at a time, which takes about a slice. */
+#define COMMIT_STEP (256 * KIB)
+
 PER_HEAP static const struct remapper *remapper;
 PER_HEAP static bool fixed_pages_stay;
 PER_HEAP static bool has_tried_huge_pages;
+PER_HEAP static bool has_timed_huge_page;
+PER_HEAP static bool huge_pages_hurt;
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static int clone_fixed_arena(struct memfd *clone)
@@ -75,7 +84,8 @@ static size_t file_offset(size_t chunk)
 /* Merging and the module free single pages, and a hole in a huge page may free nothing. */
 bool backing_wants_huge_pages(enum arena arena)
 {
-    return assist_wish(HUGE_PAGES) != WISH_OFF && (arena == MAIN_ARENA || fixed_pages_stay);
+    return assist_wish(HUGE_PAGES) != WISH_OFF && !load_relaxed(&huge_pages_hurt) &&
+           (arena == MAIN_ARENA || fixed_pages_stay);
 }
 
 /* The kernel refuses in a range whose writes are tracked. RSS would count both views. */
@@ -105,7 +115,8 @@ static bool commit_huge_page(size_t chunk)
     bool is_huge = os_page_size() == 4 * KIB &&
                    memfd_commit(&heap.files[arena], file_offset(chunk), 4 * KIB, shown_at(chunk)) &&
                    collapse(chunk);
-    if (exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES))
+    if ((exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES)) ||
+        load_relaxed(&huge_pages_hurt))
         return is_huge;
     if (is_huge)
         assist_note(HUGE_PAGES, true, "",
@@ -119,13 +130,43 @@ static bool commit_huge_page(size_t chunk)
     return is_huge;
 }
 
+static bool commit_small_pages(size_t chunk)
+{
+    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
+    uintptr_t shown = shown_at(chunk);
+    for (size_t at = 0; at < CHUNK; at += COMMIT_STEP) {
+        if (!memfd_commit(file, file_offset(chunk) + at, COMMIT_STEP, shown ? shown + at : 0))
+            return false;
+        slice_poll();
+    }
+    return true;
+}
+
+/* The first huge page decides whether there are more. See os/paging.h. */
+static bool should_give_back(uintptr_t huge_page)
+{
+    if (assist_wish(HUGE_PAGES) != WISH_AUTO || exchange(&has_timed_huge_page, true))
+        return false;
+    uint64_t ns = os_time_first_touch(huge_page);
+    if (ns < SLOW_TOUCH)
+        return false;
+    store_relaxed(&huge_pages_hurt, true);
+    assist_note(HUGE_PAGES, false, "huge_pages=on uses them anyway, and commits memory sooner.",
+                "each 4 KiB of one took %lu ns to touch, as under shadow paging, where they "
+                "lengthen the tail of latency",
+                ns);
+    return true;
+}
+
 bool backing_commit(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
+    uintptr_t start = heap.base + chunk * CHUNK;
     if (!backing_wants_huge_pages(arena) || !commit_huge_page(chunk))
-        return memfd_commit(&heap.files[arena], file_offset(chunk), CHUNK, shown_at(chunk));
-    os_prefault((void *)(heap.base + chunk * CHUNK), CHUNK);
-    return true;
+        return commit_small_pages(chunk);
+    os_prefault((void *)start, CHUNK);
+    return !should_give_back(start) ||
+           !memfd_punch(&heap.files[arena], file_offset(chunk), CHUNK) || commit_small_pages(chunk);
 }
 
 const bool *backing_release(size_t chunk, struct release_batch *batch)

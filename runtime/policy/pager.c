@@ -4,7 +4,8 @@
 #include "heap/chunks.h"
 #include "heap/spare.h"
 #include "os/fork_gate.h"
-#include "os/wait.h"
+#include "os/slices.h"
+#include "policy/cpu_sharing.h"
 #include "policy/pacer.h"
 #include "policy/settings.h"
 
@@ -91,6 +92,7 @@ static void commit_ahead(void)
             serve_releases();
         if (!is_short(arena))
             sleep_ns(REST);
+        slice_poll();
     }
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
         store_relaxed(&pager.should_commit[arena], false);
@@ -105,15 +107,23 @@ static uint64_t end_window(void)
     return peak ? time_after(now_ns(), max_size(settings.release_delay, SHORTEST_WINDOW)) : NEVER;
 }
 
+static void between_slices(void)
+{
+    bool is_urgent = !spare_bytes(MAIN_ARENA) || (fixed_span_bytes() && !spare_bytes(FIXED_ARENA));
+    share_cpu(false, is_urgent);
+}
+
 static void run_pager(size_t unused)
 {
     (void)unused;
+    slices_start(between_slices);
     release_ring_join();
     uint64_t window_end = NEVER;
     for (;;) {
         uint32_t ticket = event_ticket(&pager.called);
         if (load_ordered(&pager.is_stopped))
             return;
+        slice_begin();
         commit_ahead();
         serve_releases();
         if (now_ns() >= window_end)
