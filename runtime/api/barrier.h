@@ -53,7 +53,7 @@ ALWAYS_INLINE void publish(struct mutator *self, uintptr_t value)
 
 ALWAYS_INLINE void publish_for_slot(struct mutator *self, const kgc_ref *slot, uintptr_t value)
 {
-    if (self->privacy.is_on && !kgc_is_own_private_(&kgc_self_, slot))
+    if (self->privacy.is_on && !kgc_is_own_private_(self->paths, slot))
         publish(self, value);
 }
 
