@@ -14,6 +14,7 @@ PER_HEAP static struct {
     size_t most;
     size_t committed;
     size_t committed_in[ARENAS];
+    size_t counted_in[ARENAS]; /* those in transit too */
     size_t end[ARENAS];
     size_t remapped;
     size_t merged_bytes;
@@ -127,8 +128,9 @@ static bool charge(size_t bytes)
     return true;
 }
 
-static void uncount_chunk(void)
+static void uncount_chunk(size_t chunk)
 {
+    fetch_sub(&chunks.counted_in[arena_of_chunk(chunk)], 1);
     fetch_sub(&chunks.charged_bytes, CHUNK);
     fetch_sub(&chunks.committed, 1);
 }
@@ -139,7 +141,13 @@ enum commit_result chunk_commit(size_t chunk)
         return REFUSED_BY_KERNEL;
     /* Counted first, so that a thread which finds no room sees that this chunk is in transit. */
     size_t committed = fetch_add(&chunks.committed, 1);
-    if (!charge(CHUNK)) {
+    /* Fixed chunks get none of what merging frees. One more, once it held a span, could neither be
+     * released nor leave room to unmerge. */
+    enum arena arena = arena_of_chunk(chunk);
+    bool is_too_many =
+        fetch_add(&chunks.counted_in[arena], 1) >= chunks.most && arena == FIXED_ARENA;
+    if (is_too_many || !charge(CHUNK)) {
+        fetch_sub(&chunks.counted_in[arena], 1);
         fetch_sub(&chunks.committed, 1);
         return OVER_MAX_HEAP;
     }
@@ -149,7 +157,7 @@ enum commit_result chunk_commit(size_t chunk)
     size_t coming = excess((committed + 1) * CHUNK,
                            arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA));
     if (headroom(coming + CHUNK) < max_size(coming, CHUNK)) {
-        uncount_chunk();
+        uncount_chunk(chunk);
         return OVER_MAX_HEAP;
     }
     bool is_backed = backing_commit(chunk);
@@ -157,12 +165,12 @@ enum commit_result chunk_commit(size_t chunk)
         dump_include(chunk, 1);
         layout_prefault_tables(chunk);
         set_states(chunk, 1, BACKED);
-        fetch_add(&chunks.committed_in[arena_of_chunk(chunk)], 1);
+        fetch_add(&chunks.committed_in[arena], 1);
     } else {
         struct release_batch batch = {0};
         backing_release(chunk, &batch);
         release_all(&batch);
-        uncount_chunk();
+        uncount_chunk(chunk);
     }
     errno = saved;
     return is_backed ? COMMITTED : REFUSED_BY_KERNEL;
@@ -198,7 +206,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
         }
         set_states(list[i], 1, CLAIMED);
         abandon_and_untangle(list[i]);
-        uncount_chunk();
+        uncount_chunk(list[i]);
     }
 }
 
