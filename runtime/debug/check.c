@@ -14,10 +14,13 @@ void check_signature(const kgc_ref *slot, kgc_ref ref)
               describe_slot(slot).text);
 }
 
+/* The owner is read first: this thread's nursery can be retired between the two reads. */
 static void check_owner(uintptr_t object, const char *call)
 {
-    if (object && is_private(object) &&
-        !(own_mutator && nursery_holds(own_mutator->allocator.nursery, object)))
+    if (!object || (own_mutator && nursery_holds(own_mutator->allocator.nursery, object)))
+        return;
+    full_fence();
+    if (is_private(object))
         fatal("%s on %s, which is private to another thread. A pointer must reach this one through "
               "a kgc_ref, a handle, a pin or kgc_thread_start.",
               call, describe_object(object).text);
