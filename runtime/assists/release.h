@@ -4,7 +4,7 @@
 
 #include "os/memfd.h"
 
-enum { MOST_RELEASES = 64 };
+enum { MOST_RELEASES = 80 };
 
 struct release_batch {
     size_t count;

@@ -7,7 +7,7 @@
 #include "heap/layout.h"
 
 enum commit_result { COMMITTED, OVER_MAX_HEAP, REFUSED_BY_KERNEL };
-enum { CHUNKS_PER_RELEASE = 8 };
+enum { CHUNKS_PER_RELEASE = MOST_RELEASES / RELEASES_PER_CHUNK };
 
 void chunks_init(size_t max_heap);
 

@@ -189,6 +189,7 @@ void layout_prefault_tables(size_t chunk)
 
 void layout_discard_tables(size_t chunk, struct release_batch *batch)
 {
+    _Static_assert(FLAGS + 1 <= RELEASES_PER_CHUNK, "a batch has room for each table");
     for (size_t i = 0; i < FLAGS; i++)
         release_add_discard(batch, (char *)tables[i] + chunk * bytes_per_chunk[i],
                             bytes_per_chunk[i]);

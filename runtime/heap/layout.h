@@ -104,6 +104,8 @@ void layout_forget_files(void);
 /* The parts of the side tables that describe one chunk. */
 void layout_prefault_tables(size_t chunk);
 void layout_discard_tables(size_t chunk, struct release_batch *batch);
+/* What a chunk adds to a batch at most: its memory, and its part of those tables. */
+enum { RELEASES_PER_CHUNK = 10 };
 size_t layout_table_bytes_per_chunk(void);
 
 ALWAYS_INLINE bool heap_contains(uintptr_t address)
