@@ -16,6 +16,7 @@ LDCONFIG ?= PATH="$$PATH:/sbin" ldconfig
 
 .PHONY: install uninstall
 
+# The path of the specs file is spelt out, since only some pkg-configs put the sysroot in ${libdir}.
 install: all ## Install the headers, both libraries, the passes, kgc.pc and the commands under PREFIX
 	install -d "$(TO_BIN)" "$(TO_INCLUDE)/kgc" "$(TO_LIB)/pkgconfig"
 	install -m 755 $(KGC_INFO) "$(TO_BIN)"
@@ -28,7 +29,7 @@ install: all ## Install the headers, both libraries, the passes, kgc.pc and the 
 	ln -sf $(SONAME) "$(TO_LIB)/libkgc.so"
 	sed -e 's|@PREFIX@|$(PREFIX)|' -e 's|@INCLUDEDIR@|$(INCLUDEDIR)|' -e 's|@LIBDIR@|$(LIBDIR)|' \
 	    -e 's|@VERSION@|$(VERSION)|' \
-	    -e 's|@SPECS_FLAGS@|$(call SPECS_FLAGS,$${pc_sysrootdir}$${libdir}/kgc/passes/gcc.specs)|' \
+	    -e 's|@SPECS_FLAGS@|$(call SPECS_FLAGS,$${pc_sysrootdir}$(LIBDIR)/kgc/passes/gcc.specs)|' \
 	    mk/kgc.pc.in >"$(TO_LIB)/pkgconfig/kgc.pc"
 	chmod 644 "$(TO_LIB)/pkgconfig/kgc.pc"
 	@$(UPDATE_LOADER)

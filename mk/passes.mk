@@ -31,9 +31,10 @@ endif
 
 .PHONY: passes own-pass $(PASS_TARGETS) install-passes uninstall-passes
 
+all: passes
 passes: own-pass $(PASS_TARGETS) ## Build the compiler passes, for CC and for COMPILERS
 
-$(PASS_TARGETS): pass-for-%:
+$(PASS_TARGETS): pass-for-%: | toolchain
 	@compilers/build-pass $(PASS_BUILD) $*
 
 compiler: own-pass

@@ -3,7 +3,6 @@
 #define KGC_TESTS_VISIBILITY_HARNESS_H
 
 #include <kgc.h>
-#include <kgc/local.h>
 #include <setjmp.h>
 
 #ifdef __cplusplus
