@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define ONE_OF(...) ((const char *const[]){__VA_ARGS__, NULL})
 
@@ -132,9 +133,11 @@ static void say_function(size_t number)
     say("    unsigned long hash = 1;\n");
     say_array('a', 'A');
     say_array('b', 'B');
-    if (!below(3))
+    const char *last = rules['S'][number % count_of(rules['S'])];
+    /* clang++ refuses two computed gotos in different scopes. */
+    if (!below(3) && !strstr(last, "goto *"))
         say_statement("$S");
-    say_statement(rules['S'][number % count_of(rules['S'])]);
+    say_statement(last);
     say("    $E\n}\n");
 }
 
