@@ -37,6 +37,9 @@ passes: own-pass $(PASS_TARGETS) ## Build the compiler passes, for CC and for CO
 $(PASS_TARGETS): pass-for-%: | toolchain
 	@compilers/build-pass $(PASS_BUILD) $*
 
+# It takes CLIENT_CFLAGS but no library, through which others wait for the pass.
+$(BUILD)/tests/hosts/loader: | compiler
+
 compiler: own-pass
 own-pass: | toolchain
 	@compilers/build-pass $(PASS_BUILD) $(CC)

@@ -45,7 +45,7 @@ $(BUILD)/stand-ins/libcriterion.a $(BUILD)/stand-ins/liburing.a:
 	$(call SAY,CC) $(CC) $(BASE_CFLAGS) $(CFLAGS) -fPIC -c $(filter %.c,$^) -o $(@:.a=.o)
 	@$(AR) rcs $@ $(@:.a=.o)
 
-$(BUILD)/tests/aarch64/machine.o: tests/aarch64/machine.c
+$(BUILD)/tests/aarch64/machine.o: tests/aarch64/machine.c | compiler
 	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/tests/high-tests: TEST_LIBS += -no-pie -Wl,-Ttext-segment=0x800010000000
