@@ -33,27 +33,34 @@ ALWAYS_INLINE uintptr_t take_own_cell(struct mutator *self, unsigned size_class)
                                                             : privacy_take(self, size_class);
 }
 
-static NOINLINE uintptr_t take_cell_from_new_span(unsigned size_class, size_t size)
+static NOINLINE void *new_in_new_span(uintptr_t header, unsigned size_class, size_t size)
 {
     uintptr_t object = 0;
     while (!(object = supply_cell(own_mutator, size_class)) && out_of_memory_should_retry(size) &&
            !(object = take_own_cell(own_mutator, size_class))) {
     }
-    return object;
+    return finish(object, header);
 }
 
-ALWAYS_INLINE uintptr_t take_cell(unsigned size_class, size_t size)
+/* The thread may park in there. This is reached by a tail call, and has no frame to speak of. */
+static NOINLINE void *new_on_clean_stack(uintptr_t header, unsigned size_class, size_t size)
+{
+    os_wipe_dead_frames();
+    return new_in_new_span(header, size_class, size);
+}
+
+ALWAYS_INLINE void *new_in_class(uintptr_t header, unsigned size_class, size_t size)
 {
     uintptr_t object = take_own_cell(own_mutator, size_class);
-    return likely(object) ? object : take_cell_from_new_span(size_class, size);
+    return likely(object) ? finish(object, header) : new_on_clean_stack(header, size_class, size);
 }
 
 void *kgc_new_slow_(uintptr_t header, size_t size_class)
 {
     if (unlikely(try_to_enter(ALLOCATING)))
         return leave_with(0);
-    return finish(take_cell((unsigned)size_class, size_classes[size_class].geometry.cell - HEADER),
-                  header);
+    return new_in_class(header, (unsigned)size_class,
+                        size_classes[size_class].geometry.cell - HEADER);
 }
 
 uintptr_t header_for(struct shape shape)
@@ -72,10 +79,18 @@ ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignm
         return leave_with(0);
     }
     struct breed breed = {(uint8_t)space, !shape_has_refs(shape)};
+    if (likely(size > KGC_SMALL_CELL_ && size <= LARGEST_STEPPED_CELL - HEADER &&
+               alignment <= GRANULE && shape.count <= size)) {
+        struct stepped_size step = stepped_size_for(size);
+        uintptr_t object =
+            allocator_bump(&own_mutator->allocator, class_of(breed, step.index), step.cell);
+        return object ? finish(object, header_for(shape))
+                      : new_in_class(header_for(shape), class_of(breed, step.index), size);
+    }
     unsigned size_class =
         shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(breed, size, alignment) : NO_CLASS;
     if (size_class != NO_CLASS)
-        return finish(take_cell(size_class, size), header_for(shape));
+        return new_in_class(header_for(shape), size_class, size);
     struct geometry geometry = geometry_for_one(size, alignment);
     uintptr_t object = 0;
     do {

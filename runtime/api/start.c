@@ -267,6 +267,8 @@ int join_and_catch_up(const char *call)
     int error = unlikely(!own_mutator) ? attach() : 0;
     if (error)
         return error;
+    if (owes_answer(own_mutator))
+        os_wipe_dead_frames();
     catch_up(own_mutator);
     return 0;
 }

@@ -106,12 +106,16 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
 {
     struct rule rule = {.frontier = SIZE_MAX};
     size_t table_room = committed_bytes() / 100;
+    size_t stranded[MOVABLE_CLASSES];
+    size_t gains[MOVABLE_CLASSES] = {0};
+    for (size_t i = 0; i < MOVABLE_CLASSES; i++)
+        stranded[i] = stranded_bytes(order, i, sum_below(census.gain[i], STEPS));
     for (size_t step = 0; step < SPARSE_STEPS; step++) {
         for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
-            size_t gain = sum_below(census.gain[i], step) + census.gain[i][step] / 2;
-            size_t stranded = stranded_bytes(order, i, sum_below(census.gain[i], STEPS));
-            if (rule.steps[i] == step && gain <= stranded && census.tables[i][step] <= table_room) {
+            if (rule.steps[i] == step && gains[i] + census.gain[i][step] / 2 <= stranded[i] &&
+                census.tables[i][step] <= table_room) {
                 table_room -= census.tables[i][step];
+                gains[i] += census.gain[i][step];
                 rule.steps[i]++;
             }
         }

@@ -29,8 +29,8 @@ static void retire(unsigned epoch, struct span *span, uintptr_t next, bool in_fa
     spans_retire(epoch, span, span->handed_out - unused);
 }
 
-/* Zeroes the next run of free cells and moves `fill` to its end. Returns its start, or 0. */
-static uintptr_t open_next_run(struct span *span, size_t longest)
+/* Returns the start of the next run of free cells, or 0. */
+static uintptr_t find_next_run(const struct span *span, size_t longest, size_t *length)
 {
     size_t cell = span->geometry.cell;
     uintptr_t end = span_objects_end(span);
@@ -46,7 +46,17 @@ static uintptr_t open_next_run(struct span *span, size_t longest)
         bound = min_size(bound, bitmap_next(heap.old, start, bound) + HEADER);
     if (has_young)
         bound = min_size(bound, bitmap_next(heap.young, start, bound) + HEADER);
-    size_t length = geometry_cell_index(&span->geometry, bound - start) * cell;
+    *length = geometry_cell_index(&span->geometry, bound - start) * cell;
+    return start;
+}
+
+/* Zeroes it too, and moves `fill` to its end. */
+static uintptr_t open_next_run(struct span *span)
+{
+    size_t length = 0;
+    uintptr_t start = find_next_run(span, LONGEST_RUN, &length);
+    if (!start)
+        return 0;
     memset((void *)(start - HEADER), 0, length);
     span->handed_out += (uint32_t)length;
     /* Release: pairs with a minor cycle's rescan, which then finds the run zeroed. */
@@ -90,7 +100,7 @@ uintptr_t allocator_take(struct allocator *allocator, unsigned size_class)
     struct kgc_cursor_ *cursor = cursor_of(allocator, size_class);
     uintptr_t object = cursor->next;
     if (object == span->fill) {
-        object = open_next_run(span, LONGEST_RUN);
+        object = open_next_run(span);
         if (!object) {
             allocator->is_busy = true;
             forget(allocator, size_class);
@@ -158,15 +168,19 @@ void allocator_own(struct allocator *allocator, struct span *span)
 static uintptr_t take_shared_run(struct allocator *allocator, struct span *span, size_t longest)
 {
     unsigned size_class = span->size_class;
-    uintptr_t start = open_next_run(span, longest);
-    uintptr_t end = span->fill;
+    size_t length = 0;
+    uintptr_t start = find_next_run(span, longest, &length);
+    uintptr_t end = start + length;
     if (!start) {
         spans_retire(allocator->epoch, span, 0);
         return 0;
     }
-    spans_share(allocator->epoch, span, end - start);
+    store_relaxed(&span->fill, end);
+    spans_share(allocator->epoch, span, length);
+    /* No cycle reads the run before this thread's next answer, and the others can go on. */
+    memset((void *)(start - HEADER), 0, length);
     free_cursor(allocator, size_class);
-    store_relaxed(&allocator->shared_bytes, allocator->shared_bytes + (end - start));
+    store_relaxed(&allocator->shared_bytes, allocator->shared_bytes + length);
     store_relaxed(&allocator->shared_ends[size_class], end);
     store_relaxed(&cursor_of(allocator, size_class)->next, start);
     store_relaxed(&cursor_of(allocator, size_class)->limit, end);

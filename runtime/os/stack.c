@@ -51,7 +51,8 @@ static void ask_libc(void *result)
         size_t size = 0;
         pthread_attr_getstack(&attributes, &low, &size);
         pthread_attr_destroy(&attributes);
-        *(struct stack_bounds *)result = (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
+        *(struct stack_bounds *)result =
+            (struct stack_bounds){(uintptr_t)low, (uintptr_t)low + size};
     }
     errno = error;
 }
@@ -125,4 +126,10 @@ bool os_find_fake_frame(void *fake_stack, uintptr_t address, struct stack_bounds
     bool is_found = __asan_addr_is_in_fake_stack(fake_stack, (void *)address, &low, &high);
     *frame = (struct stack_bounds){(uintptr_t)low, (uintptr_t)high};
     return is_found;
+}
+
+NOINLINE __attribute__((no_sanitize("address"), no_stack_protector)) void os_wipe_dead_frames(void)
+{
+    char frames[KIB];
+    explicit_bzero(frames, sizeof frames);
 }

@@ -22,6 +22,11 @@ struct signal_stack {
 /* Returns false if the thread is not on one. It is safe in a signal handler. */
 bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found);
 
+/* Zeroes the dead frames just below the caller's. A word left there would lie in the frames of its
+ * next call, where a scan would take it for a pointer. One old node of a queue keeps all the rest.
+ */
+void os_wipe_dead_frames(void);
+
 enum { MAX_REGISTERS = 32 };
 
 /* The general registers in a signal handler's context. Returns their number. */

@@ -38,7 +38,6 @@ PER_HEAP static struct {
     size_t allocated_at_cycle;
     size_t allocated_at_major;
     uint64_t major_ended_at;
-    uint64_t worked_until; /* in CPU time */
     uint64_t stress_cycles;
 } collector = {.alarm = SIZE_MAX};
 
@@ -112,14 +111,9 @@ static void between_helpers_slices(void)
     share_cpu(any_is_demanded(), heap_is_full());
 }
 
-/* A slice that went on waiting has earned the program nothing, and kept nobody from a CPU. */
 static void between_slices(void)
 {
-    uint64_t now = own_cpu_ns();
-    if (now - collector.worked_until < SLICE_TIME / 2)
-        return;
-    collector.worked_until = now;
-    throttle_note_work(now);
+    throttle_note_work(own_cpu_ns());
     between_helpers_slices();
 }
 
@@ -258,8 +252,10 @@ static void run_collector(size_t unused)
     collector.major_ended_at = now_ns();
     for (;;) {
         enum occasion occasion = await_work();
+        /* The thread that called is about to sleep, and then no round has to wait for it. */
+        if (cpus_are_shared() && throttle_is_exceeded())
+            throttle_rest(SLICE_TIME / 4);
         slice_begin();
-        collector.worked_until = own_cpu_ns();
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (load_ordered(&collector.is_stopped))
             break;

@@ -27,6 +27,8 @@ PER_HEAP static struct {
     size_t most_live;
     bool is_growing;
     float class_shares[SIZE_CLASSES]; /* of recent allocation */
+    uint16_t classes[SIZE_CLASSES];   /* those that have a share */
+    unsigned class_count;
 
     /* Of the last few headrooms' worth of allocation. */
     double recent_work;
@@ -71,9 +73,9 @@ static size_t room_within(size_t limit)
     double room = free_blocks;
     for (int pass = 0; pass < 6; pass++) {
         double from_lists = 0;
-        for (unsigned i = 0; i < SIZE_CLASSES; i++) {
-            double wanted = pacer.class_shares[i] * (pass ? room : (double)limit);
-            double listed = wanted > 0 ? (double)listed_bytes(i) : 0;
+        for (unsigned i = 0; i < pacer.class_count; i++) {
+            double wanted = pacer.class_shares[pacer.classes[i]] * (pass ? room : (double)limit);
+            double listed = (double)listed_bytes(pacer.classes[i]);
             from_lists += listed < wanted ? listed : wanted;
         }
         room = free_blocks + from_lists;
@@ -186,8 +188,11 @@ static void sample_classes(const struct adoption *adoption)
     if (total <= 0)
         return;
     pacer.outlook.unmoving_share = 0;
+    pacer.class_count = 0;
     for (unsigned i = 0; i < SIZE_CLASSES; i++) {
         pacer.class_shares[i] = (float)adoption->young_bytes_in[i] / total;
+        if (adoption->young_bytes_in[i])
+            pacer.classes[pacer.class_count++] = (uint16_t)i;
         pacer.outlook.unmoving_share += i < MOVABLE_CLASSES ? 0 : pacer.class_shares[i];
     }
 }

@@ -187,6 +187,7 @@ static void finish_round(uint64_t patience_with_freeze)
     enum urging urging = WAIT;
     for (unsigned urgings = 0; !visit_all(urging);) {
         back_off(since);
+        slice_begin();
         uint64_t waited = now_ns() - round_state.began_at;
         urging = waited > patience ? SEND_SIGNAL : WAIT;
         if (urging != SEND_SIGNAL)
@@ -197,7 +198,6 @@ static void finish_round(uint64_t patience_with_freeze)
         if (++urgings == URGINGS_BEFORE_WARNING)
             urging = COMPLAIN;
     }
-    slice_poll();
     struct request request = current_request();
     if (request.duties & RETIRE_SPANS)
         store_release(&request_board.retired_in, request.round);
