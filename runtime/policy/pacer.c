@@ -138,7 +138,7 @@ static void replan(void)
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : from + wait;
     if (wait != SIZE_MAX)
         budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
-    budget.exhaustion = allocated + min_size(hard_room, room + excess(goal, outlook->live) / 2);
+    budget.exhaustion = allocated + min_size(hard_room, room + excess(goal, outlook->live) / 4);
     throttle_set_budget(budget, own_cpu_ns());
 
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,

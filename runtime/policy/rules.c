@@ -4,9 +4,8 @@
 #define MARGIN 1.35
 #define SMALLEST_YOUNG_SIZE (8 * MIB)
 #define COLD_BYTE 0.03 /* nanoseconds */
-/* What a small heap adds to its live size in sizing its headroom, and the least that it gets. */
+/* A smaller heap gets the headroom of one this size. */
 #define SMALL_HEAP (32 * MIB)
-#define SMALLEST_HEADROOM (4 * MIB)
 
 static size_t allocation_during(const struct outlook *outlook, enum cycle_kind kind)
 {
@@ -27,11 +26,9 @@ static size_t square_root(double value)
  * the option allows. So cheap collection takes little memory, and dear collection takes it all. */
 static size_t wanted_headroom(const struct outlook *outlook)
 {
-    double most = outlook->headroom * (double)(outlook->live + SMALL_HEAP);
-    size_t least =
-        (size_t)(outlook->headroom * (double)(outlook->live / 4 + 2 * SMALLEST_HEADROOM));
-    return clamp_size(square_root(4 * most * outlook->allocation_rate * outlook->cost),
-                      max_size(least, MIB), max_size((size_t)most, MIB));
+    double most = outlook->headroom * (double)max_size(outlook->live, SMALL_HEAP);
+    size_t wanted = square_root(4 * most * outlook->allocation_rate * outlook->cost);
+    return max_size(clamp_size(wanted, (size_t)most / 4, (size_t)most), MIB);
 }
 
 size_t heap_goal(const struct outlook *outlook)

@@ -123,9 +123,9 @@ Test(rules, headroom_stays_between_an_eighth_and_a_half_of_a_large_live_size)
     struct outlook outlook = without_limits();
     outlook.live = 8 * GIB;
     outlook.cost = 1e12;
-    cr_assert_eq(headroom_of(&outlook), 4 * GIB + 16 * MIB);
+    cr_assert_eq(headroom_of(&outlook), 4 * GIB);
     outlook.allocation_rate = 0;
-    cr_assert_eq(headroom_of(&outlook), GIB + 4 * MIB);
+    cr_assert_eq(headroom_of(&outlook), GIB);
 }
 
 Test(rules, the_headroom_option_trades_memory_for_time_at_any_cost)
