@@ -16,7 +16,7 @@ struct evacuation_order {
     enum compaction compaction;
     bool scarce;           /* spans with few free cells are worth listing too */
     const float *shares;   /* of recent allocation, for each size class */
-    size_t expected_bytes; /* the allocation before the next major cycle */
+    size_t expected_bytes; /* the most allocation that is likely before the next major cycle */
 };
 
 /* Free cells cost nothing if the program is about to fill them. This is the rest of a class's. */

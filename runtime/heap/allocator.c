@@ -255,6 +255,8 @@ void allocator_abandon_all(struct allocator *allocator)
             unused += span_objects_end(allocator->spans[i]) - cursor_of(allocator, i)->next;
     }
     spans_forfeit(unused);
+    if (allocator->nursery)
+        nursery_abandon(allocator->nursery, allocator->epoch);
     allocator_retire_all(allocator, false);
     allocator->was_busy = false;
 }

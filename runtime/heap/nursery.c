@@ -210,6 +210,29 @@ size_t nursery_sweep(struct nursery *nursery, unsigned epoch, size_t survivors)
     return freed;
 }
 
+FOR_EACH_CPU static size_t count_free_cells(const struct span *span)
+{
+    const uint64_t *objects = size_classes[span->size_class].objects;
+    const uint64_t *private_bits = span_words(heap.private_bits, span);
+    const uint64_t *young = span_words(heap.young, span);
+    size_t cells = 0;
+    for (size_t i = 0, words = span_bitmap_words(span); i < words; i++)
+        cells += count_bits(objects[i] & private_bits[i] & ~young[i]);
+    return cells;
+}
+
+void nursery_abandon(struct nursery *nursery, unsigned epoch)
+{
+    size_t unused = untaken_bytes(nursery);
+    for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
+        for (const struct span *span = nursery->classes[i].first; span;
+             span = span->next_in_nursery)
+            unused += count_free_cells(span) * span->geometry.cell;
+    }
+    spans_forfeit(unused);
+    nursery_retire(nursery, epoch);
+}
+
 void nursery_note(const struct nursery *nursery, struct nursery_holdings *holdings)
 {
     holdings->bytes = nursery_uncounted_bytes(nursery);

@@ -81,6 +81,8 @@ void nursery_publish_all(const struct nursery *nursery);
 void nursery_forget(struct nursery *nursery);
 /* All three steps, for the owner. */
 void nursery_retire(struct nursery *nursery, unsigned epoch);
+/* The same when no cycle is coming for the room that is left. */
+void nursery_abandon(struct nursery *nursery, unsigned epoch);
 
 /* A zeroed cell that has been handed out, or 0. */
 ALWAYS_INLINE uintptr_t nursery_take(struct nursery *nursery, unsigned size_class)

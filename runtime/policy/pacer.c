@@ -138,7 +138,8 @@ static void replan(void)
     pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : from + wait;
     if (wait != SIZE_MAX)
         budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
-    budget.exhaustion = allocated + min_size(hard_room, room + excess(goal, outlook->live) / 4);
+    budget.exhaustion =
+        allocated + min_size(hard_room / 8 * 7, room + excess(goal, outlook->live) / 4);
     throttle_set_budget(budget, own_cpu_ns());
 
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
@@ -297,7 +298,7 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     if (order->compaction == COMPACT_SPARSE && should_shrink())
         order->compaction = COMPACT_TO_SHRINK;
     order->shares = pacer.class_shares;
-    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 4 * 3;
+    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 4 * 5;
 }
 
 void pacer_spans_listed(void)

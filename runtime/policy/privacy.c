@@ -85,7 +85,7 @@ void privacy_consider(struct mutator *self, size_t bytes)
 
 static void retire(struct mutator *self)
 {
-    nursery_retire(self->allocator.nursery, self->allocator.epoch);
+    nursery_abandon(self->allocator.nursery, self->allocator.epoch);
     nursery_open(self->allocator.nursery);
     collector_note_allocation();
 }

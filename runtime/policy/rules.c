@@ -108,10 +108,12 @@ static size_t lead_of_major(const struct outlook *outlook, size_t room)
     return lead_of(during, room);
 }
 
+/* One that only tries whether they pay must leave room for a major cycle if it does not. */
 static struct plan plan_minor(const struct outlook *outlook, size_t room)
 {
-    size_t after =
-        min_size(young_size(outlook), room - lead_of(allocation_during(outlook, MINOR), room));
+    size_t most =
+        minors_pay(outlook) ? room - lead_of(allocation_during(outlook, MINOR), room) : room / 4;
+    size_t after = min_size(young_size(outlook), most);
     return (struct plan){MINOR, after, room - after};
 }
 
