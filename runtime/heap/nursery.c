@@ -122,7 +122,7 @@ static void start_counts_again(struct nursery *nursery, size_t survived)
     nursery->handed_out_in_rows = 0;
     store_relaxed(&nursery->survived, survived);
     store_relaxed(&nursery->handed_out, 0);
-    nursery->published = 0;
+    nursery->published = nursery->objects_walked = 0;
 }
 
 static void publish_span(const struct span *span)

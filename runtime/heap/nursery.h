@@ -42,6 +42,7 @@ struct nursery {
     size_t handed_out;
     size_t published;
     size_t handed_out_in_rows;
+    size_t objects_walked; /* since then too */
     bool has_runs;
     struct nursery_class classes[MOVABLE_CLASSES];
     uintptr_t walked[MOST_WALKED];

@@ -65,7 +65,7 @@ void sweep_span(struct span *span, uint64_t *dead)
 
 bool is_worth_listing(const struct span *span, size_t used_cells)
 {
-    return (span->geometry.cells - used_cells) * 10 >= span->geometry.cells;
+    return (span->geometry.cells - used_cells) * 25 >= span->geometry.cells;
 }
 
 void file_span(struct span *span, bool scarce)

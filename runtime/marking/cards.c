@@ -23,11 +23,11 @@ static void clean(uint64_t *words) /* NOLINT(readability-non-const-parameter) */
         store_relaxed(&words[i], 0);
 }
 
-size_t cards_take_dirty(uint8_t *table, size_t chunk, uint16_t dirty[CARDS_PER_CHUNK])
+size_t cards_take_dirty(uint8_t *table, size_t first_block, uint16_t dirty[CARDS_PER_JOB])
 {
     size_t count = 0;
-    for (size_t i = 0; i < BLOCKS_PER_CHUNK; i++) {
-        size_t block = chunk * BLOCKS_PER_CHUNK + i;
+    for (size_t i = 0; i < BLOCKS_PER_CARD_JOB; i++) {
+        size_t block = first_block + i;
         uint64_t *words = dirty_words(table, block);
         if (!words)
             continue;

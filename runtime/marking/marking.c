@@ -10,6 +10,7 @@
 #include "marking/plain_roots.h"
 #include "marking/roots.h"
 #include "marking/weak_gate.h"
+#include "os/slices.h"
 #include "threads/handshake.h"
 #include "threads/log.h"
 
@@ -63,6 +64,7 @@ static bool shade_logged_objects(enum cycle_kind kind, size_t most_segments)
         found[MINOR] |= shade(MINOR, segment->words, segment->count);
         found[MAJOR] |= shade(MAJOR, segment->words, segment->count);
         segment_free(segment);
+        slice_poll();
     }
     return found[kind];
 }
@@ -81,6 +83,7 @@ struct stack_shading {
 static void shade_stack_root(void *context, uintptr_t address)
 {
     struct stack_shading *shading = context;
+    slice_tick();
     if (!block_has(block_of(address), BLOCK_ADOPTED))
         return;
     uintptr_t object = span_object_at(span_of(address), address);
@@ -101,6 +104,7 @@ static void shade_registered_roots(void *context, kgc_ref *slots, size_t count)
 {
     struct trace *trace = context;
     scan_slots(&trace->rules, &trace->stacks[0], slots, count);
+    slice_tick();
 }
 
 /* A major cycle traces every old object anyway, and needs no cards. */
@@ -114,6 +118,7 @@ static void take_cards(struct trace *trace)
                 scan_push_cards(&trace->stacks[0], chunk);
             else
                 cards_clean(trace->rules.cards, chunk);
+            slice_tick();
         }
     }
 }

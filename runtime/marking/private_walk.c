@@ -85,6 +85,7 @@ ALWAYS_INLINE bool finish(struct private_walk *walk)
             take_target(walk, (kgc_ref *)object + lowest_bit(words));
     }
     walk->nursery->published += walk->bytes;
+    walk->nursery->objects_walked += walk->count;
     return walk->count <= MOST_WALKED;
 }
 

@@ -7,7 +7,7 @@
 
 /* A stack item is an object, or has one of these tags in its low bits:
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
- *   CARDS   the number of a chunk, shifted left
+ *   CARDS   the number of a block, shifted left, from which to the end of its chunk
  *   PIECE   the start of n times PLAIN_PIECE bytes to scan again, with n in the top 16 bits */
 enum { SLICES = 1, CARDS = 2, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 
@@ -15,7 +15,7 @@ enum { SLICES = 1, CARDS = 2, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIF
 
 enum {
     QUEUE = 64, /* objects between their prefetch and their scan: enough to cover a cache miss */
-    STEP = 4096,
+    STEP = 2048,
     SHORT_STEP = 128,
     BITS_AHEAD = 16,
     SLICE_COST = SLICE / 32,
@@ -118,19 +118,28 @@ ALWAYS_INLINE void scan_card(struct scanner *scanner, uintptr_t start, uintptr_t
     }
 }
 
-ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t chunk)
+/* It leaves the rest of the chunk for later once it has done some work, unless that would mean
+ * scanning an object whole again. */
+ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t block)
 {
-    uint16_t dirty[CARDS_PER_CHUNK];
-    size_t count = cards_take_dirty(table, chunk, dirty);
-    uintptr_t start = heap.base + chunk * CHUNK;
+    uint16_t dirty[CARDS_PER_JOB];
     uintptr_t whole = 0;
-    for (size_t i = 0; i < count + CARDS_AHEAD; i++) {
-        for (size_t line = 0; i < count && line < CARD; line += 64)
-            __builtin_prefetch((void *)(start + dirty[i] * CARD + line));
-        if (i >= CARDS_AHEAD)
-            scan_card(scanner, start + dirty[i - CARDS_AHEAD] * CARD, &whole);
-    }
-    return CARD_COST * (count + 1);
+    size_t total = 0;
+    do {
+        size_t count = cards_take_dirty(table, block, dirty);
+        uintptr_t start = block_start(block);
+        for (size_t i = 0; count && i < count + CARDS_AHEAD; i++) {
+            for (size_t line = 0; i < count && line < CARD; line += 64)
+                __builtin_prefetch((void *)(start + dirty[i] * CARD + line));
+            if (i >= CARDS_AHEAD)
+                scan_card(scanner, start + dirty[i - CARDS_AHEAD] * CARD, &whole);
+        }
+        total += count;
+        block += BLOCKS_PER_CARD_JOB;
+    } while (block % BLOCKS_PER_CHUNK && (whole || total < CARDS_PER_JOB / 4));
+    if (block % BLOCKS_PER_CHUNK)
+        push(scanner, block << TAG_SHIFT | CARDS);
+    return CARD_COST * (total + 1);
 }
 
 ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rules *rules,
@@ -273,7 +282,7 @@ uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot)
 
 void scan_push_cards(struct mark_stack *stack, size_t chunk)
 {
-    stack->top = mark_stack_push(stack, stack->top, chunk << TAG_SHIFT | CARDS);
+    stack->top = mark_stack_push(stack, stack->top, chunk * BLOCKS_PER_CHUNK << TAG_SHIFT | CARDS);
 }
 
 void scan_push_plain(struct mark_stack *stack, uintptr_t start, size_t size)

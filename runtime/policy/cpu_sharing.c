@@ -18,7 +18,7 @@ void share_cpu(bool is_awaited, bool is_urgent)
     if (is_urgent || current_request().stops)
         return;
     if (cpus_are_shared())
-        throttle_rest(SLICE_TIME);
+        throttle_rest(SLICE_TIME / 2 * 3);
     else if (!is_awaited && !throttle_is_biting())
         sched_yield();
 }

@@ -34,6 +34,7 @@ PER_HEAP static struct {
     double recent_work;
     double recent_bytes;
     size_t cycle_ended_at; /* the last, in consumed_bytes */
+    size_t major_began_at; /* the same */
 
     uint64_t sampled_at;
     size_t sampled_allocation;
@@ -64,23 +65,36 @@ static double follow_peaks(double estimate, double sample)
     return sample > estimate ? sample : 0.7 * estimate + 0.3 * sample;
 }
 
-/* How much the program can allocate before it uses `limit` bytes of blocks. Listed cells help
- * only as far as it goes on allocating their classes, so this solves for the point at which the
- * classes that have run out of them have taken all the free blocks. */
-static size_t room_within(size_t limit)
+/* How much the program can allocate, up to `most`, before it has taken `free_blocks` bytes of
+ * blocks. Listed cells help only as far as it goes on allocating their classes, so this solves for
+ * the point at which the classes that have run out of them have taken all those blocks. */
+static size_t room_with(size_t free_blocks, size_t most)
 {
-    double free_blocks = (double)excess(limit, used_bytes());
-    double room = free_blocks;
+    double room = (double)most;
     for (int pass = 0; pass < 6; pass++) {
         double from_lists = 0;
         for (unsigned i = 0; i < pacer.class_count; i++) {
-            double wanted = pacer.class_shares[pacer.classes[i]] * (pass ? room : (double)limit);
+            double wanted = pacer.class_shares[pacer.classes[i]] * room;
             double listed = (double)listed_bytes(pacer.classes[i]);
             from_lists += listed < wanted ? listed : wanted;
         }
-        room = free_blocks + from_lists;
+        room = (double)min_size(free_blocks + (size_t)from_lists, most);
     }
-    return excess((size_t)room, excess(used_bytes(), limit));
+    return (size_t)room;
+}
+
+static size_t room_within(size_t limit)
+{
+    return excess(room_with(excess(limit, used_bytes()), limit), excess(used_bytes(), limit));
+}
+
+/* Filling holes costs no memory, even past the goal. A few more blocks keep one class that has no
+ * holes from making all the others worthless. */
+static size_t room_within_goal(size_t goal, size_t spent)
+{
+    size_t headroom = excess(goal, pacer.outlook.live);
+    size_t free_blocks = max_size(excess(goal, used_bytes()), headroom / 16);
+    return room_with(free_blocks, excess(headroom, pacer.outlook.promoted + spent));
 }
 
 /* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
@@ -92,9 +106,9 @@ static bool minors_are_possible(void)
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
 }
 
-/* The room that the program may use before the collector has done any work. On shared CPUs there is
- * none: threads that sleep let the collector start, and its opening rounds need not wait for them.
- */
+/* The program may use a third of the room ahead of the collector's work. On shared CPUs it gets
+ * that only after the first slice: threads that sleep let the opening rounds go on without them,
+ * and a small cycle is over by then. */
 static size_t advance_on(size_t room)
 {
     return cpus_are_shared() ? 0 : room / 3;
@@ -105,7 +119,8 @@ static struct budget budget_for(enum cycle_kind kind, size_t room)
     uint64_t work = (uint64_t)pacer.outlook.cycle_work[kind];
     uint64_t done = own_cpu_ns() - pacer.work_began_at[kind];
     return (struct budget){.allowance = consumed_bytes() + advance_on(room),
-                           .room = room - advance_on(room),
+                           .advance = room / 3 - advance_on(room),
+                           .room = room - room / 3,
                            .work = max_size(excess(work, done), work / 4)};
 }
 
@@ -124,11 +139,15 @@ static void replan(void)
     size_t goal = heap_goal(outlook);
     size_t most = most_use(outlook);
     size_t hard_room = room_within(outlook->usable);
-    size_t room = max_size(room_within(min_size(goal, most)) + allocated - from,
-                           min_size(least_room(outlook), hard_room));
+    size_t room = min_size(room_within_goal(goal, allocated - from),
+                           most < outlook->usable ? room_within(most) : hard_room);
+    room = max_size(room + allocated - from, min_size(least_room(outlook), hard_room));
     struct budget budget = {0};
+    enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
+    size_t allowed =
+        is_in_cycle ? max_size(room, min_size(runway(outlook, kind, room), hard_room)) : room;
     if (is_in_cycle)
-        budget = budget_for(pacer.is_in_minor ? MINOR : MAJOR, room);
+        budget = budget_for(kind, allowed);
     struct plan plan = {.after = SIZE_MAX};
     if (!is_in_cycle)
         plan = pacer.plan = plan_next_cycle(outlook, room);
@@ -139,7 +158,7 @@ static void replan(void)
     if (wait != SIZE_MAX)
         budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
     budget.exhaustion =
-        allocated + min_size(hard_room / 8 * 7, room + excess(goal, outlook->live) / 4);
+        allocated + min_size(hard_room / 8 * 7, allowed + excess(goal, outlook->live) / 4);
     throttle_set_budget(budget, own_cpu_ns());
 
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
@@ -213,6 +232,7 @@ void pacer_cycle_begins(enum cycle_kind kind)
     pacer.is_in_minor = kind == MINOR;
     if (kind == MAJOR) {
         pacer.is_in_major = true;
+        pacer.major_began_at = consumed_bytes();
         pacer.minor_ns_before_major = pacer.total_ns[MINOR];
     }
     replan();
@@ -298,7 +318,7 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     if (order->compaction == COMPACT_SPARSE && should_shrink())
         order->compaction = COMPACT_TO_SHRINK;
     order->shares = pacer.class_shares;
-    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 4 * 5;
+    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 8 * 9;
 }
 
 void pacer_spans_listed(void)
@@ -322,6 +342,7 @@ void pacer_major_ended(void)
     /* A cycle that no allocation led to, such as kgc_collect's, is no sign of thrashing. */
     bool has_allocated = allocated != pacer.allocated_at_major;
     pacer.allocated_at_major = allocated;
+    outlook->major_overlap = (double)(allocated - pacer.major_began_at) / (double)(work + 1);
     if (was_futile)
         fetch_add(&pacer.futile_majors, has_allocated);
     else

@@ -20,6 +20,8 @@ enum { PERIOD_PER_BYTE_READ = 16 };
 /* Sweeping takes time for each block, used or not. */
 enum { MOST_BLOCKS = 512 };
 
+/* Walking one object takes about as long as freeing this many bytes saves. */
+enum { COST_OF_WALKING = 48 };
 /* The balance at which a thread starts, and the most that good times add to it. */
 #define FIRST_BALANCE ((ptrdiff_t)SHORTEST_PERIOD / 2)
 #define MOST_BALANCE ((ptrdiff_t)(4 * MIB))
@@ -107,7 +109,6 @@ void privacy_stop(struct mutator *self)
     privacy_interrupt(self);
 }
 
-/* Freeing a byte here spares the collector about as much work as publishing one costs. */
 static void account(struct privacy *privacy, size_t gain, size_t loss)
 {
     privacy->balance += (ptrdiff_t)gain - (ptrdiff_t)loss;
@@ -161,10 +162,10 @@ static void sweep(struct mutator *self, const struct private_walk *walk, size_t 
     struct nursery *nursery = walk->nursery;
     if (unlikely(settings.verify))
         verify_nursery(walk);
-    size_t published = nursery->published - walk->bytes;
+    size_t walked = nursery->objects_walked;
     bool keeps = walk->bytes <= LONGEST_PERIOD / 4;
     size_t freed = nursery_sweep(nursery, self->allocator.epoch, keeps ? walk->count : 0);
-    account(privacy, freed, published + walk->bytes + stack_bytes);
+    account(privacy, freed, walked * COST_OF_WALKING + stack_bytes);
     size_t read = walk->bytes + stack_bytes;
     privacy->period = settings.stress_collect ? read
                                               : clamp_size(PERIOD_PER_BYTE_READ * read,

@@ -7,10 +7,13 @@
 /* A smaller heap gets the headroom of one this size. */
 #define SMALL_HEAP (32 * MIB)
 
+/* On a shared CPU a cycle lasts longer than its work. */
 static size_t allocation_during(const struct outlook *outlook, enum cycle_kind kind)
 {
     double time = outlook->is_concurrent ? outlook->cycle_work[kind] : 0;
-    return (size_t)(MARGIN * outlook->peak_rate * time);
+    double rate =
+        outlook->major_overlap > outlook->peak_rate ? outlook->major_overlap : outlook->peak_rate;
+    return (size_t)(MARGIN * rate * time);
 }
 
 static size_t square_root(double value)
@@ -71,7 +74,7 @@ double credit_after_minor(const struct outlook *outlook, size_t freed, double wo
     double price = outlook->cycle_work[MAJOR] / (double)headroom +
                    (headroom > 4 * SMALLEST_YOUNG_SIZE ? COLD_BYTE : 0);
     double credit = outlook->minor_credit + price * (double)freed - work;
-    return credit < 2 * price * (double)headroom ? credit : 2 * price * (double)headroom;
+    return credit < price * (double)headroom ? credit : price * (double)headroom;
 }
 
 /* So minor cycles that do not pay are tried again, and add a sixteenth to the collector's work. */
@@ -93,9 +96,16 @@ static size_t lead_of(size_t predicted, size_t room)
     return clamp_size(predicted, room / 8, room / 2);
 }
 
+/* A cycle that starts short of room passes the goal, rather than take most of a shared CPU. */
+size_t runway(const struct outlook *outlook, enum cycle_kind kind, size_t room)
+{
+    return max_size(room, min_size(allocation_during(outlook, kind),
+                                   excess(heap_goal(outlook), outlook->live) / 2));
+}
+
 static bool minors_pay(const struct outlook *outlook)
 {
-    return outlook->has_minors && outlook->minor_credit > 0;
+    return outlook->has_minors && outlook->minor_credit > 0 && outlook->survival < 0.5;
 }
 
 /* Minor cycles inside a major one take back what does not survive them. */

@@ -22,8 +22,9 @@ struct outlook {
     double unmoving_share;  /* of small allocations */
     double allocation_rate; /* lately */
     double peak_rate;
-    double cost;     /* the collector's CPU time for each cycle's worth of headroom */
-    double survival; /* the share of young bytes that survive a minor cycle */
+    double major_overlap; /* the allocation during a major cycle, over its CPU time */
+    double cost;          /* the collector's CPU time for each cycle's worth of headroom */
+    double survival;      /* the share of young bytes that survive a minor cycle */
     double cycle_work[CYCLE_KINDS]; /* in CPU time */
     double minor_credit;            /* the CPU time that minor cycles have lately saved, or lost */
 };
@@ -50,6 +51,8 @@ double credit_after_major(const struct outlook *outlook, double work);
 /* Whether a major cycle marked over 32 bytes for each that the program has `allocated` since the
  * last, or has `room` for now. */
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room);
+/* What the program may allocate during a cycle that has `room` left. */
+size_t runway(const struct outlook *outlook, enum cycle_kind kind, size_t room);
 /* `room` is what the program can allocate before it reaches the goal. */
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
 /* The same for the minor cycle that a major one is to make way for. `after` may be SIZE_MAX. */

@@ -27,7 +27,7 @@ void throttle_set_budget(struct budget budget, uint64_t now)
 
 void throttle_note_work(uint64_t now)
 {
-    const struct budget *budget = &throttle.budget;
+    struct budget *budget = &throttle.budget;
     if (!budget->room || throttle.allowance == SIZE_MAX)
         return;
     double work = (double)excess(now, throttle.noted_at);
@@ -35,6 +35,8 @@ void throttle_note_work(uint64_t now)
     throttle.noted_at = now;
     /* One large object must not leave every thread in debt for the rest of the cycle. */
     size_t allowance = max_size(throttle.allowance, excess(consumed_bytes(), budget->room / 8));
+    allowance += budget->advance;
+    budget->advance = 0;
     /* A late cycle always seems to need more work, so the last room runs down and not out. */
     double work_left = (double)max_size(excess(budget->work, done), done / 2) + work + 1;
     size_t planned =

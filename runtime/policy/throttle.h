@@ -12,6 +12,7 @@ struct budget {
     size_t room; /* to be added over `work`, and ever more slowly if the cycle takes longer */
     uint64_t work;
     size_t exhaustion; /* which the allowance approaches, and never reaches */
+    size_t advance;    /* to be added after the first slice */
 };
 
 /* The collector calls these. `now` is its CPU time. */

@@ -1,6 +1,7 @@
 # C++ programs whose locals leave the stack, and containers of handles.
 
 MORE_TEST_PARTS += test-cxx
+MORE_SLOW_PARTS += test-cxx-all
 
 .PHONY: test-cxx test-cxx-all lint-c++20
 

@@ -161,7 +161,7 @@ static size_t allocate_until_throttled(void)
 
 Test(throttle, hands_out_the_room_as_the_collector_works)
 {
-    throttle_set_budget((struct budget){MIB - 1, 16 * MIB, 16 * MILLISECOND - 1, GIB}, 0);
+    throttle_set_budget((struct budget){MIB - 1, 16 * MIB, 16 * MILLISECOND - 1, GIB, 0}, 0);
     cr_assert_eq(allocate_until_throttled(), MIB);
     throttle_note_work(4 * MILLISECOND);
     cr_assert_eq(allocate_until_throttled(), 4 * MIB);
@@ -169,7 +169,7 @@ Test(throttle, hands_out_the_room_as_the_collector_works)
 
 Test(throttle, never_hands_out_the_last_of_the_heap_to_a_late_cycle)
 {
-    throttle_set_budget((struct budget){0, 16 * MIB, MILLISECOND, 20 * MIB}, 0);
+    throttle_set_budget((struct budget){0, 16 * MIB, MILLISECOND, 20 * MIB, 0}, 0);
     size_t taken = 0;
     for (uint64_t now = 0; now < 3 * MILLISECOND; now += 200 * MICROSECOND) {
         throttle_note_work(now);

@@ -5,6 +5,7 @@ VISIBILITY_QUICK := $(addprefix test-visibility-quick-,gcc clang)
 VISIBILITY_WHOLE := $(addprefix test-visibility-whole-,gcc clang $(NEWEST_CLANG))
 
 MORE_TEST_PARTS += test-visibility
+MORE_SLOW_PARTS += test-visibility-all
 
 .PHONY: test-visibility test-visibility-all $(VISIBILITY_QUICK) $(VISIBILITY_WHOLE) \
     visibility-packages cross-compiler
