@@ -92,11 +92,12 @@ static bool asks_for_merging(const char *options)
 static void start_kgc(void)
 {
     initialise_once();
-    /* The program may give any buffer to a device. The module would rule out write tracking. */
+    /* The program may give any buffer to a device. The module would rule out write tracking.
+     * Each cycle has a pause, and no private collection makes them rare, so headroom is ample. */
     char options[200];
-    int length =
-        snprintf(options, sizeof options, "merge=off,module=off,pacing=off,signal=%d,min_heap=%zu",
-                 wanted_signal, promised_heap_size());
+    int length = snprintf(options, sizeof options,
+                          "merge=off,module=off,pacing=off,headroom=200,signal=%d,min_heap=%zu",
+                          wanted_signal, promised_heap_size());
     if (max_heap)
         length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)

@@ -13,12 +13,7 @@
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
-
-#define SHORTEST_IDLE_PERIOD (100 * MILLISECOND)
-/* Weak references and finalizers need cycles, even if private collections free all the garbage. */
-#define MOST_BETWEEN_CYCLES (128 * MIB)
-/* A major cycle that only time has led to takes at most one part in this many of a CPU. */
-enum { PERIODIC_SHARE = 200 };
+#include "policy/upkeep.h"
 
 PER_HEAP static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
@@ -34,10 +29,6 @@ PER_HEAP static struct {
     bool is_requested[CYCLE_KINDS];
     bool is_stopped;
 
-    size_t allocated_at_shrinking;
-    size_t allocated_at_cycle;
-    size_t allocated_at_major;
-    uint64_t major_ended_at;
     uint64_t stress_cycles;
 } collector = {.alarm = SIZE_MAX};
 
@@ -125,14 +116,6 @@ static void cycle_freed_memory(void)
 static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers, heap_is_full,
                                            cycle_freed_memory};
 
-/* The allocation from which a cycle in idle time would be worth its cost. */
-static size_t idle_cycle_point(void)
-{
-    if (settings.release_delay == NEVER)
-        return SIZE_MAX;
-    return collector.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
-}
-
 static void refuse_demands(void)
 {
     throttle_set_budget((struct budget){.allowance = SIZE_MAX}, 0);
@@ -144,31 +127,12 @@ static void refuse_demands(void)
     }
 }
 
-static size_t private_garbage_point(void)
-{
-    return collector.allocated_at_cycle + max_size(MOST_BETWEEN_CYCLES, 8 * pacer_goal());
-}
-
 static bool cycle_is_due(void)
 {
     return consumed_bytes() >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
            allocated_bytes() >= private_garbage_point() || any_is_demanded() || major_is_wanted() ||
            load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
            settings.stress_collect;
-}
-
-static uint64_t idle_period(void)
-{
-    return max_size(settings.release_delay, SHORTEST_IDLE_PERIOD);
-}
-
-/* Only a major cycle can find that old objects have died, and light traffic leads to none. */
-static bool major_is_overdue(uint64_t now)
-{
-    uint64_t period = max_size(idle_period(), PERIODIC_SHARE * pacer_major_work());
-    return now >= time_after(collector.major_ended_at, period) &&
-           allocated_bytes() - collector.allocated_at_major > committed_bytes() / 256 &&
-           committed_bytes() > max_size(settings.min_heap, 8 * CHUNK);
 }
 
 enum occasion { CYCLE_IS_DUE, MAJOR_IS_OVERDUE, PROGRAM_IS_IDLE };
@@ -197,7 +161,7 @@ static enum occasion await_work(void)
         size_t allocated = allocated_bytes();
         if (cycle_is_due())
             return major_is_overdue(now) ? MAJOR_IS_OVERDUE : CYCLE_IS_DUE;
-        if (now >= period_end && allocated - allocated_before <= committed_bytes() / 256)
+        if (now >= period_end && is_next_to_nothing(allocated - allocated_before))
             return PROGRAM_IS_IDLE;
         if (now >= period_end && major_is_overdue(now))
             return MAJOR_IS_OVERDUE;
@@ -213,15 +177,14 @@ static enum occasion await_work(void)
 static void run_major(enum compaction compaction, const char *cause)
 {
     run_major_cycle(&advice, compaction, take_cause(MAJOR, cause));
-    collector.allocated_at_major = allocated_bytes();
-    collector.major_ended_at = now_ns();
+    upkeep_note_major();
 }
 
 static void run_thorough_cycle(void)
 {
     uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
     uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
-    collector.allocated_at_shrinking = allocated_bytes();
+    upkeep_note_shrinking();
     const char *cause = shrinking != collector.served[DEMAND_SHRINKING] ? "collect" : "idle";
     if (last_resort != collector.served[DEMAND_LAST_RESORT])
         run_major(COMPACT_TO_FIT, "heap_full");
@@ -249,7 +212,7 @@ static void run_collector(size_t unused)
     release_ring_join();
     slices_start(between_slices);
     crew_share_cpus(between_helpers_slices);
-    collector.major_ended_at = now_ns();
+    upkeep_note_major();
     for (;;) {
         enum occasion occasion = await_work();
         /* The thread that called is about to sleep, and then no round has to wait for it. */
@@ -260,7 +223,7 @@ static void run_collector(size_t unused)
         if (load_ordered(&collector.is_stopped))
             break;
         if (occasion == PROGRAM_IS_IDLE) {
-            collector.allocated_at_shrinking = allocated_bytes();
+            upkeep_note_shrinking();
             if (committed_bytes() > settings.min_heap)
                 run_thorough_cycle();
             pager_note_idleness();
@@ -273,7 +236,7 @@ static void run_collector(size_t unused)
         } else {
             run_major(COMPACT_SPARSE, NULL);
         }
-        collector.allocated_at_cycle = allocated_bytes();
+        upkeep_note_cycle();
     }
     crew_stop();
 }

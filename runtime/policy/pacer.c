@@ -7,6 +7,7 @@
 #include "os/headroom.h"
 #include "os/wait.h"
 #include "policy/cpu_sharing.h"
+#include "policy/room.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 
@@ -26,9 +27,6 @@ PER_HEAP static struct {
     size_t live_growth;  /* between the last two major cycles */
     size_t most_live;
     bool is_growing;
-    float class_shares[SIZE_CLASSES]; /* of recent allocation */
-    uint16_t classes[SIZE_CLASSES];   /* those that have a share */
-    unsigned class_count;
 
     /* Of the last few headrooms' worth of allocation. */
     double recent_work;
@@ -65,38 +63,6 @@ static double follow_peaks(double estimate, double sample)
     return sample > estimate ? sample : 0.7 * estimate + 0.3 * sample;
 }
 
-/* How much the program can allocate, up to `most`, before it has taken `free_blocks` bytes of
- * blocks. Listed cells help only as far as it goes on allocating their classes, so this solves for
- * the point at which the classes that have run out of them have taken all those blocks. */
-static size_t room_with(size_t free_blocks, size_t most)
-{
-    double room = (double)most;
-    for (int pass = 0; pass < 6; pass++) {
-        double from_lists = 0;
-        for (unsigned i = 0; i < pacer.class_count; i++) {
-            double wanted = pacer.class_shares[pacer.classes[i]] * room;
-            double listed = (double)listed_bytes(pacer.classes[i]);
-            from_lists += listed < wanted ? listed : wanted;
-        }
-        room = (double)min_size(free_blocks + (size_t)from_lists, most);
-    }
-    return (size_t)room;
-}
-
-static size_t room_within(size_t limit)
-{
-    return excess(room_with(excess(limit, used_bytes()), limit), excess(used_bytes(), limit));
-}
-
-/* Filling holes costs no memory, even past the goal. A few more blocks keep one class that has no
- * holes from making all the others worthless. */
-static size_t room_within_goal(size_t goal, size_t spent)
-{
-    size_t headroom = excess(goal, pacer.outlook.live);
-    size_t free_blocks = max_size(excess(goal, used_bytes()), headroom / 16);
-    return room_with(free_blocks, excess(headroom, pacer.outlook.promoted + spent));
-}
-
 /* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
 static bool minors_are_possible(void)
 {
@@ -114,59 +80,73 @@ static size_t advance_on(size_t room)
     return cpus_are_shared() ? 0 : room / 3;
 }
 
-static struct budget budget_for(enum cycle_kind kind, size_t room)
+/* For the cycle that is running. A late one may pass its runway by a quarter of the headroom. */
+static struct budget budget_in_cycle(size_t room, size_t hard_room)
 {
-    uint64_t work = (uint64_t)pacer.outlook.cycle_work[kind];
+    const struct outlook *outlook = &pacer.outlook;
+    enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
+    room = max_size(room, min_size(runway(outlook, kind, room), hard_room));
+    size_t most = min_size(hard_room / 8 * 7, room + excess(pacer.goal, outlook->live) / 4);
+    uint64_t work = (uint64_t)outlook->cycle_work[kind];
     uint64_t done = own_cpu_ns() - pacer.work_began_at[kind];
     return (struct budget){.allowance = consumed_bytes() + advance_on(room),
                            .advance = room / 3 - advance_on(room),
                            .room = room - room / 3,
-                           .work = max_size(excess(work, done), work / 4)};
+                           .work = max_size(excess(work, done), work / 4),
+                           .exhaustion = consumed_bytes() + most};
+}
+
+/* As it was before the program allocated `spent`. Filling holes costs no memory, even past the
+ * goal. A few more blocks keep one class that has no holes from making all the others worthless. */
+static size_t room_before(size_t spent, size_t hard_room)
+{
+    const struct outlook *outlook = &pacer.outlook;
+    size_t headroom = excess(pacer.goal, outlook->live);
+    size_t room = room_with(max_size(excess(pacer.goal, used_bytes()), headroom / 16),
+                            excess(headroom, outlook->promoted + spent));
+    room = min_size(room, room_within(pacer.most_use));
+    return max_size(room + spent, min_size(least_room(outlook), hard_room));
+}
+
+static void update_outlook(void)
+{
+    struct outlook *outlook = &pacer.outlook;
+    outlook->unmoving_share = room_unmoving_share();
+    outlook->has_minors = minors_are_possible();
+    /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
+    size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
+    outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
+    store_relaxed(&pacer.goal, heap_goal(outlook));
+    store_relaxed(&pacer.most_use, most_use(outlook));
 }
 
 /* Between cycles it plans from the end of the last, so that looking again does not put one off. */
 static void replan(void)
 {
-    struct outlook *outlook = &pacer.outlook;
-    outlook->has_minors = minors_are_possible();
-    size_t allocated = consumed_bytes();
-    /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
-    size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
-    outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
-
+    update_outlook();
+    const struct outlook *outlook = &pacer.outlook;
     bool is_in_cycle = pacer.is_in_major || pacer.is_in_minor;
+    size_t allocated = consumed_bytes();
     size_t from = is_in_cycle ? allocated : pacer.cycle_ended_at;
-    size_t goal = heap_goal(outlook);
-    size_t most = most_use(outlook);
     size_t hard_room = room_within(outlook->usable);
-    size_t room = min_size(room_within_goal(goal, allocated - from),
-                           most < outlook->usable ? room_within(most) : hard_room);
-    room = max_size(room + allocated - from, min_size(least_room(outlook), hard_room));
-    struct budget budget = {0};
-    enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
-    size_t allowed =
-        is_in_cycle ? max_size(room, min_size(runway(outlook, kind, room), hard_room)) : room;
-    if (is_in_cycle)
-        budget = budget_for(kind, allowed);
+    size_t room = room_before(allocated - from, hard_room);
+
     struct plan plan = {.after = SIZE_MAX};
     if (!is_in_cycle)
         plan = pacer.plan = plan_next_cycle(outlook, room);
     else if (!pacer.is_in_minor)
         plan = plan_inner_minor(outlook, room);
-    size_t wait = max_size(plan.after, SHORTEST_WAIT);
-    pacer.due_point = wait == SIZE_MAX ? SIZE_MAX : from + wait;
-    if (wait != SIZE_MAX)
-        budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
-    budget.exhaustion =
-        allocated + min_size(hard_room / 8 * 7, allowed + excess(goal, outlook->live) / 4);
-    throttle_set_budget(budget, own_cpu_ns());
-
+    bool is_planned = plan.after != SIZE_MAX;
+    pacer.due_point = is_planned ? from + max_size(plan.after, SHORTEST_WAIT) : SIZE_MAX;
+    pacer.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
                             excess(hard_room, excess(pacer.due_point, allocated)));
     pacer.due_use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
-    pacer.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
-    store_relaxed(&pacer.most_use, most);
-    store_relaxed(&pacer.goal, goal);
+
+    struct budget budget = is_in_cycle ? budget_in_cycle(room, hard_room) : (struct budget){0};
+    if (is_planned)
+        budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
+    throttle_set_budget(budget, own_cpu_ns());
 }
 
 /* In a cgroup, the rest of the process may leave the heap less than max_heap. */
@@ -200,21 +180,6 @@ static void sample_allocation_rate(uint64_t now)
     pacer.outlook.peak_rate = follow_peaks(pacer.outlook.peak_rate, rate);
     pacer.sampled_at = now;
     pacer.sampled_allocation = allocated;
-}
-
-static void sample_classes(const struct adoption *adoption)
-{
-    float total = (float)adoption->young_bytes;
-    if (total <= 0)
-        return;
-    pacer.outlook.unmoving_share = 0;
-    pacer.class_count = 0;
-    for (unsigned i = 0; i < SIZE_CLASSES; i++) {
-        pacer.class_shares[i] = (float)adoption->young_bytes_in[i] / total;
-        if (adoption->young_bytes_in[i])
-            pacer.classes[pacer.class_count++] = (uint16_t)i;
-        pacer.outlook.unmoving_share += i < MOVABLE_CLASSES ? 0 : pacer.class_shares[i];
-    }
 }
 
 void pacer_review(void)
@@ -267,7 +232,7 @@ void pacer_minor_ended(const struct adoption *adoption, size_t survived)
     uint64_t work = own_cpu_ns() - pacer.work_began_at[MINOR];
     pacer.work_began_at[MAJOR] += work;
     pacer.is_in_minor = false;
-    sample_classes(adoption);
+    room_note_classes(adoption);
     outlook->promoted += survived;
     outlook->cycle_work[MINOR] = follow_peaks(outlook->cycle_work[MINOR], (double)work);
     /* A cycle that came early, as for a stalled thread, says little about the planned size. */
@@ -304,20 +269,20 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     size_t live = swept.live;
     pacer.outlook.holes = swept.holes;
     pacer.outlook.freed_blocks = swept.freed_blocks;
-    sample_classes(adoption);
+    room_note_classes(adoption);
     pacer.live_growth = excess(live, pacer.outlook.live);
     /* What survived while the data was being built says nothing about the work to come. */
-    if (live > pacer.most_live + pacer.most_live / 4)
-        pacer.is_growing = true;
-    else if (exchange(&pacer.is_growing, false) && pacer.outlook.minor_credit < 0)
+    bool is_growing = live > pacer.most_live + pacer.most_live / 4;
+    if (pacer.is_growing && !is_growing && pacer.outlook.minor_credit < 0)
         pacer.outlook.minor_credit = 0;
+    pacer.is_growing = is_growing;
     pacer.most_live = max_size(pacer.most_live, live);
     pacer.outlook.live = live;
     pacer.outlook.promoted = 0;
     store_relaxed(&pacer.live, live);
     if (order->compaction == COMPACT_SPARSE && should_shrink())
         order->compaction = COMPACT_TO_SHRINK;
-    order->shares = pacer.class_shares;
+    order->shares = room_class_shares();
     order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 8 * 9;
 }
 

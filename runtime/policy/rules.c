@@ -81,7 +81,9 @@ double credit_after_minor(const struct outlook *outlook, size_t freed, double wo
 double credit_after_major(const struct outlook *outlook, double work)
 {
     double credit = outlook->minor_credit;
-    return credit >= 0 ? credit : credit + work / 16 < 0 ? credit + work / 16 : 0;
+    if (credit >= 0)
+        return credit;
+    return credit + work / 16 < 0 ? credit + work / 16 : 0;
 }
 
 bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room)

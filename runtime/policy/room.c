@@ -1,0 +1,57 @@
+#include "policy/room.h"
+
+#include "heap/blocks.h"
+#include "heap/span_lists.h"
+
+PER_HEAP static struct {
+    float shares[SIZE_CLASSES];
+    uint16_t classes[SIZE_CLASSES]; /* those that have a share */
+    unsigned count;
+    double unmoving_share;
+} recent;
+
+void room_note_classes(const struct adoption *adoption)
+{
+    if (!adoption->young_bytes)
+        return;
+    recent.unmoving_share = 0;
+    recent.count = 0;
+    for (unsigned i = 0; i < SIZE_CLASSES; i++) {
+        recent.shares[i] = (float)adoption->young_bytes_in[i] / (float)adoption->young_bytes;
+        if (adoption->young_bytes_in[i])
+            recent.classes[recent.count++] = (uint16_t)i;
+        recent.unmoving_share += i < MOVABLE_CLASSES ? 0 : recent.shares[i];
+    }
+}
+
+const float *room_class_shares(void)
+{
+    return recent.shares;
+}
+
+double room_unmoving_share(void)
+{
+    return recent.unmoving_share;
+}
+
+/* This solves for the point at which the classes that have run out of cells have taken the blocks.
+ */
+size_t room_with(size_t free_blocks, size_t most)
+{
+    double room = (double)most;
+    for (int pass = 0; pass < 6; pass++) {
+        double from_lists = 0;
+        for (unsigned i = 0; i < recent.count; i++) {
+            double wanted = recent.shares[recent.classes[i]] * room;
+            double listed = (double)listed_bytes(recent.classes[i]);
+            from_lists += listed < wanted ? listed : wanted;
+        }
+        room = (double)min_size(free_blocks + (size_t)from_lists, most);
+    }
+    return (size_t)room;
+}
+
+size_t room_within(size_t limit)
+{
+    return excess(room_with(excess(limit, used_bytes()), limit), excess(used_bytes(), limit));
+}
