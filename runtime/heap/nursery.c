@@ -7,6 +7,13 @@
 /* A span leaves once fewer than one in this many of its cells are free. */
 enum { FULL_SHARE = 32 };
 
+PER_HEAP static size_t all_blocks OWN_CACHE_LINE;
+
+size_t nurseries_bytes(void)
+{
+    return load_relaxed(&all_blocks) * BLOCK;
+}
+
 struct nursery *nursery_create(void)
 {
     return os_map(sizeof(struct nursery));
@@ -58,6 +65,7 @@ void nursery_add(struct nursery *nursery, struct span *span)
     class->current = span;
     class->word = 0;
     nursery->blocks += span->geometry.blocks;
+    fetch_add(&all_blocks, span->geometry.blocks);
 }
 
 /* A fast path that a signal interrupted may have written its cells back after they were dropped. */
@@ -136,6 +144,7 @@ static void publish_span(const struct span *span)
 static void retire(struct span *span, unsigned epoch)
 {
     publish_span(span);
+    fetch_sub(&all_blocks, span->geometry.blocks);
     spans_retire(epoch, span, 0);
 }
 

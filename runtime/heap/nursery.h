@@ -55,6 +55,9 @@ struct nursery_holdings {
     struct span *chains[MOVABLE_CLASSES];
 };
 
+/* The size of the spans in all of them. */
+size_t nurseries_bytes(void);
+
 /* NULL if there is no memory. */
 struct nursery *nursery_create(void);
 void nursery_destroy(struct nursery *nursery);

@@ -6,6 +6,7 @@
 #include "heap/span_lists.h"
 #include "marking/private_walk.h"
 #include "policy/collector.h"
+#include "policy/pacer.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "threads/answer.h"
@@ -19,6 +20,7 @@ enum { PERIOD_PER_BYTE_READ = 16 };
 #define LONGEST_PERIOD MIB
 /* Sweeping takes time for each block, used or not. */
 enum { MOST_BLOCKS = 512 };
+#define LEAST_FOR_NURSERIES (16 * MIB)
 
 /* Walking one object takes about as long as freeing this many bytes saves. */
 enum { COST_OF_WALKING = 48 };
@@ -63,14 +65,34 @@ static bool may_hold_others_objects(struct privacy *privacy)
     return privacy->awaits_retiring;
 }
 
+/* A nursery holds a span of each class that its thread uses, so many of them could outweigh the
+ * heap. Together they get as much as the headroom. */
+static size_t most_in_nurseries(void)
+{
+    return max_size(excess(pacer_goal(), pacer_live_bytes()), LEAST_FOR_NURSERIES);
+}
+
+/* In a crowd, only a thread that allocates enough between two cycles would ever collect. */
+static bool has_room_for_nursery(const struct mutator *self)
+{
+    return nurseries_bytes() <= most_in_nurseries() / 2 &&
+           (mutators_about() <= MANY_THREADS || self->allocator.shared_bytes >= SHORTEST_PERIOD);
+}
+
 void privacy_consider(struct mutator *self, size_t bytes)
 {
     struct privacy *privacy = &self->privacy;
-    if (privacy->is_on)
+    if (privacy->is_on) {
+        /* It has to be filled again after each cycle, which a few collections must pay for. */
+        privacy->balance -= self->allocator.nursery->blocks ? 0 : FIRST_BALANCE / 2;
+        if (nurseries_bytes() > most_in_nurseries() ||
+            (privacy->balance < 0 && !settings.stress_collect))
+            privacy_stop(self);
         return;
+    }
     privacy->waited += bytes;
     if ((privacy->waited <= FIRST_WAIT + privacy->wait && !settings.stress_collect) ||
-        !is_allowed() || may_hold_others_objects(privacy))
+        !is_allowed() || !has_room_for_nursery(self) || may_hold_others_objects(privacy))
         return;
     struct nursery *nursery = self->allocator.nursery;
     if (!nursery && !(nursery = nursery_create()))

@@ -6,7 +6,11 @@
 
 #include "threads/mutator.h"
 
-/* The thread is about to take `bytes` of movable cells, which is when it may start a nursery. */
+/* With more attached than this, spans of their own would outweigh a small heap. */
+enum { MANY_THREADS = 32 };
+
+/* The thread is about to take `bytes` of movable cells, which is when it may start a nursery,
+ * or give one up. It may answer a handshake. */
 void privacy_consider(struct mutator *self, size_t bytes);
 /* Retires its nursery. It may answer a handshake. */
 void privacy_stop(struct mutator *self);

@@ -110,11 +110,17 @@ static bool minors_pay(const struct outlook *outlook)
     return outlook->has_minors && outlook->minor_credit > 0 && outlook->survival < 0.5;
 }
 
+/* They put off the end of the major cycle, which is worth it only if that is far away. */
+static bool inner_minors_pay(const struct outlook *outlook)
+{
+    return minors_pay(outlook) && outlook->cycle_work[MAJOR] > 8 * outlook->cycle_work[MINOR];
+}
+
 /* Minor cycles inside a major one take back what does not survive them. */
 static size_t lead_of_major(const struct outlook *outlook, size_t room)
 {
     size_t during = allocation_during(outlook, MAJOR);
-    if (minors_pay(outlook))
+    if (inner_minors_pay(outlook))
         during = min_size(during, (size_t)((double)during * 2 * outlook->survival) +
                                       2 * allocation_during(outlook, MINOR) + SMALLEST_YOUNG_SIZE);
     return lead_of(during, room);
@@ -123,8 +129,9 @@ static size_t lead_of_major(const struct outlook *outlook, size_t room)
 /* One that only tries whether they pay must leave room for a major cycle if it does not. */
 static struct plan plan_minor(const struct outlook *outlook, size_t room)
 {
-    size_t most =
-        minors_pay(outlook) ? room - lead_of(allocation_during(outlook, MINOR), room) : room / 4;
+    size_t most = room - lead_of(allocation_during(outlook, MINOR), room);
+    if (!minors_pay(outlook))
+        most = min_size(most, max_size(room / 4, SMALLEST_YOUNG_SIZE / 2));
     size_t after = min_size(young_size(outlook), most);
     return (struct plan){MINOR, after, room - after};
 }
@@ -158,7 +165,7 @@ struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 
 struct plan plan_inner_minor(const struct outlook *outlook, size_t room)
 {
-    if (!minors_pay(outlook))
+    if (!inner_minors_pay(outlook))
         return (struct plan){MINOR, SIZE_MAX, 0};
     return plan_minor(outlook, max_size(room, 2 * MIB));
 }

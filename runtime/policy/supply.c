@@ -16,7 +16,8 @@
 enum { ORDINARY_WAITS = 3 };
 
 /* With more threads than this, each takes runs from shared spans. The runs of a class double from
- * one cell to the longest, and after a few of those the thread owns spans. */
+ * one cell to the longest, and after a few of those the thread owns spans, unless the threads
+ * are many. */
 enum { FEW_THREADS = 2, DOUBLINGS = 9, LONGEST_SHARED_RUNS = 6 };
 #define LONGEST_SHARED_RUN (8 * KIB)
 
@@ -38,6 +39,9 @@ PER_HEAP static struct {
     uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
 } stall = {.turn = PTHREAD_MUTEX_INITIALIZER};
 
+/* Held only inside the fork gate. */
+static pthread_mutex_t commit_turn = PTHREAD_MUTEX_INITIALIZER;
+
 static void *sleep_parked(void *argument)
 {
     const struct need *need = argument;
@@ -57,6 +61,18 @@ static void keep_pace(struct need *need)
     store_relaxed(&need->self->is_paced, false);
 }
 
+/* One chunk serves many such needs, so a burst of threads must not commit one each. */
+static uintptr_t commit_in_turn(const struct need *need, unsigned flags)
+{
+    bool takes_turns = need->blocks <= BLOCKS_PER_CHUNK / 2;
+    if (takes_turns)
+        pthread_mutex_lock(&commit_turn);
+    uintptr_t start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT);
+    if (takes_turns)
+        pthread_mutex_unlock(&commit_turn);
+    return start;
+}
+
 /* Committing, and zeroing a large object, are too long to keep a round waiting. */
 static void *take_blocks_parked(void *argument)
 {
@@ -67,7 +83,7 @@ static void *take_blocks_parked(void *argument)
     if (!start) {
         uint64_t since = now_ns();
         pager_note_demand(need->arena);
-        if ((start = blocks_take(need->arena, need->blocks, flags | MAY_COMMIT)))
+        if ((start = commit_in_turn(need, flags)))
             delay_record(KGC_DELAY_COMMIT, since);
     }
     fork_gate_leave();
@@ -245,9 +261,10 @@ static size_t choose_shared_run(struct mutator *self, unsigned size_class)
         (is_busy && allocates_privately(self, size_class)))
         return 0;
     size_t runs = max_size(allocator->shared_runs[size_class], is_busy ? DOUBLINGS - 1 : 0);
-    if (runs >= DOUBLINGS + LONGEST_SHARED_RUNS)
+    if (runs < DOUBLINGS + LONGEST_SHARED_RUNS)
+        allocator->shared_runs[size_class] = (uint8_t)(runs + 1);
+    else if (mutators_about() <= MANY_THREADS)
         return 0;
-    allocator->shared_runs[size_class] = (uint8_t)(runs + 1);
     allocator->is_busy |= runs >= DOUBLINGS;
     return LONGEST_SHARED_RUN >> excess(DOUBLINGS, runs);
 }

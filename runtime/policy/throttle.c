@@ -3,7 +3,9 @@
 #include "heap/span_lists.h"
 
 #define LONGEST_SLEEP_PER_BLOCK MILLISECOND
-#define LONGEST_SLEEP (20 * MILLISECOND)
+/* A large object counts as this many blocks. */
+enum { MOST_BLOCKS = 8 };
+#define LONGEST_SLEEP (250 * MILLISECOND)
 
 PER_HEAP static struct {
     size_t allowance OWN_CACHE_LINE;
@@ -62,7 +64,9 @@ bool throttle_is_exceeded(void)
 
 uint64_t throttle_longest_sleep(size_t bytes, unsigned sleepers)
 {
-    return min_size(divide_up(bytes, BLOCK) * sleepers * LONGEST_SLEEP_PER_BLOCK, LONGEST_SLEEP);
+    return min_size(min_size(divide_up(bytes, BLOCK), MOST_BLOCKS) * sleepers *
+                        LONGEST_SLEEP_PER_BLOCK,
+                    LONGEST_SLEEP);
 }
 
 void throttle_sleep(size_t bytes)
@@ -70,8 +74,8 @@ void throttle_sleep(size_t bytes)
     uint64_t deadline =
         now_ns() + throttle_longest_sleep(bytes, fetch_add(&throttle.sleepers, 1) + 1);
     event_signal(&throttle.exceeded);
-    uint32_t ticket = event_ticket(&throttle.raised);
-    if (throttle_is_exceeded())
+    for (uint32_t ticket = event_ticket(&throttle.raised);
+         throttle_is_exceeded() && now_ns() < deadline; ticket = event_ticket(&throttle.raised))
         event_wait(&throttle.raised, ticket, deadline);
     fetch_sub(&throttle.sleepers, 1);
     store_relaxed(&throttle.slept_at, now_ns());

@@ -116,6 +116,7 @@ Test(references, racing_compare_exchanges_lose_no_update_while_objects_move)
     put_list(root, 2);
     for (size_t i = 0; i < LENGTH(threads); i++)
         threads[i] = start_thread(count_up, root);
+    AWAIT(value_of(kgc_load(&((struct item *)kgc_load(root))->next)) > 100);
     await_cycles(15);
     enough = true;
     for (size_t i = 0; i < LENGTH(threads); i++)

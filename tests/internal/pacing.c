@@ -182,5 +182,6 @@ Test(throttle, lets_a_block_through_each_millisecond_however_many_threads_sleep)
 {
     cr_assert_eq(throttle_longest_sleep(BLOCK, 1), MILLISECOND);
     cr_assert_eq(throttle_longest_sleep(BLOCK, 16), 16 * MILLISECOND);
-    cr_assert_eq(throttle_longest_sleep(GIB, 1000), 20 * MILLISECOND);
+    cr_assert_eq(throttle_longest_sleep(GIB, 1), 8 * MILLISECOND);
+    cr_assert_eq(throttle_longest_sleep(BLOCK, 1000), 250 * MILLISECOND);
 }
