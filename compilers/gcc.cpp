@@ -1,4 +1,5 @@
-/* The GCC plug-in: where in the pipeline keep.hpp runs. */
+/* The GCC plug-in: where in the pipeline keep.hpp and stand_ins.hpp run. */
+#include "gimple_stand_ins.hpp"
 #include "gimple_writer.hpp"
 
 /* GCC loads no plug-in without this. The MIT licence is compatible. */
@@ -163,6 +164,9 @@ __attribute__((visibility("default"))) int plugin_init(plugin_name_args *plugin_
         return 0;
     }
     const char *name = plugin_info->base_name;
+    register_callback(
+        name, PLUGIN_ALL_IPA_PASSES_START, [](void *, void *) { GimpleStandIns::add_to_unit(); },
+        nullptr);
     add(name, new KeepBeforeLink, PASS_POS_INSERT_AFTER, "opt_local_passes");
     add(name, new Forget, PASS_POS_INSERT_BEFORE, "ehdisp");
     add(name, new Keep("kgc_loops"), PASS_POS_INSERT_BEFORE, "ivopts");

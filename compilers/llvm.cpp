@@ -1,6 +1,8 @@
 /* The LLVM plug-in: adds twins, keeps and seals at the end of the optimiser's pipeline. The back
- * end's strength reduction, which leaves no trace of a base, comes later. */
+ * end's strength reduction, which leaves no trace of a base, comes later. Stand-ins go in at the
+ * pipeline's start. */
 #include "llvm_reader.hpp"
+#include "llvm_stand_ins.hpp"
 
 #include <llvm/Analysis/LoopInfo.h>
 #include <llvm/Analysis/ScalarEvolution.h>
@@ -210,6 +212,8 @@ struct Keep : PassInfoMixin<Keep> {
 void add_to(PassBuilder &builder)
 {
     /* The other parameters differ between versions. */
+    builder.registerPipelineStartEPCallback(
+        [](ModulePassManager &passes, auto...) { passes.addPass(LlvmStandIns()); });
     builder.registerOptimizerLastEPCallback([](ModulePassManager &passes, auto...) {
         passes.addPass(createModuleToFunctionPassAdaptor(Keep()));
     });

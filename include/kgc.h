@@ -8,7 +8,7 @@
  * KGC_OPTIONS=check reports breaches. Names that end in an underscore are not part of the API.
  *
  * Locals may be packed, sorted by qsort or std::stable_sort, kept in a C++ coroutine and, with
- * <kgc.hpp>, thrown. Include the header before the code that does so. What a local container,
+ * <kgc.hpp>, thrown, in a file with this header and kgc's compiler pass. What a local container,
  * such as a std::vector or a std::function, keeps in malloc'd memory is no local: put handles
  * there. docs/api.md lists the other places that only seem to be locals, each with its cure.
  *

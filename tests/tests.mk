@@ -79,7 +79,7 @@ test-long: ## Run the property tests for KGC_TEST_SECONDS (60) in each configura
 	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \
 	    $(MAKE) test-plain TEST_GROUPS=stress FILTER='$(or $(FILTER),@(graph|races)/*)'
 
-test-compile: ## Check what the header accepts and rejects, in C and C++
+test-compile: passes ## Check what the header accepts and rejects, in C and C++
 	@tools/need-packages gcc g++ clang libc6-dev
 	@tests/compile/run
 

@@ -2,11 +2,7 @@
 #ifndef KGC_COROUTINES_H
 #define KGC_COROUTINES_H
 
-#include <coroutine>
 #include <new>
-#include <type_traits>
-
-#include "unscanned.h"
 
 /* Once clang has inlined the start of a coroutine, it may put the frame inside the caller's, where
  * kgc would not see it resumed. It inlines no function that calls one which returns twice. */
@@ -19,8 +15,8 @@
 namespace kgc
 {
 
-/* A base for a promise. Its coroutines' frames come from kgc, which scans them. Most promises get
- * it without asking: see std::coroutine_traits below. */
+/* A base for a promise. Its coroutines' frames come from kgc, which scans them. Only a unit that
+ * is built without kgc's compiler pass needs it. */
 struct promise_base {
     promise_base() noexcept
     {
@@ -65,89 +61,69 @@ struct nothrow_promise_base : promise_base {
     }
 };
 
-/* Specialise it as true to leave the coroutines with this promise alone. */
-template <typename Promise> inline constexpr bool holds_no_pointers = false;
-
-#ifndef KGC_NO_INTERPOSITION
-namespace detail_
-{
-
-template <typename Promise>
-concept reports_failure = requires
-{
-    Promise::get_return_object_on_allocation_failure();
-};
-
-/* The base is empty, so this has the promise's address and alignment, and the same handles. */
-template <typename Promise>
-struct scanned : std::conditional_t<reports_failure<Promise>, nothrow_promise_base, promise_base>,
-                 Promise {
-    using Promise::Promise;
-};
-
-/* An operator of the promise's own makes the name ambiguous. */
-template <typename Promise>
-concept can_be_scanned = !std::is_final_v<Promise> && requires(void *memory)
-{
-    scanned<Promise>::operator new (size_t{});
-    scanned<Promise>::operator delete(memory);
-};
-
-template <typename Promise>
-concept needs_nothing = holds_no_pointers<Promise> || std::is_base_of_v<promise_base, Promise>;
-
-template <typename Promise> auto choose_promise()
-{
-    if constexpr (needs_nothing<Promise>)
-        return static_cast<Promise *>(nullptr);
-    else if constexpr (can_be_scanned<Promise>)
-        return static_cast<scanned<Promise> *>(nullptr);
-    else
-        return warn_of_unscanned<Promise>();
-}
-
-} // namespace detail_
-#endif
 } // namespace kgc
 
+/* For any other promise that uses the global operators, the compiler pass calls these in their
+ * place, and gives each the operator. They name none, so as not to call for the C++ runtime. */
 #ifndef KGC_NO_INTERPOSITION
-/* NOLINTBEGIN(cert-dcl58-cpp) */
+extern "C" {
 
-/* Any specialisation of the program's is more specific than this one, and wins. */
-template <typename Result, typename... Arguments>
-requires std::is_class_v<typename Result::promise_type>
-struct std::coroutine_traits<Result, Arguments...> {
-    using promise_type = std::remove_pointer_t<
-        decltype(kgc::detail_::choose_promise<typename Result::promise_type>())>;
-};
+KGC_IN_EACH_MODULE_ KGC_NEVER_ELIDED_ void *kgc_frame_new_(size_t size_, void *(*usual_)(size_t));
+KGC_IN_EACH_MODULE_ KGC_NEVER_ELIDED_ void *
+kgc_frame_new_nothrow_(size_t size_, const void *tag_, void *(*usual_)(size_t, const void *));
+KGC_IN_EACH_MODULE_ void kgc_frame_begin_(void *memory_);
+KGC_IN_EACH_MODULE_ void kgc_frame_delete_(void *memory_, void (*usual_)(void *));
+KGC_IN_EACH_MODULE_ void kgc_frame_delete_sized_(void *memory_, size_t size_,
+                                                 void (*usual_)(void *, size_t));
 
-/* So that an awaiter can still take a handle to the program's own promise. */
-template <typename Promise>
-struct std::coroutine_handle<kgc::detail_::scanned<Promise>> : std::coroutine_handle<Promise> {
-    constexpr coroutine_handle() noexcept = default;
-    constexpr coroutine_handle(std::nullptr_t) noexcept
-    {
-    }
-    constexpr coroutine_handle(std::coroutine_handle<Promise> handle) noexcept
-        : std::coroutine_handle<Promise>(handle)
-    {
-    }
-    static constexpr coroutine_handle from_address(void *address) noexcept
-    {
-        return std::coroutine_handle<Promise>::from_address(address);
-    }
-    static coroutine_handle from_promise(Promise &promise) noexcept
-    {
-        return std::coroutine_handle<Promise>::from_promise(promise);
-    }
-    /* The compilers look for this one in the class itself. */
-    constexpr void *address() const noexcept
-    {
-        return std::coroutine_handle<Promise>::address();
-    }
-};
+/* NOLINTBEGIN(misc-definitions-in-headers): they are weak */
+/* If kgc has no memory, the operator is asked for too much, so that it fails in its own way. */
+KGC_STAND_IN_ void *kgc_frame_new_(size_t size_, void *(*usual_)(size_t))
+{
+    if (!kgc_coroutine_new_)
+        return usual_(size_);
+    void *memory_ = kgc_coroutine_new_(size_);
+    return memory_ ? memory_ : usual_(PTRDIFF_MAX);
+}
 
-/* NOLINTEND(cert-dcl58-cpp) */
+KGC_STAND_IN_ void *kgc_frame_new_nothrow_(size_t size_, const void *tag_,
+                                           void *(*usual_)(size_t, const void *))
+{
+    return kgc_coroutine_new_ ? kgc_coroutine_new_(size_) : usual_(size_, tag_);
+}
+
+void kgc_frame_begin_(void *memory_)
+{
+    if (kgc_coroutine_begin_)
+        kgc_coroutine_begin_(memory_);
+}
+
+KGC_STAND_IN_ void kgc_frame_delete_(void *memory_, void (*usual_)(void *))
+{
+    if (kgc_coroutine_delete_)
+        kgc_coroutine_delete_(memory_);
+    else
+        usual_(memory_);
+}
+
+KGC_STAND_IN_ void kgc_frame_delete_sized_(void *memory_, size_t size_,
+                                           void (*usual_)(void *, size_t))
+{
+    if (kgc_coroutine_delete_)
+        kgc_coroutine_delete_(memory_);
+    else
+        usual_(memory_, size_);
+}
+
+/* The pass reports a promise with operators of its own if it finds this. */
+#ifndef KGC_NO_COMPILER_NOTICE
+KGC_IN_EACH_MODULE_ void kgc_wants_frame_notice_();
+void kgc_wants_frame_notice_()
+{
+}
+#endif
+/* NOLINTEND(misc-definitions-in-headers) */
+}
 #endif
 
 #endif

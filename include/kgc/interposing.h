@@ -15,6 +15,12 @@ extern "C" {
 #endif
 /* The linker keeps one for each executable or shared library, and exports none. */
 #define KGC_IN_EACH_MODULE_ __attribute__((weak, visibility("hidden")))
+/* A stand-in calls the function that it replaces through a pointer of a type that is only alike. */
+#ifdef __clang__
+#define KGC_STAND_IN_ __attribute__((no_sanitize("function", "cfi-icall")))
+#else
+#define KGC_STAND_IN_
+#endif
 
 typedef int kgc_compare_(const void *, const void *);
 typedef int kgc_compare_with_(const void *, const void *, void *);
@@ -22,15 +28,16 @@ typedef void kgc_destructor_(void *);
 
 /* Whether the address may lie in this thread's locals. */
 KGC_OPTIONAL_API_ bool kgc_is_local_(const void *address);
-/* Cannot fail. It uses `compare` unless that is NULL. */
-KGC_OPTIONAL_API_ void kgc_sort_locals_(void *elements, size_t count, size_t size,
+/* Sorts a local array that may hold pointers to objects, which cannot fail. For any other it
+ * returns false. It uses `compare` unless that is NULL. */
+KGC_OPTIONAL_API_ bool kgc_sort_locals_(void *elements, size_t count, size_t size,
                                         kgc_compare_ *compare, kgc_compare_with_ *compare_with,
                                         void *data);
 
 /* Memory for a coroutine's frame, or NULL. */
 KGC_OPTIONAL_API_ void *kgc_coroutine_new_(size_t size);
-/* From the promise's constructor. */
-KGC_OPTIONAL_API_ void kgc_coroutine_begin_(void *promise);
+/* Before the coroutine runs, with any address in its frame. */
+KGC_OPTIONAL_API_ void kgc_coroutine_begin_(void *address);
 KGC_OPTIONAL_API_ void kgc_coroutine_delete_(void *memory);
 
 /* An exception object that is yet to be constructed, with this many more bytes after it. */
@@ -49,7 +56,7 @@ KGC_OPTIONAL_API_ void kgc_exception_delete_(void *object);
 #include "sorting.h"
 #endif
 
-#if defined(__cplusplus) && defined(__cpp_impl_coroutine) && defined(__cpp_concepts)
+#if defined(__cplusplus) && defined(__cpp_impl_coroutine)
 extern "C++" {
 #include "coroutines.h"
 }

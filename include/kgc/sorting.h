@@ -5,58 +5,40 @@
 #define KGC_SORTING_H
 
 /* ---- qsort ----
- * The two symbols are renamed in this translation unit, which unlike a macro leaves `std::qsort`,
- * members of that name and the order of includes alone. */
+ * The compiler pass calls these in place of the C library's functions, and gives each the function.
+ * A macro or a renamed symbol would also catch the program's own uses of those names. */
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-void kgc_libc_qsort_(void *, size_t, size_t, kgc_compare_ *) __asm__("qsort");
-void kgc_libc_qsort_r_(void *, size_t, size_t, kgc_compare_with_ *, void *) __asm__("qsort_r");
+typedef void kgc_usual_qsort_(void *, size_t, size_t, kgc_compare_ *);
+typedef void kgc_usual_qsort_r_(void *, size_t, size_t, kgc_compare_with_ *, void *);
+
 KGC_IN_EACH_MODULE_ void kgc_qsort_(void *elements_, size_t count_, size_t size_,
-                                    kgc_compare_ *compare_);
+                                    kgc_compare_ *compare_, kgc_usual_qsort_ *usual_);
 KGC_IN_EACH_MODULE_ void kgc_qsort_r_(void *elements_, size_t count_, size_t size_,
-                                      kgc_compare_with_ *compare_, void *data_);
+                                      kgc_compare_with_ *compare_, void *data_,
+                                      kgc_usual_qsort_r_ *usual_);
 
 /* NOLINTBEGIN(misc-definitions-in-headers): they are weak */
-void kgc_qsort_(void *elements_, size_t count_, size_t size_, kgc_compare_ *compare_)
+KGC_STAND_IN_ void kgc_qsort_(void *elements_, size_t count_, size_t size_, kgc_compare_ *compare_,
+                              kgc_usual_qsort_ *usual_)
 {
-    if (size_ >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements_))
-        kgc_sort_locals_(elements_, count_, size_, compare_, KGC_NULL_, KGC_NULL_);
-    else
-        kgc_libc_qsort_(elements_, count_, size_, compare_);
+    if (!kgc_sort_locals_ ||
+        !kgc_sort_locals_(elements_, count_, size_, compare_, KGC_NULL_, KGC_NULL_))
+        usual_(elements_, count_, size_, compare_);
 }
 
-void kgc_qsort_r_(void *elements_, size_t count_, size_t size_, kgc_compare_with_ *compare_,
-                  void *data_)
+KGC_STAND_IN_ void kgc_qsort_r_(void *elements_, size_t count_, size_t size_,
+                                kgc_compare_with_ *compare_, void *data_,
+                                kgc_usual_qsort_r_ *usual_)
 {
-    if (size_ >= sizeof(void *) && kgc_is_local_ && kgc_is_local_(elements_))
-        kgc_sort_locals_(elements_, count_, size_, KGC_NULL_, compare_, data_);
-    else
-        kgc_libc_qsort_r_(elements_, count_, size_, compare_, data_);
+    if (!kgc_sort_locals_ ||
+        !kgc_sort_locals_(elements_, count_, size_, KGC_NULL_, compare_, data_))
+        usual_(elements_, count_, size_, compare_, data_);
 }
 /* NOLINTEND(misc-definitions-in-headers) */
-
-#pragma redefine_extname qsort kgc_qsort_
-#pragma redefine_extname qsort_r kgc_qsort_r_
-
-/* g++ applies the pragma only to a declaration that follows it. */
-#if defined(__cplusplus) && defined(_STDLIB_H)
-#pragma GCC diagnostic push
-#pragma GCC diagnostic ignored "-Wredundant-decls"
-/* NOLINTBEGIN(readability-redundant-declaration) */
-void(qsort)(void *, size_t, size_t, kgc_compare_ *);
-void(qsort_r)(void *, size_t, size_t, kgc_compare_with_ *, void *);
-/* NOLINTEND(readability-redundant-declaration) */
-#pragma GCC diagnostic pop
-#endif
-
-/* clang ignores the pragma for a function that an earlier header has called. */
-#if defined(__clang__) && !defined(__cplusplus) && defined(_STDLIB_H) && !defined(qsort)
-#define qsort(...) kgc_qsort_(__VA_ARGS__)
-#define qsort_r(...) kgc_qsort_r_(__VA_ARGS__)
-#endif
 
 #ifdef __cplusplus
 }

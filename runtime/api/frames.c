@@ -72,10 +72,10 @@ void *kgc_coroutine_new_(size_t size)
     return frame ? frame + 1 : NULL;
 }
 
-void kgc_coroutine_begin_(void *promise)
+void kgc_coroutine_begin_(void *address)
 {
     /* A promise can also be an ordinary variable, on a stack or in a frame that has begun. */
-    struct frame *frame = frames_find((uintptr_t)promise);
+    struct frame *frame = frames_find((uintptr_t)address);
     if (!frame || frame->functions[RESUME])
         return;
     frame_function **functions = (frame_function **)(frame + 1);

@@ -147,14 +147,26 @@ bool kgc_is_local_(const void *address)
             (self->fake_stack && os_find_fake_frame(self->fake_stack, (uintptr_t)address, &frame)));
 }
 
-void kgc_sort_locals_(void *elements, size_t count, size_t size, kgc_compare_ *compare,
+/* Each element is read alone, since the ends of two numbers often look like an address. */
+static bool holds_pointers(uintptr_t elements, size_t count, size_t size)
+{
+    for (uintptr_t at = elements; count--; at += size) {
+        if (range_holds_roots((struct stack_bounds){at, at + size}))
+            return true;
+    }
+    return false;
+}
+
+bool kgc_sort_locals_(void *elements, size_t count, size_t size, kgc_compare_ *compare,
                       kgc_compare_with_ *compare_with, void *data)
 {
-    if (count < 2)
-        return;
+    if (count < 2 || size < sizeof(void *) || !kgc_is_local_(elements) ||
+        !holds_pointers((uintptr_t)elements, count, size))
+        return false;
     struct sort sort = {elements, count, size, false, compare, compare_with, data, alloca(size)};
     if (!sort_stably(&sort))
         shell_sort(&sort);
+    return true;
 }
 
 static int check_arguments(const struct sort *sort, const char *call)

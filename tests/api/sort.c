@@ -123,7 +123,7 @@ Test(sort, immediates_are_sorted_at_every_short_length)
 static int by_number(const void *a, const void *b, void *unused)
 {
     (void)unused;
-    return (int)(*(const long *)a - *(const long *)b);
+    return (*(const long *)a > *(const long *)b) - (*(const long *)a < *(const long *)b);
 }
 
 Test(sort, elements_too_large_for_a_stack_are_sorted)
@@ -136,21 +136,39 @@ Test(sort, elements_too_large_for_a_stack_are_sorted)
     free(rows);
 }
 
+static void note_call(void *elements, size_t count, size_t size, kgc_compare_ *compare)
+{
+    (void)count, (void)size, (void)compare;
+    *(long *)elements = -1;
+}
+
+Test(sort, a_local_array_with_no_pointer_goes_to_the_c_library)
+{
+    start_kgc(NULL);
+    cr_assert_eq(kgc_thread_attach(), 0);
+    /* An object's address lies across the two. */
+    uintptr_t address = (uintptr_t)new_item(0);
+    long numbers[] = {(long)(address << 32), (long)(address >> 32)};
+    kgc_qsort_(numbers, 2, sizeof *numbers, by_key_alone, note_call);
+    cr_assert_eq(numbers[0], -1);
+}
+
 Test(sort, with_no_memory_kgc_sort_fails_and_qsort_still_sorts)
 {
     SKIP_IF_SANITIZED();
     enum { MANY = 200000 };
-    long numbers[MANY];
+    long numbers[MANY + 1];
     start_kgc(NULL);
     cr_assert_eq(kgc_thread_attach(), 0);
     for (long i = 0; i < MANY; i++)
         numbers[i] = i * 7919 % MANY;
+    numbers[MANY] = (long)new_item(0); /* or the C library would sort them */
     struct rlimit before;
     REQUIRE(getrlimit(RLIMIT_DATA, &before) == 0);
     REQUIRE(setrlimit(RLIMIT_DATA, &(struct rlimit){1, before.rlim_max}) == 0);
     int error = kgc_sort(numbers, MANY, sizeof *numbers, by_number, NULL);
     REQUIRE(error == -ENOMEM && numbers[1] == 7919);
-    qsort_r(numbers, MANY, sizeof *numbers, by_number, NULL);
+    qsort_r(numbers, MANY + 1, sizeof *numbers, by_number, NULL);
     REQUIRE(setrlimit(RLIMIT_DATA, &before) == 0);
     for (long i = 0; i < MANY; i++)
         REQUIRE(numbers[i] == i);

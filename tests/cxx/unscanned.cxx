@@ -1,14 +1,14 @@
 /* Coroutines whose frames kgc cannot take over, which the compiler must report. */
 #include <kgc.h>
 
-#ifndef FINAL
-#define FINAL
-#endif
+#include <coroutine>
 
 struct task {
-    struct promise_type FINAL {
+    struct promise_type final {
 #ifdef ALLOCATES
         static void *operator new(size_t size);
+#endif
+#ifdef FREES
         static void operator delete(void *memory);
 #endif
         task get_return_object();
@@ -18,10 +18,6 @@ struct task {
         void unhandled_exception();
     };
 };
-
-#ifdef HOLDS_NO_POINTERS
-template <> inline constexpr bool kgc::holds_no_pointers<task::promise_type> = true;
-#endif
 
 task work()
 {
