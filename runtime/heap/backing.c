@@ -2,6 +2,7 @@
 
 #include "assists/assist.h"
 #include "heap/clone.h"
+#include "os/checkers.h"
 #include "os/memory.h"
 #include "os/paging.h"
 #include "os/slices.h"
@@ -145,7 +146,8 @@ static bool commit_small_pages(size_t chunk)
 /* The first huge page decides whether there are more. See os/paging.h. */
 static bool should_give_back(uintptr_t huge_page)
 {
-    if (assist_wish(HUGE_PAGES) != WISH_AUTO || exchange(&has_timed_huge_page, true))
+    if (assist_wish(HUGE_PAGES) != WISH_AUTO || is_under_valgrind ||
+        exchange(&has_timed_huge_page, true))
         return false;
     uint64_t ns = os_time_first_touch(huge_page);
     if (ns < SLOW_TOUCH)

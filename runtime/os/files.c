@@ -22,9 +22,10 @@ static void make_call(void *argument)
 {
     struct call *call = argument;
     const long *words = call->arguments;
-    call->result = call->number == SYS_ioctl
-                       ? ioctl((int)words[0], (unsigned long)words[1], words[2])
-                       : syscall(call->number, words[0], words[1], words[2], words[3], words[4], words[5]);
+    call->result =
+        call->number == SYS_ioctl
+            ? ioctl((int)words[0], (unsigned long)words[1], words[2])
+            : syscall(call->number, words[0], words[1], words[2], words[3], words[4], words[5]);
 }
 
 long os_file_call(long number, long first, long second, long third, long fourth)

@@ -141,7 +141,9 @@ static size_t mappings_in_use(void)
 struct host host_measure(void)
 {
     cpu_set_t allowed[8]; /* for as many CPUs as Linux can have */
-    int cpus = sched_getaffinity(0, sizeof allowed, allowed) == 0 ? CPU_COUNT_S(sizeof allowed, allowed) : 0;
+    int cpus = sched_getaffinity(0, sizeof allowed, allowed) == 0
+                   ? CPU_COUNT_S(sizeof allowed, allowed)
+                   : 0;
     struct host host = {(size_t)sysconf(_SC_PHYS_PAGES) * os_page_size(),
                         cpus > 0 ? (unsigned)cpus : 1, 0};
     host.mappings = read_number("/proc/sys/vm", "max_map_count", 0);

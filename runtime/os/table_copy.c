@@ -68,7 +68,8 @@ READS_RACILY static pid_t run_thread(struct visit *visit, char *stack)
     return id;
 }
 
-/* The kernel closes the copy, and stops counting the thread, a little after it says it has ended. */
+/* The kernel closes the copy, and stops counting the thread, a little after it says it has ended.
+ */
 static void run_thread_to_its_end(struct visit *visit, char *stack)
 {
     pid_t id = run_thread(visit, stack);

@@ -54,7 +54,7 @@ static bool is_about(uint64_t bytes, uint64_t expected)
 Test(callbacks, describe_each_cycle_at_its_start_and_its_end)
 {
     double began = seconds_now();
-    begin_test(HEAP "min_heap=16m, " HOSTILE);
+    begin_test(HEAP HOSTILE);
     record_events();
     put_list(&roots[0], MIB / ITEM_CELL);
     apart(make_garbage);

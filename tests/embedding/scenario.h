@@ -25,7 +25,8 @@ enum regime { MINOR, MAJOR, EVACUATING, NESTED, CHECKED, VERIFIED };
     static void name(void)
 
 /* Huge pages would take most of the time of such small tests. */
-#define HEAP "max_heap=64m, huge_pages=off, "
+/* No cycle starts unasked in the first 8 MiB. */
+#define HEAP "max_heap=64m, headroom=400, huge_pages=off, "
 
 enum { ROOTS = 1024 };
 extern kgc_ref roots[ROOTS];

@@ -131,7 +131,8 @@ Test(rules, headroom_stays_between_an_eighth_and_a_half_of_a_large_live_size)
 Test(rules, the_headroom_option_trades_memory_for_time_at_any_cost)
 {
     struct outlook outlook = without_limits();
-    for (outlook.cost = 1; outlook.cost < 1e12; outlook.cost *= 10) {
+    for (uint64_t cost = 1; cost < 1000 * SECOND; cost *= 10) {
+        outlook.cost = (double)cost;
         outlook.headroom = 0.5;
         size_t before = headroom_of(&outlook);
         outlook.headroom = 2;
