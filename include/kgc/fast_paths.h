@@ -243,12 +243,16 @@ KGC_INLINE_ void kgc_dirty_card_(const struct kgc_thread_ *self, const kgc_ref *
         KGC_WRITE_(*card, 1);
 }
 
+KGC_INLINE_ bool kgc_private_bit_(const struct kgc_thread_ *self, uintptr_t offset)
+{
+    return KGC_READ_(self->private_bits[offset >> 10]) >> (offset >> 4 & 63) & 1;
+}
+
 /* Whether the address is in an object that only one thread can reach. */
 KGC_INLINE_ bool kgc_is_private_(const struct kgc_thread_ *self, const void *address)
 {
     uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
-    return !KGC_UNLIKELY_(offset >= self->heap_size) &&
-           (KGC_READ_(self->private_bits[offset >> 10]) >> (offset >> 4 & 63) & 1);
+    return !KGC_UNLIKELY_(offset >= self->heap_size) && kgc_private_bit_(self, offset);
 }
 
 /* It is this thread, unless the program has passed a pointer through plain memory. */
@@ -257,7 +261,7 @@ KGC_INLINE_ bool kgc_is_own_private_(const struct kgc_thread_ *self, const void 
     uintptr_t offset = KGC_CAST_(uintptr_t, address) - self->heap_start;
     return !KGC_UNLIKELY_(offset >= self->heap_size) &&
            KGC_READ_(self->block_owners[offset >> 15]) == self->cells &&
-           kgc_is_private_(self, address);
+           kgc_private_bit_(self, offset);
 }
 
 KGC_INLINE_ void kgc_write_ref_(const struct kgc_thread_ *self, kgc_ref *slot, void *object,

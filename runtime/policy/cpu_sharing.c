@@ -10,6 +10,11 @@ bool cpus_are_shared(void)
     return threads_awake() >= settings.cpus;
 }
 
+bool cpus_are_crowded(void)
+{
+    return threads_awake() > 2 * (size_t)settings.cpus;
+}
+
 /* Only a sleep is sure to let another thread run: the scheduler may answer a yield by choosing the
  * same thread again. A yield is enough for one that has just woken, and costs nothing if there is
  * none. But it could give a whole time slice to another process, while this one waits. */

@@ -7,6 +7,8 @@
 
 /* Whether the program's threads can keep every CPU busy. */
 bool cpus_are_shared(void);
+/* The same, with as many again waiting for one. */
+bool cpus_are_crowded(void);
 /* `is_awaited`: a thread can do nothing until the cycle ends. `is_urgent`: nor can the others. */
 void share_cpu(bool is_awaited, bool is_urgent);
 

@@ -80,13 +80,13 @@ static size_t advance_on(size_t room)
     return cpus_are_shared() ? 0 : room / 3;
 }
 
-/* For the cycle that is running. A late one may pass its runway by a quarter of the headroom. */
+/* For the cycle that is running. A late one may pass its runway by an eighth of the headroom. */
 static struct budget budget_in_cycle(size_t room, size_t hard_room)
 {
     const struct outlook *outlook = &pacer.outlook;
     enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
-    room = max_size(room, min_size(runway(outlook, kind, room), hard_room));
-    size_t most = min_size(hard_room / 8 * 7, room + excess(pacer.goal, outlook->live) / 4);
+    room = min_size(runway(outlook, kind, room), hard_room);
+    size_t most = min_size(hard_room / 8 * 7, room + excess(pacer.goal, outlook->live) / 8);
     uint64_t work = (uint64_t)outlook->cycle_work[kind];
     uint64_t done = own_cpu_ns() - pacer.work_began_at[kind];
     return (struct budget){.allowance = consumed_bytes() + advance_on(room),
@@ -113,6 +113,7 @@ static void update_outlook(void)
     struct outlook *outlook = &pacer.outlook;
     outlook->unmoving_share = room_unmoving_share();
     outlook->has_minors = minors_are_possible();
+    outlook->is_crowded = cpus_are_crowded();
     /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
     outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);

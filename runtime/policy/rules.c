@@ -7,10 +7,13 @@
 /* A smaller heap gets the headroom of one this size. */
 #define SMALL_HEAP (32 * MIB)
 
-/* On a shared CPU a cycle lasts longer than its work. */
+/* On a shared CPU a cycle lasts longer than its work. A crowd would stretch it without end, so that
+ * gets only what keeps the other CPUs busy. */
 static size_t allocation_during(const struct outlook *outlook, enum cycle_kind kind)
 {
     double time = outlook->is_concurrent ? outlook->cycle_work[kind] : 0;
+    if (outlook->is_crowded)
+        return (size_t)(outlook->peak_rate * time / 2);
     double rate =
         outlook->major_overlap > outlook->peak_rate ? outlook->major_overlap : outlook->peak_rate;
     return (size_t)(MARGIN * rate * time);
@@ -101,8 +104,10 @@ static size_t lead_of(size_t predicted, size_t room)
 /* A cycle that starts short of room passes the goal, rather than take most of a shared CPU. */
 size_t runway(const struct outlook *outlook, enum cycle_kind kind, size_t room)
 {
+    if (outlook->is_crowded)
+        return clamp_size(allocation_during(outlook, kind), room / 8, room);
     return max_size(room, min_size(allocation_during(outlook, kind),
-                                   excess(heap_goal(outlook), outlook->live) / 2));
+                                   excess(heap_goal(outlook), outlook->live) / 4));
 }
 
 static bool minors_pay(const struct outlook *outlook)

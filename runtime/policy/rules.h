@@ -12,6 +12,7 @@ struct outlook {
     size_t usable;
     double headroom; /* the option, as a share of the live size */
     bool has_minors;
+    bool is_crowded;    /* threads queue for the CPUs, so no slice can spare them that wait */
     bool is_concurrent; /* the program allocates during cycles */
 
     /* Measured. */
