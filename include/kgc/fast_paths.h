@@ -15,7 +15,7 @@ extern "C" {
 #define KGC_UNLIKELY_(condition) __builtin_expect(!!(condition), 0)
 /* Like a likely condition, but the other branch is still compiled for speed. */
 #if __GNUC__ >= 9 || __clang_major__ >= 11
-#define KGC_MOSTLY_(condition) __builtin_expect_with_probability(!!(condition), 1, 0.6)
+#define KGC_MOSTLY_(condition) __builtin_expect_with_probability(!!(condition), 1, 0.85)
 #else
 #define KGC_MOSTLY_(condition) (condition)
 #endif

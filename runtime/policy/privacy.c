@@ -23,7 +23,7 @@ enum { MOST_BLOCKS = 512 };
 #define LEAST_FOR_NURSERIES (16 * MIB)
 
 /* Walking one object takes about as long as freeing this many bytes saves. */
-enum { COST_OF_WALKING = 48 };
+enum { COST_OF_WALKING = 128 };
 /* The balance at which a thread starts, and the most that good times add to it. */
 #define FIRST_BALANCE ((ptrdiff_t)SHORTEST_PERIOD / 2)
 #define MOST_BALANCE ((ptrdiff_t)(4 * MIB))

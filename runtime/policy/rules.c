@@ -61,10 +61,10 @@ size_t most_use(const struct outlook *outlook)
     return outlook->usable - (size_t)((double)kept * bound * outlook->unmoving_share);
 }
 
-/* A small young generation stays in the cache. This one gives minor cycles a twentieth of a CPU. */
+/* A small young generation stays in the cache. This one gives minor cycles a fifth of a CPU. */
 size_t young_size(const struct outlook *outlook)
 {
-    size_t size = (size_t)(20 * outlook->peak_rate * outlook->cycle_work[MINOR]);
+    size_t size = (size_t)(5 * outlook->peak_rate * outlook->cycle_work[MINOR]);
     return clamp_size(size, SMALLEST_YOUNG_SIZE, heap_goal(outlook));
 }
 

@@ -92,7 +92,7 @@ Test(rules, the_young_generation_is_small_unless_minor_cycles_are_dear)
     outlook.cycle_work[MINOR] = 1e5;
     cr_assert_eq(young_size(&outlook), 8 * MIB);
     outlook.cycle_work[MINOR] = 1e7;
-    cr_assert_eq(young_size(&outlook), 200000000);
+    cr_assert_eq(young_size(&outlook), 50000000);
 }
 
 static struct outlook without_limits(void)
