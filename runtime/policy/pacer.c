@@ -49,6 +49,7 @@ PER_HEAP static struct {
     size_t review_point;
     size_t most_use;
     size_t goal;
+    size_t work_per_kib;
 
     uint64_t cycles[CYCLE_KINDS];
     uint64_t total_ns[CYCLE_KINDS];
@@ -215,6 +216,7 @@ static void sample_cost(uint64_t work)
     pacer.recent_work = pacer.recent_work * kept + (double)work;
     pacer.recent_bytes = pacer.recent_bytes * kept + bytes;
     pacer.outlook.cost = pacer.recent_work / pacer.recent_bytes * headroom;
+    store_relaxed(&pacer.work_per_kib, (size_t)(pacer.recent_work / pacer.recent_bytes * KIB));
     pacer.cycle_ended_at = allocated;
 }
 
@@ -329,6 +331,11 @@ size_t pacer_review_point(void)
 uint64_t pacer_major_work(void)
 {
     return (uint64_t)pacer.outlook.cycle_work[MAJOR];
+}
+
+size_t pacer_work_per_kib(void)
+{
+    return load_relaxed(&pacer.work_per_kib);
 }
 
 size_t pacer_goal(void)

@@ -36,6 +36,8 @@ void pacer_read_totals(kgc_stats *stats);
 /* For any thread: see heap_goal and most_use. */
 size_t pacer_goal(void);
 size_t pacer_most_use(void);
+/* Also for any: the collector's CPU time for each KiB that the program has lately left to it. */
+size_t pacer_work_per_kib(void);
 
 /* Whether major cycles keep finding the heap nearly all alive. Forgiving starts the count again. */
 bool pacer_is_thrashing(void);

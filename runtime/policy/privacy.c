@@ -22,8 +22,8 @@ enum { PERIOD_PER_BYTE_READ = 16 };
 enum { MOST_BLOCKS = 512 };
 #define LEAST_FOR_NURSERIES (16 * MIB)
 
-/* Walking one object takes about as long as freeing this many bytes saves. */
-enum { COST_OF_WALKING = 128 };
+/* In nanoseconds: walking an object, and allocating a KiB in memory that is not cached. */
+enum { WALKING_NS = 9, COLD_KIB_NS = 30 };
 /* The balance at which a thread starts, and the most that good times add to it. */
 #define FIRST_BALANCE ((ptrdiff_t)SHORTEST_PERIOD / 2)
 #define MOST_BALANCE ((ptrdiff_t)(4 * MIB))
@@ -177,6 +177,12 @@ static bool others_may_reach_nursery(struct privacy *privacy)
     return privacy->attachments != before || load_ordered(&has_seen_breach);
 }
 
+/* In freed bytes. Those spare the collector work, of which about half would be on another CPU. */
+static size_t cost_of_walking(void)
+{
+    return clamp_size(WALKING_NS * KIB / (COLD_KIB_NS + pacer_work_per_kib() / 2), 32, 128);
+}
+
 /* Survivors that are many are likely to live on, and stay published. */
 static void sweep(struct mutator *self, const struct private_walk *walk, size_t stack_bytes)
 {
@@ -187,7 +193,7 @@ static void sweep(struct mutator *self, const struct private_walk *walk, size_t 
     size_t walked = nursery->objects_walked;
     bool keeps = walk->bytes <= LONGEST_PERIOD / 4;
     size_t freed = nursery_sweep(nursery, self->allocator.epoch, keeps ? walk->count : 0);
-    account(privacy, freed, walked * COST_OF_WALKING + stack_bytes);
+    account(privacy, freed, walked * cost_of_walking() + stack_bytes);
     size_t read = walk->bytes + stack_bytes;
     privacy->period = settings.stress_collect ? read
                                               : clamp_size(PERIOD_PER_BYTE_READ * read,
