@@ -3,6 +3,9 @@
 #include "evacuation/forwarding.h"
 #include "heap/object.h"
 #include "heap/ref.h"
+#include "os/wait.h"
+
+enum { LONG_WALK = 256 };
 
 /* Past the end of the list it only counts, so that the walk fails. */
 ALWAYS_INLINE void take(struct private_walk *walk, uintptr_t object)
@@ -69,6 +72,8 @@ static NOINLINE void visit_any(struct private_walk *walk, uintptr_t object)
 ALWAYS_INLINE bool finish(struct private_walk *walk)
 {
     for (size_t i = 0; i < walk->count && walk->count <= MOST_WALKED; i++) {
+        if (unlikely(i == LONG_WALK))
+            walk->grew_long_at = now_ns();
         uintptr_t object = walk->nursery->walked[i];
         uintptr_t header = object_header(object);
         uintptr_t kind = header & HEADER_KIND_BITS;

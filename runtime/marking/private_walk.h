@@ -14,6 +14,7 @@ struct private_walk {
     uintptr_t stale_colour;
     size_t count; /* of the objects in the nursery's `walked` */
     size_t bytes;
+    uint64_t grew_long_at; /* or 0. Reading the clock would cost a short walk too much. */
 };
 
 /* Both publish all that their argument leads to, and return false if they fail. */

@@ -244,6 +244,8 @@ void privacy_publish(struct mutator *self, uintptr_t object)
         store_ordered(&has_seen_breach, true);
     else if (unlikely(!private_walk_from_object(&walk, object)))
         give_up_objects(self);
+    if (unlikely(walk.grew_long_at))
+        delay_record(KGC_DELAY_PRIVATE, walk.grew_long_at);
 }
 
 void privacy_publish_stack(struct mutator *self)

@@ -81,7 +81,7 @@ def live_bytes(server: Server) -> int:
 def held_bytes(server: Server) -> int:
     """RSS counts a memfd's page once for each view that has touched it, which may be none."""
     shared = server.memory("RssShmem")
-    return server.memory("VmRSS") - shared + (server.memfd_bytes() or shared)
+    return server.memory("VmRSS") - shared + (server.memfd_bytes() if shared else 0)
 
 
 def rewritten(bench: Bench, server: Server) -> Figures:
