@@ -26,8 +26,10 @@
 #define KGC_VERSION_PATCH 0
 
 #define KGC_API_ __attribute__((visibility("default")))
-/* gcc's check of a thread-local address for NULL tests flags that the linker may then not set. */
-#define KGC_INLINE_ static inline __attribute__((always_inline, unused, no_sanitize("null")))
+/* gcc's check of a thread-local address for NULL tests flags that the linker may then not set. Its
+ * check of alignment brings that one along. */
+#define KGC_INLINE_                                                                                \
+    static inline __attribute__((always_inline, unused, no_sanitize("null", "alignment")))
 
 /* Before version 16, clang keeps the address of a thread's state across a coroutine's suspension.
  */
