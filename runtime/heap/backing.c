@@ -2,25 +2,18 @@
 
 #include "assists/assist.h"
 #include "heap/clone.h"
-#include "os/checkers.h"
+#include "heap/huge_pages.h"
 #include "os/memory.h"
-#include "os/paging.h"
 #include "os/slices.h"
 
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>
 
-/* A cache miss takes a fifth of this, and a fault in the hypervisor several times as long. */
-#define SLOW_TOUCH MICROSECOND
 /* Small pages are committed this much at a time, which takes about a slice. */
 #define COMMIT_STEP (256 * KIB)
 
 PER_HEAP static const struct remapper *remapper;
-PER_HEAP static bool fixed_pages_stay;
-PER_HEAP static bool has_tried_huge_pages;
-PER_HEAP static bool has_timed_huge_page;
-PER_HEAP static bool huge_pages_hurt;
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
 
 static int clone_fixed_arena(struct memfd *clone)
@@ -33,8 +26,6 @@ int backing_open(bool merges)
     if (assist_wish(REMAP) != WISH_OFF)
         assist_note(REMAP, true, "",
                     "puts large objects together, and resizes them, without a copy");
-    if (assist_wish(HUGE_PAGES) != WISH_OFF)
-        assist_note(HUGE_PAGES, false, "Raise max_heap.", "no memory has been committed");
     /* A forked child has no descriptor to give the module. It can do without both. */
     struct remap_target target = {&heap.files[FIXED_ARENA], heap.base + heap.arena_size};
     struct memfd clone;
@@ -43,7 +34,7 @@ int backing_open(bool merges)
         (error = layout_map_arena(FIXED_ARENA, clone)))
         return error;
     remapper = module_remapper_open(target);
-    fixed_pages_stay = !merges && !remapper;
+    huge_pages_open(merges || remapper);
     if (remapper) {
         os_keep_from_core_dumps(target.view, heap.arena_size);
         return 0;
@@ -82,53 +73,11 @@ static size_t file_offset(size_t chunk)
     return place_of(chunk) * CHUNK % heap.arena_size;
 }
 
-/* Merging and the module free single pages, and a hole in a huge page may free nothing. */
-bool backing_wants_huge_pages(enum arena arena)
-{
-    return assist_wish(HUGE_PAGES) != WISH_OFF && !load_relaxed(&huge_pages_hurt) &&
-           (arena == MAIN_ARENA || fixed_pages_stay);
-}
-
-/* The kernel refuses in a range whose writes are tracked. RSS would count both views. */
-static bool collapse(size_t chunk)
-{
-    uintptr_t start = heap.base + chunk * CHUNK;
-    if (arena_of_chunk(chunk) == MAIN_ARENA)
-        return os_collapse(start, CHUNK);
-    bool is_huge = os_collapse(in_collector_view(start), CHUNK);
-    if (is_huge)
-        os_drop_page_tables(in_collector_view(start), CHUNK);
-    return is_huge;
-}
-
 /* The module's view faults a page at a time. */
 static uintptr_t shown_at(size_t chunk)
 {
     bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
     return is_modules ? 0 : heap.base + chunk * CHUNK;
-}
-
-/* The kernel may have no huge page free just now, so each commit tries again. */
-static bool commit_huge_page(size_t chunk)
-{
-    enum arena arena = arena_of_chunk(chunk);
-    errno = EINVAL; /* with larger pages, a huge page is larger than a chunk */
-    bool is_huge = os_page_size() == 4 * KIB &&
-                   memfd_commit(&heap.files[arena], file_offset(chunk), 4 * KIB, shown_at(chunk)) &&
-                   collapse(chunk);
-    if ((exchange(&has_tried_huge_pages, true) && is_huge == assist_is_in_use(HUGE_PAGES)) ||
-        load_relaxed(&huge_pages_hurt))
-        return is_huge;
-    if (is_huge)
-        assist_note(HUGE_PAGES, true, "",
-                    fixed_pages_stay ? "backs each 2 MiB of the heap"
-                                     : "backs each 2 MiB of movable and pinned objects");
-    else
-        assist_note(HUGE_PAGES, false,
-                    "It needs Linux 6.1 with transparent huge pages, a shmem_enabled other than "
-                    "deny, and free memory.",
-                    "MADV_COLLAPSE failed: %s", strerror(errno));
-    return is_huge;
 }
 
 static bool commit_small_pages(size_t chunk)
@@ -143,31 +92,21 @@ static bool commit_small_pages(size_t chunk)
     return true;
 }
 
-/* The first huge page decides whether there are more. See os/paging.h. */
-static bool should_give_back(uintptr_t huge_page)
+static bool commit_huge_page(size_t chunk)
 {
-    if (assist_wish(HUGE_PAGES) != WISH_AUTO || is_under_valgrind ||
-        exchange(&has_timed_huge_page, true))
-        return false;
-    uint64_t ns = os_time_first_touch(huge_page);
-    if (ns < SLOW_TOUCH)
-        return false;
-    store_relaxed(&huge_pages_hurt, true);
-    assist_note(HUGE_PAGES, false, "huge_pages=on uses them anyway, and commits memory sooner.",
-                "each 4 KiB of one took %lu ns to touch, as under shadow paging, where they "
-                "lengthen the tail of latency",
-                ns);
-    return true;
+    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
+    return huge_pages_collapse(
+        chunk, memfd_commit(file, file_offset(chunk), os_page_size(), shown_at(chunk)));
 }
 
 bool backing_commit(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
     uintptr_t start = heap.base + chunk * CHUNK;
-    if (!backing_wants_huge_pages(arena) || !commit_huge_page(chunk))
+    if (!huge_pages_are_wanted(arena) || !commit_huge_page(chunk))
         return commit_small_pages(chunk);
     os_prefault((void *)start, CHUNK);
-    return !should_give_back(start) ||
+    return !huge_page_is_slow(start) ||
            !memfd_punch(&heap.files[arena], file_offset(chunk), CHUNK) || commit_small_pages(chunk);
 }
 

@@ -10,7 +10,6 @@
 
 /* Chooses the fixed arena's remapper. Returns 0, or a negative errno and a message. */
 int backing_open(bool merges);
-bool backing_wants_huge_pages(enum arena arena);
 const struct remapper *fixed_remapper(void);
 
 /* The caller must own every chunk that it passes to the rest. */

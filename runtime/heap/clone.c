@@ -1,11 +1,11 @@
 #include "heap/clone.h"
 
 #include "assists/assist.h"
-#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/dump.h"
 #include "heap/free_map.h"
+#include "heap/huge_pages.h"
 #include "heap/spare.h"
 #include "os/headroom.h"
 #include "os/memory.h"
@@ -37,9 +37,9 @@ static bool clone_chunk(const struct cloning *cloning, size_t chunk)
     uintptr_t window = cloning->file->whole + offset;
     if (headroom(CHUNK) < CHUNK)
         return false;
-    bool is_huge =
-        backing_wants_huge_pages(arena_of_chunk(chunk)) && assist_is_in_use(HUGE_PAGES) &&
-        memfd_commit(cloning->file, offset, os_page_size(), window) && os_collapse(window, CHUNK);
+    bool is_huge = huge_pages_are_wanted(arena_of_chunk(chunk)) && assist_is_in_use(HUGE_PAGES) &&
+                   memfd_commit(cloning->file, offset, os_page_size(), window) &&
+                   os_collapse(window, CHUNK);
     if (is_huge)
         os_prefault((void *)window, CHUNK);
     else if (!memfd_commit(cloning->file, offset, CHUNK, window))

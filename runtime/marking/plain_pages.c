@@ -1,8 +1,8 @@
 #include "marking/plain_pages.h"
 
 #include "assists/write_tracking.h"
-#include "heap/backing.h"
 #include "heap/chunks.h"
+#include "heap/huge_pages.h"
 #include "heap/span_lists.h"
 #include "heap/sweep.h"
 #include "os/descriptors.h"
@@ -186,7 +186,7 @@ static void protect(struct blocks run)
 static void split_huge_page(size_t block)
 {
     size_t first = block - block % BLOCKS_PER_CHUNK;
-    if (heap.block_watches[first].is_split || !backing_wants_huge_pages(FIXED_ARENA))
+    if (heap.block_watches[first].is_split || !huge_pages_are_wanted(FIXED_ARENA))
         return;
     heap.block_watches[first].is_split = true;
     protect((struct blocks){block, block + 1});
