@@ -1,6 +1,7 @@
 #include "api/linking.h"
 
 #include "api/entry.h"
+#include "interpose/rebind.h"
 #include "os/report.h"
 #include "policy/privacy.h"
 
@@ -49,4 +50,5 @@ void stay_loaded(void)
     if (dladdr1 && dlopen && dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) &&
         *object->l_name)
         dlopen(object->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+    rebind_to_stand_ins();
 }
