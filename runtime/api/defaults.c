@@ -15,19 +15,19 @@ static int reject_order(const char *lower, size_t lower_size, const char *upper,
                 describe_size(lower_size).text, upper, describe_size(upper_size).text);
 }
 
-static size_t default_max_heap(size_t least, size_t host_memory)
+static size_t default_max_heap(size_t least, size_t memory)
 {
-    size_t size = clamp_size(host_memory / 4 * 3, least, LARGEST_HEAP);
+    size_t size = clamp_size(memory / 4 * 3, least, LARGEST_HEAP);
     while (size > least && !layout_fits(size))
         size = max_size(next_power_of_two(size) / 2, least);
     return size;
 }
 
-static int settle_heap_sizes(struct settings *result, size_t host_memory)
+static int settle_heap_sizes(struct settings *result, size_t memory)
 {
     size_t least = max_size(max_size(result->min_heap, result->soft_max_heap), SMALLEST_HEAP);
     if (!result->max_heap)
-        result->max_heap = default_max_heap(least, host_memory);
+        result->max_heap = default_max_heap(least, memory);
     if (!result->soft_max_heap)
         result->soft_max_heap = result->max_heap;
     if (result->min_heap > result->max_heap)
@@ -41,20 +41,19 @@ static int settle_heap_sizes(struct settings *result, size_t host_memory)
     return 0;
 }
 
-static void settle_workers(struct settings *result, unsigned host_cpus)
+static void settle_workers(struct settings *result, unsigned cpus)
 {
-    result->cpus = host_cpus;
+    result->cpus = cpus;
     result->calm_workers = result->workers;
     if (result->workers)
         return;
     unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);
-    result->workers = (unsigned)min_size(own_cpus ? own_cpus : host_cpus, MAX_WORKERS);
-    result->calm_workers = (unsigned)clamp_size(host_cpus / 4, 1, result->workers);
+    result->workers = (unsigned)min_size(own_cpus ? own_cpus : cpus, MAX_WORKERS);
+    result->calm_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
 }
 
 int settle_settings(struct settings *result)
 {
-    struct host host = host_measure();
     /* Holding or freeing a page must not touch another block. */
     if (os_page_size() > BLOCK) {
         result->merge = false;
@@ -63,8 +62,6 @@ int settle_settings(struct settings *result)
     result->private_collection &=
         result->generations && result->compact && result->collect != COLLECT_NEVER;
     result->scribble |= result->check;
-    if (result->max_mappings == SIZE_MAX)
-        result->max_mappings = host.mappings / 2;
-    settle_workers(result, host.cpus);
-    return settle_heap_sizes(result, host.memory);
+    settle_workers(result, host_cpus());
+    return settle_heap_sizes(result, host_memory());
 }

@@ -2,6 +2,7 @@
 
 #include "os/checkers.h"
 #include "os/descriptors.h"
+#include "os/host.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -91,16 +92,27 @@ int assists_check_forced(void)
     return 0;
 }
 
+/* Counting the process's mappings is slow, so it waits until the answer is needed. */
+static size_t mapping_budget(void)
+{
+    if (load_relaxed(&assists.mapping_budget) == SIZE_MAX)
+        store_relaxed(&assists.mapping_budget, host_mappings() / 2);
+    return load_relaxed(&assists.mapping_budget);
+}
+
 void mappings_init(size_t budget)
 {
-    assists.mapping_budget = budget;
+    store_relaxed(&assists.mapping_budget, budget);
+    /* Once the threads run, the program may leave /proc behind. */
+    if (descriptors_last())
+        mapping_budget();
 }
 
 bool mappings_change(ptrdiff_t change)
 {
     size_t added = load_relaxed(&assists.mappings);
     do {
-        if (change > 0 && added + (size_t)change > assists.mapping_budget)
+        if (change > 0 && added + (size_t)change > mapping_budget())
             return false;
     } while (!compare_and_swap(&assists.mappings, &added, added + (size_t)change));
     return true;

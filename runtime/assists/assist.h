@@ -20,7 +20,8 @@ void assist_note(enum assist assist, bool in_use, const char *cure, const char *
 int assists_check_forced(void);
 void assist_describe(enum assist assist, kgc_assist *description);
 
-/* The budget of mappings that merging and remapping share. A negative change always succeeds. */
+/* The budget of mappings that merging and remapping share, or SIZE_MAX for half of what the host
+ * allows. A negative change always succeeds. */
 void mappings_init(size_t budget);
 bool mappings_change(ptrdiff_t change);
 size_t mappings_added(void);

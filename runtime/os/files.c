@@ -7,6 +7,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -94,6 +96,55 @@ size_t os_read_text(const char *path, char *text, size_t size)
     with_descriptors(read_text, &reading);
     text[reading.length] = '\0';
     return reading.length;
+}
+
+void os_read_lines(int file, line_visitor *visit, void *context)
+{
+    char text[2048];
+    size_t kept = 0; /* the start of a line, from the last read */
+    bool is_skipping = false;
+    for (size_t offset = 0; file >= 0;) {
+        long got = syscall(SYS_pread64, file, text + kept, sizeof text - kept, offset);
+        if (got <= 0)
+            return;
+        offset += (size_t)got;
+        char *line = text;
+        const char *end = text + kept + got;
+        for (char *stop = NULL; (stop = memchr(line, '\n', (size_t)(end - line)));
+             line = stop + 1) {
+            *stop = '\0';
+            if (!is_skipping)
+                visit(context, line);
+            is_skipping = false;
+        }
+        kept = (size_t)(end - line);
+        if (kept == sizeof text) {
+            is_skipping = true;
+            kept = 0;
+        }
+        memmove(text, line, kept);
+    }
+}
+
+struct sum {
+    const char *const *labels;
+    size_t total;
+};
+
+static void add_line(void *context, char *line)
+{
+    struct sum *sum = context;
+    for (const char *const *label = sum->labels; *label; label++) {
+        if (strncmp(line, *label, strlen(*label)) == 0)
+            sum->total += strtoull(line + strlen(*label), NULL, 10);
+    }
+}
+
+size_t os_sum_lines(int file, const char *const *labels)
+{
+    struct sum sum = {labels, 0};
+    os_read_lines(file, add_line, &sum);
+    return sum.total;
 }
 
 struct naming {

@@ -6,10 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
 
 enum { MOST_GROUPS = 6, LONGEST_PATH = 512 };
 
@@ -18,19 +15,25 @@ enum { MOST_GROUPS = 6, LONGEST_PATH = 512 };
 #define SHELF_LIFE (50 * MILLISECOND)
 enum { FASTEST_TAKING = 32 };
 
-enum file { LIMIT, USAGE, STATISTICS, FILES };
+enum file { LIMIT, USAGE, CACHES, KERNEL_USAGE, MACHINE_SLAB, FILES };
 
-static const struct names {
-    const char *files[FILES];
-    const char *caches[2];
-} names[] = {
-    {{"memory.max", "memory.current", "memory.stat"}, {"\ninactive_file ", "\nactive_file "}},
-    {{"memory.limit_in_bytes", "memory.usage_in_bytes", "memory.stat"},
-     {"\ntotal_inactive_file ", "\ntotal_active_file "}}};
+/* Where a figure is: the sum of the lines of a file that start with these labels. */
+static const struct source {
+    const char *name; /* in the group's folder, if it is relative */
+    const char *labels[4];
+} sources[2][FILES] = {
+    {[LIMIT] = {"memory.max", {""}},
+     [USAGE] = {"memory.current", {""}},
+     [CACHES] = {"memory.stat", {"inactive_file ", "active_file ", "slab_reclaimable "}}},
+    {[LIMIT] = {"memory.limit_in_bytes", {""}},
+     [USAGE] = {"memory.usage_in_bytes", {""}},
+     [CACHES] = {"memory.stat", {"total_inactive_file ", "total_active_file "}},
+     [KERNEL_USAGE] = {"memory.kmem.usage_in_bytes", {""}},
+     [MACHINE_SLAB] = {"/proc/meminfo", {"SReclaimable:"}}}};
 
 static struct group {
     char folder[LONGEST_PATH];
-    const struct names *names;
+    const struct source *sources;
     int held[FILES]; /* or -1, and then each reading opens it */
 } groups[MOST_GROUPS];
 static size_t group_count;
@@ -47,15 +50,18 @@ void headroom_watch(const char *folder, bool is_v1)
 {
     if (group_count == MOST_GROUPS || strlen(folder) >= LONGEST_PATH)
         return;
-    groups[group_count] = (struct group){.names = &names[is_v1], .held = {-1, -1, -1}};
+    groups[group_count] = (struct group){.sources = sources[is_v1], .held = {-1, -1, -1, -1, -1}};
     memcpy(groups[group_count++].folder, folder, strlen(folder) + 1);
 }
 
 static int open_file(const struct group *group, enum file file)
 {
+    const char *name = group->sources[file].name;
+    if (!name)
+        return -1;
     char path[LONGEST_PATH + 32];
-    (void)snprintf(path, sizeof path, "%s/%s", group->folder, group->names->files[file]);
-    return os_open_file(path, O_RDONLY);
+    stpcpy(stpcpy(stpcpy(path, group->folder), "/"), name);
+    return os_open_file(*name == '/' ? name : path, O_RDONLY);
 }
 
 void headroom_hold_files(bool holds)
@@ -68,35 +74,35 @@ void headroom_hold_files(bool holds)
     }
 }
 
-/* A failure gives an empty text. */
-static const char *read_file(const struct group *group, enum file file, char *text, size_t size)
+/* A failure gives 0. */
+static size_t read_figure(const struct group *group, enum file file)
 {
     bool is_held = group->held[file] >= 0;
     int descriptor = is_held ? group->held[file] : open_file(group, file);
-    long length = os_file_call(SYS_pread64, descriptor, (long)text, (long)size - 1, 0);
+    size_t figure = os_sum_lines(descriptor, group->sources[file].labels);
     if (!is_held)
         os_close_file(descriptor);
-    text[length > 0 ? length : 0] = '\0';
-    return text;
+    return figure;
+}
+
+/* v1 does not say how much of a group's kernel memory is reclaimable slab, but that is no more
+ * than the whole machine has. */
+static size_t reclaimable_in(const struct group *group)
+{
+    size_t kernel = read_figure(group, KERNEL_USAGE);
+    size_t slab = kernel ? min_size(kernel, read_figure(group, MACHINE_SLAB) * KIB) : 0;
+    return read_figure(group, CACHES) + slab;
 }
 
 static size_t headroom_in(const struct group *group, size_t enough)
 {
-    char text[2048];
-    size_t limit = strtoull(read_file(group, LIMIT, text, sizeof text), NULL, 10);
+    size_t limit = read_figure(group, LIMIT);
     if (!limit)
         return SIZE_MAX;
-    size_t taken = strtoull(read_file(group, USAGE, text, sizeof text), NULL, 10);
-    taken += clamp_size(limit / 16, 8 * MIB, 512 * MIB);
+    size_t taken = read_figure(group, USAGE) + clamp_size(limit / 16, 8 * MIB, 512 * MIB);
     if (excess(limit, taken) >= enough)
         return limit - taken;
-    read_file(group, STATISTICS, text, sizeof text);
-    for (size_t i = 0; i < COUNT_OF(group->names->caches); i++) {
-        const char *line = strstr(text, group->names->caches[i]);
-        taken =
-            excess(taken, line ? strtoull(line + strlen(group->names->caches[i]), NULL, 10) : 0);
-    }
-    return excess(limit, taken);
+    return excess(limit, excess(taken, reclaimable_in(group)));
 }
 
 /* Replaces what would be enough with what there is. */

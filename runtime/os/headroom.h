@@ -11,9 +11,9 @@ void headroom_watch(const char *folder, bool is_v1);
  * them. It too is for when no other thread asks. */
 void headroom_hold_files(bool holds);
 
-/* Less a margin for all that is not the heap, or SIZE_MAX if no limit is known. File caches count
- * as room. Reading is slow and waits for kgc-files, so the answer may be too low if it is still
- * `enough`. */
+/* Less a margin for all that is not the heap, or SIZE_MAX if no limit is known. File caches and
+ * reclaimable slab count as room. Reading is slow and waits for kgc-files, so the answer may be too
+ * low if it is still `enough`. */
 size_t headroom(size_t enough);
 
 #endif

@@ -1,78 +1,108 @@
+/* Every program pays for host_memory when it starts, so this opens as few files as it can. */
 #include "os/host.h"
 
+#include "os/descriptors.h"
 #include "os/files.h"
 #include "os/headroom.h"
 #include "os/memory.h"
 
-#include <limits.h>
+#include <fcntl.h>
 #include <sched.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
+enum { LONGEST_PATH = 1024, DEFAULT_MAX_MAP_COUNT = 65530 };
+
 /* /proc/self shows no mounts and no mappings once the main thread has ended. */
-static const char own_folder[] = "/proc/thread-self";
+static const struct cgroup_paths own_paths = {"/proc/thread-self", "/sys/fs/cgroup"};
 
-/* The whole file, from malloc, or NULL. */
-static char *read_in(const char *folder, const char *name)
+/* A search for the limits that one controller sets. */
+struct search {
+    const struct cgroup_paths *paths;
+    const char *controller;
+    void (*apply_group)(struct search *search, const char *folder);
+    size_t limit;
+    bool is_v1;
+    char group[LONGEST_PATH]; /* the process's, or "" */
+};
+
+/* Returns false if they do not fit. */
+static bool join(char path[static LONGEST_PATH], const char *a, const char *b, const char *c)
 {
-    char path[PATH_MAX];
-    if (snprintf(path, sizeof path, "%s/%s", folder, name) >= (int)sizeof path)
-        return NULL;
-    for (size_t size = 32 * KIB;; size *= 4) {
-        char *text = malloc(size);
-        if (!text || os_read_text(path, text, size) < size - 1)
-            return text;
-        free(text);
-    }
+    if (strlen(a) + strlen(b) + strlen(c) >= LONGEST_PATH)
+        return false;
+    stpcpy(stpcpy(stpcpy(path, a), b), c);
+    return true;
 }
 
-/* The positive number that is word `position` of the file, or 0: "max" and -1 mean no limit. */
-static size_t read_number(const char *folder, const char *name, int position)
+static int open_in(const char *folder, const char *name)
 {
-    char *text = read_in(folder, name);
-    char words[2][32];
-    int count = text ? sscanf(text, "%31s %31s", words[0], words[1]) : 0;
-    free(text);
-    long long number = count > position ? strtoll(words[position], NULL, 10) : 0;
-    return number > 0 ? (size_t)number : 0;
+    char path[LONGEST_PATH];
+    return join(path, folder, "/", name) ? os_open_file(path, O_RDONLY) : -1;
 }
 
-static void limit_cpus(struct host *host, size_t quota, size_t period)
+static void read_lines_in(const char *folder, const char *name, line_visitor *visit, void *context)
 {
-    if (quota && period)
-        host->cpus = (unsigned)min_size(host->cpus, divide_up(quota, period));
+    int file = open_in(folder, name);
+    os_read_lines(file, visit, context);
+    os_close_file(file);
 }
 
-static void apply_group(struct host *host, const char *folder)
+struct numbers {
+    size_t first, second;
+};
+
+static struct numbers read_numbers(const char *folder, const char *name)
 {
-    static const char *const limits[] = {"memory.max", "memory.high", "memory.limit_in_bytes"};
-    for (size_t i = 0; i < COUNT_OF(limits); i++) {
-        size_t limit = read_number(folder, limits[i], 0);
-        if (limit)
-            host->memory = min_size(host->memory, limit);
-        /* memory.high kills nothing, and cgroup v1 shows no limit as a vast one. */
-        if (limit && limit < (size_t)1 << 60 && i != 1)
-            headroom_watch(folder, i == 2);
-    }
-    limit_cpus(host, read_number(folder, "cpu.max", 0), read_number(folder, "cpu.max", 1));
-    limit_cpus(host, read_number(folder, "cpu.cfs_quota_us", 0),
-               read_number(folder, "cpu.cfs_period_us", 0));
+    char text[64] = "";
+    int file = open_in(folder, name);
+    if (file >= 0)
+        os_file_call(SYS_read, file, (long)text, sizeof text - 1, 0);
+    os_close_file(file);
+    /* "max" and -1 mean no limit, and give 0. */
+    char *rest = text;
+    size_t first = *text == '-' ? 0 : strtoull(text, &rest, 10);
+    return (struct numbers){first, strtoull(rest, NULL, 10)};
+}
+
+static void lower_limit(struct search *search, size_t limit)
+{
+    if (limit)
+        search->limit = min_size(search->limit, limit);
+}
+
+static void apply_memory_group(struct search *search, const char *folder)
+{
+    size_t limit =
+        read_numbers(folder, search->is_v1 ? "memory.limit_in_bytes" : "memory.max").first;
+    lower_limit(search, limit);
+    /* v1 shows no limit as a vast one. */
+    if (limit && limit < (size_t)1 << 60)
+        headroom_watch(folder, search->is_v1);
+    /* This one kills nothing, so it needs no watching. */
+    if (!search->is_v1)
+        lower_limit(search, read_numbers(folder, "memory.high").first);
+}
+
+static void apply_cpu_group(struct search *search, const char *folder)
+{
+    struct numbers share = read_numbers(folder, search->is_v1 ? "cpu.cfs_quota_us" : "cpu.max");
+    if (share.first && search->is_v1)
+        share.second = read_numbers(folder, "cpu.cfs_period_us").first;
+    if (share.second)
+        lower_limit(search, divide_up(share.first, share.second));
 }
 
 /* The limits of each ancestor hold too, as far up as the mount shows them. */
-static void apply_ancestry(struct host *host, const char *mount, const char *root,
-                           const char *group)
+static void apply_ancestry(struct search *search, const char *mount, const char *group)
 {
-    size_t hidden = strcmp(root, "/") == 0 ? 0 : strlen(root);
-    bool is_inside = strncmp(group, root, hidden) == 0 && strchr("/", group[hidden]);
-    char folder[PATH_MAX];
-    if (snprintf(folder, sizeof folder, "%s%s", mount, is_inside ? group + hidden : "") >=
-        (int)sizeof folder)
+    char folder[LONGEST_PATH];
+    if (!join(folder, mount, strcmp(group, "/") == 0 ? "" : group, ""))
         return;
     for (;;) {
-        apply_group(host, folder);
+        search->apply_group(search, folder);
         char *slash = strrchr(folder + strlen(mount), '/');
         if (!slash)
             return;
@@ -91,66 +121,108 @@ static bool lists(const char *list, const char *word)
     return false;
 }
 
-/* `controller` is "" for cgroup v2. */
-static void apply_mounts(struct host *host, const char *process, const char *controller,
-                         const char *group)
+/* Takes the word at `position` from the text, and all before it. */
+static const char *take_word(char **text, int position)
 {
-    char *mounts = read_in(process, "mountinfo");
-    for (char *lines = mounts, *line = NULL; (line = strsep(&lines, "\n"));) {
-        char root[1024];
-        char mount[1024];
-        char type[16];
-        char options[256];
-        const char *rest = strstr(line, " - ");
-        if (!rest || sscanf(line, "%*s %*s %*s %1023s %1023s", root, mount) != 2 ||
-            sscanf(rest, " - %15s %*s %255s", type, options) != 2)
-            continue;
-        if (*controller ? strcmp(type, "cgroup") == 0 && lists(options, controller)
-                        : strcmp(type, "cgroup2") == 0)
-            apply_ancestry(host, mount, root, group);
-    }
-    free(mounts);
+    while (position--)
+        strsep(text, " ");
+    return strsep(text, " ");
 }
 
-void host_apply_cgroups(struct host *host, const char *process)
+static void apply_mount(void *context, char *line)
 {
-    static const char *const controllers[] = {"", "memory", "cpu"};
-    char *groups = read_in(process, "cgroup");
-    for (char *lines = groups, *rest = NULL; (rest = strsep(&lines, "\n"));) {
-        strsep(&rest, ":");
-        const char *list = strsep(&rest, ":");
-        const char *group = rest;
-        for (size_t i = 0; group && i < COUNT_OF(controllers); i++) {
-            if (lists(list, controllers[i]))
-                apply_mounts(host, process, controllers[i], group);
-        }
-    }
-    free(groups);
+    struct search *search = context;
+    char *tail = strstr(line, " - ");
+    const char *type = take_word(&tail, 2);
+    const char *options = take_word(&tail, 1);
+    const char *root = take_word(&line, 3);
+    const char *mount = take_word(&line, 0);
+    if (!options || !mount || strcmp(type, search->is_v1 ? "cgroup" : "cgroup2") != 0 ||
+        (search->is_v1 && !lists(options, search->controller)))
+        return;
+    size_t hidden = strcmp(root, "/") == 0 ? 0 : strlen(root);
+    bool is_inside =
+        strncmp(search->group, root, hidden) == 0 && strchr("/", search->group[hidden]);
+    apply_ancestry(search, mount, is_inside ? search->group + hidden : "");
 }
 
-static size_t mappings_in_use(void)
+/* A controller that v1 has is absent from v2, whose line lists none. */
+static void find_group(void *context, char *line)
 {
-    char *maps = read_in(own_folder, "maps");
-    size_t lines = 0;
-    for (const char *at = maps; at && *at; at++)
-        lines += *at == '\n';
-    free(maps);
-    return lines;
+    struct search *search = context;
+    strsep(&line, ":");
+    const char *list = strsep(&line, ":");
+    if (line && !search->is_v1 && (!*list || lists(list, search->controller)) &&
+        join(search->group, line, "", ""))
+        search->is_v1 = *list;
 }
 
-struct host host_measure(void)
+/* The list of mounts is slow to make, and can be very long. */
+static bool apply_usual_mount(struct search *search)
+{
+    char mount[LONGEST_PATH];
+    char members[LONGEST_PATH];
+    if (!join(mount, search->paths->usual_mount, search->is_v1 ? "/" : "",
+              search->is_v1 ? search->controller : "") ||
+        !join(members, mount, search->group, "/cgroup.procs") || access(members, F_OK) != 0)
+        return false;
+    apply_ancestry(search, mount, search->group);
+    return true;
+}
+
+static void run_search(void *argument)
+{
+    struct search *search = argument;
+    read_lines_in(search->paths->process, "cgroup", find_group, search);
+    if (*search->group && !apply_usual_mount(search))
+        read_lines_in(search->paths->process, "mountinfo", apply_mount, search);
+}
+
+size_t cgroup_memory(const struct cgroup_paths *paths, size_t most)
+{
+    struct search search = {paths, "memory", apply_memory_group, most, false, ""};
+    headroom_forget_groups();
+    with_descriptors(run_search, &search);
+    return search.limit;
+}
+
+size_t cgroup_cpus(const struct cgroup_paths *paths, size_t most)
+{
+    struct search search = {paths, "cpu", apply_cpu_group, most, false, ""};
+    with_descriptors(run_search, &search);
+    return search.limit;
+}
+
+size_t host_memory(void)
+{
+    return cgroup_memory(&own_paths, (size_t)sysconf(_SC_PHYS_PAGES) * os_page_size());
+}
+
+unsigned host_cpus(void)
 {
     cpu_set_t allowed[8]; /* for as many CPUs as Linux can have */
     int cpus = sched_getaffinity(0, sizeof allowed, allowed) == 0
                    ? CPU_COUNT_S(sizeof allowed, allowed)
                    : 0;
-    struct host host = {(size_t)sysconf(_SC_PHYS_PAGES) * os_page_size(),
-                        cpus > 0 ? (unsigned)cpus : 1, 0};
-    host.mappings = read_number("/proc/sys/vm", "max_map_count", 0);
-    if (!host.mappings)
-        host.mappings = 65530; /* the kernel's default */
-    host.mappings = excess(host.mappings, mappings_in_use());
-    headroom_forget_groups();
-    host_apply_cgroups(&host, own_folder);
-    return host;
+    return cpus > 1 ? (unsigned)cgroup_cpus(&own_paths, (size_t)cpus) : 1;
+}
+
+static void count_down(void *left, char *line) /* NOLINT(readability-non-const-parameter) */
+{
+    (void)line;
+    *(size_t *)left = excess(*(size_t *)left, 1);
+}
+
+static void count_free_mappings(void *left)
+{
+    size_t most = read_numbers("/proc/sys/vm", "max_map_count").first;
+    *(size_t *)left = most ? most : DEFAULT_MAX_MAP_COUNT;
+    read_lines_in(own_paths.process, "maps", count_down, left);
+}
+
+size_t host_mappings(void)
+{
+    size_t left = 0;
+    with_descriptors(count_free_mappings, &left);
+    return left;
 }

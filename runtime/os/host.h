@@ -1,17 +1,24 @@
-/* What the machine and the process's cgroups allow. */
+/* What the machine and the process's cgroups allow. Each answer costs a job of os/descriptors.h,
+ * and none calls malloc. */
 #ifndef KGC_OS_HOST_H
 #define KGC_OS_HOST_H
 
 #include "os/base.h"
 
-struct host {
-    size_t memory;
-    unsigned cpus;
-    size_t mappings; /* that vm.max_map_count leaves */
+/* It also tells os/headroom.h which cgroups to watch. */
+size_t host_memory(void);
+unsigned host_cpus(void);
+/* How many more mappings vm.max_map_count allows. */
+size_t host_mappings(void);
+
+/* Where to look for cgroups, of v1 and v2. */
+struct cgroup_paths {
+    const char *process;     /* a folder like /proc/self */
+    const char *usual_mount; /* which is tried before the process's list of mounts */
 };
 
-struct host host_measure(void);
-/* Lowers `host` to the limits of cgroup v1 and v2, as found through a folder like /proc/self. */
-void host_apply_cgroups(struct host *host, const char *process);
+/* Each lowers its last argument to the cgroups' limits. */
+size_t cgroup_memory(const struct cgroup_paths *paths, size_t most);
+size_t cgroup_cpus(const struct cgroup_paths *paths, size_t most);
 
 #endif

@@ -1,6 +1,7 @@
 /* Limits from cgroups, read from a mock of /proc and /sys. */
 #include "os/host.h"
 
+#include "os/headroom.h"
 #include "support/support.h"
 
 #include <ftw.h>
@@ -44,10 +45,11 @@ static void write_file(const char *name, const char *text)
 
 static void require_limits(size_t memory, unsigned cpus)
 {
-    struct host host = {.memory = 64 * GIB, .cpus = 32};
-    host_apply_cgroups(&host, folder);
-    cr_assert_eq(host.memory, memory);
-    cr_assert_eq(host.cpus, cpus);
+    char usual[sizeof folder + 8];
+    (void)snprintf(usual, sizeof usual, "%s/usual", folder);
+    struct cgroup_paths paths = {folder, usual};
+    cr_assert_eq(cgroup_memory(&paths, 64 * GIB), memory);
+    cr_assert_eq(cgroup_cpus(&paths, 32), cpus);
 }
 
 Test(cgroups, version_2_gives_the_tightest_limit_of_any_ancestor)
@@ -81,4 +83,67 @@ Test(cgroups, missing_and_malformed_files_limit_nothing)
     write_file("v2/memory.max", "");
     write_file("v2/cpu.max", "-1\n");
     require_limits(64 * GIB, 32);
+}
+
+Test(cgroups, version_2_in_the_usual_place_needs_no_list_of_mounts)
+{
+    write_file("cgroup", "0::/slice/service\n");
+    write_file("usual/slice/service/cgroup.procs", "");
+    write_file("usual/slice/service/memory.high", "536870912\n");
+    write_file("usual/cpu.max", "200000 100000\n");
+    require_limits(512 * MIB, 2);
+}
+
+Test(cgroups, version_1_in_the_usual_place_needs_none_either_and_goes_before_version_2)
+{
+    write_file("cgroup", "3:memory:/a\n0::/b\n");
+    write_file("usual/memory/a/cgroup.procs", "");
+    write_file("usual/memory/memory.limit_in_bytes", "268435456\n");
+    write_file("usual/b/cgroup.procs", "");
+    write_file("usual/b/memory.max", "1048576\n");
+    write_file("usual/b/cpu.max", "400000 100000\n");
+    require_limits(256 * MIB, 4);
+}
+
+Test(cgroups, are_found_after_a_mount_with_options_of_any_length)
+{
+    write_file("cgroup", "0::/\n");
+    write_file("v2/memory.max", "1073741824\n");
+    for (int length = 1950; length < 6500; length += length < 2060 ? 1 : 499) {
+        char mounts[8192];
+        (void)snprintf(
+            mounts, sizeof mounts,
+            "1 0 0:1 / / rw - overlay overlay %0*d\n2 1 0:2 / @/v2 rw - cgroup2 none rw\n", length,
+            0);
+        write_file("mountinfo", mounts);
+        require_limits(GIB, 32);
+    }
+}
+
+/* A limit of 128 MiB has a margin of 8 MiB. */
+static size_t room_in_full_group(bool is_v1)
+{
+    write_file(is_v1 ? "memory.limit_in_bytes" : "memory.max", "134217728\n");
+    write_file(is_v1 ? "memory.usage_in_bytes" : "memory.current", "125829120\n");
+    headroom_forget_groups();
+    headroom_watch(folder, is_v1);
+    return headroom(GIB);
+}
+
+Test(cgroups, version_2_has_room_in_its_file_cache_and_its_reclaimable_slab)
+{
+    write_file("memory.stat", "file 99999999\ninactive_file 1048576\nactive_file 2097152\n"
+                              "slab_reclaimable 4194304\nslab_unreclaimable 8388608\n");
+    cr_assert_eq(room_in_full_group(false), 7 * MIB);
+}
+
+Test(cgroups, version_1_has_room_in_its_kernel_memory_up_to_the_reclaimable_slab_of_the_machine)
+{
+    write_file("memory.stat", "active_file 99999999\ntotal_active_file 1048576\n");
+    write_file("memory.kmem.usage_in_bytes", "4096\n");
+    cr_assert_eq(room_in_full_group(true), MIB + 4096);
+
+    write_file("memory.kmem.usage_in_bytes", "1125899906842624\n");
+    write_file("memory.usage_in_bytes", "1125899906842624\n");
+    cr_assert_eq(headroom(GIB), 0);
 }
