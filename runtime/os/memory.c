@@ -116,9 +116,9 @@ void os_discard(void *start, size_t size)
 bool os_is_mapped(uintptr_t address)
 {
     int saved = errno;
-    unsigned char is_resident = 0;
-    bool is_mapped = mincore((void *)(address - address % os_page_size()), 1, &is_resident) == 0 ||
-                     errno != ENOMEM;
+    /* This does nothing else. mincore would do too, but systemd's filter kills for it. */
+    void *page = (void *)(address - address % os_page_size());
+    bool is_mapped = syscall(SYS_msync, page, 1, MS_ASYNC) == 0 || errno != ENOMEM;
     errno = saved;
     return is_mapped;
 }
