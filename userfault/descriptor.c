@@ -1,6 +1,6 @@
 #include "descriptor.h"
 
-#include "assists/assist.h"
+#include "assists/permission.h"
 #include "os/files.h"
 #include "os/wait.h"
 
@@ -8,16 +8,18 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/syscall.h>
+#include <unistd.h>
 
-#define FEATURES (UFFD_FEATURE_MINOR_SHMEM | UFFD_FEATURE_WP_HUGETLBFS_SHMEM)
 #define FLAGS (O_CLOEXEC | O_NONBLOCK)
 #define CURE_FOR_NONE                                                                              \
-    "It needs Linux 5.19 with CONFIG_USERFAULTFD, and a seccomp profile that allows it."
+    "It needs Linux 5.14 with CONFIG_USERFAULTFD, and a seccomp profile that allows it."
+#define CURE_FOR_NO_HOLDS "Merging needs Linux 5.19, or 6.10 on aarch64, or the kgc module."
 #define CURE_FOR_USER_ONLY                                                                         \
     "Give this user access to /dev/userfaultfd, or set vm.unprivileged_userfaultfd=1."
 
 PER_HEAP static int descriptor = -1;
 PER_HEAP static enum guard_reach reach;
+PER_HEAP static uint64_t granted; /* features */
 PER_HEAP static uint64_t had_no_fault_at;
 
 int userfault_create(int flags)
@@ -25,12 +27,45 @@ int userfault_create(int flags)
     return (int)os_file_call(SYS_userfaultfd, flags, 0, 0, 0);
 }
 
-static int open_through_device(void)
+int userfault_create_through_device(int flags)
 {
     int device = os_open_file("/dev/userfaultfd", O_RDWR);
-    int opened = device < 0 ? -1 : os_ioctl(device, USERFAULTFD_IOC_NEW, (void *)FLAGS);
+    int opened = device < 0 ? -1 : os_ioctl(device, NEW_USERFAULTFD, (void *)(intptr_t)flags);
     os_close_file(device);
     return opened;
+}
+
+READS_RACILY void userfault_trial_calls(void)
+{
+    syscall(SYS_userfaultfd, FLAGS);
+    syscall(SYS_userfaultfd, FLAGS | USER_FAULTS_ONLY);
+}
+
+/* A kernel that was built without a feature may say yes, and leave it out of its answer. */
+static uint64_t ask_for(int file, uint64_t features)
+{
+    struct uffdio_api api = {UFFD_API, features, 0};
+    if (os_ioctl(file, UFFDIO_API, &api) != 0)
+        return 0;
+    errno = EINVAL;
+    return api.features & features;
+}
+
+bool userfault_ask_for(int file, uint64_t features)
+{
+    return ask_for(file, features) == features;
+}
+
+/* Relocation needs the one and merging the other. The kernel refuses a whole request for any part
+ * that it does not know. */
+static uint64_t negotiate(void)
+{
+    static const uint64_t requests[] = {FEATURE_MINOR_SHMEM | FEATURE_WP_SHMEM, FEATURE_MINOR_SHMEM,
+                                        FEATURE_WP_SHMEM};
+    uint64_t features = ask_for(descriptor, requests[0]);
+    for (size_t i = 1; !features && errno == EINVAL && i < COUNT_OF(requests); i++)
+        features = ask_for(descriptor, requests[i]);
+    return features;
 }
 
 static void give_up(const char *step)
@@ -39,40 +74,64 @@ static void give_up(const char *step)
     guards_close();
 }
 
+static void note_uses(enum wish wish)
+{
+    bool relocates = granted & FEATURE_MINOR_SHMEM;
+    bool merges = granted & FEATURE_WP_SHMEM;
+    const char *uses = !merges ? "relocates" : relocates ? "relocates and merges" : "merges";
+    const char *lack = !merges     ? ", but cannot write-protect shared memory to merge them"
+                       : relocates ? ""
+                                   : ", but has no minor faults to relocate them with";
+    if (reach == GUARDS_EVERYTHING)
+        assist_note(USERFAULTFD, true,
+                    !merges     ? CURE_FOR_NO_HOLDS
+                    : relocates ? ""
+                                : CURE_FOR_NONE,
+                    "%s the pages of any object%s", uses, lack);
+    else
+        assist_note(USERFAULTFD, true,
+                    wish == WISH_USER_ONLY ? "Remove userfaultfd=user_only." : CURE_FOR_USER_ONLY,
+                    "it serves user-mode faults only, so it %s only arrays of references", uses);
+}
+
 void guards_open(void)
 {
     enum wish wish = assist_wish(USERFAULTFD);
     if (wish == WISH_OFF)
         return;
-    if (wish != WISH_USER_ONLY && (descriptor = open_through_device()) < 0)
+    if (wish != WISH_USER_ONLY)
+        descriptor = userfault_create_through_device(FLAGS);
+    if (descriptor < 0 && !assist_may_call(USERFAULTFD, userfault_trial_calls))
+        return;
+    if (descriptor < 0 && wish != WISH_USER_ONLY)
         descriptor = userfault_create(FLAGS);
     reach = descriptor < 0 ? GUARDS_USER_CODE : GUARDS_EVERYTHING;
     if (descriptor < 0)
-        descriptor = userfault_create(FLAGS | UFFD_USER_MODE_ONLY);
+        descriptor = userfault_create(FLAGS | USER_FAULTS_ONLY);
 
     if (descriptor < 0)
         give_up("the userfaultfd system call");
-    else if (!userfault_call(UFFDIO_API, &(struct uffdio_api){UFFD_API, FEATURES, 0}))
-        give_up("asking for minor faults and write-protection on shared memory");
-    else if (reach == GUARDS_EVERYTHING)
-        assist_note(USERFAULTFD, true, "", "relocates and merges the pages of any object");
+    else if (!(granted = negotiate()))
+        give_up("asking for minor faults or write-protection on shared memory");
     else
-        assist_note(USERFAULTFD, true,
-                    wish == WISH_USER_ONLY ? "Remove userfaultfd=user_only." : CURE_FOR_USER_ONLY,
-                    "it serves user-mode faults only, so it relocates and merges only arrays of "
-                    "references");
+        note_uses(wish);
 }
 
 void guards_close(void)
 {
     os_close_file(descriptor);
     descriptor = -1;
-    reach = GUARDS_NOTHING;
+    granted = 0;
 }
 
 enum guard_reach guard_reach(void)
 {
-    return reach;
+    return granted & FEATURE_MINOR_SHMEM ? reach : GUARDS_NOTHING;
+}
+
+enum guard_reach hold_reach(void)
+{
+    return granted & FEATURE_WP_SHMEM ? reach : GUARDS_NOTHING;
 }
 
 bool userfault_call(unsigned long request, void *argument)

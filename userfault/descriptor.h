@@ -3,12 +3,16 @@
 #define KGC_USERFAULT_DESCRIPTOR_H
 
 #include "assists/guard.h"
+#include "interface.h"
 
-#include <linux/ioctl.h>
-#include <linux/userfaultfd.h>
-
-/* The system call, which gives another one. */
+/* These give another one. The system call needs the leave of assists/permission.h, for which
+ * userfault_trial_calls is. */
 int userfault_create(int flags);
+int userfault_create_through_device(int flags);
+void userfault_trial_calls(void);
+/* Makes the handshake, and returns whether the kernel has all those features. */
+bool userfault_ask_for(int file, uint64_t features);
+
 /* Every call fails if there is none. */
 bool userfault_call(unsigned long request, void *argument);
 

@@ -6,8 +6,7 @@
 bool guard_begin(uintptr_t start, size_t size)
 {
     /* The pages are in the page cache, half filled or not, so it is minor faults that matter. */
-    if (userfault_register(start, size,
-                           UFFDIO_REGISTER_MODE_MINOR | UFFDIO_REGISTER_MODE_MISSING) &&
+    if (userfault_register(start, size, REGISTER_MINOR_FAULTS | UFFDIO_REGISTER_MODE_MISSING) &&
         os_drop_page_tables(start, size))
         return true;
     /* Even a registration that fails can have taken in part. */
@@ -17,8 +16,8 @@ bool guard_begin(uintptr_t start, size_t size)
 
 bool guard_lift(uintptr_t start, size_t size)
 {
-    struct uffdio_continue call = {.range = {start, size}, .mode = UFFDIO_CONTINUE_MODE_DONTWAKE};
-    return userfault_call(UFFDIO_CONTINUE, &call);
+    struct continue_pages call = {.range = {start, size}, .mode = CONTINUE_WITHOUT_WAKING};
+    return userfault_call(CONTINUE_PAGES, &call);
 }
 
 void guard_wake(uintptr_t start, size_t size)

@@ -61,10 +61,9 @@ static void hold(struct remap *batch, size_t count)
                                             UFFDIO_REGISTER_MODE_WP);
     for (size_t first = 0, end = 0; first < count; first = end) {
         end = end_of_row(batch, first, count, 1);
-        struct uffdio_writeprotect protect = {
-            {address_of(batch[first].view), (end - first) * page_size},
-            UFFDIO_WRITEPROTECT_MODE_WP};
-        bool is_held = is_registered && userfault_call(UFFDIO_WRITEPROTECT, &protect);
+        struct protect_pages protect = {{address_of(batch[first].view), (end - first) * page_size},
+                                        PROTECT_FROM_WRITES};
+        bool is_held = is_registered && userfault_call(PROTECT_PAGES, &protect);
         for (size_t i = first; i < end; i++)
             batch[i].is_refused |= !is_held;
         count_writers();

@@ -1,9 +1,11 @@
 /* assists/write_tracking.h on asynchronous write-protection and PAGEMAP_SCAN. The kernel resolves
  * such a fault itself, in a system call too, so this needs no privilege. A range can belong to only
- * one userfaultfd, so this has its own, and lets go when merging needs the range. */
+ * one userfaultfd, so this has its own, and lets go when merging needs the range.
+ *
+ * Both descriptors are kept, since the program may give up the right to open them. */
 #include "assists/write_tracking.h"
 
-#include "assists/assist.h"
+#include "assists/permission.h"
 #include "descriptor.h"
 #include "os/files.h"
 #include "os/memory.h"
@@ -11,21 +13,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/prctl.h>
 
-/* The interface of Linux 6.7, which older headers lack. */
-enum { FEATURE_WP_UNPOPULATED = 1 << 13, FEATURE_WP_ASYNC = 1 << 15 };
-enum { SCAN_PROTECTS = 1, SCAN_NEEDS_ASYNC = 2, PAGE_WAS_WRITTEN = 2 };
-
-struct page_run {
-    uint64_t from, to, categories;
-};
-
-struct page_scan {
-    uint64_t size, flags, from, to, stopped_at, runs, most_runs, most_pages;
-    uint64_t inverted, all_of, any_of, returned;
-};
-
-#define SCAN_PAGES _IOWR('f', 16, struct page_scan)
+#define FLAGS (O_CLOEXEC | O_NONBLOCK | USER_FAULTS_ONLY)
 
 static int faults = -1;
 static int pagemap = -1;
@@ -41,24 +31,40 @@ static bool refused(const char *step)
     return false;
 }
 
+/* A sandbox that forbids the system call may provide the device. */
 static bool open_faults(void)
 {
-    faults = userfault_create(O_CLOEXEC | UFFD_USER_MODE_ONLY);
-    if (faults < 0)
-        return refused("the userfaultfd system call");
-    uint64_t features = UFFD_FEATURE_WP_HUGETLBFS_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC;
-    return os_ioctl(faults, UFFDIO_API, &(struct uffdio_api){UFFD_API, features, 0}) == 0 ||
+    bool may_call = assist_may_call(WRITE_TRACKING, userfault_trial_calls);
+    faults = may_call ? userfault_create(FLAGS) : -1;
+    int error = errno;
+    if (faults < 0 && (faults = userfault_create_through_device(FLAGS)) < 0) {
+        errno = error;
+        return may_call && refused("the userfaultfd system call");
+    }
+    return userfault_ask_for(faults,
+                             FEATURE_WP_SHMEM | FEATURE_WP_UNPOPULATED | FEATURE_WP_ASYNC) ||
            refused("asking for asynchronous write-protection");
+}
+
+/* /proc/self shows no memory once the main thread has exited. */
+static bool open_pagemap(void)
+{
+    pagemap = os_open_file("/proc/thread-self/pagemap", O_RDONLY);
+    if (pagemap >= 0)
+        return true;
+    if (errno != EACCES || prctl(PR_GET_DUMPABLE) == 1)
+        return refused("opening /proc/thread-self/pagemap");
+    assist_note(WRITE_TRACKING, false,
+                "Start kgc, and fork, before changing user, or call prctl(PR_SET_DUMPABLE, 1).",
+                "the process is not dumpable, so only root can open its /proc/PID/pagemap");
+    return false;
 }
 
 static bool open_descriptors(void)
 {
-    if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()))
+    if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()) ||
+        (pagemap < 0 && !open_pagemap()))
         return false;
-    /* /proc/self shows no memory once the main thread has exited. */
-    pagemap = os_open_file("/proc/thread-self/pagemap", O_RDONLY);
-    if (pagemap < 0)
-        return refused("opening /proc/thread-self/pagemap");
     if (assist_is_in_use(MODULE)) {
         assist_note(WRITE_TRACKING, false, "Set module=off.",
                     "the module's view of fixed objects cannot be protected");
@@ -72,9 +78,10 @@ static bool open_descriptors(void)
 
 void write_tracking_probe(void)
 {
-    open_descriptors();
+    bool is_open = open_descriptors();
     write_tracking_end();
-    write_tracking_close();
+    if (!is_open)
+        write_tracking_close();
 }
 
 bool write_tracking_begin(uintptr_t start, size_t size)
@@ -89,9 +96,8 @@ bool write_tracking_begin(uintptr_t start, size_t size)
 
 bool write_tracking_protect(uintptr_t start, size_t size)
 {
-    return os_ioctl(faults, UFFDIO_WRITEPROTECT,
-                    &(struct uffdio_writeprotect){{start, size}, UFFDIO_WRITEPROTECT_MODE_WP}) ==
-               0 ||
+    return os_ioctl(faults, PROTECT_PAGES,
+                    &(struct protect_pages){{start, size}, PROTECT_FROM_WRITES}) == 0 ||
            refused("UFFDIO_WRITEPROTECT");
 }
 
@@ -131,34 +137,40 @@ void write_tracking_open(uintptr_t start, size_t size)
     os_touch((void *)start, size);
 }
 
+static void close_faults(void)
+{
+    os_close_file(faults);
+    faults = -1;
+}
+
 /* The range stays registered. Unregistering rewrites all its page-table entries, after which every
  * page faults on its next write, protected or not. */
 void write_tracking_end(void)
 {
-    os_close_file(pagemap);
-    pagemap = -1;
     if (!refused_step)
         return;
     write_tracking_let_go();
-    assist_note(WRITE_TRACKING, false,
-                "It needs Linux 6.7 with CONFIG_USERFAULTFD, /proc, and a seccomp profile that "
-                "allows it.",
-                "%s failed: %s", refused_step, strerror(refusal));
+    close_faults();
+    assist_note(
+        WRITE_TRACKING, false,
+        "It needs Linux 6.7 (6.10 on aarch64) with userfaultfd, /proc, and a seccomp profile that "
+        "allows it.",
+        "%s failed: %s", refused_step, strerror(refusal));
     refused_step = NULL;
 }
 
-/* Closing would unregister too, but not while anything else, such as a tool, holds the file. */
+/* Closing unregisters too, but not while anything else, such as a tool, holds the file. */
 void write_tracking_let_go(void)
 {
-    if (tracked.len)
-        os_ioctl(faults, UFFDIO_UNREGISTER, &tracked);
-    write_tracking_close();
+    if (tracked.len && os_ioctl(faults, UFFDIO_UNREGISTER, &tracked) != 0)
+        close_faults();
+    tracked.len = 0;
 }
 
 void write_tracking_close(void)
 {
-    os_close_file(faults);
+    close_faults();
     os_close_file(pagemap);
-    faults = pagemap = -1;
+    pagemap = -1;
     tracked.len = 0;
 }

@@ -1,5 +1,6 @@
 #include "assists/assist.h"
 
+#include "assists/permission.h"
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/host.h"
@@ -36,6 +37,7 @@ static bool is_out_of_reach(enum assist assist)
 
 void assists_init(const unsigned wishes[ASSISTS])
 {
+    permissions_forget();
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         assists.wishes[assist] = wishes[assist];
         assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);

@@ -16,6 +16,8 @@ void guards_open(void);
 /* Also lets go of every thread that is waiting. */
 void guards_close(void);
 enum guard_reach guard_reach(void);
+/* The same for the holds of userfault_remapper_open. A kernel can have either without the other. */
+enum guard_reach hold_reach(void);
 
 /* A thread that is waiting for a page. */
 struct fault {

@@ -1,6 +1,6 @@
 #include "assists/release.h"
 
-#include "assists/assist.h"
+#include "assists/permission.h"
 #include "os/descriptors.h"
 #include "os/files.h"
 #include "os/memory.h"
@@ -9,8 +9,11 @@
 #include <errno.h>
 #include <liburing.h>
 #include <pthread.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 static struct io_uring ring;
 PER_HEAP static bool has_ring;
@@ -25,17 +28,29 @@ static void note_refusal(const char *call, int error)
                 "%s failed: %s", call, strerror(error));
 }
 
+READS_RACILY static void trial_calls(void)
+{
+    syscall(SYS_io_uring_setup, MOST_RELEASES, NULL);
+    syscall(SYS_io_uring_register, -1, IORING_REGISTER_IOWQ_MAX_WORKERS, NULL, 0);
+    syscall(SYS_io_uring_enter, -1, 0, 0, 0, NULL, 0);
+}
+
 static void open_ring(void *error)
 {
     *(int *)error = -io_uring_queue_init(MOST_RELEASES, &ring, 0);
+    if (*(int *)error)
+        return;
     /* More workers would only contend for the same locks. */
-    if (!*(int *)error)
-        io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
+    io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
+    /* The worker does not inherit the CPUs of the thread that it serves. */
+    cpu_set_t cpus[8]; /* as many as Linux can have */
+    if (sched_getaffinity(0, sizeof cpus, cpus) == 0)
+        io_uring_register_iowq_aff(&ring, sizeof cpus, cpus);
 }
 
 void release_ring_open(void)
 {
-    if (assist_wish(IO_URING) == WISH_OFF)
+    if (assist_wish(IO_URING) == WISH_OFF || !assist_may_call(IO_URING, trial_calls))
         return;
     int error = 0;
     with_descriptors(open_ring, &error);
@@ -101,10 +116,12 @@ static void queue(struct release *release)
     io_uring_sqe_set_data(entry, release);
 }
 
-/* It does not wait for the ring's worker, so kgc-files is free again at once. */
+/* It does not wait for the ring's worker, so kgc-files is free again at once. Asking in the same
+ * job leaves a new seccomp filter the least time to come between. */
 static void submit(void *result)
 {
-    *(int *)result = io_uring_submit_and_wait(&ring, 0);
+    if (assist_may_call(IO_URING, trial_calls))
+        *(int *)result = io_uring_submit_and_wait(&ring, 0);
 }
 
 /* A punch that landed late would destroy live objects. So this waits for all that the kernel took,
@@ -122,7 +139,7 @@ static void release_through_ring(struct release_batch *batch)
     int result = 0;
     with_descriptors(submit, &result);
     size_t taken = queued - io_uring_sq_ready(&ring);
-    if (taken < queued)
+    if (taken < queued && assist_is_in_use(IO_URING))
         note_refusal("io_uring_enter", result < 0 ? -result : EAGAIN);
     for (uint64_t since = now_ns(); io_uring_cq_ready(&ring) < taken;)
         back_off(since);

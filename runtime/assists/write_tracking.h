@@ -5,7 +5,7 @@
 
 #include "os/base.h"
 
-/* Tells assists/assist.h whether the kernel can do it. */
+/* Opens what it needs, and tells assists/assist.h whether the kernel can do it. */
 void write_tracking_probe(void);
 
 /* Each of the next three returns false if the kernel refuses. Any page may then have been written

@@ -40,10 +40,10 @@ static bool gets_guards(struct planner *planner, const struct forwarding *table)
 }
 
 /* No system call is given an array of references. */
-bool can_guard(uintptr_t object)
+bool can_guard(enum guard_reach reach, uintptr_t object)
 {
-    return guard_reach() == GUARDS_EVERYTHING ||
-           (guard_reach() == GUARDS_USER_CODE && object_shape(object).is_refs);
+    return reach == GUARDS_EVERYTHING ||
+           (reach == GUARDS_USER_CODE && object_shape(object).is_refs);
 }
 
 static struct site *new_site(struct planner *planner, const struct span *source)
@@ -84,7 +84,7 @@ static void plan_span(struct planner *planner, const struct forwarding *table, b
     for (size_t i = 0; i < table->geometry.cells; i++) {
         uintptr_t object = span_object(table->span, i);
         uintptr_t *entry = forwarding_entry(table, object);
-        bool is_guarded = entry && uses_guards && can_guard(object);
+        bool is_guarded = entry && uses_guards && can_guard(guard_reach(), object);
         if (!is_guarded && table->size_class != NO_CLASS)
             continue;
         struct site *site = site_with_room(planner, table->span);

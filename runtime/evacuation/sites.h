@@ -2,6 +2,7 @@
 #ifndef KGC_EVACUATION_SITES_H
 #define KGC_EVACUATION_SITES_H
 
+#include "assists/guard.h"
 #include "evacuation/relocation.h"
 
 struct move {
@@ -25,7 +26,7 @@ struct sites {
 };
 
 /* Whether userfaultfd may make threads wait for this object's pages. */
-bool can_guard(uintptr_t object);
+bool can_guard(enum guard_reach reach, uintptr_t object);
 
 /* Plans as much as there is memory for. It does not touch the forwarding entries. */
 struct sites sites_plan(enum relocation relocation, bool is_stress);

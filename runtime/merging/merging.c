@@ -171,7 +171,7 @@ static bool can_hold(const struct span *span)
 {
     for (size_t i = 0; !assist_is_in_use(MODULE) && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
-        if (bitmap_test(heap.old, object) && !can_guard(object))
+        if (bitmap_test(heap.old, object) && !can_guard(hold_reach(), object))
             return false;
     }
     return true;

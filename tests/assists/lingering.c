@@ -15,8 +15,28 @@ void linger_in_fills(bool is_on)
 int real_ioctl(int file, unsigned long request, void *argument) __asm__("__real_ioctl");
 int wrap_ioctl(int file, unsigned long request, void *argument) __asm__("__wrap_ioctl");
 
+static struct lack lacking;
+
+void lack_features(struct lack lack)
+{
+    lacking = lack;
+}
+
+static int shake_hands(int file, struct uffdio_api *api)
+{
+    if (lacking.is_refused && (api->features & lacking.features)) {
+        errno = EINVAL;
+        return -1;
+    }
+    int result = real_ioctl(file, UFFDIO_API, api);
+    api->features &= ~lacking.features;
+    return result;
+}
+
 int wrap_ioctl(int file, unsigned long request, void *argument)
 {
+    if (request == UFFDIO_API)
+        return shake_hands(file, argument);
     if (request == UFFDIO_REGISTER &&
         (((struct uffdio_register *)argument)->mode & UFFDIO_REGISTER_MODE_MINOR))
         rest_users(atomic_load(&lingers));

@@ -4,7 +4,6 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -175,7 +174,6 @@ Test(limits, running_out_of_descriptors_later_stops_no_thread_and_no_cycle)
 static void leave_threads(size_t count)
 {
     REQUIRE(setuid(2000000000 + (uid_t)getpid()) == 0, "%s", strerror(errno));
-    prctl(PR_SET_DUMPABLE, 1);
     set_limit(RLIMIT_NPROC, 1 + count);
 }
 

@@ -55,6 +55,11 @@ int __wrap_ioctl(int file, unsigned long request, void *argument)
 
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
 {
+    /* The device would make up for the system call. */
+    if (number == SYS_openat && failing == USERFAULTFD && strstr((const char *)b, "/userfaultfd")) {
+        errno = ENOENT;
+        return -1;
+    }
     bool opens_pagemap = number == SYS_openat && strstr((const char *)b, "/pagemap");
     return (opens_pagemap && fails(OPEN)) || (number == SYS_userfaultfd && fails(USERFAULTFD))
                ? -1

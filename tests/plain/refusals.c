@@ -73,9 +73,20 @@ Test(refusals, of_asynchronous_protection_lose_nothing)
     fail_each_use(API, "asynchronous");
 }
 
+/* Once it is open, it stays so. */
 Test(refusals, to_open_the_page_map_lose_nothing)
 {
-    fail_each_use(OPEN, "pagemap");
+    failing = OPEN;
+    start_kgc("max_heap=128m, scribble, module=off, max_rescan=0");
+    kgc_assist assist = assist_named("write_tracking");
+    if (uses_before_failure >= 0)
+        cr_skip_test("%s", assist.detail);
+    cr_assert(!assist.in_use && strstr(assist.detail, "pagemap"), "%s", assist.detail);
+    void **root = new_plain_roots(1);
+    *root = new_victim();
+    kgc_collect();
+    check_victim(*root);
+    cr_assert(uses_assist("write_tracking"), "The next cycle did not try again");
 }
 
 Test(refusals, to_register_lose_nothing)

@@ -140,7 +140,5 @@ void drop_privileges(void)
         return;
     REQUIRE(setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) == 0, "%s",
             strerror(errno));
-    /* A change of user resets both. The first keeps /proc/self readable. */
-    prctl(PR_SET_DUMPABLE, 1);
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    prctl(PR_SET_PDEATHSIG, SIGKILL); /* a change of user resets it */
 }

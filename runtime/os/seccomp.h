@@ -1,0 +1,28 @@
+/* A seccomp filter may end the process for a system call that kgc could have done without, and it
+ * cannot be read. So such calls are first made in a child process, which inherits the filter. */
+#ifndef KGC_OS_SECCOMP_H
+#define KGC_OS_SECCOMP_H
+
+#include "os/base.h"
+
+#define SECCOMP_STATUS_FILE "/proc/thread-self/status"
+enum { UNCOUNTED_FILTERS = -1 }; /* there is at least one */
+
+/* The number of the calling thread's filters, which can only grow. `status` is its
+ * SECCOMP_STATUS_FILE, or -1. */
+int seccomp_filters(int status);
+
+enum verdict { UNTRIED, SURVIVED, KILLED };
+
+/* How far to go for a child. A filter can kill for making one, too. */
+enum daring {
+    ONLY_IF_SAFE,  /* it can be made with the very call that makes threads */
+    IF_LIKELY_SAFE /* or else the filter is one that the program was started under */
+};
+
+/* Whether the calling thread would survive `calls`, which may only call `syscall`. They may well
+ * fail. With no filter nothing is run. The caller must be a thread of kgc's own, in a job of
+ * os/descriptors.h or not: it has every signal blocked, and no new PID namespace to use up. */
+enum verdict seccomp_try(void (*calls)(void), enum daring daring);
+
+#endif
