@@ -4,6 +4,7 @@
 #include "marking/marking.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
+#include "policy/background.h"
 #include "policy/callbacks.h"
 #include "policy/collector.h"
 #include "policy/external.h"
@@ -74,14 +75,28 @@ void kgc_mark(const void *value)
         marking_reach((uintptr_t)value);
 }
 
+static void *attend_parked(void *unused)
+{
+    background_attend();
+    return unused;
+}
+
+static void attend(void)
+{
+    if (!collector_has_thread() && !current_callout)
+        wait_parked(attend_parked, NULL);
+}
+
 int kgc_request_cycle(kgc_cycle_kind kind)
 {
     if (kind != KGC_CYCLE_MINOR && kind != KGC_CYCLE_MAJOR)
         return fail(EINVAL, "kgc_request_cycle got %d, which is no kgc_cycle_kind", (int)kind);
     int error = ensure_started();
-    if (!error)
-        collector_request(kind == KGC_CYCLE_MINOR ? MINOR : MAJOR);
-    return error;
+    if (error)
+        return error;
+    collector_request(kind == KGC_CYCLE_MINOR ? MINOR : MAJOR);
+    attend();
+    return 0;
 }
 
 static void *disable_parked(void *unused)
@@ -111,6 +126,8 @@ void kgc_add_external_bytes(ptrdiff_t bytes)
     if (bytes >= 0) {
         external_add((size_t)bytes);
         collector_note_external();
+        if (collector_needs_caller(0))
+            attend();
     } else if (!external_take(-(size_t)bytes)) {
         fail(EINVAL, "kgc_add_external_bytes took away more than was added");
     }

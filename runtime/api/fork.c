@@ -14,7 +14,7 @@
 #include "os/fork_gate.h"
 #include "os/memory.h"
 #include "os/notifier.h"
-#include "policy/collector.h"
+#include "policy/background.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
@@ -121,7 +121,9 @@ static const char *take_over_heap(void)
     if (!clones[FIXED_ARENA].whole)
         return "its parent had no memory or no descriptors to copy it";
     clones[MAIN_ARENA].descriptor = clones[FIXED_ARENA].descriptor = -1;
-    if (descriptors_open())
+    os_note_placement();
+    bool is_eager = background_is_eager(true);
+    if (is_eager && descriptors_open())
         return "it could not start the collector's threads";
     if (clones_adopt(clones))
         return "its copy could not be mapped";
@@ -129,18 +131,17 @@ static const char *take_over_heap(void)
     pages_after_fork();
     notifier_after_fork();
     collector_after_fork();
+    demands_after_fork();
+    logbook_after_fork();
     supply_after_fork();
     spawned_after_fork();
     weak_tables_after_fork();
     wait_parked(let_threads_go, NULL);
-    if (open_assists())
+    if (background_open(is_eager))
         return "its copy could not be mapped";
     clones_tidy();
-    logbook_restart_in_child(); /* it can do without */
-    if (start_threads()) {
-        os_join_threads();
+    if (background_begin(is_eager))
         return "it could not start the collector's threads";
-    }
     os_release_threads();
     return NULL;
 }
@@ -164,13 +165,13 @@ static void go_on_in_child(void)
     descriptors_after_fork();
     layout_forget_files();
     if (has_started())
-        close_assists();
+        background_close();
     if (has_started() && was_prepared)
         why_heapless = take_over_heap_or_drop_it();
     if (has_started() && why_heapless) {
         mutator_abandon();
         layout_close_files();
-        close_assists();
+        background_close();
         descriptors_close();
     }
     start_after_fork(why_heapless);

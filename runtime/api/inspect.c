@@ -6,7 +6,7 @@
 #include "observe/holders.h"
 #include "observe/pprof.h"
 #include "os/report.h"
-#include "policy/collector.h"
+#include "policy/background.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 
@@ -62,7 +62,7 @@ static int write_whole(int descriptor, const char *bytes, size_t size)
 static void *profile_parked(void *argument)
 {
     struct inquiry *inquiry = argument;
-    collector_demand_and_wait(DEMAND_SHRINKING);
+    demand_cycle(DEMAND_SHRINKING);
     collector_run_errand(answer_in_memory, inquiry);
     if (!inquiry->result)
         inquiry->result = write_whole(inquiry->descriptor, inquiry->text, inquiry->length);

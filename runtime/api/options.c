@@ -64,6 +64,7 @@ static const struct option options[] = {
     {"workers", WORKERS, MEMBER(workers), {0}},
     {"worker_cpus", CPUS, MEMBER(placement), {0}},
     {"worker_nice", NICE, MEMBER(placement), {0}},
+    {"startup", CHOICE, MEMBER(startup), {"lazy", "eager"}},
     {"signal", SIGNAL, MEMBER(signal), {0}},
     {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
     {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},

@@ -5,10 +5,7 @@
 #include "api/linking.h"
 #include "api/options.h"
 #include "api/spawn.h"
-#include "assists/guard.h"
-#include "assists/write_tracking.h"
 #include "evacuation/forwarding.h"
-#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/made_types.h"
@@ -20,12 +17,10 @@
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
-#include "os/headroom.h"
 #include "os/report.h"
 #include "os/state.h"
+#include "policy/background.h"
 #include "policy/callbacks.h"
-#include "policy/collector.h"
-#include "policy/pager.h"
 #include "threads/fibers.h"
 #include "threads/handshake.h"
 #include "threads/pins.h"
@@ -55,45 +50,12 @@ static int build_heap(void)
     return error ? error : pages_map();
 }
 
-int open_assists(void)
-{
-    /* Starting the other threads reports a placement that is refused. */
-    if (descriptors_last())
-        with_descriptors(os_place_thread, &settings.placement);
-    assists_init(settings.wishes);
-    mappings_init(settings.max_mappings);
-    guards_open();
-    release_ring_open();
-    int error = backing_open(settings.merge);
-    write_tracking_probe();
-    return error;
-}
-
-void close_assists(void)
-{
-    release_ring_close();
-    module_remapper_close();
-    guards_close();
-    write_tracking_close();
-    headroom_hold_files(false);
-}
-
 static int check_assists(void)
 {
     /* Only a commit shows whether there are huge pages. */
     if (settings.wishes[HUGE_PAGES] == WISH_ON)
         spare_commit(MAIN_ARENA);
     return assists_check_forced();
-}
-
-int start_threads(void)
-{
-    headroom_hold_files(true); /* last of the descriptors, since it can do without */
-    answers_init(settings.check);
-    int error = mutators_init();
-    if (!error)
-        error = pager_start();
-    return error ? error : collector_start();
 }
 
 /* Undoes a start, even one that failed half way. No thread may be attached. */
@@ -111,7 +73,7 @@ static void tear_down(void)
     handshakes_close();
     mutators_close();
     pages_unmap();
-    close_assists();
+    background_close();
     segments_unmap();
     layout_unmap();
     descriptors_close();
@@ -122,22 +84,27 @@ static void tear_down(void)
 static int start(const char *options)
 {
     checkers_detect();
+    os_note_placement();
     int error = check_linking();
     if (error || (error = state_save()))
         return error;
-    error = descriptors_open();
-    if (!error)
-        error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
+    error = read_options(options, secure_getenv("KGC_OPTIONS"), &settings);
+    bool is_eager = !error && background_is_eager(false);
+    if (is_eager)
+        error = descriptors_open();
     if (!error)
         error = build_heap();
     if (!error)
-        error = open_assists();
+        error = background_open(is_eager);
     if (!error)
         error = check_assists();
     if (!error)
         error = logbook_open();
+    answers_init(settings.check);
     if (!error)
-        error = start_threads();
+        error = mutators_init();
+    if (!error)
+        error = background_begin(is_eager);
     if (error) {
         tear_down();
         return error;
@@ -223,9 +190,7 @@ static int shut_down(void)
                     "them call kgc_thread_detach.",
                     others);
     kgc_thread_detach();
-    collector_stop();
-    pager_stop();
-    os_join_threads();
+    background_stop();
     store_release(&state, NOT_STARTED);
     handshake_signal_uninstall();
     tear_down();

@@ -1,5 +1,6 @@
 /* Statistics. Reading them takes no lock and does not start kgc. */
 #include "api/entry.h"
+#include "api/threads.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
@@ -9,8 +10,10 @@
 #include "heap/span_lists.h"
 #include "heap/spare.h"
 #include "observe/logbook.h"
+#include "os/callout.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
+#include "policy/background.h"
 #include "policy/cycle.h"
 #include "policy/external.h"
 #include "policy/journal.h"
@@ -72,6 +75,12 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         copy_out(stats, size, &all, sizeof all);
 }
 
+static void *open_assists_parked(void *unused)
+{
+    background_start();
+    return unused;
+}
+
 int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
 {
     if (!assist)
@@ -81,6 +90,8 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
         return error;
     if (index >= ASSISTS)
         return fail_quietly(ENOENT, "there are only %d assists", ASSISTS);
+    if (!current_callout)
+        wait_parked(open_assists_parked, NULL);
     fork_gate_enter();
     /* Only a commit shows whether there are huge pages. */
     if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))

@@ -4,7 +4,7 @@
 #include "api/entry.h"
 #include "os/callout.h"
 #include "os/report.h"
-#include "policy/collector.h"
+#include "policy/background.h"
 #include "policy/pager.h"
 
 int kgc_thread_attach(void)
@@ -53,7 +53,7 @@ void kgc_poll_slow_(void)
 
 static void *collect_parked(void *unused)
 {
-    collector_demand_and_wait(DEMAND_SHRINKING);
+    demand_cycle(DEMAND_SHRINKING);
     pager_release_and_wait();
     return unused;
 }

@@ -17,6 +17,7 @@ static const char *const names[ASSISTS] = {
 
 PER_HEAP static struct {
     enum wish wishes[ASSISTS];
+    bool is_ruled_out[ASSISTS];
     pthread_mutex_t lock; /* of the texts */
     kgc_assist states[ASSISTS];
     bool is_in_use[ASSISTS];
@@ -39,7 +40,8 @@ void assists_init(const unsigned wishes[ASSISTS])
 {
     permissions_forget();
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
-        assists.wishes[assist] = wishes[assist];
+        store_relaxed(&assists.wishes[assist], wishes[assist]);
+        store_relaxed(&assists.is_ruled_out[assist], false);
         assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);
         if (wishes[assist] == WISH_OFF || !is_out_of_reach(assist))
             continue;
@@ -53,7 +55,15 @@ void assists_init(const unsigned wishes[ASSISTS])
 
 enum wish assist_wish(enum assist assist)
 {
-    return is_out_of_reach(assist) ? WISH_OFF : assists.wishes[assist];
+    return is_out_of_reach(assist) || load_relaxed(&assists.is_ruled_out[assist])
+               ? WISH_OFF
+               : load_relaxed(&assists.wishes[assist]);
+}
+
+void assist_rule_out(enum assist assist, const char *cure, const char *reason)
+{
+    store_relaxed(&assists.is_ruled_out[assist], true);
+    assist_note(assist, false, cure, "%s", reason);
 }
 
 bool assist_is_in_use(enum assist assist)

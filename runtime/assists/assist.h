@@ -11,6 +11,8 @@ enum wish { WISH_AUTO, WISH_ON, WISH_OFF, WISH_USER_ONLY };
 
 void assists_init(const unsigned wishes[ASSISTS]);
 enum wish assist_wish(enum assist assist);
+/* Makes the wish count as WISH_OFF, until assists_init is called again. */
+void assist_rule_out(enum assist assist, const char *cure, const char *reason);
 bool assist_is_in_use(enum assist assist);
 
 /* `cure` says how to get more of it, or is "". */

@@ -121,6 +121,7 @@ static void *run_writer(void *context)
 {
     struct logbook *book __attribute__((cleanup(end_writing))) = context;
     /* Starting the collector's thread reports a placement that is refused. */
+    os_thread_begins();
     os_place_thread(&book->placement);
     prctl(PR_SET_NAME, "kgc-log");
     book->file_error = log_file_open(&book->file);
@@ -209,18 +210,24 @@ int logbook_open(void)
     return error;
 }
 
-int logbook_restart_in_child(void)
+void logbook_after_fork(void)
 {
     struct logbook *book = open_book;
     if (!book)
-        return 0;
+        return;
     book->process = 0;
     book->holders = 1;
     book->changed = (struct event){0};
     book->taken = book->added;
     book->dropped = book->reported = dropped_lines = 0;
-    int error = log_file_choose_again(&book->file, &settings.log);
-    return error ? error : start_writer(book);
+    book->file_error = -log_file_choose_again(&book->file, &settings.log);
+}
+
+void logbook_start_in_child(void)
+{
+    struct logbook *book = load_acquire(&open_book);
+    if (book && !book->process && !book->file_error)
+        start_writer(book);
 }
 
 void logbook_close(void)

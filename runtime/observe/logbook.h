@@ -6,9 +6,10 @@
 
 /* Starts it, if the options ask for one. Returns 0, or a negative errno and a message. */
 int logbook_open(void);
-/* For a forked child, before its collector runs a cycle. The lines that were waiting are left to
- * the parent. Returns 0, or a negative errno and a message, and then drops the child's lines. */
-int logbook_restart_in_child(void);
+/* In a forked child. The lines that were waiting are left to the parent. */
+void logbook_after_fork(void);
+/* Before a child's collector runs a cycle. If it fails, it says so and drops the child's lines. */
+void logbook_start_in_child(void);
 /* Once the collector has ended, or if it never started. It waits a bounded time. */
 void logbook_close(void);
 

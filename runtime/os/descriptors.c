@@ -30,6 +30,7 @@ static struct keeper {
     pthread_t thread;
     bool is_running;
     bool has_table;
+    bool is_refused; /* a table */
     bool is_closing;
     struct job *waiting; /* newest first. With no lock, a thread that is stopped holds up nobody. */
     struct job *current;
@@ -117,7 +118,7 @@ static struct job *take_oldest_first(void)
 
 static void *keep(void *unused)
 {
-    memcheck_excuse_thread();
+    os_thread_begins();
     prctl(PR_SET_NAME, "kgc-files");
     divert_messages(hand_over_message);
     while (!keeper.is_closing) {
@@ -179,42 +180,27 @@ void with_descriptors(void (*job)(void *), void *argument)
     struct job call = {.function = job, .argument = argument};
     if (is_private)
         job(argument);
-    else if (keeper.has_table)
+    else if (descriptors_last())
         run_on_keeper(&call);
     else
-        with_table_copy(ALL_DESCRIPTORS, run_privately, &call);
+        with_standard_descriptors(run_privately, &call);
 }
 
 bool descriptors_last(void)
 {
-    return keeper.has_table;
+    /* Acquire: pairs with take_table. */
+    return load_acquire(&keeper.has_table);
 }
 
 static void take_table(void *unused)
 {
     (void)unused;
-    keeper.has_table = descriptors_leave_program();
+    store_release(&keeper.has_table, descriptors_leave_program());
 }
 
 static void do_nothing(void *unused)
 {
     (void)unused;
-}
-
-int descriptors_open(void)
-{
-    int error = os_create_thread(&keeper.thread, keep, NULL);
-    if (error)
-        return os_fail_to_start("kgc-files", error);
-    keeper.is_running = true;
-    run_on_keeper(&(struct job){.function = take_table});
-    if (keeper.has_table)
-        return 0;
-    descriptors_close();
-    if (!with_table_copy(ALL_DESCRIPTORS, do_nothing, NULL))
-        warn("no thread can have a descriptor table of its own, so a thread that closes "
-             "descriptors must not run beside kgc. Allow close_range or unshare(CLONE_FILES).");
-    return 0;
 }
 
 static void stop(void *unused)
@@ -223,13 +209,37 @@ static void stop(void *unused)
     keeper.is_closing = true;
 }
 
-void descriptors_close(void)
+static void stop_keeper(void)
 {
-    if (!keeper.is_running)
-        return;
     run_on_keeper(&(struct job){.function = stop});
     pthread_join(keeper.thread, NULL);
-    keeper = (struct keeper){0};
+    keeper.is_running = keeper.is_closing = false;
+}
+
+int descriptors_open(void)
+{
+    if (keeper.is_running || keeper.is_refused)
+        return 0;
+    int error = os_create_thread(&keeper.thread, keep, NULL);
+    if (error)
+        return os_fail_to_start("kgc-files", error);
+    keeper.is_running = true;
+    run_on_keeper(&(struct job){.function = take_table});
+    if (descriptors_last())
+        return 0;
+    stop_keeper();
+    keeper.is_refused = true;
+    if (!with_table_copy(ALL_DESCRIPTORS, do_nothing, NULL))
+        warn("no thread can have a descriptor table of its own, so a thread that closes "
+             "descriptors must not run beside kgc. Allow close_range or unshare(CLONE_FILES).");
+    return 0;
+}
+
+void descriptors_close(void)
+{
+    if (keeper.is_running)
+        stop_keeper();
+    descriptors_after_fork();
 }
 
 void descriptors_after_fork(void)

@@ -2,14 +2,14 @@
  * there. They are in a descriptor table that only the thread kgc-files has, and that thread does
  * whatever needs one. All other threads keep the program's table, as callbacks and messages need.
  *
- * Where a sandbox refuses a thread its own table, each job gets a copy of the program's instead
- * (os/table_copy.h), and what it opens is gone when it ends. */
+ * Until that thread has started, and where a sandbox refuses it a table, each job gets a copy of
+ * the program's instead (os/table_copy.h), and must close what it opens. */
 #ifndef KGC_OS_DESCRIPTORS_H
 #define KGC_OS_DESCRIPTORS_H
 
 #include "os/base.h"
 
-/* Returns 0, or a negative errno and a message. */
+/* Starts the thread, if it has not been. Returns 0, or a negative errno and a message. */
 int descriptors_open(void);
 void descriptors_close(void);
 /* A child does not inherit the table. Until it opens its own, closing a descriptor does nothing. */

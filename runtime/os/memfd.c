@@ -86,7 +86,7 @@ int memfd_open(struct memfd *file, const char *name, size_t size)
     if (!file->whole)
         return os_fail_to_map(size);
     file->needs_descriptor = is_under_valgrind || !mappings_suffice();
-    if (file->needs_descriptor && !descriptors_last()) {
+    if (file->needs_descriptor && (descriptors_open() || !descriptors_last())) {
         memfd_close(file);
         return fail(ENOTSUP, "the heap needs mremap and MADV_REMOVE, or a descriptor table of its "
                              "own. Allow close_range or unshare(CLONE_FILES).");

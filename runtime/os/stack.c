@@ -66,7 +66,7 @@ int os_own_stack(struct stack_bounds *stack)
         frame < stack->high)
         return 0;
     if (may_be_first)
-        with_table_copy(ALL_DESCRIPTORS, ask_libc, stack);
+        with_standard_descriptors(ask_libc, stack);
     else
         ask_libc(stack);
     return errno && !may_be_first

@@ -7,10 +7,12 @@
 #include "os/wait.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/futex.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -22,6 +24,9 @@ enum { RANGE_UNSHARE = 2, STACK_SIZE = 256 * KIB };
 
 /* glibc's other name for clone, which ThreadSanitizer does not take for fork. */
 int __clone(int (*function)(void *), void *stack, int flags, void *argument, ...);
+
+/* glibc has it from 2.32. */
+extern char __libc_single_threaded __attribute__((weak));
 
 struct visit {
     unsigned end; /* ALL_DESCRIPTORS if clone has made the copy */
@@ -77,7 +82,7 @@ static void run_thread_to_its_end(struct visit *visit, char *stack)
         back_off(since);
 }
 
-bool with_table_copy(unsigned end, void (*job)(void *), void *argument)
+static bool visit_table(unsigned end, bool needs_copy, void (*job)(void *), void *argument)
 {
     struct visit visit = {end, job, argument, errno, false};
     sigset_t all;
@@ -87,7 +92,7 @@ bool with_table_copy(unsigned end, void (*job)(void *), void *argument)
     pthread_sigmask(SIG_SETMASK, &all, &before);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     /* valgrind ends the process at such a clone. */
-    char *stack = is_under_valgrind ? NULL : os_map(STACK_SIZE);
+    char *stack = is_under_valgrind || !needs_copy ? NULL : os_map(STACK_SIZE);
     /* Copying only the lowest saves a server that has very many from paying for them all. */
     if (stack && end != ALL_DESCRIPTORS)
         run_thread_to_its_end(&visit, stack);
@@ -102,4 +107,26 @@ bool with_table_copy(unsigned end, void (*job)(void *), void *argument)
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     errno = visit.error;
     return had_copy;
+}
+
+bool with_table_copy(unsigned end, void (*job)(void *), void *argument)
+{
+    return visit_table(end, true, job, argument);
+}
+
+/* The kernel gives out the lowest free number, so the highest is the last to go. */
+static bool has_free_descriptor(void)
+{
+    int saved = errno;
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    bool is_free = limit.rlim_cur && syscall(SYS_fcntl, limit.rlim_cur - 1, F_GETFD) < 0;
+    errno = saved;
+    return is_free;
+}
+
+void with_standard_descriptors(void (*job)(void *), void *argument)
+{
+    bool is_alone = &__libc_single_threaded && __libc_single_threaded;
+    visit_table(STDERR_FILENO + 1, !is_alone || !has_free_descriptor(), job, argument);
 }

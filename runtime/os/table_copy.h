@@ -12,6 +12,9 @@
  * is no cancellation point. If the kernel refuses a thread, the job runs on the program's own table
  * and the result is false. */
 bool with_table_copy(unsigned end, void (*job)(void *), void *argument);
+/* The same for a job that closes what it opens, and uses no other descriptor but stderr. It needs
+ * no copy, and so no thread, while the program has only one. */
+void with_standard_descriptors(void (*job)(void *), void *argument);
 
 /* Gives the calling thread a table with only the descriptors below `end`. It needs Linux 5.9. */
 bool unshare_table_below(unsigned end);

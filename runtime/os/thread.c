@@ -62,6 +62,46 @@ int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argumen
     return error;
 }
 
+/* A thread inherits these from the one that happens to start it, which may be pinned or real-time.
+ */
+static struct scheduling {
+    cpu_set_t cpus;
+    int policy;
+    struct sched_param priority;
+    int nice;
+} first_scheduling;
+
+static void read_scheduling(struct scheduling *own)
+{
+    sched_getaffinity(0, sizeof own->cpus, &own->cpus);
+    own->policy = sched_getscheduler(0);
+    sched_getparam(0, &own->priority);
+    own->nice = getpriority(PRIO_PROCESS, 0);
+}
+
+void os_note_placement(void)
+{
+    read_scheduling(&first_scheduling);
+}
+
+/* It sets only what differs, since a sandbox may forbid these calls to a program that makes none.
+ */
+void os_thread_begins(void)
+{
+    memcheck_excuse_thread();
+    const struct scheduling *first = &first_scheduling;
+    struct scheduling own = {0};
+    read_scheduling(&own);
+    if (!CPU_EQUAL(&own.cpus, &first->cpus))
+        sched_setaffinity(0, sizeof first->cpus, &first->cpus);
+    if (!(first->policy & SCHED_RESET_ON_FORK) &&
+        (own.policy != first->policy ||
+         own.priority.sched_priority != first->priority.sched_priority))
+        sched_setscheduler(0, first->policy, &first->priority);
+    if (own.nice != first->nice)
+        setpriority(PRIO_PROCESS, 0, first->nice);
+}
+
 /* At zero, exit is running already, and must not be called again. */
 void os_thread_ends(void)
 {
@@ -118,7 +158,7 @@ void os_place_thread(void *placement)
 static void *run(void *argument)
 {
     struct launch *launch = argument;
-    memcheck_excuse_thread();
+    os_thread_begins();
     prctl(PR_SET_NAME, launch->name);
     prctl(PR_SET_TIMERSLACK, 5 * MICROSECOND);
     launch->cpus_error = take_cpus(&launch->placement);

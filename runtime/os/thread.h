@@ -15,9 +15,12 @@ struct placement {
 };
 
 /* pthread_create for a thread that takes no signals and does not keep the process alive. It must
- * outlast this call, and call os_thread_ends however it ends. */
+ * outlast this call, call os_thread_begins first, and call os_thread_ends however it ends. */
 int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
+void os_thread_begins(void);
 void os_thread_ends(void);
+/* Such threads get the CPUs and priority that the caller has now, whichever thread starts them. */
+void os_note_placement(void);
 /* Reports that pthread_create gave `error`, and returns it negated. */
 int os_fail_to_start(const char *name, int error);
 /* Applies a `struct placement` to the calling thread, as far as it may. */

@@ -7,6 +7,7 @@
 #include "os/slices.h"
 #include "policy/cpu_sharing.h"
 #include "policy/cycle.h"
+#include "policy/demands.h"
 #include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
@@ -15,45 +16,21 @@
 #include "policy/throttle.h"
 #include "policy/upkeep.h"
 
+/* A process that has allocated less than this has no thread of kgc's. */
+#define ALLOCATION_WITHOUT_THREADS (2 * CHUNK)
+
 PER_HEAP static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
     size_t use_alarm;            /* or the use */
     size_t total_alarm;          /* or the allocation with private garbage counted */
     struct event called;
+    bool has_thread;
 
-    /* A demand takes the next number, and is met once `served` has reached it. */
-    uint64_t demanded[DEMANDS] OWN_CACHE_LINE;
-    uint64_t served[DEMANDS];
-    struct event cycle_ended;
-
-    bool is_requested[CYCLE_KINDS];
+    bool is_requested[CYCLE_KINDS] OWN_CACHE_LINE;
     bool is_stopped;
 
     uint64_t stress_cycles;
 } collector = {.alarm = SIZE_MAX};
-
-static bool is_demanded(enum demand demand)
-{
-    return load_ordered(&collector.demanded[demand]) != load_relaxed(&collector.served[demand]);
-}
-
-static bool heap_is_full(void)
-{
-    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_LAST_RESORT);
-}
-
-static bool any_is_demanded(void)
-{
-    return heap_is_full() || is_demanded(DEMAND_SHRINKING);
-}
-
-static void serve(enum demand demand, uint64_t number)
-{
-    if (number == collector.served[demand])
-        return;
-    store_release(&collector.served[demand], number);
-    event_signal(&collector.cycle_ended);
-}
 
 static bool minor_is_due(void)
 {
@@ -110,7 +87,7 @@ static void between_slices(void)
 
 static void cycle_freed_memory(void)
 {
-    serve(DEMAND_ANY_CYCLE, load_ordered(&collector.demanded[DEMAND_ANY_CYCLE]));
+    demand_serve(DEMAND_ANY_CYCLE, demand_latest(DEMAND_ANY_CYCLE));
 }
 
 static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers, heap_is_full,
@@ -120,10 +97,10 @@ static void refuse_demands(void)
 {
     throttle_set_budget((struct budget){.allowance = SIZE_MAX}, 0);
     for (enum demand demand = 0; demand < DEMANDS; demand++) {
-        uint64_t number = load_ordered(&collector.demanded[demand]);
+        uint64_t number = demand_latest(demand);
         /* Or it could refuse one that was made after cycles were enabled again. */
-        if (collector_is_disabled())
-            serve(demand, number);
+        if (collector_is_disabled() || !collector_has_thread())
+            demand_serve(demand, number);
     }
 }
 
@@ -133,6 +110,16 @@ static bool cycle_is_due(void)
            allocated_bytes() >= private_garbage_point() || any_is_demanded() || major_is_wanted() ||
            load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
            settings.stress_collect;
+}
+
+static void set_alarms(size_t idle_point)
+{
+    if (consumed_bytes() >= pacer_review_point())
+        pacer_review();
+    store_relaxed(&collector.use_alarm, pacer_due_use());
+    store_relaxed(&collector.total_alarm, min_size(private_garbage_point(), idle_point));
+    store_ordered(&collector.alarm, min_size(pacer_due_point(), pacer_review_point()));
+    full_fence();
 }
 
 enum occasion { CYCLE_IS_DUE, MAJOR_IS_OVERDUE, PROGRAM_IS_IDLE };
@@ -150,13 +137,8 @@ static enum occasion await_work(void)
             event_wait(&collector.called, ticket, NEVER);
             continue;
         }
-        if (consumed_bytes() >= pacer_review_point())
-            pacer_review();
         size_t idle_point = period_end == NEVER ? idle_cycle_point() : SIZE_MAX;
-        store_relaxed(&collector.use_alarm, pacer_due_use());
-        store_relaxed(&collector.total_alarm, min_size(private_garbage_point(), idle_point));
-        store_ordered(&collector.alarm, min_size(pacer_due_point(), pacer_review_point()));
-        full_fence();
+        set_alarms(idle_point);
         uint64_t now = now_ns();
         size_t allocated = allocated_bytes();
         if (cycle_is_due())
@@ -182,16 +164,16 @@ static void run_major(enum compaction compaction, const char *cause)
 
 static void run_thorough_cycle(void)
 {
-    uint64_t shrinking = load_ordered(&collector.demanded[DEMAND_SHRINKING]);
-    uint64_t last_resort = load_ordered(&collector.demanded[DEMAND_LAST_RESORT]);
+    uint64_t shrinking = demand_latest(DEMAND_SHRINKING);
+    uint64_t last_resort = demand_latest(DEMAND_LAST_RESORT);
     upkeep_note_shrinking();
-    const char *cause = shrinking != collector.served[DEMAND_SHRINKING] ? "collect" : "idle";
-    if (last_resort != collector.served[DEMAND_LAST_RESORT])
+    const char *cause = demand_is_open(DEMAND_SHRINKING, shrinking) ? "collect" : "idle";
+    if (demand_is_open(DEMAND_LAST_RESORT, last_resort))
         run_major(COMPACT_TO_FIT, "heap_full");
     else
         run_major(COMPACT_TO_SHRINK, cause);
-    serve(DEMAND_SHRINKING, shrinking);
-    serve(DEMAND_LAST_RESORT, last_resort);
+    demand_serve(DEMAND_SHRINKING, shrinking);
+    demand_serve(DEMAND_LAST_RESORT, last_resort);
 }
 
 /* A request for a minor cycle can be served inside a major one. */
@@ -204,6 +186,25 @@ static enum cycle_kind next_kind(void)
     if (settings.stress_collect && settings.generations)
         return ++collector.stress_cycles % 3 ? MINOR : MAJOR;
     return pacer_next_kind();
+}
+
+static void run_cycle(enum occasion occasion)
+{
+    if (occasion == PROGRAM_IS_IDLE) {
+        upkeep_note_shrinking();
+        if (committed_bytes() > settings.min_heap)
+            run_thorough_cycle();
+        pager_note_idleness();
+    } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
+        run_thorough_cycle();
+    } else if (occasion == MAJOR_IS_OVERDUE) {
+        run_major(COMPACT_SPARSE, "periodic");
+    } else if (next_kind() == MINOR) {
+        run_minor_cycle(&advice);
+    } else {
+        run_major(COMPACT_SPARSE, NULL);
+    }
+    upkeep_note_cycle();
 }
 
 static void run_collector(size_t unused)
@@ -222,33 +223,69 @@ static void run_collector(size_t unused)
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (load_ordered(&collector.is_stopped))
             break;
-        if (occasion == PROGRAM_IS_IDLE) {
-            upkeep_note_shrinking();
-            if (committed_bytes() > settings.min_heap)
-                run_thorough_cycle();
-            pager_note_idleness();
-        } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
-            run_thorough_cycle();
-        } else if (occasion == MAJOR_IS_OVERDUE) {
-            run_major(COMPACT_SPARSE, "periodic");
-        } else if (next_kind() == MINOR) {
-            run_minor_cycle(&advice);
-        } else {
-            run_major(COMPACT_SPARSE, NULL);
-        }
-        upkeep_note_cycle();
+        run_cycle(occasion);
     }
     crew_stop();
+}
+
+/* A child gets the whole allowance, however near its parent was to a cycle. */
+static void put_off_threads(void)
+{
+    size_t allowance = settings.stress_collect ? 0 : ALLOCATION_WITHOUT_THREADS;
+    allowance = min_size(allowance, usable_bytes() / 4);
+    store_relaxed(&collector.use_alarm, SIZE_MAX);
+    store_relaxed(&collector.total_alarm, allocated_bytes() + allowance);
+    store_ordered(&collector.alarm, consumed_bytes() + allowance);
+}
+
+void collector_init(void)
+{
+    if (settings.collect != COLLECT_NEVER)
+        pacer_init();
+    collector.has_thread = false;
+    put_off_threads();
 }
 
 int collector_start(void)
 {
     if (settings.collect == COLLECT_NEVER)
         return 0;
-    pacer_init();
     /* The helpers come last, since it can do without them. */
     int error = os_start_thread("kgc-collect", &settings.placement, run_collector, 0);
     return error ? error : marking_init(settings.workers, &settings.placement);
+}
+
+void collector_note_thread(void)
+{
+    /* Release: pairs with collector_has_thread. */
+    store_release(&collector.has_thread, true);
+}
+
+bool collector_has_thread(void)
+{
+    return load_acquire(&collector.has_thread);
+}
+
+bool collector_needs_caller(size_t coming)
+{
+    size_t alarm = load_relaxed(&collector.alarm);
+    return !collector_has_thread() && (alarm == SIZE_MAX || consumed_bytes() + coming >= alarm);
+}
+
+void collector_work_on_caller(void)
+{
+    if (settings.collect == COLLECT_NEVER || collector_is_disabled() || marking_init(1, NULL)) {
+        refuse_demands();
+        put_off_threads();
+        return;
+    }
+    set_alarms(SIZE_MAX);
+    if (!cycle_is_due())
+        return;
+    /* What other threads demand meanwhile, they serve in their own turns. */
+    store_relaxed(&collector.alarm, SIZE_MAX);
+    run_cycle(CYCLE_IS_DUE);
+    set_alarms(SIZE_MAX);
 }
 
 void collector_note_allocation(void)
@@ -259,15 +296,6 @@ void collector_note_allocation(void)
          allocated_bytes() >= load_relaxed(&collector.total_alarm)) &&
         compare_and_swap(&collector.alarm, &alarm, SIZE_MAX))
         event_signal(&collector.called);
-}
-
-void collector_demand_and_wait(enum demand demand)
-{
-    if (settings.collect == COLLECT_NEVER)
-        return;
-    uint64_t number = fetch_add(&collector.demanded[demand], 1) + 1;
-    event_signal(&collector.called);
-    event_await(&collector.cycle_ended, &collector.served[demand], number);
 }
 
 void collector_request(enum cycle_kind kind)

@@ -1,12 +1,20 @@
-/* The collector's own thread, and how the program calls on it. The calls that wait must be made
- * while parked. */
+/* The collector's own thread, and how the program calls on it. */
 #ifndef KGC_POLICY_COLLECTOR_H
 #define KGC_POLICY_COLLECTOR_H
 
 #include "heap/layout.h"
 
-/* Starts it and its helpers. Returns 0, or a negative errno and a message. */
+/* At the start, and in a forked child. It has no thread yet. */
+void collector_init(void);
+/* Starts its thread and its helpers. Returns 0, or a negative errno and a message. */
 int collector_start(void);
+/* They have been started, and so have the others of policy/background.h. */
+void collector_note_thread(void);
+bool collector_has_thread(void);
+/* Whether it has no thread, and has work or will have after `coming` more bytes are allocated. */
+bool collector_needs_caller(size_t coming);
+/* Runs a cycle if one is due. The caller is parked, and has the turn of policy/recess.h. */
+void collector_work_on_caller(void);
 
 /* A thread has retired a span, so a cycle may be due. */
 void collector_note_allocation(void);
@@ -18,14 +26,5 @@ void collector_request(enum cycle_kind kind);
 void collector_wake(void);
 /* Its threads end after the present cycle. */
 void collector_stop(void);
-
-enum demand {
-    DEMAND_ANY_CYCLE,   /* whichever ends next, even one that has begun */
-    DEMAND_SHRINKING,   /* a whole major cycle that compacts to release memory */
-    DEMAND_LAST_RESORT, /* a whole major cycle that makes all the room that it can */
-    DEMANDS
-};
-
-void collector_demand_and_wait(enum demand demand);
 
 #endif

@@ -5,6 +5,7 @@
 #include "heap/spare.h"
 #include "os/fork_gate.h"
 #include "os/slices.h"
+#include "policy/collector.h"
 #include "policy/cpu_sharing.h"
 #include "policy/pacer.h"
 #include "policy/settings.h"
@@ -166,8 +167,18 @@ void pager_note_idleness(void)
     event_signal(&pager.called);
 }
 
+void pager_work_on_caller(void)
+{
+    if (load_ordered(&pager.peak))
+        end_window();
+}
+
 void pager_release_and_wait(void)
 {
+    if (!collector_has_thread()) {
+        release_down_to(0);
+        return;
+    }
     uint64_t number = fetch_add(&pager.releases_asked, 1) + 1;
     event_signal(&pager.called);
     event_await(&pager.released, &pager.releases_served, number);

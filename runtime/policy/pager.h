@@ -7,6 +7,8 @@
 /* Returns 0, or a negative errno and a message. */
 int pager_start(void);
 void pager_stop(void);
+/* While it has no thread: releases what the last cycles did not need. */
+void pager_work_on_caller(void);
 
 /* A thread has taken blocks. */
 void pager_note_demand(enum arena arena);

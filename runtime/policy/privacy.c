@@ -142,7 +142,7 @@ static void account(struct privacy *privacy, size_t gain, size_t loss)
 
 static void stop_unless_it_pays(struct mutator *self)
 {
-    if (self->privacy.balance < 0 && !settings.stress_collect)
+    if (unlikely(self->privacy.balance < 0) && !settings.stress_collect)
         privacy_stop(self);
 }
 
@@ -221,7 +221,6 @@ static NOINLINE void collect(struct mutator *self)
     delay_record(KGC_DELAY_PRIVATE, since);
     self->allocator.is_busy = true;
     collector_note_allocation();
-    stop_unless_it_pays(self);
 }
 
 uintptr_t privacy_take(struct mutator *self, unsigned size_class)
@@ -230,10 +229,13 @@ uintptr_t privacy_take(struct mutator *self, unsigned size_class)
     uintptr_t object = nursery_take(nursery, size_class);
     if (object)
         return object;
-    if (unlikely(nursery->handed_out > self->privacy.period))
+    if (unlikely(nursery->handed_out > self->privacy.period)) {
         collect(self);
-    else if (unlikely(self->privacy.balance < 0))
-        stop_unless_it_pays(self);
+        /* That needs the thread to park, which it does when it asks for a span. */
+        if (unlikely(collector_needs_caller(0)))
+            return 0;
+    }
+    stop_unless_it_pays(self);
     return nursery_refill(nursery, size_class) ? nursery_take(nursery, size_class) : 0;
 }
 

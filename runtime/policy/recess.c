@@ -40,11 +40,22 @@ void collector_pause_if_asked(void)
     await_change_from(PAUSED);
 }
 
-void collector_pause(void)
+void collector_take_turn(void)
 {
     fork_hazard_begin();
     pthread_mutex_lock(&recess.turn);
-    if (settings.collect == COLLECT_NEVER)
+}
+
+void collector_leave_turn(void)
+{
+    pthread_mutex_unlock(&recess.turn);
+    fork_hazard_end();
+}
+
+void collector_pause(void)
+{
+    collector_take_turn();
+    if (settings.collect == COLLECT_NEVER || !collector_has_thread())
         return;
     set_state(ASKED_TO_PAUSE);
     collector_wake();
@@ -54,8 +65,7 @@ void collector_pause(void)
 void collector_resume(void)
 {
     set_state(AT_WORK);
-    pthread_mutex_unlock(&recess.turn);
-    fork_hazard_end();
+    collector_leave_turn();
 }
 
 void collector_run_errand(void (*errand)(void *argument), void *argument)

@@ -4,7 +4,10 @@
 
 #include <stdbool.h>
 
-/* Waits until no cycle is running, and holds off the next. Meanwhile the caller may do what is
+/* Only one thread at a time pauses the collector, starts its thread or works in its place. */
+void collector_take_turn(void);
+void collector_leave_turn(void);
+/* Takes the turn, and waits until no cycle is running. Meanwhile the caller may do what is
  * otherwise only for the collector's own thread. */
 void collector_pause(void);
 void collector_resume(void);

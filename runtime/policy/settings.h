@@ -9,6 +9,7 @@
 
 enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
 enum fork_mode { FORK_COPY, FORK_EXEC_ONLY };
+enum startup { STARTUP_LAZY, STARTUP_EAGER };
 enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
 enum log_target { LOG_TO_NOWHERE, LOG_TO_STDERR, LOG_TO_STDOUT, LOG_TO_PATH };
 enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
@@ -29,6 +30,7 @@ struct settings {
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
     struct placement placement;
+    unsigned startup; /* enum startup */
     int signal;
     unsigned fork; /* enum fork_mode */
 

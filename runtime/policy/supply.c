@@ -3,6 +3,7 @@
 #include "heap/blocks.h"
 #include "heap/span_lists.h"
 #include "os/fork_gate.h"
+#include "policy/background.h"
 #include "policy/collector.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
@@ -51,10 +52,18 @@ static void *sleep_parked(void *argument)
     return NULL;
 }
 
+static void *attend_parked(void *unused)
+{
+    background_attend();
+    return unused;
+}
+
 static void keep_pace(struct need *need)
 {
     collector_note_allocation();
-    if (!settings.pacing || likely(!throttle_is_exceeded()))
+    if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
+        call_parked(need->self, attend_parked, NULL);
+    if (!settings.pacing || likely(!throttle_is_exceeded()) || !collector_has_thread())
         return;
     store_relaxed(&need->self->is_paced, true);
     call_parked(need->self, sleep_parked, need);
@@ -159,7 +168,7 @@ static void *await_turn(void *unused)
 
 static void *await_cycle(void *demand)
 {
-    collector_demand_and_wait(*(enum demand *)demand);
+    demand_cycle(*(enum demand *)demand);
     return NULL;
 }
 

@@ -1,0 +1,173 @@
+#include "policy/background.h"
+
+#include "assists/guard.h"
+#include "assists/write_tracking.h"
+#include "heap/backing.h"
+#include "observe/logbook.h"
+#include "os/callout.h"
+#include "os/descriptors.h"
+#include "os/fork_gate.h"
+#include "os/headroom.h"
+#include "os/report.h"
+#include "policy/collector.h"
+#include "policy/pager.h"
+#include "policy/recess.h"
+#include "policy/settings.h"
+
+#include <errno.h>
+#include <kgc/ioctl.h>
+#include <unistd.h>
+
+/* Guarded by the turn of policy/recess.h. */
+PER_HEAP static struct {
+    bool has_all_assists;
+    bool has_failed;
+} background;
+
+/* The module must be given the heap before any thread uses it. */
+static bool module_is_present(void)
+{
+    return settings.wishes[MODULE] != WISH_OFF && access(KGC_IOC_DEVICE, F_OK) == 0;
+}
+
+bool background_is_eager(bool is_child)
+{
+    if (settings.startup == STARTUP_EAGER || settings.wishes[MODULE] == WISH_ON)
+        return true;
+    if (is_child)
+        return false;
+    /* kgc_init has to report whether these can be met. */
+    for (enum assist assist = 0; assist < ASSISTS; assist++) {
+        if (settings.wishes[assist] == WISH_ON)
+            return true;
+    }
+    return settings.log.target != LOG_TO_NOWHERE || CPU_COUNT(&settings.placement.cpus) ||
+           settings.placement.sets_nice || settings.min_heap || settings.stress_collect ||
+           module_is_present();
+}
+
+static int open_assists(bool is_heap_in_use)
+{
+    /* Starting the other threads reports a placement that is refused. */
+    if (descriptors_last())
+        with_descriptors(os_place_thread, &settings.placement);
+    assists_init(settings.wishes);
+    if (is_heap_in_use && module_is_present())
+        assist_rule_out(MODULE, "Set module=on or startup=eager.",
+                        "it cannot take over a heap that is in use");
+    guards_open();
+    release_ring_open();
+    int error = backing_open(settings.merge);
+    write_tracking_probe();
+    return error;
+}
+
+int background_open(bool is_eager)
+{
+    mappings_init(settings.max_mappings);
+    background.has_all_assists = is_eager || descriptors_last();
+    background.has_failed = false;
+    return open_assists(!is_eager);
+}
+
+static int start_threads(void)
+{
+    int error = descriptors_open();
+    if (error || (error = pager_start()) || (error = collector_start())) {
+        os_join_threads();
+        return error;
+    }
+    fork_gate_shut();
+    if (!background.has_all_assists)
+        open_assists(true);
+    background.has_all_assists = true;
+    headroom_hold_files(true); /* last of the descriptors, since it can do without */
+    fork_gate_leave();
+    logbook_start_in_child();
+    collector_note_thread();
+    return 0;
+}
+
+int background_begin(bool is_eager)
+{
+    collector_init();
+    return is_eager ? start_threads() : 0;
+}
+
+void background_stop(void)
+{
+    collector_stop();
+    pager_stop();
+    os_join_threads();
+}
+
+void background_close(void)
+{
+    release_ring_close();
+    module_remapper_close();
+    guards_close();
+    write_tracking_close();
+    headroom_hold_files(false);
+}
+
+static void drop_message(const char *message)
+{
+    (void)message;
+}
+
+/* Each cycle tries again, but only the first failure is printed. */
+static int start_in_turn(void)
+{
+    if (collector_has_thread())
+        return 0;
+    divert_messages(background.has_failed ? drop_message : NULL);
+    int error = start_threads();
+    if (error)
+        warn("until kgc has its threads, those that allocate run its cycles. startup=eager starts "
+             "them before the program can lose the right to.");
+    else
+        os_release_threads();
+    divert_messages(NULL);
+    background.has_failed = error;
+    return error;
+}
+
+static int start_late(bool attends)
+{
+    /* A callback is inside a cycle, whose thread looks for more work afterwards. */
+    if (collector_has_thread() || current_callout)
+        return 0;
+    int saved = errno;
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    collector_take_turn();
+    int error = start_in_turn();
+    if (error && attends) {
+        collector_work_on_caller();
+        pager_work_on_caller();
+    }
+    collector_leave_turn();
+    pthread_setcancelstate(cancel_state, NULL);
+    errno = saved;
+    return error;
+}
+
+int background_start(void)
+{
+    return start_late(false);
+}
+
+void background_attend(void)
+{
+    start_late(true);
+}
+
+void demand_cycle(enum demand demand)
+{
+    if (settings.collect == COLLECT_NEVER)
+        return;
+    uint64_t number = demand_make(demand);
+    collector_wake();
+    background_attend();
+    demand_await(demand, number);
+}
