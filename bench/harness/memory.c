@@ -15,6 +15,7 @@
 enum { READING_INTERVAL_NS = 25000000, MOST_MEMFDS = 16 };
 
 static const char memfd_prefix[] = "/memfd:kgc";
+static const char mapped_files[] = "/proc/self/map_files/*";
 
 static struct {
     int descriptor;
@@ -64,12 +65,23 @@ static bool is_known_memfd(ino_t inode)
     return false;
 }
 
+bool can_open_mapped_files(void)
+{
+    glob_t links;
+    struct stat status;
+    bool can =
+        glob(mapped_files, GLOB_NOSORT, NULL, &links) == 0 && stat(links.gl_pathv[0], &status) == 0;
+    globfree(&links);
+    return can;
+}
+
 /* A thread may have a table of descriptors of its own, so this looks in every thread's. */
 static void find_memfds(void)
 {
     glob_t links;
     if (glob("/proc/self/task/*/fd/*", GLOB_NOSORT, NULL, &links) != 0)
         fail_to_read("/proc/self/task");
+    glob(mapped_files, GLOB_NOSORT | GLOB_APPEND, NULL, &links);
     for (size_t i = 0; i < links.gl_pathc && memfd_count < MOST_MEMFDS; i++) {
         const char *link = links.gl_pathv[i];
         char target[sizeof memfd_prefix] = "";
@@ -93,7 +105,10 @@ static void require_known_memfds(void)
         int before_inode = 0;
         if (strstr(line, memfd_prefix) && sscanf(line, "%*s %*s %*s %*s %n", &before_inode) == 0 &&
             !is_known_memfd(strtoull(line + before_inode, NULL, 10))) {
-            fprintf(stderr, "cannot measure memory: no thread had a descriptor for\n%s", line);
+            fprintf(stderr,
+                    "cannot measure memory: no thread had a descriptor for\n%sRun as root, or set "
+                    "KGC_OPTIONS=startup=eager.\n",
+                    line);
             _Exit(EXIT_FAILURE);
         }
     }

@@ -1,5 +1,6 @@
 /* control.h on kgc. KGC_OPTIONS overrides what is set here. */
 #include "../harness/harness.h"
+#include "../harness/memory.h"
 #include "control.h"
 
 #include <inttypes.h>
@@ -23,11 +24,17 @@ static bool has_floor;
 static kgc_stats stats_before;
 static kgc_histogram delays_before[DELAY_KINDS];
 
+/* Only an eager start keeps the descriptors of the heap's memfds. */
+static const char *measurable(void)
+{
+    return can_open_mapped_files() ? "" : "startup=eager";
+}
+
 void manager_start(uint64_t heap_bytes, bool elastic)
 {
-    char options[80];
-    snprintf(options, sizeof options, "max_heap=%" PRIu64 ",min_heap=%" PRIu64, heap_bytes,
-             elastic ? 0 : heap_bytes);
+    char options[100];
+    snprintf(options, sizeof options, "max_heap=%" PRIu64 ",min_heap=%" PRIu64 ",%s", heap_bytes,
+             elastic ? 0 : heap_bytes, measurable());
     if (kgc_init(options) != 0)
         exit(EXIT_USAGE);
     has_floor = !elastic;
@@ -35,7 +42,7 @@ void manager_start(uint64_t heap_bytes, bool elastic)
 
 void manager_start_with_defaults(void)
 {
-    if (kgc_init(NULL) != 0)
+    if (kgc_init(measurable()) != 0)
         exit(EXIT_USAGE);
 }
 

@@ -43,7 +43,9 @@ static void start_collector(void)
 {
     size_t items = settings.memory_limit, slack = (16 << 20) + 4 * settings.largest_value;
     char options[200];
-    snprintf(options, sizeof options, "soft_max_heap=%zu, max_heap=%zu, huge_pages=off",
+    /* A server should learn that it may not have threads before it takes its first request. */
+    snprintf(options, sizeof options,
+             "soft_max_heap=%zu, max_heap=%zu, huge_pages=off, startup=eager",
              items + items / 2 + slack, 2 * (items + slack));
     if (kgc_init(options) != 0)
         errx(1, "the collector did not start");

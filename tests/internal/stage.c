@@ -147,7 +147,7 @@ static void add_roots(void)
 
 void set_stage(void)
 {
-    start_kgc("max_heap=32m, collect=never, scribble");
+    start_kgc("max_heap=32m, collect=never, scribble, startup=eager");
     REQUIRE(marking_init(1, &(struct placement){0}) == 0);
     for (enum actor actor = A; actor < ACTORS; actor++) {
         sem_init(&actors[actor].has_command, 0, 0);

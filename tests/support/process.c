@@ -112,26 +112,47 @@ pid_t find_thread(const char *name)
     return 0;
 }
 
+static size_t cached_bytes(uintptr_t start, uintptr_t end)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    size_t bytes = 0;
+    unsigned char states[4096];
+    for (size_t size = 0; start < end; start += size) {
+        size = end - start < sizeof states * page ? end - start : sizeof states * page;
+        REQUIRE(mincore((void *)start, size, states) == 0);
+        for (size_t i = 0; i < size / page; i++)
+            bytes += (states[i] & 1) * page;
+    }
+    return bytes;
+}
+
+/* kgc may hold no descriptor, but it maps each file whole, and no other mapping of it is longer. */
 size_t memfd_bytes(void)
 {
-    size_t bytes = 0;
-    size_t files = 0;
-    char pattern[64];
-    snprintf(pattern, sizeof pattern, "/proc/self/task/%d/fd/*", find_thread("kgc-files"));
-    glob_t paths;
-    REQUIRE(glob(pattern, 0, NULL, &paths) == 0);
-    for (size_t i = 0; i < paths.gl_pathc; i++) {
-        char target[256] = "";
-        struct stat status;
-        if (readlink(paths.gl_pathv[i], target, sizeof target - 1) < 0 ||
-            !strstr(target, "/memfd:kgc"))
+    struct {
+        unsigned long start, end, inode;
+    } files[4] = {0}, now = {0};
+    size_t count = 0;
+    FILE *maps = fopen("/proc/self/maps", "re");
+    REQUIRE(maps);
+    for (char line[512]; fgets(line, sizeof line, maps);) {
+        if (!strstr(line, "/memfd:kgc"))
             continue;
-        REQUIRE(stat(paths.gl_pathv[i], &status) == 0);
-        bytes += (size_t)status.st_blocks * 512;
-        files++;
+        /* NOLINTNEXTLINE(cert-err34-c) */
+        REQUIRE(sscanf(line, "%lx-%lx %*s %*s %*s %lu", &now.start, &now.end, &now.inode) == 3);
+        size_t i = 0;
+        while (i < count && files[i].inode != now.inode)
+            i++;
+        REQUIRE(i < sizeof files / sizeof *files);
+        count += i == count;
+        if (now.end - now.start > files[i].end - files[i].start)
+            files[i] = now;
     }
-    globfree(&paths);
-    REQUIRE(files > 0, "No memfd is named kgc*");
+    fclose(maps);
+    REQUIRE(count > 0, "No memfd is named kgc*");
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += cached_bytes(files[i].start, files[i].end);
     return bytes;
 }
 

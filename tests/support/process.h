@@ -25,7 +25,7 @@ void end_capture(char *text, size_t size);
 /* The number after `name` in a file such as /proc/self/status. */
 size_t proc_number(const char *path, const char *name);
 size_t resident_bytes(void);
-/* The memory behind kgc's memfds, in the process that made them. */
+/* The memory behind kgc's memfds. */
 size_t memfd_bytes(void);
 /* One that is split only to keep its vacant chunks out of core dumps counts once. */
 size_t heap_mapping_count(void);
