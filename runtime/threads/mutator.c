@@ -70,7 +70,7 @@ int mutator_attach(void)
         return error;
     struct mutator *self = pthread_setspecific(exit_key, &exit_key) == 0 ? claim_record() : NULL;
     if (!self)
-        return fail(ENOMEM, "no memory to attach this thread");
+        return os_fail_to_map(sizeof *self);
     self->thread = pthread_self();
     self->id = gettid();
     self->fake_stack = os_own_fake_stack();

@@ -90,7 +90,10 @@ Test(memory, goes_back_to_the_kernel_when_the_program_idles)
     start_kgc("release_delay=100ms");
     kgc_ref *root = new_roots(1);
     put_list(root, 1000);
+    /* Or the one idle cycle could come while the thread still holds its objects. */
+    kgc_disable_cycles();
     use_and_drop_64_mib();
+    kgc_enable_cycles();
     AWAIT(memfd_bytes() <= 16 * MIB);
     check_list(kgc_load(root), 1000);
 }

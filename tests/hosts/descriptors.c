@@ -135,11 +135,9 @@ static void replace_log(const void *unused)
     int log = dup(moved_to(LOG_FILE, memfd_create("log", 0)));
     start_kgc(HEAP ", log=/dev/fd/101");
     REQUIRE(dup2(DATA_FILE, LOG_FILE) == LOG_FILE);
-    char printed[512];
-    begin_capture();
-    pass_in_child(collect_and_shut_down, NULL, "grandchild");
-    end_capture(printed, sizeof printed);
-    REQUIRE(strstr(printed, "cannot open the log /dev/fd/101"), "%s", printed);
+    struct outcome outcome = run_in_child(collect_and_shut_down, NULL);
+    REQUIRE(outcome.status == 0 && strstr(outcome.errors, "cannot open the log /dev/fd/101"),
+            "Status %#x: %s", outcome.status, outcome.errors);
     collect_and_shut_down(unused);
     REQUIRE(lseek(log, 0, SEEK_END) > 0);
     check_data_file();

@@ -183,9 +183,10 @@ static void need_other_users(void)
         cr_skip_test("only root can take a user id that has no other threads");
 }
 
-Test(limits, few_threads)
+Test(limits, few_threads_for_an_eager_start)
 {
     need_other_users();
+    setenv("KGC_OPTIONS", "startup=eager", 1);
     try_range((struct trial){leave_threads, 0, "ulimit -u"}, 3, 1);
 }
 
@@ -193,7 +194,7 @@ static void fork_with_one_thread_left(const void *unused)
 {
     (void)unused;
     leave_threads(4);
-    start_kgc("max_heap=64m, workers=1, io_uring=off");
+    start_kgc("max_heap=64m, workers=1, io_uring=off, startup=eager");
     pid_t child = fork();
     if (child == 0)
         _exit(heap_mapping_count() != 0);
@@ -203,7 +204,7 @@ static void fork_with_one_thread_left(const void *unused)
     fork_and_check();
 }
 
-Test(limits, a_child_that_can_start_no_thread_gets_no_heap)
+Test(limits, an_eager_child_that_can_start_no_thread_gets_no_heap)
 {
     need_other_users();
     pass_in_child(fork_with_one_thread_left, NULL, "child");
@@ -259,8 +260,8 @@ Test(limits, running_out_of_mappings_later_loses_no_object)
     use_all_mappings();
     large = kgc_resize(large, 16 * MIB);
     work();
-    check_population(&fixed);
     free_mappings(1000);
+    check_population(&fixed);
     cr_assert(large && has_pattern(large, 10 * MIB, 3));
 }
 

@@ -127,8 +127,9 @@ static size_t cached_bytes(uintptr_t start, uintptr_t end)
 }
 
 /* kgc may hold no descriptor, but it maps each file whole, and no other mapping of it is longer. */
-size_t memfd_bytes(void)
+static void *measure_memfds(void *unused)
 {
+    (void)unused;
     struct {
         unsigned long start, end, inode;
     } files[4] = {0}, now = {0};
@@ -153,7 +154,13 @@ size_t memfd_bytes(void)
     size_t bytes = 0;
     for (size_t i = 0; i < count; i++)
         bytes += cached_bytes(files[i].start, files[i].end);
-    return bytes;
+    return (void *)bytes;
+}
+
+/* The heap's addresses would keep objects alive if they lay on the caller's stack. */
+size_t memfd_bytes(void)
+{
+    return (size_t)join_thread(start_thread(measure_memfds, NULL));
 }
 
 struct mapping {
