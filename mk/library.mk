@@ -5,8 +5,9 @@ SONAME := libkgc.so.$(firstword $(subst ., ,$(VERSION)))
 
 RUNTIME_SOURCES := $(wildcard runtime/*/*.c userfault/*.c)
 RUNTIME_OBJECTS := $(RUNTIME_SOURCES:%.c=$(BUILD)/%.o)
+# -fno-plt: binding a function at its first call takes kilobytes of whatever stack a signal finds.
 RUNTIME_CFLAGS := $(BASE_CFLAGS) $(CLIENT_CFLAGS) -Iruntime -DKGC_IS_LIBRARY_ -fexceptions \
-    -fvisibility=hidden -fPIC
+    -fvisibility=hidden -fPIC -fno-plt
 RUNTIME_LIBS := -luring
 STATIC_LIBRARY := $(BUILD)/libkgc.a
 SHARED_LIBRARY := $(BUILD)/libkgc.so

@@ -27,7 +27,8 @@ enum { RESUME, DESTROY };
 static void before_writing(void)
 {
     frames_note_use();
-    if (likely(!own_mutator || !own_mutator->privacy.is_on) || current_callout)
+    if (likely(!own_mutator || !own_mutator->privacy.is_on) || current_callout ||
+        is_on_foreign_stack(own_mutator))
         return;
     privacy_interrupt(enter("a coroutine or an exception"));
     leave();

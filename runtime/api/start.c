@@ -232,6 +232,7 @@ int join_and_catch_up(const char *call)
     int error = unlikely(!own_mutator) ? attach() : 0;
     if (error)
         return error;
+    forbid_on_foreign_stack(own_mutator, call);
     if (owes_answer(own_mutator))
         os_wipe_dead_frames();
     catch_up(own_mutator);

@@ -31,7 +31,8 @@ static bool should_park(void)
 
 void *kgc_call_blocking(void *(*function)(void *), void *argument)
 {
-    if (!should_park())
+    /* On a foreign stack there are no roots to save, so the thread has to answer signals. */
+    if (!should_park() || is_on_foreign_stack(own_mutator))
         return function(argument);
     return leave_with((uintptr_t)call_parked_with_saved_roots(enter(__func__), function, argument));
 }
@@ -40,12 +41,16 @@ void *wait_parked(void *(*function)(void *), void *argument)
 {
     if (!should_park())
         return function(argument);
+    if (is_on_foreign_stack(own_mutator)) {
+        hold_off_signals();
+        return leave_with((uintptr_t)wait_on_foreign_stack(own_mutator, function, argument));
+    }
     return leave_with((uintptr_t)call_parked(enter("kgc_call_blocking"), function, argument));
 }
 
 void kgc_poll_slow_(void)
 {
-    if (current_callout)
+    if (current_callout || (own_mutator && is_on_foreign_stack(own_mutator)))
         return;
     enter("kgc_poll");
     leave();
@@ -60,6 +65,10 @@ static void *collect_parked(void *unused)
 
 void kgc_collect(void)
 {
+    if (own_mutator && !current_callout && is_on_foreign_stack(own_mutator)) {
+        wait_parked(collect_parked, NULL);
+        return;
+    }
     call_parked(enter(__func__), collect_parked, NULL);
     leave();
 }

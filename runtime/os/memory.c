@@ -1,6 +1,7 @@
 #include "os/memory.h"
 
 #include "os/checkers.h"
+#include "os/own_mappings.h"
 #include "os/report.h"
 
 #include <errno.h>
@@ -73,6 +74,7 @@ void *os_map(size_t size)
                       : mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
     if (!start || start == MAP_FAILED)
         return NULL;
+    own_mappings_add(start, size);
     /* Tables are sparse, so a huge page would mostly hold nothing. */
     advise((uintptr_t)start, size, MADV_NOHUGEPAGE);
     return start;
@@ -88,6 +90,7 @@ void *os_map_sparse(size_t size)
 
 void os_unmap(void *start, size_t size)
 {
+    own_mappings_remove(start);
     for (size_t at = 0; start && at < size; at += slice_of(size))
         munmap((char *)start + at, slice_of(size - at));
 }

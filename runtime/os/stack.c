@@ -22,6 +22,9 @@
 #error "kgc runs on x86-64 and aarch64"
 #endif
 
+/* SS_AUTODISARM, which glibc's headers lack. */
+#define AUTODISARM (1U << 31)
+
 extern void *__libc_stack_end;
 __attribute__((weak)) void *__asan_get_current_fake_stack(void);
 __attribute__((weak)) void *__asan_addr_is_in_fake_stack(void *fake_stack, void *address,
@@ -74,12 +77,40 @@ int os_own_stack(struct stack_bounds *stack)
                : 0;
 }
 
+/* With SS_AUTODISARM, the kernel reports no signal stack while a handler runs on it. */
+static THREAD_LOCAL struct stack_bounds disarming_stack;
+
+bool os_may_be_on_disarmed_stack(void)
+{
+    return stack_holds(disarming_stack, (uintptr_t)__builtin_frame_address(0));
+}
+
+/* What a handler sets on such a stack lasts only until it returns. */
+void os_note_signal_stack(void)
+{
+    stack_t own;
+    if (sigaltstack(NULL, &own) != 0 || os_may_be_on_disarmed_stack())
+        return;
+    uintptr_t low = (uintptr_t)own.ss_sp;
+    disarming_stack.high = 0;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    disarming_stack.low = low;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    disarming_stack.high = (unsigned)own.ss_flags & AUTODISARM ? low + own.ss_size : 0;
+}
+
 /* The kernel puts the first context at the high end, and describes the signal stack in it. */
 READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found)
 {
     stack_t own;
-    if (sigaltstack(NULL, &own) != 0 || !(own.ss_flags & SS_ONSTACK))
+    if (sigaltstack(NULL, &own) != 0)
         return false;
+    bool is_disarmed = !(own.ss_flags & SS_ONSTACK);
+    if (likely(is_disarmed && !os_may_be_on_disarmed_stack()))
+        return false;
+    if (is_disarmed)
+        own = (stack_t){.ss_sp = (void *)disarming_stack.low,
+                        .ss_size = disarming_stack.high - disarming_stack.low};
     struct stack_bounds bounds = {(uintptr_t)own.ss_sp, (uintptr_t)own.ss_sp + own.ss_size};
     *found = (struct signal_stack){.high = bounds.high};
     uintptr_t at = (bounds.high - offsetof(ucontext_t, uc_mcontext) - 512) / sizeof at * sizeof at;
@@ -97,7 +128,8 @@ READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_
         }
     }
     memcheck_look_back();
-    return true;
+    /* The memory of one that is no longer in use may be any stack by now. */
+    return found->first_context || !is_disarmed;
 }
 
 size_t os_interrupted_registers(const void *context, uintptr_t registers[MAX_REGISTERS])

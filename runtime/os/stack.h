@@ -21,6 +21,10 @@ struct signal_stack {
 
 /* Returns false if the thread is not on one. It is safe in a signal handler. */
 bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found);
+/* Call this whenever the thread may have set one. */
+void os_note_signal_stack(void);
+/* A quick test, which only os_find_signal_stack can confirm. */
+bool os_may_be_on_disarmed_stack(void);
 
 /* Zeroes the dead frames just below the caller's. A word left there would lie in the frames of its
  * next call, where a scan would take it for a pointer. One old node of a queue keeps all the rest.

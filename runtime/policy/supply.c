@@ -256,6 +256,7 @@ static uintptr_t find_memory(struct need *need)
 
 static uintptr_t supply(struct need *need)
 {
+    forbid_on_foreign_stack(need->self, "allocating with kgc_new or its like");
     fork_hazard_begin();
     uintptr_t found = find_memory(need);
     fork_hazard_end();

@@ -2,7 +2,6 @@
 
 #include "heap/ref.h"
 #include "os/escape.h"
-#include "os/report.h"
 #include "threads/delays.h"
 #include "threads/signal.h"
 
@@ -11,55 +10,6 @@ PER_HEAP static bool barriers_stay_closed;
 void answers_init(bool keeps_barriers_closed)
 {
     barriers_stay_closed = keeps_barriers_closed;
-}
-
-bool can_find_own_roots(const struct mutator *self)
-{
-    struct signal_stack signal_stack;
-    uintptr_t top = os_find_signal_stack(self->stack, &signal_stack)
-                        ? signal_stack.top_below
-                        : (uintptr_t)__builtin_frame_address(0);
-    return stack_holds(self->stack, top) && !stack_holds(self->stack_left, top);
-}
-
-NOINLINE uintptr_t own_stack_top(const struct mutator *self)
-{
-    uintptr_t top = (uintptr_t)__builtin_frame_address(0);
-    if (!stack_holds(self->stack, top))
-        fatal("a thread used kgc on a stack that is not its own. For a coroutine, call "
-              "kgc_add_stack and switch to it with kgc_switch_stack.");
-    return top;
-}
-
-ALWAYS_INLINE void scan_own_stack(const struct mutator *self, struct stack_bounds used,
-                                  struct stack_roots *roots)
-{
-    scan_thread_stack(used, self->paths, roots);
-    stack_roots_scan_fake_frames(roots, used, self->fake_stack);
-}
-
-/* Like own_stack_top, but on a signal stack it adds that to `roots`, and returns the top of the one
- * below. */
-static NOINLINE uintptr_t stack_top(const struct mutator *self, struct stack_roots *roots)
-{
-    struct signal_stack signal_stack;
-    if (likely(!os_find_signal_stack(self->stack, &signal_stack)) || !signal_stack.first_context)
-        return own_stack_top(self);
-    struct stack_bounds used = {(uintptr_t)__builtin_frame_address(0), signal_stack.high};
-    scan_own_stack(self, used, roots);
-    stack_roots_add_register_sums(roots, signal_stack.first_context);
-    return signal_stack.top_below;
-}
-
-/* In a handler the interrupted registers are on the stack too, in the kernel's signal frame. */
-NOINLINE size_t save_own_roots(const struct mutator *self, struct stack_roots *roots)
-{
-    __builtin_unwind_init();
-    stack_roots_rewind(roots, 0, false);
-    struct stack_bounds used = {stack_top(self, roots), self->stack.high};
-    scan_own_stack(self, used, roots);
-    KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
-    return used.high - used.low;
 }
 
 static void take_on_state(struct mutator *self, struct request request)
@@ -71,25 +21,23 @@ static void take_on_state(struct mutator *self, struct request request)
     kgc_self_.colour = heap.colours[request.colour];
 }
 
-/* `context` is the signal handler's, or NULL. */
-static void answer(struct mutator *self, struct request request, const void *context)
+/* If the round asks for roots, they are in `self->roots`. */
+static void answer(struct mutator *self, struct request request, bool is_in_handler)
 {
-    bool is_in_handler = context;
     log_publish(&self->log);
     if (request.duties & RETIRE_SPANS)
         allocator_retire_all(&self->allocator, is_in_handler);
-    if ((request.duties & HAND_IN_ROOTS) || is_in_handler)
-        save_own_roots(self, &self->roots);
-    if (is_in_handler)
-        stack_roots_add_register_sums(&self->roots, context);
     if (request.duties & HAND_IN_ROOTS)
         store_relaxed(&self->roots_round, request.round);
     take_on_state(self, request);
-    set_status(self, (struct status){request.round, is_in_handler ? DORMANT : RUNNING, false});
+    set_status(self,
+               (struct status){request.round, self->foreign.standing ? DORMANT : RUNNING, false});
 }
 
 void mutator_wake(struct mutator *self)
 {
+    if (unlikely(load_relaxed(&self->foreign.stillness) != MOVING))
+        foreign_move_on(&self->foreign);
     struct status status = status_of(self);
     while (status.state != RUNNING &&
            !replace_status(self, &status, (struct status){status.round, RUNNING, false})) {
@@ -124,6 +72,7 @@ static void open_paths(struct mutator *self)
 static struct request wake_and_answer(struct mutator *self)
 {
     mutator_wake(self);
+    foreign_let_stand(&self->foreign, NULL);
     exchange(&kgc_self_.poll, 0);
     struct request request = current_request();
     if (status_of(self).round == request.round) {
@@ -131,7 +80,9 @@ static struct request wake_and_answer(struct mutator *self)
         return request;
     }
     uint64_t since = now_ns();
-    answer(self, request, NULL);
+    if (request.duties & HAND_IN_ROOTS)
+        save_own_roots(self, &self->roots);
+    answer(self, request, false);
     delay_record(KGC_DELAY_HANDSHAKE, since);
     return request;
 }
@@ -158,6 +109,15 @@ static void escape_parked_call(void)
     restore_signals(0);
 }
 
+/* Releases what the collector is to read: pairs with status_of in its visit. */
+static void block(struct mutator *self)
+{
+    set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
+    /* The collector sets this and then looks at the status, so one of us sees the other. */
+    self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
+    restore_signals(0);
+}
+
 /* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
  * it. The caller must then answer.
  *
@@ -176,12 +136,8 @@ static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void
     if (moves_pointers)
         scan_own_stack(self, used, &self->blocked_roots);
     store_relaxed(&self->blocked_at, used.low);
-    /* Releases the copy: pairs with status_of in the collector's visit. The function's stores may
-     * become visible before this one, but the copy does not depend on them. */
-    set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
-    /* The collector sets this and then looks at the status, so one of us sees the other. */
-    self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
-    restore_signals(0);
+    /* The function's stores may become visible first, but the copy does not depend on them. */
+    block(self);
     void *result = call_or_escape(function, kept, escape_parked_call);
     unpark();
     kgc_keep_alive(kept);
@@ -231,9 +187,63 @@ void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void 
     return result;
 }
 
+static void escape_foreign_wait(void)
+{
+    unpark();
+    restore_signals(0);
+}
+
+/* The thread may park again without having answered, and so bring a status back. That does no harm,
+ * since its paths have stayed closed: it has the same spans, and the same roots stand. */
+static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
+                                          void *argument)
+{
+    __builtin_unwind_init();
+    void *volatile kept = argument;
+    close_paths(&kgc_self_);
+    mutator_wake(self);
+    log_publish(&self->log);
+    store_relaxed(&self->blocked_at, 0);
+    foreign_keep_still(&self->foreign);
+    block(self);
+    void *result = call_or_escape(function, kept, escape_foreign_wait);
+    unpark();
+    kgc_keep_alive(kept);
+    return result;
+}
+
+void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument)
+{
+    void *result = keep_still_and_call(self, function, argument);
+    while (own_mutator && current_request().stops && !self->ignores_stops)
+        keep_still_and_call(self, await_resumption, NULL);
+    return result;
+}
+
+/* Returns false if the round needs roots that the thread cannot find. */
+static bool gather_roots_in_handler(struct mutator *self, struct request request,
+                                    const void *context)
+{
+    if (can_find_own_roots(self)) {
+        save_own_roots(self, &self->roots);
+        stack_roots_add_register_sums(&self->roots, context);
+        foreign_let_stand(&self->foreign, &self->roots);
+        return true;
+    }
+    if (!(request.duties & HAND_IN_ROOTS))
+        return true;
+    if (!foreign_obtain_roots(&self->foreign, request))
+        return false;
+    if (self->foreign.standing != &self->roots) {
+        stack_roots_rewind(&self->roots, 0, false);
+        stack_roots_append(&self->roots, self->foreign.standing);
+    }
+    return true;
+}
+
 void answer_in_handler(struct mutator *self, const void *context)
 {
-    if (status_of(self).state == BLOCKED || !owes_answer(self) || !can_find_own_roots(self))
+    if (status_of(self).state == BLOCKED || !owes_answer(self))
         return;
     uint64_t since = now_ns();
     close_paths(&kgc_self_);
@@ -243,8 +253,10 @@ void answer_in_handler(struct mutator *self, const void *context)
     /* The collector may just have answered for a dormant thread, whose roots then still stand. */
     if (status_of(self).round == request.round)
         set_status(self, (struct status){.round = request.round, .state = DORMANT});
+    else if (gather_roots_in_handler(self, request, context))
+        answer(self, request, true);
     else
-        answer(self, request, context);
+        return;
     delay_record(KGC_DELAY_HANDSHAKE, since);
     if (!request.freezes)
         return;

@@ -2,7 +2,7 @@
 #ifndef KGC_THREADS_ANSWER_H
 #define KGC_THREADS_ANSWER_H
 
-#include "threads/mutator.h"
+#include "threads/own_stack.h"
 
 /* In checking mode the load and store paths never open. */
 void answers_init(bool keeps_barriers_closed);
@@ -20,13 +20,11 @@ void *call_parked(struct mutator *self, void *(*function)(void *), void *argumen
 /* The same for a function that may move them anywhere. It takes the time of a stack scan. */
 void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument);
 
-/* An address below its caller's frame, and so below the registers that the caller has spilled. */
-uintptr_t own_stack_top(const struct mutator *self);
-/* Not on a stack that it has not named, nor on a signal stack that it reached from one. */
-bool can_find_own_roots(const struct mutator *self);
-/* Copies the words of its registers and its running stack. Returns the bytes that it has read. */
-size_t save_own_roots(const struct mutator *self, struct stack_roots *roots);
-/* For the signal handler: answers, saves the thread's roots, and leaves it dormant. */
+/* Like call_parked on a foreign stack, but the fast paths stay closed. */
+void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument);
+
+/* For the signal handler: answers, saves the thread's roots, and leaves it dormant. On a foreign
+ * stack it does as much of that as it can. */
 void answer_in_handler(struct mutator *self, const void *context);
 
 ALWAYS_INLINE bool owes_answer(const struct mutator *self)

@@ -122,17 +122,18 @@ static void park(struct fiber *fiber, uintptr_t top, uint32_t round)
 }
 
 /* Not inline, since the caller may know the address of another thread's variables. */
-static NOINLINE void check_return(const struct fiber *fiber)
+static NOINLINE void check_return(const struct fiber *fiber, uintptr_t left_at)
 {
     if (!own_mutator || own_mutator->fiber != fiber)
         fatal("kgc_switch_stack's jump returned, but no kgc_switch_stack has switched back to its "
               "stack");
     hold_off_signals();
     own_mutator->stack_left = (struct stack_bounds){0};
+    own_mutator->foreign.left_at = left_at;
     restore_signals(0);
 }
 
-/* Until the jump lands, the thread is not on the stack that it has named, and answers no signal. */
+/* Until the jump lands, the thread is not on the stack that it has named, but on a foreign one. */
 NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(void *),
                             void *argument)
 {
@@ -144,12 +145,14 @@ NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(vo
               "kgc_current_stack first to handle that.");
     uint32_t round = status_of(self).round;
     uintptr_t top = own_stack_top(self);
+    uintptr_t left_at = self->foreign.left_at;
+    self->foreign.left_at = 0;
     resume(self, find(to, "kgc_switch_stack"), round);
     self->stack_left = stack_holds(self->stack, top) ? from->bounds : (struct stack_bounds){0};
     park(from, top, round);
     restore_signals(0);
     jump(kept);
-    check_return(from);
+    check_return(from, left_at);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
 }
 

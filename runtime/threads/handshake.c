@@ -60,6 +60,19 @@ static void scan_blocked(struct mutator *mutator, struct status status, struct s
     stack_announce_reading(0);
 }
 
+/* If none stand, the thread has woken and answered. */
+static void append_standing_roots(const struct mutator *mutator, struct stack_roots *roots)
+{
+    const struct stack_roots *standing = load_relaxed(&mutator->foreign.standing);
+    if (standing)
+        stack_roots_append(roots, standing);
+}
+
+static bool waits_on_foreign_stack(const struct mutator *mutator, struct status status)
+{
+    return status.state == BLOCKED && !load_relaxed(&mutator->blocked_at);
+}
+
 /* Reads what the answer needs, and commits only if the thread is still parked as it was. The commit
  * is a release that pairs with mutator_wake, so these reads see nothing that the thread writes once
  * it is awake, such as the roots of its next blocking call. */
@@ -70,10 +83,11 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     bool takes_spans = (request.duties & RETIRE_SPANS) && !status.lost_spans;
     if (takes_spans)
         allocator_note_holdings(&mutator->allocator, &round_state.holdings);
-    if ((request.duties & HAND_IN_ROOTS) && status.state == BLOCKED)
-        scan_blocked(mutator, status, roots);
+    bool has_saved_roots = status.state == DORMANT || waits_on_foreign_stack(mutator, status);
+    if ((request.duties & HAND_IN_ROOTS) && has_saved_roots)
+        append_standing_roots(mutator, roots);
     else if (request.duties & HAND_IN_ROOTS)
-        stack_roots_append(roots, &mutator->roots);
+        scan_blocked(mutator, status, roots);
 
     struct status answered = {request.round, status.state, status.lost_spans || takes_spans};
     store_relaxed(&mutator->is_losing_spans, takes_spans);
@@ -111,6 +125,8 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     struct status status = status_of(mutator);
     if (has_answered(status, request))
         return true;
+    if (waits_on_foreign_stack(mutator, status) && foreign_needs_search(&mutator->foreign, request))
+        return false;
     if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
         (request.freezes || now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT))
         urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
@@ -156,6 +172,7 @@ void handshake_begin(struct request request)
         stack_roots_rewind(&round_state.roots, 0, false);
         store_ordered(&request_board.wants_parked_stacks, true);
     }
+    foreign_round_begins(request);
     __atomic_store(&request_board.request, &request, __ATOMIC_SEQ_CST);
     round_state.began_at = now_ns();
     visit_all(CLOSE_PATHS);
@@ -189,6 +206,7 @@ static void finish_round(uint64_t patience_with_freeze)
         back_off(since);
         slice_begin();
         uint64_t waited = now_ns() - round_state.began_at;
+        foreign_search_if_due(waited);
         urging = waited > patience ? SEND_SIGNAL : WAIT;
         if (urging != SEND_SIGNAL)
             continue;
@@ -198,6 +216,7 @@ static void finish_round(uint64_t patience_with_freeze)
         if (++urgings == URGINGS_BEFORE_WARNING)
             urging = COMPLAIN;
     }
+    foreign_round_ends();
     struct request request = current_request();
     if (request.duties & RETIRE_SPANS)
         store_release(&request_board.retired_in, request.round);

@@ -76,6 +76,8 @@ int mutator_attach(void)
     self->fake_stack = os_own_fake_stack();
     self->paths = &kgc_self_;
     self->stack = stack;
+    foreign_attach(&self->foreign);
+    os_note_signal_stack();
     self->allocator.inline_cursors = kgc_self_.cursors;
     store_relaxed(&self->signal_is_pending, false);
     kgc_self_.address_bits = heap.address_bits;
@@ -149,6 +151,7 @@ void mutators_close(void)
         stack_roots_free(&mutator->resumed_roots);
         stack_roots_free(&mutator->blocked_roots);
         stack_roots_free(&mutator->private_roots);
+        stack_roots_free(&mutator->foreign.roots_at_switch);
         nursery_destroy(mutator->allocator.nursery);
         os_unmap(mutator, sizeof *mutator);
     }

@@ -11,6 +11,7 @@
 #define KGC_THREADS_MUTATOR_H
 
 #include "heap/allocator.h"
+#include "threads/foreign.h"
 #include "threads/log.h"
 #include "threads/request.h"
 #include "threads/stack_roots.h"
@@ -59,9 +60,10 @@ struct mutator {
     void *fake_stack;
     struct kgc_thread_ *paths;
     struct stack_bounds stack; /* that it is running on */
-    uintptr_t blocked_at;      /* the stack pointer */
+    uintptr_t blocked_at;      /* the stack pointer, or 0 on a foreign stack */
     struct stack_roots
         blocked_roots; /* as it blocked: of a signal stack, and of `stack` if saved */
+    struct foreign foreign;
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;

@@ -5,6 +5,9 @@
 
 enum { STACK = 128 * 1024, LENGTH_OF_LIST = 500 };
 
+#define AUTODISARM ((int)(1U << 31))
+
+static int stack_flags;
 static void (*wait_in_handler)(void);
 
 static void *wait_blocked(void *unused)
@@ -44,7 +47,8 @@ static void raise_outer(void)
 static void handle(int number)
 {
     stack_t stack;
-    REQUIRE(sigaltstack(NULL, &stack) == 0 && (stack.ss_flags & SS_ONSTACK));
+    REQUIRE(sigaltstack(NULL, &stack) == 0 &&
+            stack.ss_flags == (stack_flags ? SS_DISABLE : SS_ONSTACK));
     hold_list_during(number == SIGUSR1 ? raise_inner : wait_in_handler);
 }
 
@@ -52,7 +56,8 @@ static void wait_in_each_way_on(void *memory)
 {
     void (*const ways[])(void) = {stay_silent_through_cycles, wait_in_blocking_call,
                                   wait_by_collecting};
-    REQUIRE(sigaltstack(&(stack_t){.ss_sp = memory, .ss_size = STACK}, NULL) == 0);
+    stack_t stack = {.ss_sp = memory, .ss_size = STACK, .ss_flags = stack_flags};
+    REQUIRE(sigaltstack(&stack, NULL) == 0);
     set_handler(SIGUSR1, handle);
     set_handler(SIGUSR2, handle);
     for (size_t i = 0; i < LENGTH(ways); i++) {
@@ -80,6 +85,14 @@ static void *use_local_stack(void *unused)
 Test(signal_stacks, one_may_lie_inside_its_threads_own_stack)
 {
     start_kgc("max_heap=32m, " HOSTILE);
+    run_in_thread(use_local_stack, NULL);
+}
+
+Test(signal_stacks, one_may_be_disarmed_while_it_is_in_use)
+{
+    stack_flags = AUTODISARM;
+    start_kgc("max_heap=32m, " HOSTILE);
+    wait_in_each_way_on(static_stack);
     run_in_thread(use_local_stack, NULL);
 }
 
