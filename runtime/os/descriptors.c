@@ -2,6 +2,7 @@
 
 #include "os/checkers.h"
 #include "os/report.h"
+#include "os/seccomp.h"
 #include "os/table_copy.h"
 #include "os/thread.h"
 #include "os/wait.h"
@@ -72,9 +73,14 @@ static void close_unlisted(void)
  * copy releases no record lock, since those belong to a table. */
 bool descriptors_leave_program(void)
 {
-    bool is_empty = unshare_table_below(STDERR_FILENO + 1);
-    if (!is_empty && syscall(SYS_unshare, CLONE_FILES) != 0)
-        return false;
+    /* A filter that cannot be tried may be older than close_range, so there it comes last. */
+    enum verdict verdict = seccomp_try(close_range_trial, ONLY_IF_SAFE);
+    bool is_empty = verdict == SURVIVED && unshare_table_below(STDERR_FILENO + 1);
+    if (!is_empty && syscall(SYS_unshare, CLONE_FILES) != 0) {
+        if (verdict != UNTRIED || !unshare_table_below(STDERR_FILENO + 1))
+            return false;
+        is_empty = true;
+    }
     /* ThreadSanitizer needs stderr for its reports. */
     int standard = UNDER_TSAN ? STDERR_FILENO : STDERR_FILENO + 1;
     for (int file = 0; file < standard; file++)

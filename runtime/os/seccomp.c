@@ -1,10 +1,12 @@
 #include "os/seccomp.h"
 
 #include "os/checkers.h"
+#include "os/descriptors.h"
 #include "os/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -66,13 +68,19 @@ __attribute__((constructor(101))) static void count_filters_at_load(void)
     errno = saved;
 }
 
+int seccomp_count_filters(void)
+{
+    int filters = seccomp_filters(-1);
+    if (filters)
+        with_descriptors(count_filters, &filters);
+    return filters;
+}
+
 /* A filter that is meant for whole programs, as systemd's and Docker's are, lets them fork. One
  * that a program puts on itself often does not. */
 static bool is_inherited(void)
 {
-    int filters = 0;
-    count_filters(&filters);
-    return filters == filters_at_load;
+    return seccomp_count_filters() == filters_at_load;
 }
 
 /* The child shares nothing and has no exit signal, so it raises no SIGCHLD, and `wait` does not see
@@ -104,17 +112,28 @@ static enum verdict await_verdict(long child)
     return ended == child && status == 0 ? SURVIVED : UNTRIED;
 }
 
+/* Or else the child would stay a zombie. No process has this id. */
+static bool can_wait(void)
+{
+    return syscall(SYS_wait4, INT_MAX, NULL, __WALL | WNOHANG, NULL) < 0 && errno == ECHILD;
+}
+
+static enum verdict try_in_child(void (*calls)(void), enum daring daring)
+{
+    /* clone3 finds fault with an empty request, unless it is refused altogether. */
+    bool uses_clone3 = LIBC_TRIES_CLONE3 && syscall(SYS_clone3, NULL, 0) < 0 && errno == EINVAL;
+    if (!(uses_clone3 || (daring == IF_LIKELY_SAFE && is_inherited())) || !can_wait())
+        return UNTRIED;
+    long child = start_child(calls, uses_clone3);
+    return child > 0 ? await_verdict(child) : UNTRIED;
+}
+
 enum verdict seccomp_try(void (*calls)(void), enum daring daring)
 {
     if (!seccomp_filters(-1))
         return SURVIVED;
-    if (is_under_valgrind)
-        return UNTRIED;
     int saved = errno;
-    long child = LIBC_TRIES_CLONE3 ? start_child(calls, true) : -1;
-    if (child < 0 && daring == IF_LIKELY_SAFE && is_inherited())
-        child = start_child(calls, false);
-    enum verdict verdict = child > 0 ? await_verdict(child) : UNTRIED;
+    enum verdict verdict = is_under_valgrind ? UNTRIED : try_in_child(calls, daring);
     errno = saved;
     return verdict;
 }

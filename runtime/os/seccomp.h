@@ -11,6 +11,8 @@ enum { UNCOUNTED_FILTERS = -1 }; /* there is at least one */
 /* The number of the calling thread's filters, which can only grow. `status` is its
  * SECCOMP_STATUS_FILE, or -1. */
 int seccomp_filters(int status);
+/* The same for kgc's threads, which takes a job of os/descriptors.h if there are any filters. */
+int seccomp_count_filters(void);
 
 enum verdict { UNTRIED, SURVIVED, KILLED };
 

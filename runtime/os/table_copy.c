@@ -4,6 +4,7 @@
 
 #include "os/checkers.h"
 #include "os/memory.h"
+#include "os/seccomp.h"
 #include "os/wait.h"
 
 #include <errno.h>
@@ -36,9 +37,25 @@ struct visit {
     bool is_done;
 };
 
+static bool has_used_close_range;
+
 bool unshare_table_below(unsigned end)
 {
-    return syscall(SYS_close_range, end, ALL_DESCRIPTORS, RANGE_UNSHARE) == 0;
+    if (syscall(SYS_close_range, end, ALL_DESCRIPTORS, RANGE_UNSHARE) != 0)
+        return false;
+    store_relaxed(&has_used_close_range, true);
+    return true;
+}
+
+READS_RACILY void close_range_trial(void)
+{
+    syscall(SYS_close_range, ALL_DESCRIPTORS, ALL_DESCRIPTORS, RANGE_UNSHARE);
+}
+
+/* A seccomp filter that is older than close_range may kill for it. */
+static bool may_close_range(void)
+{
+    return load_relaxed(&has_used_close_range) || !seccomp_filters(-1);
 }
 
 static int run(void *argument)
@@ -94,7 +111,7 @@ static bool visit_table(unsigned end, bool needs_copy, void (*job)(void *), void
     /* valgrind ends the process at such a clone. */
     char *stack = is_under_valgrind || !needs_copy ? NULL : os_map(STACK_SIZE);
     /* Copying only the lowest saves a server that has very many from paying for them all. */
-    if (stack && end != ALL_DESCRIPTORS)
+    if (stack && end != ALL_DESCRIPTORS && may_close_range())
         run_thread_to_its_end(&visit, stack);
     visit.end = ALL_DESCRIPTORS;
     if (stack && !visit.is_done)

@@ -18,5 +18,7 @@ void with_standard_descriptors(void (*job)(void *), void *argument);
 
 /* Gives the calling thread a table with only the descriptors below `end`. It needs Linux 5.9. */
 bool unshare_table_below(unsigned end);
+/* A call like its own, for os/seccomp.h. */
+void close_range_trial(void);
 
 #endif

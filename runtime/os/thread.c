@@ -3,6 +3,7 @@
 #include "os/checkers.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "os/scheduling.h"
 #include "os/wait.h"
 
 #include <dlfcn.h>
@@ -93,13 +94,13 @@ void os_thread_begins(void)
     struct scheduling own = {0};
     read_scheduling(&own);
     if (!CPU_EQUAL(&own.cpus, &first->cpus))
-        sched_setaffinity(0, sizeof first->cpus, &first->cpus);
+        os_set_cpus(&first->cpus, false);
     if (!(first->policy & SCHED_RESET_ON_FORK) &&
         (own.policy != first->policy ||
          own.priority.sched_priority != first->priority.sched_priority))
-        sched_setscheduler(0, first->policy, &first->priority);
+        os_set_policy(first->policy, &first->priority);
     if (own.nice != first->nice)
-        setpriority(PRIO_PROCESS, 0, first->nice);
+        os_set_nice(first->nice, false);
 }
 
 /* At zero, exit is running already, and must not be called again. */
@@ -134,19 +135,14 @@ int os_fail_to_start(const char *name, int error)
                     : "Lower workers, or raise ulimit -u, ulimit -v or the cgroup's pids.max.");
 }
 
-/* These two return an errno, or 0. */
 static int take_cpus(const struct placement *placement)
 {
-    bool is_refused = CPU_COUNT(&placement->cpus) &&
-                      sched_setaffinity(0, sizeof placement->cpus, &placement->cpus) != 0;
-    return is_refused ? errno : 0;
+    return CPU_COUNT(&placement->cpus) ? os_set_cpus(&placement->cpus, true) : 0;
 }
 
 static int take_nice(const struct placement *placement)
 {
-    bool is_refused =
-        placement->sets_nice && setpriority(PRIO_PROCESS, (id_t)gettid(), placement->nice) != 0;
-    return is_refused ? errno : 0;
+    return placement->sets_nice ? os_set_nice(placement->nice, true) : 0;
 }
 
 void os_place_thread(void *placement)
@@ -187,6 +183,11 @@ int os_start_thread(const char *name, const struct placement *placement, void (*
     }
     launches = launch;
     await_stage_after(launch, STARTING);
+    if (launch->cpus_error == FILTER_WOULD_KILL)
+        return fail(EPERM,
+                    "worker_cpus needs sched_setaffinity, for which the seccomp filter kills");
+    if (launch->nice_error == FILTER_WOULD_KILL)
+        return fail(EPERM, "worker_nice needs setpriority, for which the seccomp filter kills");
     if (launch->cpus_error)
         return fail(launch->cpus_error, "worker_cpus names no CPU that this process may use");
     if (launch->nice_error)
