@@ -81,10 +81,12 @@ Test(version_2, is_still_watched_after_chroot_and_setuid)
     pass_in_child(fill_after_chroot, NULL, "child");
 }
 
+/* The controller moves only once no group of version 2 has it, and io brings it along. */
 static void enter_version_1(void)
 {
     require_guest();
-    write_text("/sys/fs/cgroup/cgroup.subtree_control", "-memory");
+    write_text("/sys/fs/cgroup/cgroup.subtree_control", "-memory -io");
+    REQUIRE(rmdir("/sys/fs/cgroup/first") == 0);
     REQUIRE(mkdir("/tmp/v1", 0700) == 0);
     AWAIT(mount("cgroup", "/tmp/v1", "cgroup", 0, "memory") == 0);
     enter_group("/tmp/v1", "memory.limit_in_bytes");
