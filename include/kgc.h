@@ -178,7 +178,8 @@ KGC_API_ void kgc_thread_detach(void);
 KGC_API_ void *kgc_call_blocking(void *(*function)(void *), void *argument);
 /* Answers the collector if it is asking. Optional: it spares a long computation a signal. */
 KGC_INLINE_ void kgc_poll(void);
-/* Collects, compacts and releases free memory. Only the caller waits. */
+/* Collects, compacts and releases free memory. Only the caller waits. If another thread cannot
+ * answer the collector, it gives up and sets errno to EDEADLK. */
 KGC_API_ void kgc_collect(void);
 
 #ifdef __cplusplus

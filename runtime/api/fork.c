@@ -63,14 +63,28 @@ static void clone_heap(void)
         os_give_to_children(clones[arena].whole, clones[arena].size);
 }
 
+static bool stop_threads(void)
+{
+    if (!collector_pause())
+        return false;
+    fork_gate_shut();
+    if (try_to_stop_the_world())
+        return true;
+    fork_gate_leave();
+    collector_resume();
+    return false;
+}
+
 static void *stop_and_copy(void *unused)
 {
     forking.cancel_state = begin_change();
     if (!has_started())
         return unused;
-    collector_pause();
-    fork_gate_shut();
-    stop_the_world();
+    if (!stop_threads()) {
+        forking.why_heapless = "a thread of its parent's did not answer the collector";
+        end_change(forking.cancel_state);
+        return unused;
+    }
     clone_heap();
     /* Other handlers can run in the child before ours. A gap would invite their mappings. */
     os_give_to_children(heap.base, layout_size());

@@ -22,6 +22,7 @@ struct inquiry {
     const struct mutator *asker;
     const void *object; /* on the asker's stack, so that it stays alive and in place */
     int descriptor;
+    bool is_held_up;
     int result; /* or a negative errno */
     char *text; /* from malloc */
     size_t length;
@@ -62,9 +63,9 @@ static int write_whole(int descriptor, const char *bytes, size_t size)
 static void *profile_parked(void *argument)
 {
     struct inquiry *inquiry = argument;
-    demand_cycle(DEMAND_SHRINKING);
-    collector_run_errand(answer_in_memory, inquiry);
-    if (!inquiry->result)
+    inquiry->is_held_up =
+        !demand_cycle(DEMAND_SHRINKING) || !collector_run_errand(answer_in_memory, inquiry);
+    if (!inquiry->is_held_up && !inquiry->result)
         inquiry->result = write_whole(inquiry->descriptor, inquiry->text, inquiry->length);
     free(inquiry->text);
     return NULL;
@@ -79,6 +80,8 @@ int kgc_write_heap_profile(int descriptor)
         return fail(ENOTSUP, "kgc_write_heap_profile needs a cycle, which collect=never forbids");
     struct inquiry inquiry = {.answer = answer_with_profile, .descriptor = descriptor};
     wait_parked(profile_parked, &inquiry);
+    if (inquiry.is_held_up)
+        return fail_for_unresponsive_thread(EDEADLK, "cannot take a heap profile");
     if (inquiry.result)
         return fail(-inquiry.result, "cannot write the heap profile to descriptor %d: %s",
                     descriptor, strerror(-inquiry.result));
@@ -94,6 +97,7 @@ static int answer_with_path(const struct inquiry *inquiry, FILE *stream)
     search_begin(&search, object);
     bool is_held = search_from_roots(&search, inquiry->asker);
     int result = search.lacks_memory ? -ENOMEM : is_held;
+    result = search.is_held_up ? -EDEADLK : result;
     if (result >= 0)
         explain_search(stream, &search, is_held);
     search_end(&search);
@@ -102,7 +106,8 @@ static int answer_with_path(const struct inquiry *inquiry, FILE *stream)
 
 static void *ask_parked(void *inquiry)
 {
-    collector_run_errand(answer_in_memory, inquiry);
+    if (!collector_run_errand(answer_in_memory, inquiry))
+        ((struct inquiry *)inquiry)->result = -EDEADLK;
     return NULL;
 }
 
@@ -119,6 +124,8 @@ int kgc_why_alive(const void *object, char **explanation)
         *explanation = inquiry.text;
     else
         free(inquiry.text);
+    if (inquiry.result == -EDEADLK)
+        return fail_for_unresponsive_thread(EDEADLK, "cannot search the heap");
     if (inquiry.result == -EINVAL)
         return fail(EINVAL, "kgc_why_alive got %p, which is not the start of a kgc object", object);
     return inquiry.result < 0 ? fail(ENOMEM, "no memory to search the heap") : inquiry.result;

@@ -66,6 +66,7 @@ static const struct option options[] = {
     {"worker_nice", NICE, MEMBER(placement), {0}},
     {"startup", CHOICE, MEMBER(startup), {"lazy", "eager"}},
     {"signal", SIGNAL, MEMBER(signal), {0}},
+    {"answer_timeout", TIME, MEMBER(answer_timeout), {0}},
     {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
     {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},
     {"userfaultfd", WISH, MEMBER(wishes[USERFAULTFD]), {"auto", "on", "off", "user_only"}},
@@ -293,6 +294,7 @@ static int read_string(const char *typed, const char *name, struct settings *res
 int read_options(const char *options_text, const char *environment, struct settings *result)
 {
     *result = (struct settings){.release_delay = 10 * SECOND,
+                                .answer_timeout = 3 * SECOND,
                                 .merge = true,
                                 .max_mappings = SIZE_MAX,
                                 .max_rescan = 32 * MIB,

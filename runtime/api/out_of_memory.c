@@ -6,6 +6,7 @@
 #include "os/headroom.h"
 #include "os/report.h"
 #include "policy/settings.h"
+#include "policy/supply.h"
 
 #include <errno.h>
 
@@ -66,8 +67,21 @@ static bool ask_handler(size_t size)
     return retries;
 }
 
+/* Nothing that the handler drops can be freed meanwhile, so to retry at its word would never end.
+ * It is told the cause, since it may not return. */
+static bool should_retry_when_held_up(size_t size)
+{
+    fail_for_unresponsive_thread(ENOMEM, "cannot allocate");
+    if (!is_in_handler && ask_handler(size) && !cycles_are_held_up())
+        return true;
+    fail_for_unresponsive_thread(ENOMEM, "cannot allocate");
+    return false;
+}
+
 bool out_of_memory_should_retry(size_t size)
 {
+    if (supply_was_held_up())
+        return should_retry_when_held_up(size);
     if (!is_in_handler && ask_handler(size))
         return true;
     out_of_memory_report(size);

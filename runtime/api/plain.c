@@ -16,7 +16,8 @@
 /* A cycle must know from its start. */
 static void *enable_parked(void *unused)
 {
-    collector_pause();
+    if (!collector_pause())
+        return unused;
     store_release(&uses_plain_pointers, true);
     collector_resume();
     return unused;
@@ -25,9 +26,12 @@ static void *enable_parked(void *unused)
 static int enable(const char *call)
 {
     int error = attach_for(call);
-    if (!error && !load_acquire(&uses_plain_pointers))
-        wait_parked(enable_parked, NULL);
-    return error;
+    if (error || load_acquire(&uses_plain_pointers))
+        return error;
+    wait_parked(enable_parked, NULL);
+    return load_acquire(&uses_plain_pointers)
+               ? 0
+               : fail_for_unresponsive_thread(ENOMEM, "cannot start using plain objects");
 }
 
 void *new_first_plain(size_t size)

@@ -101,6 +101,7 @@ static int start(const char *options)
     if (!error)
         error = logbook_open();
     answers_init(settings.check);
+    unresponsive_init(settings.answer_timeout);
     if (!error)
         error = mutators_init();
     if (!error)

@@ -7,6 +7,8 @@
 #include "policy/background.h"
 #include "policy/pager.h"
 
+#include <errno.h>
+
 int kgc_thread_attach(void)
 {
     return attach_for(__func__);
@@ -58,8 +60,10 @@ void kgc_poll_slow_(void)
 
 static void *collect_parked(void *unused)
 {
-    demand_cycle(DEMAND_SHRINKING);
-    pager_release_and_wait();
+    if (demand_cycle(DEMAND_SHRINKING))
+        pager_release_and_wait();
+    else
+        fail_for_unresponsive_thread(EDEADLK, "cannot collect");
     return unused;
 }
 

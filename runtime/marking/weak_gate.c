@@ -1,7 +1,7 @@
 #include "marking/weak_gate.h"
 
 #include "heap/plain.h"
-#include "os/wait.h"
+#include "threads/unresponsive.h"
 
 /* A gate's word is one of these, or a ration. It is open while no target is in question. */
 enum { OPEN = WEAK_RATION + 1, LOGGING, LENDING, CLOSED };
@@ -55,7 +55,8 @@ static enum verdict pass(enum cycle_kind kind, struct log *log, uintptr_t target
         fetch_add(&gate->reads, 1);
     while (word && word <= WEAK_RATION && !compare_and_swap(&gate->word, &word, word - 1)) {
     }
-    if (!word)
+    /* No verdict is coming, so the target survives and the collector's next try to close fails. */
+    if (!word && !(cycles_are_held_up() && compare_and_swap(&gate->word, &(unsigned){0}, LOGGING)))
         return TARGET_IS_UNDECIDED;
     /* It may have been marked just before the gate closed, so this looks again. */
     if (word == CLOSED)
@@ -77,7 +78,7 @@ enum verdict weak_gate_admit(struct log *log, uintptr_t target, uint32_t *ticket
 
 void *weak_gate_await(void *ticket)
 {
-    event_wait(&shared.changed, *(uint32_t *)ticket, NEVER);
+    wait_unless_held_up(&shared.changed, *(uint32_t *)ticket);
     return NULL;
 }
 
@@ -117,7 +118,8 @@ unsigned weak_gate_ration(enum cycle_kind kind)
     else if (load_ordered(&gate->word) > WEAK_RATION)
         store_ordered(&gate->word, WEAK_RATION);
     weak_gate_wake_readers();
-    return load_ordered(&gate->word);
+    /* A reader may have made it log again already, and a gate that logs must not close. */
+    return (unsigned)min_size(load_ordered(&gate->word), WEAK_RATION);
 }
 
 bool weak_gate_try_to_close(enum cycle_kind kind, unsigned ration)

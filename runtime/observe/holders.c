@@ -60,24 +60,26 @@ static void note_plain_roots(void *seeding, struct range range)
     visit_plain_words(range, note_plain_word, seeding);
 }
 
-static void set_barrier(enum barrier barrier, unsigned duties)
+static struct request request_for(enum barrier barrier, unsigned duties)
 {
     struct request request = next_request();
     request.barrier = (uint8_t)barrier;
     request.duties = (uint8_t)duties;
-    handshake(request);
+    return request;
 }
 
 /* Between cycles the barrier logs nothing, but it keeps kgc_resize from remapping references. */
-static void take_stacks(struct seeding *seeding)
+static bool take_stacks(struct seeding *seeding)
 {
     stack_roots_tell_owners(note_words, seeding);
-    set_barrier(BARRIER_LOG, HAND_IN_ROOTS | WAKE_DORMANT);
+    bool have_answered = try_handshake(request_for(BARRIER_LOG, HAND_IN_ROOTS | WAKE_DORMANT));
     stack_roots_tell_owners(NULL, NULL);
+    if (!have_answered)
+        return false;
     plain_roots_visit(note_plain_roots, seeding);
     seeding->search->lacks_memory |= handshake_roots()->is_incomplete;
     /* A stray word may name a cell that a thread is still filling. This round outlasts that. */
-    handshake(next_request());
+    return try_handshake(next_request());
 }
 
 static const void *name_of_root(enum origin origin, const kgc_ref *slot)
@@ -122,14 +124,19 @@ static void take_steps(struct search *search, const struct steps *held, enum ori
 bool search_from_roots(struct search *search, const struct mutator *asker)
 {
     struct seeding seeding = {.search = search, .asker = asker};
-    take_stacks(&seeding);
+    search->is_held_up = !take_stacks(&seeding);
+    if (search->is_held_up) {
+        handshake_begin(request_for(BARRIER_OFF, 0));
+        free(seeding.held.all);
+        return false;
+    }
     take_exact_roots(&seeding);
     for (enum origin origin = FROM_PIN; origin <= FROM_FIBER; origin++)
         take_steps(search, &seeding.held, origin);
     bool is_held = search_run(search);
     take_steps(search, &seeding.held, FROM_ASKER);
     search_run(search);
-    set_barrier(BARRIER_OFF, 0);
+    try_handshake(request_for(BARRIER_OFF, 0));
     free(seeding.held.all);
     return is_held;
 }

@@ -41,6 +41,7 @@ struct search {
     size_t scanned;
     bool is_found;
     bool lacks_memory;
+    bool is_held_up;   /* by a thread that cannot answer */
     uint64_t *reached; /* a bitmap */
     void *waiters;     /* a tree of the ephemerons whose keys have not been reached */
 };

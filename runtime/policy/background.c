@@ -13,6 +13,7 @@
 #include "policy/pager.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
+#include "threads/unresponsive.h"
 
 #include <errno.h>
 #include <kgc/ioctl.h>
@@ -162,12 +163,14 @@ void background_attend(void)
     start_late(true);
 }
 
-void demand_cycle(enum demand demand)
+bool demand_cycle(enum demand demand)
 {
     if (settings.collect == COLLECT_NEVER)
-        return;
+        return true;
+    if (cycles_are_held_up())
+        return false;
     uint64_t number = demand_make(demand);
     collector_wake();
     background_attend();
-    demand_await(demand, number);
+    return demand_await(demand, number);
 }

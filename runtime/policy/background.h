@@ -25,7 +25,7 @@ void background_close(void);
 int background_start(void);
 /* Sees to it that a cycle which is due gets run. */
 void background_attend(void);
-/* Waits for such a cycle. */
-void demand_cycle(enum demand demand);
+/* Waits for such a cycle. Returns false if a thread that cannot answer holds it up. */
+bool demand_cycle(enum demand demand);
 
 #endif

@@ -15,6 +15,7 @@
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "policy/upkeep.h"
+#include "threads/unresponsive.h"
 
 /* A process that has allocated less than this has no thread of kgc's. */
 #define ALLOCATION_WITHOUT_THREADS (2 * CHUNK)
@@ -318,6 +319,7 @@ void collector_wake(void)
 
 void collector_stop(void)
 {
+    unresponsive_suspend_while(NULL);
     store_ordered(&collector.is_stopped, true);
     event_signal(&collector.called);
 }

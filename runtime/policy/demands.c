@@ -1,6 +1,6 @@
 #include "policy/demands.h"
 
-#include "os/wait.h"
+#include "threads/unresponsive.h"
 
 PER_HEAP static struct {
     uint64_t made[DEMANDS] OWN_CACHE_LINE;
@@ -13,9 +13,15 @@ uint64_t demand_make(enum demand demand)
     return fetch_add(&demands.made[demand], 1) + 1;
 }
 
-void demand_await(enum demand demand, uint64_t number)
+bool demand_await(enum demand demand, uint64_t number)
 {
-    event_await(&demands.cycle_ended, &demands.served[demand], number);
+    for (;;) {
+        uint32_t ticket = event_ticket(&demands.cycle_ended);
+        if (load_acquire(&demands.served[demand]) >= number)
+            return true;
+        if (!wait_unless_held_up(&demands.cycle_ended, ticket))
+            return false;
+    }
 }
 
 uint64_t demand_latest(enum demand demand)

@@ -14,7 +14,8 @@ enum demand {
 
 /* Returns its number. */
 uint64_t demand_make(enum demand demand);
-void demand_await(enum demand demand, uint64_t number);
+/* Returns false if a thread that cannot answer holds cycles up. */
+bool demand_await(enum demand demand, uint64_t number);
 
 /* For the collector. */
 uint64_t demand_latest(enum demand demand);

@@ -19,6 +19,7 @@ struct pause {
     enum cycle_kind kind;
     struct schedule schedule;
     bool (*end)(enum cycle_kind kind);
+    bool has_happened;
     bool result;
 };
 
@@ -54,7 +55,12 @@ static void finish_in_pause(void *argument)
     struct pause *pause = argument;
     fork_gate_shut();
     journal_enter(pause->kind, PHASE_PAUSE);
-    freeze_the_world();
+    pause->has_happened = freeze_the_world();
+    if (!pause->has_happened) {
+        journal_enter(pause->kind, PHASE_MARK);
+        fork_gate_leave();
+        return;
+    }
     plain_pass_last(pause->kind);
     marking_continue(pause->kind, &pause->schedule);
     pause->schedule.notify(pause->kind, KGC_EVENT_PAUSE_END);
@@ -69,10 +75,14 @@ bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
 {
     if (plain_passes_begin(kind, adoption))
         trace_beside_program(kind, schedule);
-    struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false};
+    struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false, false};
     schedule->notify(kind, KGC_EVENT_PAUSE_START);
     uint64_t began_at = now_ns();
     with_libraries_fixed(finish_in_pause, &pause);
+    while (!pause.has_happened) {
+        await_unresponsive_thread();
+        with_libraries_fixed(finish_in_pause, &pause);
+    }
     plain_pages_end(kind);
     cycles_without_watching =
         schedule->should_yield() ? CYCLES_TO_RECOVER : (unsigned)excess(cycles_without_watching, 1);

@@ -4,6 +4,7 @@
 #include "os/wait.h"
 #include "policy/collector.h"
 #include "policy/settings.h"
+#include "threads/unresponsive.h"
 
 #include <pthread.h>
 
@@ -22,22 +23,24 @@ static void set_state(enum state state)
     event_signal(&recess.changed);
 }
 
-static void await_change_from(enum state state)
+/* Whichever comes first: the collector pauses, or the thread that asked withdraws. */
+static bool settle_request(enum state state)
 {
-    for (;;) {
-        uint32_t ticket = event_ticket(&recess.changed);
-        if (load_ordered(&recess.state) != state)
-            return;
-        event_wait(&recess.changed, ticket, NEVER);
-    }
+    enum state asked = ASKED_TO_PAUSE;
+    return compare_and_swap(&recess.state, &asked, state);
 }
 
 void collector_pause_if_asked(void)
 {
-    if (load_ordered(&recess.state) != ASKED_TO_PAUSE)
+    if (!settle_request(PAUSED))
         return;
-    set_state(PAUSED);
-    await_change_from(PAUSED);
+    event_signal(&recess.changed);
+    for (;;) {
+        uint32_t ticket = event_ticket(&recess.changed);
+        if (load_ordered(&recess.state) != PAUSED)
+            return;
+        event_wait(&recess.changed, ticket, NEVER);
+    }
 }
 
 void collector_take_turn(void)
@@ -52,14 +55,22 @@ void collector_leave_turn(void)
     fork_hazard_end();
 }
 
-void collector_pause(void)
+bool collector_pause(void)
 {
     collector_take_turn();
     if (settings.collect == COLLECT_NEVER || !collector_has_thread())
-        return;
+        return true;
     set_state(ASKED_TO_PAUSE);
     collector_wake();
-    await_change_from(ASKED_TO_PAUSE);
+    for (;;) {
+        uint32_t ticket = event_ticket(&recess.changed);
+        if (load_ordered(&recess.state) == PAUSED)
+            return true;
+        if (!wait_unless_held_up(&recess.changed, ticket) && settle_request(AT_WORK)) {
+            collector_leave_turn();
+            return false;
+        }
+    }
 }
 
 void collector_resume(void)
@@ -68,11 +79,13 @@ void collector_resume(void)
     collector_leave_turn();
 }
 
-void collector_run_errand(void (*errand)(void *argument), void *argument)
+bool collector_run_errand(void (*errand)(void *argument), void *argument)
 {
-    collector_pause();
+    if (!collector_pause())
+        return false;
     errand(argument);
     collector_resume();
+    return true;
 }
 
 void collector_after_fork(void)
@@ -81,11 +94,17 @@ void collector_after_fork(void)
     pthread_mutex_init(&recess.turn, NULL);
 }
 
+/* This cannot fail. A cycle that is held up does nothing, so it is enough to keep it so. */
 void collector_disable(void)
 {
-    collector_pause();
+    bool is_paused = collector_pause();
     fetch_add(&recess.disablings, 1);
-    collector_resume();
+    if (!is_paused)
+        unresponsive_suspend_while(collector_is_disabled);
+    while (!is_paused && !cycles_are_held_up())
+        is_paused = collector_pause();
+    if (is_paused)
+        collector_resume();
 }
 
 bool collector_enable(void)

@@ -8,13 +8,14 @@
 void collector_take_turn(void);
 void collector_leave_turn(void);
 /* Takes the turn, and waits until no cycle is running. Meanwhile the caller may do what is
- * otherwise only for the collector's own thread. */
-void collector_pause(void);
+ * otherwise only for the collector's own thread. It returns false, without the turn, if a thread
+ * that cannot answer holds the cycle up. */
+bool collector_pause(void);
 void collector_resume(void);
 /* In a forked child, in place of collector_resume. */
 void collector_after_fork(void);
-/* Calls a function in such a pause. */
-void collector_run_errand(void (*errand)(void *argument), void *argument);
+/* Calls a function in such a pause, or returns false. */
+bool collector_run_errand(void (*errand)(void *argument), void *argument);
 /* These nest. The first waits for a running cycle, and the second returns false if it has no pair.
  */
 void collector_disable(void);

@@ -26,6 +26,7 @@ struct settings {
     size_t soft_max_heap;
     unsigned headroom; /* in percent */
     uint64_t release_delay;
+    uint64_t answer_timeout;
     unsigned cpus;         /* that the process may use */
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */

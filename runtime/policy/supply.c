@@ -8,6 +8,7 @@
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "threads/answer.h"
@@ -39,6 +40,9 @@ PER_HEAP static struct {
     uint64_t last_resorts; /* how many have been demanded */
     uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
 } stall = {.turn = PTHREAD_MUTEX_INITIALIZER};
+
+/* The thread's latest need met a cycle that could not go on. */
+static THREAD_LOCAL bool was_held_up;
 
 /* Held only inside the fork gate. */
 static pthread_mutex_t commit_turn = PTHREAD_MUTEX_INITIALIZER;
@@ -168,7 +172,7 @@ static void *await_turn(void *unused)
 
 static void *await_cycle(void *demand)
 {
-    demand_cycle(*(enum demand *)demand);
+    was_held_up = !demand_cycle(*(enum demand *)demand);
     return NULL;
 }
 
@@ -181,7 +185,7 @@ static uintptr_t attempt_after(struct need *need, enum demand demand)
 static uintptr_t attempt_after_ordinary_cycles(struct need *need)
 {
     uintptr_t found = 0;
-    for (int i = 0; i < ORDINARY_WAITS && !found; i++)
+    for (int i = 0; i < ORDINARY_WAITS && !found && !was_held_up; i++)
         found = attempt_after(need, DEMAND_ANY_CYCLE);
     return found;
 }
@@ -194,8 +198,11 @@ static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arr
     /* A program that goes on after a failure should fail again promptly. */
     if (hopeful && !stall.last_futile && (found = attempt_after_ordinary_cycles(need)))
         return found;
-    stall.last_futile = fetch_add(&stall.last_resorts, 1) + 1;
-    return attempt_after(need, DEMAND_LAST_RESORT);
+    uint64_t last_resort = fetch_add(&stall.last_resorts, 1) + 1;
+    found = attempt_after(need, DEMAND_LAST_RESORT);
+    if (!was_held_up)
+        stall.last_futile = last_resort;
+    return found;
 }
 
 static uintptr_t attempt_behind_gate(struct need *need, bool hopeful)
@@ -237,9 +244,18 @@ static bool should_give_up(struct need *need)
     return gives_up;
 }
 
+/* With no cycle to come, the heap would only creep on to max_heap. */
+static bool would_outgrow_goal_in_vain(const struct need *need)
+{
+    was_held_up = unlikely(cycles_are_held_up()) && !collector_is_disabled() &&
+                  used_bytes() + need->blocks * BLOCK > pacer_goal();
+    return was_held_up;
+}
+
 static uintptr_t find_memory(struct need *need)
 {
-    if (need->blocks * BLOCK > usable_bytes() ||
+    was_held_up = false;
+    if (need->blocks * BLOCK > usable_bytes() || would_outgrow_goal_in_vain(need) ||
         (unlikely(pacer_is_thrashing()) && should_give_up(need)))
         return 0;
     keep_pace(need);
@@ -306,6 +322,11 @@ uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct bre
     spans_retire(self->allocator.epoch, span, geometry->cell);
     collector_note_allocation();
     return span_object(span, 0);
+}
+
+bool supply_was_held_up(void)
+{
+    return was_held_up;
 }
 
 void supply_after_fork(void)

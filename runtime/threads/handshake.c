@@ -1,7 +1,5 @@
 #include "threads/handshake.h"
 
-#include "os/files.h"
-#include "os/report.h"
 #include "os/slices.h"
 #include "threads/fibers.h"
 #include "threads/mutator.h"
@@ -17,8 +15,10 @@
 /* After this, a freeze takes it that a silent thread is waiting for a frozen one. */
 #define PATIENCE_WITH_FREEZE (50 * MILLISECOND)
 
-/* About five seconds. They are counted and not timed, since a debugger may stop the process. */
-enum { URGINGS_BEFORE_WARNING = 400 };
+/* A silent thread is urged this often, give or take one sleep. The urgings are counted and not
+ * timed, since the whole process may be stopped. */
+#define URGING_PERIOD (10 * MILLISECOND)
+enum { URGINGS_PER_EXAMINATION = 12, MOST_EXAMINED = 4 };
 
 PER_HEAP struct request_board request_board;
 
@@ -108,17 +108,7 @@ static bool has_answered(struct status status, struct request request)
     return status.state < RUNNING || status.round == request.round;
 }
 
-enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL, COMPLAIN };
-
-static void complain(const struct mutator *mutator)
-{
-    char name[16] = "";
-    os_thread_name(mutator->thread, name);
-    warn("thread %d (%s) has not answered the collector for %.0f s, so no memory is being freed. "
-         "Does it block signal %d, or run on a stack that kgc does not know?",
-         (int)mutator->id, name, (double)(now_ns() - round_state.began_at) / SECOND,
-         handshake_signal_number());
-}
+enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL };
 
 static bool visit(struct mutator *mutator, struct request request, enum urging urging)
 {
@@ -128,7 +118,8 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     if (waits_on_foreign_stack(mutator, status) && foreign_needs_search(&mutator->foreign, request))
         return false;
     if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
-        (request.freezes || now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT))
+        (request.freezes || mutator == unresponsive_suspect() ||
+         now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT))
         urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
     else if (status.state != RUNNING)
         return answer_for(mutator, status, request);
@@ -136,8 +127,6 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
         close_paths(mutator->paths);
     if (urging == SEND_SIGNAL)
         handshake_signal_send(mutator);
-    if (urging == COMPLAIN)
-        complain(mutator);
     return false;
 }
 
@@ -197,7 +186,28 @@ static void let_handlers_return(void)
     event_signal(&request_board.world_resumed);
 }
 
-static void finish_round(uint64_t patience_with_freeze)
+/* With very many threads a round can be slow for want of CPUs, which looking at all would worsen.
+ */
+static void examine_the_silent(void)
+{
+    struct request request = current_request();
+    size_t examined = 0;
+    for (struct mutator *mutator = first_mutator(); mutator && examined < MOST_EXAMINED;
+         mutator = mutator->next) {
+        if (has_answered(status_of(mutator), request))
+            continue;
+        pthread_mutex_lock(&mutator->visit_lock);
+        if (!has_answered(status_of(mutator), request))
+            unresponsive_examine(mutator, request, URGINGS_PER_EXAMINATION * 2 * URGING_PERIOD);
+        pthread_mutex_unlock(&mutator->visit_lock);
+        examined++;
+    }
+}
+
+enum resolve { PERSIST, MAY_GIVE_UP };
+
+/* Returns false if it has given up on a thread that cannot answer. */
+static bool await_answers(enum resolve resolve, uint64_t patience_with_freeze)
 {
     uint64_t since = now_ns();
     uint64_t patience = PATIENCE;
@@ -212,21 +222,41 @@ static void finish_round(uint64_t patience_with_freeze)
             continue;
         if (waited > patience_with_freeze)
             let_handlers_return();
-        patience = waited + min_size(waited, 10 * MILLISECOND);
-        if (++urgings == URGINGS_BEFORE_WARNING)
-            urging = COMPLAIN;
+        patience = waited + min_size(waited, URGING_PERIOD);
+        if (++urgings % URGINGS_PER_EXAMINATION == 0)
+            examine_the_silent();
+        if (unresponsive_suspect() && resolve == MAY_GIVE_UP)
+            return false;
+        if (unresponsive_suspect())
+            unresponsive_declare();
     }
+    return true;
+}
+
+/* A round that is given up has no result. Its successor holds all the state that threads are to
+ * have, so one that answers late, or skips it, does no harm. */
+static bool finish_round(enum resolve resolve, uint64_t patience_with_freeze)
+{
+    bool is_complete = await_answers(resolve, patience_with_freeze);
     foreign_round_ends();
+    if (!is_complete) {
+        store_ordered(&request_board.wants_parked_stacks, false);
+        return false;
+    }
+    /* A thread may hide pointers while the cycle is suspended, and so may have answered without. */
+    if (unresponsive_clear())
+        store_relaxed(&round_state.roots.is_incomplete, true);
     struct request request = current_request();
     if (request.duties & RETIRE_SPANS)
         store_release(&request_board.retired_in, request.round);
     if (request.duties & HAND_IN_ROOTS)
         gather_roots(request);
+    return true;
 }
 
 void handshake_finish(void)
 {
-    finish_round(NEVER);
+    finish_round(PERSIST, NEVER);
 }
 
 void handshake(struct request request)
@@ -235,14 +265,64 @@ void handshake(struct request request)
     handshake_finish();
 }
 
-void stop_the_world(void)
+static bool try_to_finish(void)
+{
+    if (finish_round(MAY_GIVE_UP, NEVER))
+        return true;
+    unresponsive_clear();
+    return false;
+}
+
+bool try_handshake(struct request request)
+{
+    handshake_begin(request);
+    return try_to_finish();
+}
+
+/* Lets every thread go, and waits for none. */
+static void give_up_stopping(void)
+{
+    round_state.stop_depth--;
+    struct request request = next_request();
+    request.stops = false;
+    request.freezes = false;
+    handshake_begin(request);
+    let_handlers_return();
+}
+
+void await_unresponsive_thread(void)
+{
+    struct request request = next_request();
+    request.duties = WAKE_DORMANT;
+    handshake(request);
+}
+
+static bool stop_or_give_up(void)
 {
     if (round_state.stop_depth++)
-        return;
+        return true;
     struct request request = next_request();
     request.stops = true;
     request.duties = RETIRE_SPANS;
-    handshake(request);
+    handshake_begin(request);
+    if (finish_round(MAY_GIVE_UP, NEVER))
+        return true;
+    give_up_stopping();
+    return false;
+}
+
+void stop_the_world(void)
+{
+    while (!stop_or_give_up())
+        await_unresponsive_thread();
+}
+
+bool try_to_stop_the_world(void)
+{
+    if (stop_or_give_up())
+        return true;
+    unresponsive_clear();
+    return false;
 }
 
 void resume_the_world(void)
@@ -253,14 +333,14 @@ void resume_the_world(void)
     request.stops = false;
     handshake_begin(request);
     event_signal(&request_board.world_resumed);
-    handshake_finish();
+    try_to_finish();
 }
 
 /* A stack that has not run since the marking before this one began was read at this one's start.
  *
  * A signal can freeze a thread inside malloc, whose lock another needs before it can answer. So a
  * round that takes long lets the frozen threads go, and does not count. */
-void freeze_the_world(void)
+bool freeze_the_world(void)
 {
     round_state.stop_depth++;
     for (uint64_t patience = PATIENCE_WITH_FREEZE;; patience *= 2) {
@@ -270,9 +350,12 @@ void freeze_the_world(void)
         request.freezes = true;
         request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
         handshake_begin(request);
-        finish_round(patience);
+        if (!finish_round(MAY_GIVE_UP, patience)) {
+            give_up_stopping();
+            return false;
+        }
         if (load_relaxed(&request_board.thaws) == thaws)
-            return;
+            return true;
         let_handlers_return(); /* the last to answer are still in theirs */
     }
 }
@@ -284,7 +367,7 @@ void thaw_the_world(void)
     request.freezes = false;
     handshake_begin(request);
     let_handlers_return();
-    handshake_finish();
+    try_to_finish();
 }
 
 void handshakes_close(void)

@@ -15,6 +15,7 @@
 #include "threads/log.h"
 #include "threads/request.h"
 #include "threads/stack_roots.h"
+#include "threads/unresponsive.h"
 
 #include <pthread.h>
 
@@ -64,6 +65,7 @@ struct mutator {
     struct stack_roots
         blocked_roots; /* as it blocked: of a signal stack, and of `stack` if saved */
     struct foreign foreign;
+    struct silence silence;
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;

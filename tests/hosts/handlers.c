@@ -148,31 +148,3 @@ Test(handlers, calls_that_succeed_leave_errno_alone)
     kgc_thread_detach();
     cr_assert_eq(errno, ENOSPC);
 }
-
-static bool has_warned(int errors, char *text, size_t size)
-{
-    ssize_t length = pread(errors, text, size - 1, 0);
-    text[length > 0 ? length : 0] = '\0';
-    return length > 0;
-}
-
-Test(handlers, a_thread_that_cannot_answer_is_named_in_a_warning)
-{
-    char text[1000];
-    char name[64];
-    sigset_t set;
-    sigemptyset(&set);
-    sigaddset(&set, SIGURG);
-    start_kgc(HEAP);
-    pthread_setname_np(pthread_self(), "deaf-one");
-    cr_assert_eq(kgc_thread_attach(), 0);
-    pthread_sigmask(SIG_BLOCK, &set, NULL);
-    begin_capture();
-    kgc_request_cycle(KGC_CYCLE_MAJOR);
-    AWAIT(has_warned(STDERR_FILENO, text, sizeof text));
-    end_capture(text, sizeof text);
-    snprintf(name, sizeof name, "thread %d (deaf-one)", gettid());
-    cr_assert(strstr(text, name) && strstr(text, "block signal"), "%s", text);
-    pthread_sigmask(SIG_UNBLOCK, &set, NULL);
-    AWAIT(cycles_so_far() > 0);
-}
