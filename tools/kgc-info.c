@@ -1,4 +1,4 @@
-/* kgc-info: says which kernel assists a program would get if this user started it here. */
+/* kgc-info: says which backing and assists a program would get if this user started it here. */
 #include <errno.h>
 #include <kgc.h>
 #include <stdio.h>
@@ -8,8 +8,9 @@ enum { SUCCEEDED, FAILED, MISUSED };
 
 static const char help[] =
     "Usage: kgc-info [OPTIONS]\n"
-    "Starts kgc and lists its kernel assists: which are in use, why any is not, and how to\n"
-    "enable it. Run it as the same user, and in the same container, as your program.\n"
+    "Starts kgc and says what backs its heap, why, and what that gives up. Then it lists the\n"
+    "kernel assists: which are in use, why any is not, and how to enable it. Run it as the same\n"
+    "user, in the same container and under the same limits as your program.\n"
     "\n"
     "  OPTIONS    as for kgc_init, such as 'userfaultfd=on, module=off'. KGC_OPTIONS\n"
     "             overrides them.\n"
@@ -25,6 +26,12 @@ static int list_assists(const char *options)
     int error = kgc_init(options);
     if (error)
         return error == -EINVAL ? MISUSED : FAILED;
+
+    kgc_backing backing;
+    if (kgc_get_backing(&backing, sizeof backing))
+        return FAILED;
+    printf("%-14s %-11s %s\n", "backing", backing.name, backing.reason);
+    printf("%-26s It gives up %s.\n", "", backing.gives_up);
 
     kgc_assist assist;
     for (size_t i = 0; (error = kgc_get_assist(i, &assist, sizeof assist)) == 0; i++) {

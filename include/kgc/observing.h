@@ -93,7 +93,17 @@ KGC_API_ int kgc_write_heap_profile(int descriptor);
  * lines for people, which the caller frees, or NULL on failure. */
 KGC_API_ int kgc_why_alive(const void *object, char **explanation);
 
-/* ---- Kernel assists ---- */
+/* ---- The backing, and kernel assists ---- */
+
+typedef struct kgc_backing {
+    const char *name;     /* "memfd" or "anonymous", as in the option `backing` */
+    const char *gives_up; /* what only the other one has */
+    char reason[200];     /* why this one is in use */
+} kgc_backing;
+
+/* Describes the memory behind the heap, and starts kgc if need be. `size` is sizeof *backing.
+ * Returns 0, or a negative errno. */
+KGC_API_ int kgc_get_backing(kgc_backing *backing, size_t size);
 
 typedef struct kgc_assist {
     const char *name; /* also that of its option */

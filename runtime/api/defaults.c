@@ -1,7 +1,7 @@
 #include "api/defaults.h"
 
 #include "evacuation/relocation.h"
-#include "heap/layout.h"
+#include "heap/backing.h"
 #include "marking/crew.h"
 #include "os/host.h"
 #include "os/memory.h"
@@ -15,19 +15,12 @@ static int reject_order(const char *lower, size_t lower_size, const char *upper,
                 describe_size(lower_size).text, upper, describe_size(upper_size).text);
 }
 
-static size_t default_max_heap(size_t least, size_t memory)
-{
-    size_t size = clamp_size(memory / 4 * 3, least, LARGEST_HEAP);
-    while (size > least && !layout_fits(size))
-        size = max_size(next_power_of_two(size) / 2, least);
-    return size;
-}
-
 static int settle_heap_sizes(struct settings *result, size_t memory)
 {
     size_t least = max_size(max_size(result->min_heap, result->soft_max_heap), SMALLEST_HEAP);
     if (!result->max_heap)
-        result->max_heap = default_max_heap(least, memory);
+        result->max_heap = backing_default_max_heap(result->backing, least,
+                                                    min_size(memory / 4 * 3, LARGEST_HEAP));
     if (!result->soft_max_heap)
         result->soft_max_heap = result->max_heap;
     if (result->min_heap > result->max_heap)
@@ -48,7 +41,9 @@ static void settle_workers(struct settings *result, unsigned cpus)
     if (result->workers)
         return;
     unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);
-    result->workers = (unsigned)min_size(own_cpus ? own_cpus : cpus, MAX_WORKERS);
+    /* Their stacks, which are usually of 8 MiB, get a sixteenth of a limit. */
+    size_t most = clamp_size(os_memory_limit() / 16 / (8 * MIB), 1, MAX_WORKERS);
+    result->workers = (unsigned)min_size(own_cpus ? own_cpus : cpus, most);
     result->calm_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
 }
 

@@ -6,6 +6,8 @@
 #include "api/start.h"
 #include "api/threads.h"
 #include "api/weak.h"
+#include "heap/backing.h"
+#include "heap/backing_memfd.h"
 #include "heap/clone.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
@@ -85,9 +87,11 @@ static void *stop_and_copy(void *unused)
         end_change(forking.cancel_state);
         return unused;
     }
-    clone_heap();
-    /* Other handlers can run in the child before ours. A gap would invite their mappings. */
-    os_give_to_children(heap.base, layout_size());
+    if (!backing->is_inherited) {
+        clone_heap();
+        /* Other handlers can run in the child before ours. A gap would invite their mappings. */
+        os_give_to_children(heap.base, layout_size());
+    }
     if (own_mutator)
         own_mutator->ignores_stops = true;
     return unused;
@@ -117,7 +121,8 @@ static void go_on_in_parent(void)
     int saved = errno;
     if (forking.depth == 1 && !forking.why_heapless) {
         if (has_started()) {
-            os_keep_from_children(heap.base, layout_size());
+            if (!backing->is_inherited)
+                os_keep_from_children(heap.base, layout_size());
             close_clones();
             wait_parked(let_threads_go, NULL);
             fork_gate_leave();
@@ -132,14 +137,14 @@ static void go_on_in_parent(void)
 /* Returns why it failed, or NULL. */
 static const char *take_over_heap(void)
 {
-    if (!clones[FIXED_ARENA].whole)
+    if (!backing->is_inherited && !clones[FIXED_ARENA].whole)
         return "its parent had no memory or no descriptors to copy it";
     clones[MAIN_ARENA].descriptor = clones[FIXED_ARENA].descriptor = -1;
     os_note_placement();
     bool is_eager = background_is_eager(true);
     if (is_eager && descriptors_open())
         return "it could not start the collector's threads";
-    if (clones_adopt(clones))
+    if (!backing->is_inherited && clones_adopt(clones))
         return "its copy could not be mapped";
     mutators_after_fork();
     pages_after_fork();
@@ -165,7 +170,7 @@ static const char *take_over_heap_or_drop_it(void)
     const char *why_not = take_over_heap();
     close_clones();
     if (why_not)
-        os_unmap((void *)heap.base, layout_size());
+        backing->unmap();
     return why_not;
 }
 
@@ -177,14 +182,14 @@ static void go_on_in_child(void)
     fork_gate_after_fork();
     os_forget_threads();
     descriptors_after_fork();
-    layout_forget_files();
+    arenas_forget_files();
     if (has_started())
         background_close();
     if (has_started() && was_prepared)
         why_heapless = take_over_heap_or_drop_it();
     if (has_started() && why_heapless) {
         mutator_abandon();
-        layout_close_files();
+        arenas_close_files();
         background_close();
         descriptors_close();
     }

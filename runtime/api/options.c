@@ -68,6 +68,7 @@ static const struct option options[] = {
     {"signal", SIGNAL, MEMBER(signal), {0}},
     {"answer_timeout", TIME, MEMBER(answer_timeout), {0}},
     {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
+    {"backing", CHOICE, MEMBER(backing), {"auto", "memfd", "anonymous"}},
     {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},
     {"userfaultfd", WISH, MEMBER(wishes[USERFAULTFD]), {"auto", "on", "off", "user_only"}},
     {"module", WISH, MEMBER(wishes[MODULE]), {"auto", "on", "off"}},

@@ -1,6 +1,7 @@
 #include "api/out_of_memory.h"
 
 #include "api/entry.h"
+#include "heap/backing.h"
 #include "heap/chunks.h"
 #include "os/escape.h"
 #include "os/headroom.h"
@@ -31,9 +32,11 @@ void out_of_memory_report(size_t size)
 {
     size_t room = excess(settings.max_heap, committed_bytes());
     bool is_cgroup = size <= room && headroom(room) < min_size(room, size + 2 * CHUNK);
+    struct shortage shortage = backing_explain_shortage();
     fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s%s", describe_size(size).text,
                  describe_size(settings.max_heap).text,
-                 is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max." : "");
+                 is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max."
+                           : shortage.text);
 }
 
 static void end_handler(void)

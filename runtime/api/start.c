@@ -6,6 +6,7 @@
 #include "api/options.h"
 #include "api/spawn.h"
 #include "evacuation/forwarding.h"
+#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/made_types.h"
@@ -41,7 +42,7 @@ static int build_heap(void)
     size_classes_init();
     heap.signs_refs = settings.check;
     heap.scribbles = settings.scribble;
-    int error = layout_map(settings.max_heap);
+    int error = backing_map(settings.backing, settings.max_heap, settings.wishes);
     if (error)
         return error;
     chunks_init(settings.max_heap);
@@ -75,7 +76,7 @@ static void tear_down(void)
     pages_unmap();
     background_close();
     segments_unmap();
-    layout_unmap();
+    backing_unmap();
     descriptors_close();
     state_restore();
 }

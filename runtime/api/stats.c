@@ -4,6 +4,7 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
+#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/hashes.h"
@@ -100,6 +101,19 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     assist_describe(index, &description);
     fork_gate_leave();
     copy_out(assist, size, &description, sizeof description);
+    return 0;
+}
+
+int kgc_get_backing(kgc_backing *result, size_t size)
+{
+    if (!result)
+        return fail(EINVAL, "kgc_get_backing got NULL for a backing");
+    int error = ensure_started();
+    if (error)
+        return error;
+    kgc_backing description;
+    backing_describe(&description);
+    copy_out(result, size, &description, sizeof description);
     return 0;
 }
 

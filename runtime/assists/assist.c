@@ -53,6 +53,11 @@ void assists_init(const unsigned wishes[ASSISTS])
     }
 }
 
+const char *assist_name(enum assist assist)
+{
+    return names[assist];
+}
+
 enum wish assist_wish(enum assist assist)
 {
     return is_out_of_reach(assist) || load_relaxed(&assists.is_ruled_out[assist])

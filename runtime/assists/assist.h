@@ -10,6 +10,7 @@ enum assist { HUGE_PAGES, USERFAULTFD, MODULE, REMAP, IO_URING, WRITE_TRACKING, 
 enum wish { WISH_AUTO, WISH_ON, WISH_OFF, WISH_USER_ONLY };
 
 void assists_init(const unsigned wishes[ASSISTS]);
+const char *assist_name(enum assist assist);
 enum wish assist_wish(enum assist assist);
 /* Makes the wish count as WISH_OFF, until assists_init is called again. */
 void assist_rule_out(enum assist assist, const char *cure, const char *reason);

@@ -222,15 +222,14 @@ static void end_guards(void *next)
 }
 
 /* Until now any page of the chunk could fault, so a tracer is told of all of it. */
-static bool restore_chunk(uintptr_t start, size_t size)
+static void restore_chunk(uintptr_t start, size_t size)
 {
-    bool is_huge = assist_is_in_use(HUGE_PAGES) && os_collapse(start, size);
+    if (assist_is_in_use(HUGE_PAGES))
+        os_collapse(start, size);
     delay_record_page_hold(start, size, guarded_at, 0);
-    return is_huge;
 }
 
-static void for_each_chunk(bool only_guarded, bool (*call)(uintptr_t start, size_t size),
-                           uintptr_t view)
+static void for_each_chunk(bool only_guarded, void (*call)(uintptr_t start, size_t size))
 {
     uintptr_t last = 0;
     for (const struct site *site = sites.all; site < sites.all + sites.count; site++) {
@@ -238,7 +237,7 @@ static void for_each_chunk(bool only_guarded, bool (*call)(uintptr_t start, size
         for (uintptr_t chunk = span_start(site->span) / CHUNK * CHUNK; chunk < end;
              chunk += CHUNK) {
             if (chunk != last)
-                call(chunk | view, CHUNK);
+                call(chunk, CHUNK);
             last = chunk;
         }
     }
@@ -287,13 +286,12 @@ void relocation_run(bool scarce)
     while (waiters.count)
         report_wait(&waiters.all[--waiters.count]);
     for_guarded_sites(end_guards);
-    for_each_chunk(true, restore_chunk, 0);
+    for_each_chunk(true, restore_chunk);
     for (size_t i = 0; i < sites.count; i++) {
         if (!sites.all[i].is_guarded)
             fill_open_site(&sites.all[i]);
     }
-    /* Or each page would count twice in RSS. */
-    for_each_chunk(false, os_drop_page_tables, in_collector_view(0));
+    for_each_chunk(false, drop_collector_view);
     for (size_t i = 0; i < sites.count; i++)
         close_site(&sites.all[i], scarce);
     sites_free(&sites);

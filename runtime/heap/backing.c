@@ -1,185 +1,164 @@
 #include "heap/backing.h"
 
-#include "assists/assist.h"
-#include "heap/clone.h"
-#include "heap/huge_pages.h"
-#include "os/memory.h"
-#include "os/slices.h"
+#include "os/limits.h"
 
 #include <errno.h>
 #include <pthread.h>
-#include <string.h>
+#include <stdio.h>
 
-/* Small pages are committed this much at a time, which takes about a slice. */
-#define COMMIT_STEP (256 * KIB)
-
+PER_HEAP const struct backing *backing;
 PER_HEAP static const struct remapper *remapper;
-PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
+PER_HEAP static char reason[sizeof((kgc_backing){0}).reason];
+PER_HEAP static bool has_limited_default;
+PER_HEAP static pthread_mutex_t extension_lock = PTHREAD_MUTEX_INITIALIZER;
+PER_HEAP static size_t extents[ARENAS]; /* the first chunk that is not mapped, or 0 */
+PER_HEAP static bool was_refused;       /* the last extension */
 
-static int clone_fixed_arena(struct memfd *clone)
+/* A full heap of this share, with its tables, takes about half of the limit. */
+static size_t share_of(size_t limit)
 {
-    return clone_arena(FIXED_ARENA, in_collector_view(heap.base + heap.arena_size), NULL, clone);
+    return limit / 8 * 3;
+}
+
+/* Whatever fits as a memfd fits as anonymous memory too. */
+size_t backing_default_max_heap(enum backing_wish wish, size_t least, size_t most)
+{
+    const struct backing *kind = wish == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
+    size_t limit = os_memory_limit();
+    size_t size = clamp_size(share_of(limit), least, max_size(least, most));
+    /* For the mark stacks, the stacks of threads, and the program. */
+    size_t spare = limit == SIZE_MAX ? 0 : limit / 4;
+    while (size > least && !kind->fits(size, spare))
+        size = max_size(max_size(size - size / 8, next_power_of_two(size) / 2), least);
+    has_limited_default = size < most && limit != SIZE_MAX;
+    return size;
+}
+
+static int map_as(const struct backing *kind, size_t max_heap)
+{
+    backing = kind;
+    int error = backing->map(max_heap);
+    return error ? error : layout_map_tables();
+}
+
+static void note_reason(const char *text)
+{
+    (void)snprintf(reason, sizeof reason, "%s", text);
+}
+
+static bool note_crowding(const char *name, size_t limit, size_t max_heap)
+{
+    (void)snprintf(reason, sizeof reason,
+                   "%s is %s, and a memfd heap of %s would take over half of it", name,
+                   describe_size(limit).text, describe_size(max_heap).text);
+    return false;
+}
+
+static bool leaves_half_of_each_limit(size_t max_heap)
+{
+    size_t addresses = os_address_limit();
+    if (addresses != SIZE_MAX && !os_has_addresses(addresses / 2))
+        return note_crowding("RLIMIT_AS", addresses, max_heap);
+    size_t data = os_data_limit();
+    return layout_tables_size(heap.arena_size, max_heap) <= data / 2 ||
+           note_crowding("RLIMIT_DATA", data, max_heap);
+}
+
+/* What would have been its error becomes the reason for the other backing. */
+static bool try_memfd(size_t max_heap)
+{
+    divert_messages(note_reason);
+    bool has_worked = map_as(&memfd_backing, max_heap) == 0 && leaves_half_of_each_limit(max_heap);
+    divert_messages(NULL);
+    if (has_worked)
+        note_reason("it is the default, and the host allows it");
+    else
+        backing_unmap();
+    return has_worked;
+}
+
+static int check_wishes(const unsigned wishes[ASSISTS])
+{
+    for (enum assist assist = 0; assist < ASSISTS; assist++) {
+        if (wishes[assist] != WISH_ON || !(backing->ruled_out >> assist & 1))
+            continue;
+        return fail(ENOTSUP, "%s=on cannot be met: it needs a memfd, and the backing is %s: %s",
+                    assist_name(assist), backing->name, reason);
+    }
+    return 0;
+}
+
+int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS])
+{
+    if (wish == BACKING_AUTO && try_memfd(max_heap))
+        return 0;
+    const struct backing *kind = wish == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
+    if (wish != BACKING_AUTO)
+        (void)snprintf(reason, sizeof reason, "the option backing=%s is set", kind->name);
+    int error = map_as(kind, max_heap);
+    return error ? error : check_wishes(assist_wishes);
+}
+
+void backing_unmap(void)
+{
+    layout_unmap_tables();
+    if (backing)
+        backing->unmap();
 }
 
 int backing_open(bool merges)
 {
-    if (assist_wish(REMAP) != WISH_OFF)
-        assist_note(REMAP, true, "",
-                    "puts large objects together, and resizes them, without a copy");
-    /* A forked child has no descriptor to give the module. It can do without both. */
-    struct remap_target target = {&heap.files[FIXED_ARENA], heap.base + heap.arena_size};
-    struct memfd clone;
-    int error = 0;
-    if (target.file->descriptor < 0 && module_is_within_reach() && !clone_fixed_arena(&clone) &&
-        (error = layout_map_arena(FIXED_ARENA, clone)))
-        return error;
-    remapper = module_remapper_open(target);
-    huge_pages_open(merges || remapper);
-    if (remapper) {
-        os_keep_from_core_dumps(target.view, heap.arena_size);
-        return 0;
+    for (enum assist assist = 0; assist < ASSISTS; assist++) {
+        if (backing->ruled_out >> assist & 1)
+            assist_rule_out(assist, "It needs backing=memfd.", "the backing is anonymous memory");
     }
-    /* The module may have failed after sealing the file. */
-    if (memfd_is_sealed(target.file) && !(error = clone_fixed_arena(&clone)))
-        error = layout_map_arena(FIXED_ARENA, clone);
-    remapper = userfault_remapper_open(target);
+    const struct remapper *chosen = NULL;
+    int error = backing->open(merges, &chosen);
+    store_relaxed(&remapper, chosen);
     return error;
 }
 
 const struct remapper *fixed_remapper(void)
 {
-    return remapper;
+    return load_relaxed(&remapper);
 }
 
-/* The table holds differences, so that zero means no trade. */
-static size_t place_of(size_t chunk)
+void backing_describe(kgc_backing *description)
 {
-    return chunk ^ load_relaxed(&heap.trades[chunk].place);
+    *description = (kgc_backing){.name = backing->name, .gives_up = backing->gives_up};
+    (void)snprintf(description->reason, sizeof description->reason, "%s", reason);
 }
 
-size_t backing_usurper(size_t chunk)
+bool backing_extend(size_t chunk)
 {
-    return chunk ^ load_relaxed(&heap.trades[chunk].usurper);
+    size_t *extent = &extents[arena_of_chunk(chunk)];
+    pthread_mutex_lock(&extension_lock);
+    bool is_mapped = chunk < *extent || (layout_extend_tables(chunk) && backing->extend(chunk));
+    if (chunk >= *extent)
+        store_relaxed(&was_refused, !is_mapped);
+    if (is_mapped)
+        *extent = max_size(*extent, chunk + 1);
+    pthread_mutex_unlock(&extension_lock);
+    return is_mapped;
 }
 
-static void set_place(size_t chunk, size_t place)
+struct shortage backing_explain_shortage(void)
 {
-    store_relaxed(&heap.trades[chunk].place, (uint32_t)(chunk ^ place));
-    store_relaxed(&heap.trades[place].usurper, (uint32_t)(chunk ^ place));
-}
-
-static size_t file_offset(size_t chunk)
-{
-    return place_of(chunk) * CHUNK % heap.arena_size;
-}
-
-/* The module's view faults a page at a time. */
-static uintptr_t shown_at(size_t chunk)
-{
-    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
-    return is_modules ? 0 : heap.base + chunk * CHUNK;
-}
-
-static bool commit_small_pages(size_t chunk)
-{
-    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
-    uintptr_t shown = shown_at(chunk);
-    for (size_t at = 0; at < CHUNK; at += COMMIT_STEP) {
-        if (!memfd_commit(file, file_offset(chunk) + at, COMMIT_STEP, shown ? shown + at : 0))
-            return false;
-        slice_poll();
-    }
-    return true;
-}
-
-static bool commit_huge_page(size_t chunk)
-{
-    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
-    return huge_pages_collapse(
-        chunk, memfd_commit(file, file_offset(chunk), os_page_size(), shown_at(chunk)));
-}
-
-bool backing_commit(size_t chunk)
-{
-    enum arena arena = arena_of_chunk(chunk);
-    uintptr_t start = heap.base + chunk * CHUNK;
-    if (!huge_pages_are_wanted(arena) || !commit_huge_page(chunk))
-        return commit_small_pages(chunk);
-    os_prefault((void *)start, CHUNK);
-    return !huge_page_is_slow(start) ||
-           !memfd_punch(&heap.files[arena], file_offset(chunk), CHUNK) || commit_small_pages(chunk);
-}
-
-const bool *backing_release(size_t chunk, struct release_batch *batch)
-{
-    static const bool outcomes[] = {false, true};
-    enum arena arena = arena_of_chunk(chunk);
-    if (arena == MAIN_ARENA || !assist_is_in_use(MODULE))
-        return &release_add_punch(batch, &heap.files[arena], file_offset(chunk), CHUNK)->is_done;
-    return &outcomes[remapper->reset(file_offset(chunk) / os_page_size(), CHUNK / os_page_size(),
-                                     false)];
-}
-
-/* How many mappings of one view start within these chunks, or just after them. */
-static ptrdiff_t seams_in(size_t first, size_t count)
-{
-    ptrdiff_t seams = 0;
-    size_t last = min_size(first + count, arena_first_chunk(FIXED_ARENA) - 1);
-    for (size_t chunk = max_size(first, 1); chunk <= last; chunk++)
-        seams += place_of(chunk) != place_of(chunk - 1) + 1;
-    return seams;
-}
-
-static ptrdiff_t seams_around(size_t a, size_t b, size_t count)
-{
-    if (a + count == b || b + count == a)
-        return seams_in(min_size(a, b), 2 * count);
-    return seams_in(a, count) + seams_in(b, count);
-}
-
-static void swap_places(size_t a, size_t b, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        size_t place = place_of(a + i);
-        set_place(a + i, place_of(b + i));
-        set_place(b + i, place);
-    }
-}
-
-static bool map_chunks(size_t first, size_t count)
-{
-    for (size_t end = first + count, run = 0; first < end; first += run) {
-        for (run = 1; first + run < end && place_of(first + run) == place_of(first) + run;)
-            run++;
-        if (!layout_map_views(MAIN_ARENA, file_offset(first), heap.base + first * CHUNK,
-                              run * CHUNK)) {
-            assist_note(REMAP, false, "Raise vm.max_map_count, or lower max_mappings.",
-                        "mremap failed: %s", strerror(errno));
-            return false;
-        }
-    }
-    return true;
-}
-
-/* Nothing is undone after a refusal, since undoing could be refused too. The target is mapped
- * first, so the memory is always whole at one of the two addresses. */
-static enum trade trade(size_t target, size_t source, size_t count)
-{
-    ptrdiff_t before = seams_around(target, source, count);
-    swap_places(target, source, count);
-    bool is_allowed = mappings_change((seams_around(target, source, count) - before) * VIEWS);
-    if (is_allowed && map_chunks(target, count))
-        return map_chunks(source, count) ? TRADED : TRADED_BUT_SOURCE_LOST;
-    swap_places(target, source, count);
-    return is_allowed ? NOT_TRADED_AND_TARGET_LOST : NOT_TRADED;
-}
-
-enum trade backing_trade(size_t target, size_t source, size_t count)
-{
-    int saved = errno;
-    pthread_mutex_lock(&trade_lock);
-    enum trade result = assist_is_in_use(REMAP) ? trade(target, source, count) : NOT_TRADED;
-    pthread_mutex_unlock(&trade_lock);
-    errno = saved;
-    return result;
+    struct shortage shortage = {""};
+    bool is_address_limit = os_address_limit() <= os_data_limit();
+    struct obstacle obstacle = {"", NULL};
+    if (load_relaxed(&was_refused))
+        obstacle = os_find_obstacle(2 * CHUNK);
+    if (obstacle.setting)
+        (void)snprintf(shortage.text, sizeof shortage.text, ", but %s. Raise %s.", obstacle.fact,
+                       obstacle.setting);
+    else if (load_relaxed(&was_refused))
+        (void)snprintf(shortage.text, sizeof shortage.text,
+                       ", but the kernel refused to extend the heap's mapping");
+    else if (has_limited_default)
+        (void)snprintf(shortage.text, sizeof shortage.text,
+                       ", its default under this %s. Set it, or raise %s.",
+                       is_address_limit ? "RLIMIT_AS" : "RLIMIT_DATA",
+                       is_address_limit ? "ulimit -v" : "ulimit -d");
+    return shortage;
 }

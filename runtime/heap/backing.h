@@ -1,21 +1,18 @@
-/* Which part of a memfd lies behind each chunk. In the main arena chunks can trade places in the
- * file, which moves memory between addresses without a copy. In the fixed arena a remapper does
- * the same for single pages. */
+/* What lies behind the heap's addresses: a memfd for each arena, or private anonymous memory. Only
+ * a file can show one page at several addresses, which guards, merging and remapping need. Only
+ * anonymous memory passes to a forked child copy-on-write. */
 #ifndef KGC_HEAP_BACKING_H
 #define KGC_HEAP_BACKING_H
 
+#include "assists/assist.h"
 #include "assists/release.h"
 #include "assists/remapper.h"
 #include "heap/layout.h"
 
-/* Chooses the fixed arena's remapper. Returns 0, or a negative errno and a message. */
-int backing_open(bool merges);
-const struct remapper *fixed_remapper(void);
+/* Small pages are committed this much at a time, which takes about a slice. */
+#define COMMIT_STEP (256 * KIB)
 
-/* The caller must own every chunk that it passes to the rest. */
-bool backing_commit(size_t chunk);
-/* Frees a chunk's memory, now or when the batch runs. The result says whether that worked. */
-const bool *backing_release(size_t chunk, struct release_batch *batch);
+enum backing_wish { BACKING_AUTO, BACKING_MEMFD, BACKING_ANONYMOUS };
 
 enum trade {
     TRADED,
@@ -24,10 +21,66 @@ enum trade {
     NOT_TRADED_AND_TARGET_LOST
 };
 
-/* Makes `count` chunks from `target` on trade places in the file with those from `source`. */
-enum trade backing_trade(size_t target, size_t source, size_t count);
-/* The chunk that has this one's own place in the file. Stale at once, unless the caller owns both.
- */
-size_t backing_usurper(size_t chunk);
+struct backing {
+    const char *name;
+    const char *gives_up;
+    unsigned ruled_out; /* a bit for each assist that it cannot have */
+    bool is_inherited;  /* by a forked child. If not, heap/clone.h must copy it. */
+
+    /* Whether such a heap fits the process's limits, and leaves the program `spare` addresses. */
+    bool (*fits)(size_t max_heap, size_t spare);
+    /* Settles the layout and maps the arenas. Returns 0, or a negative errno and a message. */
+    int (*map)(size_t max_heap);
+    /* Undoes `map`, even one that failed. */
+    void (*unmap)(void);
+    /* Chooses the fixed arena's remapper. Returns 0, or a negative errno and a message. */
+    int (*open)(bool merges, const struct remapper **remapper);
+
+    /* The caller must own every chunk that it passes to the rest. */
+
+    /* For backing_extend. */
+    bool (*extend)(size_t chunk);
+    bool (*commit)(size_t chunk);
+    /* Frees a chunk's memory, now or when the batch runs. The result says whether that worked. */
+    const bool *(*release)(size_t chunk, struct release_batch *batch);
+    /* Makes `count` chunks from `target` on trade memory with those from `source`. It is called
+     * only if the assist REMAP has been in use. */
+    enum trade (*trade)(size_t target, size_t source, size_t count);
+};
+
+INTERNAL const struct backing memfd_backing;
+INTERNAL const struct backing anonymous_backing;
+/* The one in use. Constant once the heap is mapped. */
+INTERNAL const struct backing *backing;
+
+/* The largest max_heap from `least` to `most` that suits the process's limits. */
+size_t backing_default_max_heap(enum backing_wish wish, size_t least, size_t most);
+/* Chooses a backing, and maps the heap and its tables. Returns 0, or a negative errno and a
+ * message. */
+int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS]);
+/* Undoes backing_map, even one that failed. */
+void backing_unmap(void);
+/* Comes before any other assist is opened. Returns 0, or a negative errno and a message. */
+int backing_open(bool merges);
+const struct remapper *fixed_remapper(void);
+void backing_describe(kgc_backing *description);
+
+struct shortage {
+    char text[160];
+};
+
+/* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay
+ * mapped, because a thread that copies an object may still read a chunk that has been released. */
+bool backing_extend(size_t chunk);
+/* The end of a message that gives max_heap: the limit that keeps the heap smaller, or that set the
+ * default. It is empty if there is none. */
+struct shortage backing_explain_shortage(void);
+
+/* For a `release` that is over at once. */
+ALWAYS_INLINE const bool *release_outcome(bool has_worked)
+{
+    static const bool outcomes[] = {false, true};
+    return &outcomes[has_worked];
+}
 
 #endif

@@ -73,7 +73,7 @@ void chunk_abandon(size_t chunk)
 
 static bool trade(size_t target, size_t source, size_t count)
 {
-    enum trade result = backing_trade(target, source, count);
+    enum trade result = backing->trade(target, source, count);
     if (result == TRADED_BUT_SOURCE_LOST || result == NOT_TRADED_AND_TARGET_LOST)
         set_states(result == TRADED_BUT_SOURCE_LOST ? source : target, count, LOST);
     return result == TRADED || result == TRADED_BUT_SOURCE_LOST;
@@ -84,8 +84,8 @@ static bool trade(size_t target, size_t source, size_t count)
 static void abandon_and_untangle(size_t chunk)
 {
     dump_exclude(chunk);
-    for (size_t other = 0; (other = backing_usurper(chunk)) != chunk && chunk_claim(other);) {
-        bool is_home = backing_usurper(chunk) == other && trade(chunk, other, 1);
+    for (size_t other = 0; (other = chunk_usurper(chunk)) != chunk && chunk_claim(other);) {
+        bool is_home = chunk_usurper(chunk) == other && trade(chunk, other, 1);
         chunk_abandon(is_home ? chunk : other);
         if (!is_home)
             break;
@@ -105,7 +105,7 @@ void chunks_vacate(size_t first, size_t count)
         count = min_size(end - first, CHUNKS_PER_RELEASE);
         for (size_t i = 0; i < count; i++) {
             if (!is_lost(first + i))
-                is_clean[i] = backing_release(first + i, &batch);
+                is_clean[i] = backing->release(first + i, &batch);
             layout_discard_tables(first + i, &batch);
         }
         release_all(&batch);
@@ -160,7 +160,11 @@ enum commit_result chunk_commit(size_t chunk)
         uncount_chunk(chunk);
         return OVER_MAX_HEAP;
     }
-    bool is_backed = backing_commit(chunk);
+    if (!backing_extend(chunk)) {
+        uncount_chunk(chunk);
+        return REFUSED_BY_KERNEL;
+    }
+    bool is_backed = backing->commit(chunk);
     if (is_backed) {
         dump_include(chunk, 1);
         layout_prefault_tables(chunk);
@@ -168,7 +172,7 @@ enum commit_result chunk_commit(size_t chunk)
         fetch_add(&chunks.committed_in[arena], 1);
     } else {
         struct release_batch batch = {0};
-        backing_release(chunk, &batch);
+        backing->release(chunk, &batch);
         release_all(&batch);
         uncount_chunk(chunk);
     }
@@ -178,7 +182,7 @@ enum commit_result chunk_commit(size_t chunk)
 
 bool chunks_take_memory(size_t target, size_t source, size_t count)
 {
-    if (!trade(target, source, count))
+    if (!backing_extend(target + count - 1) || !trade(target, source, count))
         return false;
     dump_include(target, count);
     set_states(target, count, BACKED);
@@ -194,7 +198,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
     const bool *outcomes[CHUNKS_PER_RELEASE];
     for (size_t i = 0; i < count; i++) {
         fetch_sub(&chunks.committed_in[arena_of_chunk(list[i])], 1);
-        outcomes[i] = backing_release(list[i], &batch);
+        outcomes[i] = backing->release(list[i], &batch);
         layout_discard_tables(list[i], &batch);
     }
     release_all(&batch);

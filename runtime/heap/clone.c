@@ -1,6 +1,7 @@
 #include "heap/clone.h"
 
 #include "assists/assist.h"
+#include "heap/backing_memfd.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/dump.h"
@@ -54,7 +55,7 @@ static bool clone_chunk(const struct cloning *cloning, size_t chunk)
 int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t page),
                 struct memfd *clone)
 {
-    int error = layout_create_file(arena, clone);
+    int error = arena_create_file(arena, clone);
     if (error)
         return error;
     struct cloning cloning = {clone, source, is_hole};
@@ -80,7 +81,7 @@ static int adopt(enum arena arena, struct memfd *inherited)
     else
         error = os_fail_to_map(file.size);
     memfd_close(inherited);
-    return error ? error : layout_map_arena(arena, file);
+    return error ? error : arena_map_file(arena, file);
 }
 
 int clones_adopt(struct memfd files[ARENAS])

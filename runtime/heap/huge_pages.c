@@ -39,7 +39,7 @@ static bool collapse(size_t chunk)
         return os_collapse(start, CHUNK);
     bool is_huge = os_collapse(in_collector_view(start), CHUNK);
     if (is_huge)
-        os_drop_page_tables(in_collector_view(start), CHUNK);
+        drop_collector_view(start, CHUNK);
     return is_huge;
 }
 

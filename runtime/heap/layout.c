@@ -1,8 +1,8 @@
 #include "heap/layout.h"
 
 #include "heap/span.h"
-#include "os/checkers.h"
 #include "os/memory.h"
+#include "os/region.h"
 
 PER_HEAP struct heap_layout heap;
 
@@ -56,29 +56,64 @@ static const size_t bytes_per_chunk[] = {
 
 PER_HEAP static void *tables[COUNT_OF(bytes_per_chunk)];
 
-static size_t view_size(void)
+/* HASHES would be too large to map whole. The others share one mapping. */
+PER_HEAP static struct region hashes[ARENAS];
+
+void layout_settle(size_t arena_size, bool has_views)
 {
-    return ARENAS * heap.arena_size;
+    size_t view_size = ARENAS * arena_size;
+    heap.arena_size = arena_size;
+    heap.offset_bits = view_size - 1;
+    heap.colours[0] = view_size;
+    heap.colours[1] = 2 * view_size;
+    heap.collector_view = has_views ? heap.colours[0] | heap.colours[1] : 0;
+    heap.address_bits = ~(heap.colours[0] | heap.colours[1] | SIGNATURE_BITS);
 }
 
 size_t layout_size(void)
 {
-    return VIEWS * view_size();
+    return heap.arena_size * ARENAS * VIEWS;
 }
 
-static size_t table_size(size_t table)
+bool layout_can_reserve(size_t arena_size)
 {
-    return view_size() / CHUNK * bytes_per_chunk[table];
+    size_t size = arena_size * ARENAS * VIEWS;
+    uintptr_t start = os_reserve(size);
+    os_unmap((void *)start, size);
+    return start;
 }
 
-static int map_tables(void)
+static size_t table_size(size_t table, size_t arena_size)
 {
+    return round_up(ARENAS * arena_size / CHUNK * bytes_per_chunk[table], os_page_size());
+}
+
+static size_t whole_tables_size(size_t arena_size)
+{
+    size_t total = 0;
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        total += i == HASHES ? 0 : table_size(i, arena_size);
+    return total;
+}
+
+size_t layout_tables_size(size_t arena_size, size_t used)
+{
+    return whole_tables_size(arena_size) + used / CHUNK * bytes_per_chunk[HASHES];
+}
+
+int layout_map_tables(void)
+{
+    size_t size = table_size(HASHES, heap.arena_size);
+    if (!region_open(&hashes[MAIN_ARENA], size) ||
+        !region_split(&hashes[MAIN_ARENA], size / ARENAS, &hashes[FIXED_ARENA]))
+        return os_fail_to_map(size);
+    char *next = os_map_sparse(whole_tables_size(heap.arena_size));
+    if (!next)
+        return os_fail_to_map(whole_tables_size(heap.arena_size));
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
-        tables[i] = os_map_sparse(table_size(i));
-        if (!tables[i])
-            return os_fail_to_map(table_size(i));
+        tables[i] = i == HASHES ? (void *)hashes[MAIN_ARENA].start : next;
+        next += i == HASHES ? 0 : table_size(i, heap.arena_size);
     }
-    memcheck_hide((uintptr_t)tables[HASHES], table_size(HASHES)); /* heap/dump.c shows it */
     heap.old = tables[OLD];
     heap.white[MINOR] = tables[MINOR_WHITE];
     heap.white[MAJOR] = tables[MAJOR_WHITE];
@@ -102,83 +137,25 @@ static int map_tables(void)
     return 0;
 }
 
-bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size)
+void layout_unmap_tables(void)
 {
-    for (size_t view = 0; view < VIEWS; view++, start += view_size()) {
-        if (!memfd_map(&heap.files[arena], offset, start, size))
-            return false;
-        memcheck_hide(start, size);
-    }
-    return true;
+    os_unmap(tables[0], whole_tables_size(heap.arena_size));
+    tables[0] = NULL;
+    region_close(&hashes[MAIN_ARENA]);
+    region_close(&hashes[FIXED_ARENA]);
 }
 
-int layout_create_file(enum arena arena, struct memfd *file)
+bool layout_extend_tables(size_t chunk)
 {
-    return memfd_open(file, arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
+    enum arena arena = arena_of_chunk(chunk);
+    return region_grow(&hashes[arena],
+                       (chunk + 1 - arena_first_chunk(arena)) * bytes_per_chunk[HASHES]);
 }
 
-int layout_map_arena(enum arena arena, struct memfd file)
+void drop_collector_view(uintptr_t start, size_t size)
 {
-    memfd_close(&heap.files[arena]);
-    heap.files[arena] = file;
-    if (!layout_map_views(arena, 0, heap.base + arena * heap.arena_size, heap.arena_size))
-        return os_fail_to_map(heap.arena_size);
-    return 0;
-}
-
-/* Twice the heap, so that a large object finds addresses however the small ones lie. */
-static size_t arena_size_for(size_t max_heap)
-{
-    return next_power_of_two(2 * max_heap);
-}
-
-bool layout_fits(size_t max_heap)
-{
-    if (arena_size_for(max_heap) > os_largest_file())
-        return false;
-    size_t size = arena_size_for(max_heap) * ARENAS * VIEWS;
-    uintptr_t start = os_reserve(size);
-    os_unmap((void *)start, size);
-    return start;
-}
-
-int layout_map(size_t max_heap)
-{
-    heap.arena_size = arena_size_for(max_heap);
-    heap.offset_bits = view_size() - 1;
-    heap.colours[0] = view_size();
-    heap.colours[1] = 2 * view_size();
-    heap.address_bits = ~(heap.colours[0] | heap.colours[1] | SIGNATURE_BITS);
-    heap.base = os_reserve(layout_size());
-    if (!heap.base)
-        return os_fail_to_map(layout_size() * 2);
-    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        struct memfd file;
-        int error = layout_create_file(arena, &file);
-        if (error || (error = layout_map_arena(arena, file)))
-            return error;
-    }
-    return map_tables();
-}
-
-void layout_close_files(void)
-{
-    for (size_t i = 0; i < ARENAS; i++)
-        memfd_close(&heap.files[i]);
-}
-
-void layout_forget_files(void)
-{
-    for (size_t i = 0; i < ARENAS; i++)
-        heap.files[i].whole = 0;
-}
-
-void layout_unmap(void)
-{
-    for (size_t i = 0; i < COUNT_OF(tables); i++)
-        os_unmap(tables[i], table_size(i));
-    os_unmap((void *)heap.base, layout_size());
-    layout_close_files();
+    if (heap.collector_view)
+        os_drop_page_tables(in_collector_view(start), size);
 }
 
 void layout_prefault_tables(size_t chunk)

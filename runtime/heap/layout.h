@@ -5,7 +5,7 @@
  *
  * A plain address has neither colour bit, and is a uintptr_t. A coloured one has exactly one, and
  * is a kgc_ref. With both bits it is in the collector's view, which is never guarded or merged.
- * The signature is zero except in checking mode. */
+ * Only a memfd is mapped in all four views. The signature is zero except in checking mode. */
 #ifndef KGC_HEAP_LAYOUT_H
 #define KGC_HEAP_LAYOUT_H
 
@@ -35,7 +35,7 @@ enum block_flag {
     BLOCK_HAS_KEYS = 16  /* shifted by the kind of cycle: ephemerons wait for an object in it */
 };
 
-/* For heap/backing.c. */
+/* For heap/backing_memfd.c. */
 struct chunk_trade {
     uint32_t place;
     uint32_t usurper;
@@ -55,8 +55,9 @@ struct heap_layout {
     uintptr_t offset_bits;
     uintptr_t address_bits; /* all but the colours and the signature */
     uintptr_t colours[2];
+    uintptr_t collector_view; /* both colours, or 0 if the backing has only the plain view */
     size_t arena_size;
-    struct memfd files[ARENAS];
+    struct memfd files[ARENAS]; /* if the backing has any */
     bool signs_refs;
     bool scribbles;
 
@@ -82,24 +83,24 @@ struct heap_layout {
 
 INTERNAL struct heap_layout heap;
 
-/* Whether the process has the address space, and may have the files, for such a heap. */
-bool layout_fits(size_t max_heap);
-/* Returns 0, or a negative errno and a message. */
-int layout_map(size_t max_heap);
-/* Of all the views together. */
+/* Fills in the sizes and the colours. The backing then sets the base. */
+void layout_settle(size_t arena_size, bool has_views);
+/* Of all the views together, whether or not they are mapped. */
 size_t layout_size(void);
-/* An empty memfd for the arena. Returns 0, or a negative errno and a message. */
-int layout_create_file(enum arena arena, struct memfd *file);
-/* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
-int layout_map_arena(enum arena arena, struct memfd file);
-/* Maps part of the arena's memfd at a plain address and in the other views. Core dumps leave
- * it out. */
-bool layout_map_views(enum arena arena, size_t offset, uintptr_t start, size_t size);
-/* Undoes layout_map, even one that failed. */
-void layout_unmap(void);
-void layout_close_files(void);
-/* For a forked child, which has inherited neither their descriptors nor their mappings. */
-void layout_forget_files(void);
+bool layout_can_reserve(size_t arena_size);
+
+/* Returns 0, or a negative errno and a message. */
+int layout_map_tables(void);
+/* Undoes that, even if it failed. */
+void layout_unmap_tables(void);
+/* Comes before a chunk is first used. Callers must take turns. */
+bool layout_extend_tables(size_t chunk);
+/* The addresses that they take once `used` bytes of the arenas have been used. */
+size_t layout_tables_size(size_t arena_size, size_t used);
+
+/* Unmaps the pages that the collector has touched in its own view, if it has one. Each would count
+ * twice in RSS. */
+void drop_collector_view(uintptr_t start, size_t size);
 
 /* The parts of the side tables that describe one chunk. */
 void layout_prefault_tables(size_t chunk);
@@ -120,7 +121,7 @@ ALWAYS_INLINE size_t heap_offset(uintptr_t address)
 
 ALWAYS_INLINE uintptr_t in_collector_view(uintptr_t address)
 {
-    return address | heap.colours[0] | heap.colours[1];
+    return address | heap.collector_view;
 }
 
 ALWAYS_INLINE size_t block_of(uintptr_t address)
@@ -147,6 +148,13 @@ ALWAYS_INLINE size_t arena_end_chunk(enum arena arena)
 ALWAYS_INLINE enum arena arena_of_chunk(size_t chunk)
 {
     return chunk < arena_first_chunk(FIXED_ARENA) ? MAIN_ARENA : FIXED_ARENA;
+}
+
+/* The chunk that has this one's own place in the file. Stale at once, unless the caller owns both.
+ */
+ALWAYS_INLINE size_t chunk_usurper(size_t chunk)
+{
+    return chunk ^ load_relaxed(&heap.trades[chunk].usurper);
 }
 
 ALWAYS_INLINE uint8_t *card_of(uint8_t *table, uintptr_t address)

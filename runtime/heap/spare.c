@@ -19,7 +19,7 @@ static bool commit_lowest(enum arena arena)
         chunk_abandon(chunk);
         return false;
     }
-    if (arena == FIXED_ARENA) /* backing_commit leaves small pages to whoever has the time */
+    if (arena == FIXED_ARENA) /* a commit leaves small pages to whoever has the time */
         os_prefault((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
     os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
     free_map_add(chunk, ALL_BLOCKS);

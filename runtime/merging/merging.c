@@ -229,8 +229,7 @@ static void end_pass(void)
         return;
     if (merging.merges || merging.unmerges)
         merging.live_at_merge = live_in_merged_spans();
-    /* Or each page would count twice in RSS. */
-    os_drop_page_tables(in_collector_view(page_address(0)), heap.arena_size);
+    drop_collector_view(page_address(0), heap.arena_size);
 }
 
 bool merging_continue(bool (*should_yield)(void))

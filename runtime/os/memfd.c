@@ -94,6 +94,14 @@ int memfd_open(struct memfd *file, const char *name, size_t size)
     struct creation creation = {.file = file, .name = name};
     with_descriptors(create, &creation);
     int error = errno;
+    if (creation.is_mapped && file->needs_descriptor && !memfd_punch(file, 0, os_page_size())) {
+        error = errno;
+        memfd_close(file);
+        return fail(
+            ENOTSUP,
+            "the host refuses to punch holes in a memfd (%s), so it could give no memory back",
+            strerror(error));
+    }
     if (creation.is_mapped) {
         memcheck_hide(file->whole, size);
         return 0;

@@ -2,12 +2,10 @@
 
 #include "os/checkers.h"
 #include "os/own_mappings.h"
-#include "os/report.h"
 
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -137,39 +135,6 @@ uintptr_t os_reserve(size_t size)
     os_unmap(mapped, lead);
     os_unmap(mapped + lead + size, size - lead);
     return (uintptr_t)mapped + lead;
-}
-
-/* Cutting a mapping into more and more pieces needs nothing else. */
-bool os_lacks_mappings(void)
-{
-    enum { PIECES = 16 };
-    size_t page = os_page_size();
-    char *start = mmap(NULL, PIECES * page, PROT_NONE, UNBACKED, -1, 0);
-    struct rlimit limit;
-    if (start == MAP_FAILED)
-        return getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY;
-    bool lacks = false;
-    for (size_t i = 1; i < PIECES && !lacks; i += 2)
-        lacks = mprotect(start + i * page, page, PROT_READ) != 0;
-    munmap(start, PIECES * page);
-    return lacks;
-}
-
-int os_fail_to_map(size_t size)
-{
-    if (os_lacks_mappings())
-        return fail(ENOMEM,
-                    "cannot map %s: the process has nearly all the mappings that it may. Raise "
-                    "vm.max_map_count.",
-                    describe_size(size).text);
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
-        return fail(ENOMEM,
-                    "cannot reserve %s of address space: RLIMIT_AS is %s. Lower max_heap or "
-                    "raise ulimit -v.",
-                    describe_size(size).text, describe_size(limit.rlim_cur).text);
-    return fail(ENOMEM, "cannot reserve %s of address space. Lower max_heap.",
-                describe_size(size).text);
 }
 
 bool os_keep_from_children(uintptr_t start, size_t size)

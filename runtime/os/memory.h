@@ -2,7 +2,7 @@
 #ifndef KGC_OS_MEMORY_H
 #define KGC_OS_MEMORY_H
 
-#include "os/base.h"
+#include "os/limits.h"
 
 size_t os_page_size(void);
 
@@ -23,10 +23,6 @@ bool os_is_mapped(uintptr_t address);
 
 /* Inaccessible addresses, aligned to their size, which is a power of two. 0 on failure. */
 uintptr_t os_reserve(size_t size);
-/* Whether the process is at or near vm.max_map_count. */
-bool os_lacks_mappings(void);
-/* Reports that `size` bytes of address space were refused, and returns a negative errno. */
-int os_fail_to_map(size_t size);
 
 /* A child that shared the heap's files would corrupt its parent's heap. */
 bool os_keep_from_children(uintptr_t start, size_t size);

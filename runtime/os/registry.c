@@ -10,20 +10,24 @@ static void map(struct registry *registry, size_t most)
 {
     for (most = min_size(most, INT32_MAX); !registry->start && most >= BATCH; most /= 4) {
         registry->capacity = most;
-        store_relaxed(&registry->start, os_map_sparse(most * registry->stride));
+        size_t size = next_power_of_two(max_size(most * registry->stride, os_page_size()));
+        if (region_open(&registry->region, size))
+            store_relaxed(&registry->start, (char *)registry->region.start);
     }
 }
 
-/* Records can hold the only pointers to malloc'd memory. They are shown in doubling steps. */
-static void show(const struct registry *registry, size_t first)
+/* Records can hold the only pointers to malloc'd memory. They are mapped and shown in doubling
+ * steps. */
+static bool extend(struct registry *registry, size_t first)
 {
     uintptr_t start = (uintptr_t)registry->start + first * registry->stride;
     size_t size = clamp_size(first, BATCH, registry->capacity - first) * registry->stride;
-    if (!first)
-        memcheck_hide(start, registry->capacity * registry->stride);
+    if (!region_grow(&registry->region, first * registry->stride + size))
+        return false;
     memcheck_show(start, size);
     leak_sanitizer_scan(start, size, true);
     os_put_in_core_dumps(start, size);
+    return true;
 }
 
 static bool grow(struct registry *registry, size_t most)
@@ -33,7 +37,7 @@ static bool grow(struct registry *registry, size_t most)
     size_t first = registry->count;
     bool has_room = registry->start && first + BATCH <= registry->capacity;
     if (has_room && count_bits(first) <= 1)
-        show(registry, first);
+        has_room = extend(registry, first);
     if (has_room)
         store_release(&registry->count, first + BATCH);
     for (size_t i = BATCH; has_room && i--;)
@@ -79,5 +83,5 @@ void *registry_find(const struct registry *registry, const void *name)
 
 void registry_close(struct registry *registry)
 {
-    os_unmap(registry->start, registry->capacity * registry->stride);
+    region_close(&registry->region);
 }

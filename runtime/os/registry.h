@@ -5,6 +5,8 @@
 #define KGC_OS_REGISTRY_H
 
 #include "os/pile.h"
+#include "os/region.h"
+
 #include <pthread.h>
 
 /* The first member of a record. */
@@ -16,7 +18,8 @@ struct record {
 struct registry {
     size_t stride;
     pthread_mutex_t lock;
-    char *start; /* mapped on first use */
+    struct region region; /* opened on first use */
+    char *start;
     size_t capacity;
     size_t count; /* of the records that have ever been offered */
     struct pile free;

@@ -28,7 +28,8 @@ PER_HEAP static struct {
 /* The module must be given the heap before any thread uses it. */
 static bool module_is_present(void)
 {
-    return settings.wishes[MODULE] != WISH_OFF && access(KGC_IOC_DEVICE, F_OK) == 0;
+    return settings.wishes[MODULE] != WISH_OFF && settings.backing != BACKING_ANONYMOUS &&
+           access(KGC_IOC_DEVICE, F_OK) == 0;
 }
 
 bool background_is_eager(bool is_child)
@@ -56,9 +57,9 @@ static int open_assists(bool is_heap_in_use)
     if (is_heap_in_use && module_is_present())
         assist_rule_out(MODULE, "Set module=on or startup=eager.",
                         "it cannot take over a heap that is in use");
+    int error = backing_open(settings.merge);
     guards_open();
     release_ring_open();
-    int error = backing_open(settings.merge);
     write_tracking_probe();
     return error;
 }

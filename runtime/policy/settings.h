@@ -35,6 +35,7 @@ struct settings {
     int signal;
     unsigned fork; /* enum fork_mode */
 
+    unsigned backing;         /* enum backing_wish */
     unsigned wishes[ASSISTS]; /* enum wish */
     unsigned relocate;        /* enum relocation */
     bool merge;

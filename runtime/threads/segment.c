@@ -1,6 +1,7 @@
 #include "threads/segment.h"
 
 #include "os/checkers.h"
+#include "os/limits.h"
 #include "os/memory.h"
 
 #define SEGMENTS_KEPT ((size_t)256)
@@ -20,8 +21,10 @@ static struct pile_array segment_array(void)
 
 int segments_map(size_t max_heap)
 {
-    /* The heap could be all 16-byte cells, each on a mark stack in a half-full segment. */
-    size_t size = max_heap + 64 * MIB;
+    /* The heap could be all 16-byte cells, each on a mark stack in a half-full segment. Under a
+     * limit that is too dear, and a marking that runs short only keeps what it has not traced. */
+    size_t size =
+        min_size(max_heap + 64 * MIB, os_memory_limit() / 12 / SEGMENT_SIZE * SEGMENT_SIZE);
     pool.start = os_map_sparse(size);
     pool.capacity = size / SEGMENT_SIZE;
     memcheck_hide((uintptr_t)pool.start, pool.start ? size : 0);

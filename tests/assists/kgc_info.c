@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <libgen.h>
 #include <limits.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -38,6 +39,11 @@ static struct outcome require_run(struct command command, int status, const char
     return outcome;
 }
 
+static void refuse_memfds(void)
+{
+    refuse_system_call(SYS_memfd_create, EPERM);
+}
+
 Test(kgc_info, prints_what_kgc_get_assist_says)
 {
     struct outcome outcome = require_run((struct command){0}, 0, "huge_pages");
@@ -49,6 +55,14 @@ Test(kgc_info, prints_what_kgc_get_assist_says)
         cr_assert(strstr(outcome.errors, line) && strstr(outcome.errors, assist.cure), "%s",
                   outcome.errors);
     }
+}
+
+Test(kgc_info, says_which_backing_is_in_use_why_and_what_it_gives_up)
+{
+    require_run((struct command){0}, 0, "backing        memfd       it is the default");
+    struct command command = {.prepare = refuse_memfds};
+    require_run(command, 0, "backing        anonymous   cannot create the heap's memfd");
+    require_run(command, 0, "It gives up page merging, the module");
 }
 
 Test(kgc_info, takes_options_from_its_argument_and_lets_the_environment_override_them)

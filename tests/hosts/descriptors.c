@@ -34,7 +34,7 @@ static void ask_for_too_much(const void *unused)
     (void)unused;
     REQUIRE(kgc_init("io_uring=on") == -ENOTSUP && strstr(kgc_last_error(), "Allow close_range"));
     refuse_mremap();
-    REQUIRE(kgc_init(NULL) == -ENOTSUP && strstr(kgc_last_error(), "Allow close_range"));
+    REQUIRE(kgc_init("backing=memfd") == -ENOTSUP && strstr(kgc_last_error(), "Allow close_range"));
     REQUIRE(heap_mapping_count() == 0);
 }
 

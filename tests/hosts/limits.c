@@ -81,6 +81,12 @@ static void leave_address_space(size_t bytes)
 
 Test(limits, little_address_space)
 {
+    try_range((struct trial){leave_address_space, 4 * MIB, "ulimit -v"}, 104 * MIB, 100 * MIB);
+}
+
+Test(limits, little_address_space_for_a_memfd)
+{
+    setenv("KGC_OPTIONS", "backing=memfd", 1);
     try_range((struct trial){leave_address_space, 64 * MIB, "ulimit -v"}, 600 * MIB, 100 * MIB);
 }
 
@@ -99,6 +105,7 @@ Test(limits, ulimit_v_refuses_a_max_heap_that_was_asked_for_and_lowers_the_defau
     cr_assert_eq(kgc_init("max_heap=1g"), -ENOMEM);
     end_capture((char[1]){0}, 1);
     require_cure("Lower max_heap or raise ulimit -v");
+    setenv("KGC_OPTIONS", "backing=memfd", 1);
     fill_smaller_heap(32 * MIB, 64 * MIB);
 }
 
@@ -110,12 +117,14 @@ static void limit_file_size(size_t bytes)
 /* With 0, even the message cannot be written, since stderr is a file. */
 Test(limits, small_files_and_no_sigxfsz)
 {
+    setenv("KGC_OPTIONS", "backing=memfd", 1);
     try_range((struct trial){limit_file_size, 0, "ulimit -f"}, 16 * MIB, 8 * MIB);
 }
 
 static void fill_and_fork_with_small_files(const void *unused)
 {
     (void)unused;
+    setenv("KGC_OPTIONS", "backing=memfd", 1);
     limit_file_size(40 * MIB);
     fill_smaller_heap(16 * MIB, 16 * MIB);
     limit_file_size(MIB);
@@ -145,6 +154,7 @@ static void limit_descriptors(size_t count)
 /* kgc's own table starts with three that are unused. */
 Test(limits, few_descriptors)
 {
+    setenv("KGC_OPTIONS", "backing=memfd", 1);
     try_range((struct trial){limit_descriptors, 3, "ulimit -n"}, 5, 1);
     for (size_t count = 6; count < 9; count++)
         cr_assert(starts_under((struct trial){limit_descriptors, count, "ulimit -n"}));
@@ -238,9 +248,9 @@ static void start_with_fewest_mappings(const void *unused)
     (void)unused;
     use_all_mappings();
     size_t tries = 0;
-    for (; kgc_init(HOSTILE) != 0 || kgc_thread_attach() != 0; tries++) {
+    for (; kgc_init("backing=memfd, " HOSTILE) != 0 || kgc_thread_attach() != 0; tries++) {
         require_cure("vm.max_map_count");
-        REQUIRE(tries < 10);
+        REQUIRE(tries < 10 && kgc_shutdown() == 0);
         free_mappings(8);
     }
     REQUIRE(tries > 0);

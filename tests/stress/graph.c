@@ -67,6 +67,10 @@ TEST_GRAPH(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_w
 TEST_GRAPH(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
 TEST_GRAPH(under_all_stress_with_user_faults_alone, STRESS ", userfaultfd=user_only")
 TEST_GRAPH(under_all_stress_without_assists, STRESS ", " NO_ASSISTS)
+TEST_GRAPH(on_anonymous_memory, RESTLESS ", backing=anonymous, release_delay=0, soft_max_heap=8m")
+TEST_GRAPH(under_all_stress_on_anonymous_memory, STRESS ", backing=anonymous")
+TEST_GRAPH(under_all_stress_on_anonymous_memory_with_check,
+           STRESS ", backing=anonymous, check, verify")
 TEST_GRAPH(without_compaction, RESTLESS ", compact=off")
 TEST_GRAPH(while_memory_comes_and_goes, RESTLESS ", release_delay=0, soft_max_heap=8m")
 TEST_GRAPH(as_plain_mark_and_sweep, HEAP ", collect=stop_the_world, generations=off, compact=off")

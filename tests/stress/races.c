@@ -33,6 +33,7 @@ static void run_races(const char *options)
 
 TEST_RACES(with_requested_cycles, "scribble")
 TEST_RACES(under_all_stress, STRESS)
+TEST_RACES(under_all_stress_on_anonymous_memory, STRESS ", backing=anonymous")
 TEST_RACES(under_all_stress_with_verify, STRESS ", verify")
 TEST_RACES(under_all_stress_with_four_workers, STRESS ", workers=4")
 TEST_RACES(under_all_stress_with_check, STRESS ", check")

@@ -64,6 +64,20 @@ bool uses_assist(const char *name)
     return assist_named(name).in_use;
 }
 
+kgc_backing backing_now(void)
+{
+    kgc_backing backing;
+    REQUIRE(kgc_get_backing(&backing, sizeof backing) == 0, "%s", kgc_last_error());
+    return backing;
+}
+
+void require_backing(const char *name, const char *words)
+{
+    kgc_backing backing = backing_now();
+    REQUIRE(strcmp(backing.name, name) == 0 && strstr(backing.reason, words), "%s: %s",
+            backing.name, backing.reason);
+}
+
 void need_assist(const char *name)
 {
     kgc_assist assist = assist_named(name);
@@ -109,6 +123,11 @@ static void refuse_matching(int number, uint32_t argument, uint32_t mask, uint32
 void refuse_system_call(int number, int error)
 {
     refuse_matching(number, 0, 0, 0, error);
+}
+
+void refuse_with_argument(int number, unsigned argument, uint32_t value, int error)
+{
+    refuse_matching(number, argument, UINT32_MAX, value, error);
 }
 
 void refuse_huge_pages(void)

@@ -16,6 +16,9 @@ bool kernel_gives_io_uring(void);
 /* These ask kgc, which must have started. */
 kgc_assist assist_named(const char *name);
 bool uses_assist(const char *name);
+kgc_backing backing_now(void);
+/* Fails the test unless the backing has that name, and its reason holds those words. */
+void require_backing(const char *name, const char *words);
 
 /* Each skips the test, with the reason, if what it names is missing. */
 void need_assist(const char *name);
@@ -26,6 +29,7 @@ void need_merging(void);
 
 /* These cannot be undone, so call them in a child. A filter also outlasts exec. */
 void refuse_system_call(int number, int error);
+void refuse_with_argument(int number, unsigned argument, uint32_t value, int error);
 void refuse_huge_pages(void);
 void refuse_userfaultfd(void);
 void refuse_module(void);

@@ -1,0 +1,118 @@
+/* The backing of private anonymous memory. It has only the plain view, and each arena is mapped
+ * only as far as it has ever been used. */
+#include "heap/backing.h"
+#include "heap/huge_pages.h"
+#include "os/limits.h"
+#include "os/memory.h"
+#include "os/region.h"
+#include "os/slices.h"
+
+#include <unistd.h>
+
+/* The second runs on over the other views' addresses. Were those given to other mappings, pointers
+ * into them would look like coloured references. */
+PER_HEAP static struct region arenas[ARENAS];
+/* The process that last extended each. */
+PER_HEAP static pid_t extenders[ARENAS];
+
+/* Under a limit, tables for addresses that could never be mapped would only take from it. */
+static size_t arena_size_for(size_t max_heap)
+{
+    size_t least = max_heap + max_heap / 4;
+    return next_power_of_two(clamp_size(os_memory_limit() / 2, least, 2 * max_heap));
+}
+
+/* What counts against the limits when the heap is full. */
+static size_t mapped_when_full(size_t max_heap)
+{
+    return max_heap + layout_tables_size(arena_size_for(max_heap), max_heap);
+}
+
+static bool fits(size_t max_heap, size_t spare)
+{
+    size_t size = mapped_when_full(max_heap) + spare;
+    if (size > os_data_limit())
+        return false;
+    return regions_are_reserved() ? layout_can_reserve(arena_size_for(max_heap))
+                                  : os_has_addresses(size);
+}
+
+static int map(size_t max_heap)
+{
+    if (os_memory_limit() != SIZE_MAX && !fits(max_heap, 0))
+        return os_fail_to_map(mapped_when_full(max_heap));
+    layout_settle(arena_size_for(max_heap), false);
+    if (!region_open(&arenas[MAIN_ARENA], layout_size()) ||
+        !region_split(&arenas[MAIN_ARENA], heap.arena_size, &arenas[FIXED_ARENA]))
+        return os_fail_to_map(layout_size() * 2);
+    heap.base = arenas[MAIN_ARENA].start;
+    return 0;
+}
+
+static void unmap(void)
+{
+    region_close(&arenas[MAIN_ARENA]);
+    region_close(&arenas[FIXED_ARENA]);
+}
+
+static bool free_pages(size_t first, size_t count, bool is_remapped)
+{
+    (void)is_remapped;
+    size_t page = os_page_size();
+    return os_drop_page_tables(arenas[FIXED_ARENA].start + first * page, count * page);
+}
+
+/* With no guards no page is ever held, so merging only frees the empty ones. */
+static int open_remapper(bool merges, const struct remapper **remapper)
+{
+    static const struct remapper only_frees = {.reset = free_pages};
+    *remapper = &only_frees;
+    huge_pages_open(merges);
+    return 0;
+}
+
+/* Mappings join only if their pages are on one list of the kernel's, which a mapping gets at its
+ * first write and passes to the parts that are cut from it. Without that write each chunk would
+ * start a list, and stay a mapping of its own. A forked child cannot add to its parent's. */
+static bool extend(size_t chunk)
+{
+    enum arena arena = arena_of_chunk(chunk);
+    struct region *region = &arenas[arena];
+    size_t before = region->mapped;
+    if (!region_grow(region, (chunk + 1 - arena_first_chunk(arena)) * CHUNK))
+        return false;
+    if (region->mapped > before && extenders[arena] != getpid()) {
+        extenders[arena] = getpid();
+        os_prefault((void *)(region->start + before), 1);
+    }
+    return true;
+}
+
+static bool commit(size_t chunk)
+{
+    for (size_t at = 0; at < CHUNK; at += COMMIT_STEP) {
+        if (!os_populate(heap.base + chunk * CHUNK + at, COMMIT_STEP))
+            return false;
+        slice_poll();
+    }
+    return true;
+}
+
+static const bool *release(size_t chunk, struct release_batch *batch)
+{
+    (void)batch;
+    return release_outcome(os_drop_page_tables(heap.base + chunk * CHUNK, CHUNK));
+}
+
+const struct backing anonymous_backing = {
+    .name = "anonymous",
+    .gives_up = "page merging, the module, relocation behind guards, and kgc_resize without a copy",
+    .ruled_out = 1U << USERFAULTFD | 1U << MODULE | 1U << REMAP,
+    .is_inherited = true,
+    .fits = fits,
+    .map = map,
+    .unmap = unmap,
+    .open = open_remapper,
+    .extend = extend,
+    .commit = commit,
+    .release = release};

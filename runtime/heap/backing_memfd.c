@@ -1,0 +1,263 @@
+#include "heap/backing_memfd.h"
+
+#include "heap/backing.h"
+#include "heap/clone.h"
+#include "heap/huge_pages.h"
+#include "os/checkers.h"
+#include "os/limits.h"
+#include "os/memory.h"
+#include "os/slices.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <string.h>
+
+PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
+
+/* Core dumps leave it out. */
+static bool map_views(enum arena arena, size_t offset, uintptr_t start, size_t size)
+{
+    for (size_t view = 0; view < VIEWS; view++, start += ARENAS * heap.arena_size) {
+        if (!memfd_map(&heap.files[arena], offset, start, size))
+            return false;
+        memcheck_hide(start, size);
+    }
+    return true;
+}
+
+int arena_create_file(enum arena arena, struct memfd *file)
+{
+    return memfd_open(file, arena == MAIN_ARENA ? "kgc-heap" : "kgc-fixed", heap.arena_size);
+}
+
+int arena_map_file(enum arena arena, struct memfd file)
+{
+    memfd_close(&heap.files[arena]);
+    heap.files[arena] = file;
+    if (!map_views(arena, 0, heap.base + arena * heap.arena_size, heap.arena_size))
+        return os_fail_to_map(heap.arena_size);
+    return 0;
+}
+
+void arenas_close_files(void)
+{
+    for (size_t i = 0; i < ARENAS; i++)
+        memfd_close(&heap.files[i]);
+}
+
+void arenas_forget_files(void)
+{
+    for (size_t i = 0; i < ARENAS; i++)
+        heap.files[i].whole = 0;
+}
+
+/* Twice the heap, so that a large object finds addresses however the small ones lie. */
+static size_t arena_size_for(size_t max_heap)
+{
+    return next_power_of_two(2 * max_heap);
+}
+
+static bool fits(size_t max_heap, size_t spare)
+{
+    size_t arena_size = arena_size_for(max_heap);
+    size_t tables = layout_tables_size(arena_size, max_heap);
+    return arena_size <= os_largest_file() && tables <= os_data_limit() &&
+           (!spare || os_has_addresses(arena_size * ARENAS * (VIEWS + 1) + tables + spare)) &&
+           layout_can_reserve(arena_size);
+}
+
+static int map(size_t max_heap)
+{
+    layout_settle(arena_size_for(max_heap), true);
+    heap.base = os_reserve(layout_size());
+    if (!heap.base)
+        return os_fail_to_map(layout_size() * 2);
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        struct memfd file;
+        int error = arena_create_file(arena, &file);
+        if (error || (error = arena_map_file(arena, file)))
+            return error;
+    }
+    return 0;
+}
+
+static void unmap(void)
+{
+    os_unmap((void *)heap.base, layout_size());
+    arenas_close_files();
+}
+
+static int clone_fixed_arena(struct memfd *clone)
+{
+    return clone_arena(FIXED_ARENA, in_collector_view(heap.base + heap.arena_size), NULL, clone);
+}
+
+static int open_remapper(bool merges, const struct remapper **remapper)
+{
+    if (assist_wish(REMAP) != WISH_OFF)
+        assist_note(REMAP, true, "",
+                    "puts large objects together, and resizes them, without a copy");
+    /* A forked child has no descriptor to give the module. It can do without both. */
+    struct remap_target target = {&heap.files[FIXED_ARENA], heap.base + heap.arena_size};
+    struct memfd clone;
+    int error = 0;
+    if (target.file->descriptor < 0 && module_is_within_reach() && !clone_fixed_arena(&clone) &&
+        (error = arena_map_file(FIXED_ARENA, clone)))
+        return error;
+    *remapper = module_remapper_open(target);
+    huge_pages_open(merges || *remapper);
+    if (*remapper) {
+        os_keep_from_core_dumps(target.view, heap.arena_size);
+        return 0;
+    }
+    /* The module may have failed after sealing the file. */
+    if (memfd_is_sealed(target.file) && !(error = clone_fixed_arena(&clone)))
+        error = arena_map_file(FIXED_ARENA, clone);
+    *remapper = userfault_remapper_open(target);
+    return error;
+}
+
+/* The table holds differences, so that zero means no trade. */
+static size_t place_of(size_t chunk)
+{
+    return chunk ^ load_relaxed(&heap.trades[chunk].place);
+}
+
+static void set_place(size_t chunk, size_t place)
+{
+    store_relaxed(&heap.trades[chunk].place, (uint32_t)(chunk ^ place));
+    store_relaxed(&heap.trades[place].usurper, (uint32_t)(chunk ^ place));
+}
+
+static size_t file_offset(size_t chunk)
+{
+    return place_of(chunk) * CHUNK % heap.arena_size;
+}
+
+/* The module's view faults a page at a time. */
+static uintptr_t shown_at(size_t chunk)
+{
+    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
+    return is_modules ? 0 : heap.base + chunk * CHUNK;
+}
+
+static bool commit_small_pages(size_t chunk)
+{
+    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
+    uintptr_t shown = shown_at(chunk);
+    for (size_t at = 0; at < CHUNK; at += COMMIT_STEP) {
+        if (!memfd_commit(file, file_offset(chunk) + at, COMMIT_STEP, shown ? shown + at : 0))
+            return false;
+        slice_poll();
+    }
+    return true;
+}
+
+static bool commit_huge_page(size_t chunk)
+{
+    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
+    return huge_pages_collapse(
+        chunk, memfd_commit(file, file_offset(chunk), os_page_size(), shown_at(chunk)));
+}
+
+/* The views are mapped whole. */
+static bool extend(size_t chunk)
+{
+    (void)chunk;
+    return true;
+}
+
+static bool commit(size_t chunk)
+{
+    enum arena arena = arena_of_chunk(chunk);
+    uintptr_t start = heap.base + chunk * CHUNK;
+    if (!huge_pages_are_wanted(arena) || !commit_huge_page(chunk))
+        return commit_small_pages(chunk);
+    os_prefault((void *)start, CHUNK);
+    return !huge_page_is_slow(start) ||
+           !memfd_punch(&heap.files[arena], file_offset(chunk), CHUNK) || commit_small_pages(chunk);
+}
+
+static const bool *release(size_t chunk, struct release_batch *batch)
+{
+    enum arena arena = arena_of_chunk(chunk);
+    if (arena == MAIN_ARENA || !assist_is_in_use(MODULE))
+        return &release_add_punch(batch, &heap.files[arena], file_offset(chunk), CHUNK)->is_done;
+    return release_outcome(fixed_remapper()->reset(file_offset(chunk) / os_page_size(),
+                                                   CHUNK / os_page_size(), false));
+}
+
+/* How many mappings of one view start within these chunks, or just after them. */
+static ptrdiff_t seams_in(size_t first, size_t count)
+{
+    ptrdiff_t seams = 0;
+    size_t last = min_size(first + count, arena_first_chunk(FIXED_ARENA) - 1);
+    for (size_t chunk = max_size(first, 1); chunk <= last; chunk++)
+        seams += place_of(chunk) != place_of(chunk - 1) + 1;
+    return seams;
+}
+
+static ptrdiff_t seams_around(size_t a, size_t b, size_t count)
+{
+    if (a + count == b || b + count == a)
+        return seams_in(min_size(a, b), 2 * count);
+    return seams_in(a, count) + seams_in(b, count);
+}
+
+static void swap_places(size_t a, size_t b, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        size_t place = place_of(a + i);
+        set_place(a + i, place_of(b + i));
+        set_place(b + i, place);
+    }
+}
+
+static bool map_chunks(size_t first, size_t count)
+{
+    for (size_t end = first + count, run = 0; first < end; first += run) {
+        for (run = 1; first + run < end && place_of(first + run) == place_of(first) + run;)
+            run++;
+        if (!map_views(MAIN_ARENA, file_offset(first), heap.base + first * CHUNK, run * CHUNK)) {
+            assist_note(REMAP, false, "Raise vm.max_map_count, or lower max_mappings.",
+                        "mremap failed: %s", strerror(errno));
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Nothing is undone after a refusal, since undoing could be refused too. The target is mapped
+ * first, so the memory is always whole at one of the two addresses. */
+static enum trade trade_places(size_t target, size_t source, size_t count)
+{
+    ptrdiff_t before = seams_around(target, source, count);
+    swap_places(target, source, count);
+    bool is_allowed = mappings_change((seams_around(target, source, count) - before) * VIEWS);
+    if (is_allowed && map_chunks(target, count))
+        return map_chunks(source, count) ? TRADED : TRADED_BUT_SOURCE_LOST;
+    swap_places(target, source, count);
+    return is_allowed ? NOT_TRADED_AND_TARGET_LOST : NOT_TRADED;
+}
+
+static enum trade trade(size_t target, size_t source, size_t count)
+{
+    int saved = errno;
+    pthread_mutex_lock(&trade_lock);
+    enum trade result = assist_is_in_use(REMAP) ? trade_places(target, source, count) : NOT_TRADED;
+    pthread_mutex_unlock(&trade_lock);
+    errno = saved;
+    return result;
+}
+
+const struct backing memfd_backing = {.name = "memfd",
+                                      .gives_up =
+                                          "sharing the heap with a forked child, which gets a copy",
+                                      .fits = fits,
+                                      .map = map,
+                                      .unmap = unmap,
+                                      .open = open_remapper,
+                                      .extend = extend,
+                                      .commit = commit,
+                                      .release = release,
+                                      .trade = trade};

@@ -1,0 +1,17 @@
+/* The backing of two memfds, each mapped in four views. In the main arena chunks can trade places
+ * in the file, which moves memory between addresses without a copy. In the fixed arena a remapper
+ * does the same for single pages. This is what heap/clone.h needs beyond heap/backing.h. */
+#ifndef KGC_HEAP_BACKING_MEMFD_H
+#define KGC_HEAP_BACKING_MEMFD_H
+
+#include "heap/layout.h"
+
+/* An empty memfd for the arena. Returns 0, or a negative errno and a message. */
+int arena_create_file(enum arena arena, struct memfd *file);
+/* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
+int arena_map_file(enum arena arena, struct memfd file);
+void arenas_close_files(void);
+/* For a forked child, which has inherited neither their descriptors nor their mappings. */
+void arenas_forget_files(void);
+
+#endif

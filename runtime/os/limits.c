@@ -1,0 +1,96 @@
+#include "os/limits.h"
+
+#include "os/report.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum { UNBACKED = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE };
+
+static size_t limit_on(int resource)
+{
+    struct rlimit limit;
+    return getrlimit(resource, &limit) == 0 ? limit.rlim_cur : SIZE_MAX;
+}
+
+size_t os_address_limit(void)
+{
+    return limit_on(RLIMIT_AS);
+}
+
+size_t os_data_limit(void)
+{
+    return limit_on(RLIMIT_DATA);
+}
+
+size_t os_memory_limit(void)
+{
+    return min_size(os_address_limit(), os_data_limit());
+}
+
+static bool can_map(size_t size, int protection, int flags)
+{
+    int saved = errno;
+    void *start = mmap(NULL, size, protection, UNBACKED | flags, -1, 0);
+    if (start != MAP_FAILED)
+        munmap(start, size);
+    errno = saved;
+    return start != MAP_FAILED;
+}
+
+bool os_has_addresses(size_t size)
+{
+    return can_map(size, PROT_NONE, 0);
+}
+
+/* Cutting a mapping into more and more pieces needs nothing else. */
+bool os_lacks_mappings(void)
+{
+    enum { PIECES = 16 };
+    size_t page = (size_t)getpagesize();
+    char *start = mmap(NULL, PIECES * page, PROT_NONE, UNBACKED, -1, 0);
+    if (start == MAP_FAILED)
+        return os_address_limit() == SIZE_MAX;
+    bool lacks = false;
+    for (size_t i = 1; i < PIECES && !lacks; i += 2)
+        lacks = mprotect(start + i * page, page, PROT_READ) != 0;
+    munmap(start, PIECES * page);
+    return lacks;
+}
+
+static struct obstacle resource_limit(const char *name, size_t limit, const char *setting)
+{
+    struct obstacle obstacle = {.setting = setting};
+    (void)snprintf(obstacle.fact, sizeof obstacle.fact, "%s is %s", name,
+                   describe_size(limit).text);
+    return obstacle;
+}
+
+struct obstacle os_find_obstacle(size_t size)
+{
+    if (os_lacks_mappings())
+        return (struct obstacle){"the process has nearly all the mappings that it may",
+                                 "vm.max_map_count"};
+    if (!os_has_addresses(size) && os_address_limit() != SIZE_MAX)
+        return resource_limit("RLIMIT_AS", os_address_limit(), "ulimit -v");
+    if (!os_has_addresses(size) || can_map(size, PROT_WRITE, 0))
+        return (struct obstacle){"", NULL};
+    /* A stack is charged to the machine like any other memory, but does not count as data. */
+    if (os_data_limit() != SIZE_MAX && can_map(size, PROT_WRITE, MAP_GROWSDOWN))
+        return resource_limit("RLIMIT_DATA", os_data_limit(), "ulimit -d");
+    return (struct obstacle){"vm.overcommit_memory is 2, and the machine is at its CommitLimit",
+                             "vm.overcommit_ratio"};
+}
+
+int os_fail_to_map(size_t size)
+{
+    struct obstacle obstacle = os_find_obstacle(size);
+    if (!obstacle.setting)
+        return fail(ENOMEM, "cannot reserve %s of address space. Lower max_heap.",
+                    describe_size(size).text);
+    return fail(ENOMEM, "cannot map %s: %s. Lower max_heap or raise %s.", describe_size(size).text,
+                obstacle.fact, obstacle.setting);
+}
