@@ -38,6 +38,7 @@ static void settle_workers(struct settings *result, unsigned cpus)
 {
     result->cpus = cpus;
     result->calm_workers = result->workers;
+    result->has_default_workers = !result->workers;
     if (result->workers)
         return;
     unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);

@@ -204,7 +204,12 @@ unsigned host_cpus(void)
     int cpus = sched_getaffinity(0, sizeof allowed, allowed) == 0
                    ? CPU_COUNT_S(sizeof allowed, allowed)
                    : 0;
-    return cpus > 1 ? (unsigned)cgroup_cpus(&own_paths, (size_t)cpus) : 1;
+    return cpus > 0 ? (unsigned)cpus : 1;
+}
+
+unsigned host_cpu_quota(unsigned most)
+{
+    return most > 1 ? (unsigned)cgroup_cpus(&own_paths, most) : 1;
 }
 
 static void count_down(void *left, char *line) /* NOLINT(readability-non-const-parameter) */

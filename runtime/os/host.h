@@ -7,7 +7,10 @@
 
 /* It also tells os/headroom.h which cgroups to watch. */
 size_t host_memory(void);
+/* Those that the calling thread may run on. This one reads no file. */
 unsigned host_cpus(void);
+/* How many of them the cgroups let the process keep busy. */
+unsigned host_cpu_quota(unsigned most);
 /* How many more mappings vm.max_map_count allows. */
 size_t host_mappings(void);
 

@@ -251,6 +251,7 @@ int collector_start(void)
 {
     if (settings.collect == COLLECT_NEVER)
         return 0;
+    cpus_apply_quota();
     /* The helpers come last, since it can do without them. */
     int error = os_start_thread("kgc-collect", &settings.placement, run_collector, 0);
     return error ? error : marking_init(settings.workers, &settings.placement);

@@ -5,6 +5,9 @@
 
 #include <stdbool.h>
 
+/* Lowers the settings to the cgroups' quota of CPU time. Only a process that gets threads pays for
+ * reading it. */
+void cpus_apply_quota(void);
 /* Whether the program's threads can keep every CPU busy. */
 bool cpus_are_shared(void);
 /* The same, with as many again waiting for one. */

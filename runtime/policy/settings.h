@@ -30,6 +30,7 @@ struct settings {
     unsigned cpus;         /* that the process may use */
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
+    bool has_default_workers;
     struct placement placement;
     unsigned startup; /* enum startup */
     int signal;

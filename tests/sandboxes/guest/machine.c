@@ -81,6 +81,25 @@ Test(version_2, is_still_watched_after_chroot_and_setuid)
     pass_in_child(fill_after_chroot, NULL, "child");
 }
 
+static size_t threads_under(const char *quota)
+{
+    pid_t threads[MAX_COLLECTOR_THREADS];
+    write_text("cpu.max", quota);
+    start_kgc("max_heap=16m");
+    kgc_collect();
+    size_t count = find_collector_threads(threads);
+    REQUIRE(kgc_shutdown() == 0);
+    AWAIT(find_collector_threads(threads) == 0);
+    return count;
+}
+
+Test(version_2, with_time_for_one_cpu_gets_one_marking_thread)
+{
+    write_text("../cgroup.subtree_control", "+cpu");
+    size_t without_quota = threads_under("max");
+    cr_assert_eq(threads_under("100000 100000"), without_quota - 1);
+}
+
 /* The controller moves only once no group of version 2 has it, and io brings it along. */
 static void enter_version_1(void)
 {
