@@ -74,7 +74,7 @@ EXPORT int GC_is_init_called(void)
     return LOAD(is_initialised);
 }
 
-/* kgc has already accepted the string, so an item that starts like this one is this one. */
+/* kgc will refuse any other item that starts like this one. */
 static bool asks_for_merging(const char *options)
 {
     bool merges = false;
@@ -93,11 +93,14 @@ static void start_kgc(void)
 {
     initialise_once();
     /* The program may give any buffer to a device. The module would rule out write tracking.
-     * Each cycle has a pause, and no private collection makes them rare, so headroom is ample. */
+     * Each cycle has a pause, and no private collection makes them rare, so headroom is ample.
+     * Only merging needs a memfd, which would make fork copy the heap. */
+    bool merges = asks_for_merging(secure_getenv("KGC_OPTIONS"));
     char options[200];
-    int length = snprintf(options, sizeof options,
-                          "merge=off,module=off,pacing=off,headroom=200,signal=%d,min_heap=%zu",
-                          wanted_signal, promised_heap_size());
+    int length =
+        snprintf(options, sizeof options,
+                 "backing=%s,merge=off,module=off,pacing=off,headroom=200,signal=%d,min_heap=%zu",
+                 merges ? "auto" : "anonymous", wanted_signal, promised_heap_size());
     if (max_heap)
         length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)
@@ -108,7 +111,7 @@ static void start_kgc(void)
     int error = stats.max_heap_bytes ? -EALREADY : kgc_init(options);
     if ((error && error != -EALREADY) || kgc_scan_static_data(!GC_no_dls))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
-    if (!error && asks_for_merging(secure_getenv("KGC_OPTIONS")))
+    if (!error && merges)
         new_atomic = kgc_new_fixed_bytes;
     threads_start();
     cycles_start();

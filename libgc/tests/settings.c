@@ -7,6 +7,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
@@ -195,6 +196,31 @@ TEST(kgc_reports_a_thinned_heap)
     for (int i = 0; i < COUNT; i += 23)
         CHECK(objects[i][199] == 1 + i % 100);
     printf("%zu\n", GC_get_heap_size());
+}
+
+/* The script runs it with and without merging too. */
+TEST(kgc_reports_its_backing)
+{
+    CHECK(GC_malloc(8));
+    FILE *maps = fopen("/proc/self/maps", "re");
+    CHECK(maps);
+    bool has_memfd = false;
+    for (char line[512]; fgets(line, sizeof line, maps);)
+        has_memfd |= strstr(line, "/memfd:kgc") != NULL;
+    fclose(maps);
+    puts(has_memfd ? "memfd" : "anonymous");
+}
+
+TEST(kgc_keeps_200_mib_under_a_limit_of_1_gib_on_addresses)
+{
+    CHECK(setrlimit(RLIMIT_AS, &(struct rlimit){1 << 30, 1 << 30}) == 0);
+    static void **volatile list;
+    for (int i = 0; i < 200 << 4; i++) {
+        void **node = GC_malloc(1 << 16);
+        CHECK(node);
+        *node = list;
+        list = node;
+    }
 }
 
 TEST(aborts_GC_init_finalized_malloc)

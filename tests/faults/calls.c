@@ -62,6 +62,16 @@ Test(faults, nothing_is_lost_when_madvise_fails)
     fail_in_turn(MADVISE, ENOMEM, OPTIONS);
 }
 
+Test(faults, nothing_is_lost_when_madvise_fails_on_anonymous_memory)
+{
+    fail_in_turn(MADVISE, ENOMEM, OPTIONS ", backing=anonymous");
+}
+
+Test(faults, nothing_is_lost_when_anonymous_pages_cannot_be_allocated)
+{
+    fail_in_turn(ALLOCATE, ENOMEM, OPTIONS ", backing=anonymous");
+}
+
 Test(faults, nothing_is_lost_when_pages_cannot_be_allocated)
 {
     fail_in_turn(ALLOCATE, ENOSPC, OPTIONS);

@@ -6,7 +6,6 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 
 #define ANONYMOUS "backing=anonymous, "
 
@@ -130,31 +129,20 @@ Test(backing, is_anonymous_without_a_word_where_the_host_rules_out_a_memfd)
     }
 }
 
-static size_t resident_part(uintptr_t start, size_t size)
+static void *allocate_and_drop(void *unused)
 {
-    size_t page = (size_t)getpagesize();
-    size_t bytes = 0;
-    for (uintptr_t at = start / page * page; at < start + size; at += page) {
-        unsigned char state = 0;
-        REQUIRE(mincore((void *)at, 1, &state) == 0);
-        bytes += (state & 1) * page;
-    }
-    return bytes;
-}
-
-static void *allocate_and_drop(void *hidden)
-{
-    *(uintptr_t *)hidden = ~(uintptr_t)new_patterned(24 * MIB, 1);
-    return NULL;
+    void *object = new_patterned(24 * MIB, 1);
+    REQUIRE(anonymous_bytes(true) >= 24 * MIB);
+    kgc_keep_alive(object);
+    return unused;
 }
 
 Test(backing, anonymous_memory_goes_back_to_the_kernel)
 {
     start_kgc(ANONYMOUS "max_heap=64m");
-    uintptr_t hidden = 0;
-    run_in_thread(allocate_and_drop, &hidden);
+    run_in_thread(allocate_and_drop, NULL);
     COLLECT_UNTIL(stats_now().heap_bytes <= 8 * MIB);
-    cr_assert_leq(resident_part(~hidden, 24 * MIB), 8 * MIB);
+    AWAIT(anonymous_bytes(true) <= 8 * MIB);
 }
 
 Test(backing, anonymous_memory_frees_the_empty_pages_among_fixed_objects)

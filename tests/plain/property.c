@@ -223,6 +223,11 @@ TestBothWays(property, holds_while_objects_move_and_pages_merge)
     run("stress_collect, stress_evacuate, workers=3");
 }
 
+TestBothWays(property, holds_on_anonymous_memory)
+{
+    run("stress_collect, stress_evacuate, verify, backing=anonymous, release_delay=0");
+}
+
 Test(property, holds_while_blocks_pass_between_open_and_watched)
 {
     is_tracking = true;

@@ -3,6 +3,7 @@
 
 #include "stress/bouts.h"
 #include "stress/players.h"
+#include "support/kernel.h"
 #include "support/users.h"
 
 #include <sys/mman.h>
@@ -47,7 +48,7 @@ static void start(struct epoch *epoch, uint64_t seed)
     }
     begin_failures(&epoch->plan, ~seed);
     kgc_set_out_of_memory_handler(retry_if_refused, NULL);
-    printf("    assists:");
+    printf("    %s; assists:", backing_now().name);
     kgc_assist assist;
     for (size_t i = 0; kgc_get_assist(i, &assist, sizeof assist) == 0; i++)
         if (assist.in_use)

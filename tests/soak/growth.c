@@ -54,7 +54,7 @@ struct usage measure_usage(bool has_heap)
                         (has_heap ? count_descriptors(find_thread("kgc-files")) : 0),
         [MAPPINGS] = count_lines("/proc/self/maps"),
         [MALLOC_BYTES] = pool.uordblks + pool.hblkhd,
-        [PRIVATE_BYTES] = proc_number("/proc/self/status", "RssAnon:") * KIB,
+        [PRIVATE_BYTES] = anonymous_bytes(false),
         [HEAP_BYTES] = stats.heap_bytes,
         [LIVE_BYTES] = stats.live_bytes,
     }};

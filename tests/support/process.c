@@ -163,6 +163,26 @@ size_t memfd_bytes(void)
     return (size_t)join_thread(start_thread(measure_memfds, NULL));
 }
 
+size_t anonymous_bytes(bool is_inside_heap)
+{
+    uintptr_t base = *(const uintptr_t *)kgc_for_debuggers_[1];
+    uintptr_t offset_bits = *(const uintptr_t *)kgc_for_debuggers_[2];
+    size_t bytes = 0;
+    bool counts = false;
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    REQUIRE(maps);
+    for (char line[512]; fgets(line, sizeof line, maps);) {
+        char *rest = NULL;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            counts = ((start & ~offset_bits) == base) == is_inside_heap;
+        else if (counts && strncmp(line, "Anonymous:", 10) == 0)
+            bytes += strtoul(line + 10, NULL, 10) * KIB;
+    }
+    fclose(maps);
+    return bytes;
+}
+
 struct mapping {
     unsigned long start, end, offset, inode;
     bool is_dumped;

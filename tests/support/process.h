@@ -27,6 +27,8 @@ size_t proc_number(const char *path, const char *name);
 size_t resident_bytes(void);
 /* The memory behind kgc's memfds. */
 size_t memfd_bytes(void);
+/* The resident anonymous memory inside the heap, or outside it. */
+size_t anonymous_bytes(bool is_inside_heap);
 /* One that is split only to keep its vacant chunks out of core dumps counts once. */
 size_t heap_mapping_count(void);
 /* A size such as "Rss:" from /proc/self/smaps, for the mapping that holds `address`. */
