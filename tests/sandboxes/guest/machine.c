@@ -85,7 +85,7 @@ static size_t threads_under(const char *quota)
 {
     pid_t threads[MAX_COLLECTOR_THREADS];
     write_text("cpu.max", quota);
-    start_kgc("max_heap=16m");
+    start_kgc("max_heap=16m, huge_pages=off");
     kgc_collect();
     size_t count = find_collector_threads(threads);
     REQUIRE(kgc_shutdown() == 0);
