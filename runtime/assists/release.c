@@ -35,30 +35,42 @@ READS_RACILY static void trial_calls(void)
     syscall(SYS_io_uring_enter, -1, 0, 0, 0, NULL, 0);
 }
 
-static void open_ring(void *error)
+/* Linux before 5.6, and gVisor, give a ring that has no madvise. */
+static int check_madvise(void)
 {
-    *(int *)error = -io_uring_queue_init(MOST_RELEASES, &ring, 0);
-    if (*(int *)error)
+    enum { OPERATIONS = IORING_OP_MADVISE + 1 };
+    union {
+        char room[sizeof(struct io_uring_probe) + OPERATIONS * sizeof(struct io_uring_probe_op)];
+        struct io_uring_probe probe;
+    } answer = {{0}};
+    int error = -io_uring_register_probe(&ring, &answer.probe, OPERATIONS);
+    return error || io_uring_opcode_supported(&answer.probe, IORING_OP_MADVISE) ? error
+                                                                                : EOPNOTSUPP;
+}
+
+static void open_ring(void *unused)
+{
+    (void)unused;
+    int error = -io_uring_queue_init(MOST_RELEASES, &ring, 0);
+    has_ring = !error;
+    if (error || (error = check_madvise())) {
+        note_refusal(has_ring ? "asking io_uring for madvise" : "io_uring_setup", error);
+        release_ring_close();
         return;
+    }
     /* More workers would only contend for the same locks. */
     io_uring_register_iowq_max_workers(&ring, (unsigned[]){1, 1});
     /* The worker does not inherit the CPUs of the thread that it serves. */
     cpu_set_t cpus[8]; /* as many as Linux can have */
     if (sched_getaffinity(0, sizeof cpus, cpus) == 0)
         io_uring_register_iowq_aff(&ring, sizeof cpus, cpus);
+    assist_note(IO_URING, true, "", "releases memory in batches");
 }
 
 void release_ring_open(void)
 {
-    if (assist_wish(IO_URING) == WISH_OFF || !assist_may_call(IO_URING, trial_calls))
-        return;
-    int error = 0;
-    with_descriptors(open_ring, &error);
-    has_ring = !error;
-    if (error)
-        note_refusal("io_uring_setup", error);
-    else
-        assist_note(IO_URING, true, "", "releases memory in batches");
+    if (assist_wish(IO_URING) != WISH_OFF && assist_may_call(IO_URING, trial_calls))
+        with_descriptors(open_ring, NULL);
 }
 
 void release_ring_close(void)

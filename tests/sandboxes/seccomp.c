@@ -176,6 +176,20 @@ Test(seccomp, a_filter_that_is_older_than_close_range_costs_no_descriptor_table)
 
 /* ---- What cannot be met ---- */
 
+static void start_with_mute_ring(const void *unused)
+{
+    (void)unused;
+    answer_call(SYS_io_uring_register, SECCOMP_RET_ERRNO | ENOSYS);
+    start_kgc(HEAP);
+    work();
+    REQUIRE(!uses_assist("io_uring"));
+}
+
+Test(seccomp, a_ring_that_does_not_say_it_has_madvise_is_not_used)
+{
+    pass_in_child(start_with_mute_ring, NULL, "child");
+}
+
 static void insist_in_vain(const void *options)
 {
     allow_only_needed_calls(SECCOMP_RET_KILL_PROCESS, false);
