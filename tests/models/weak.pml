@@ -19,13 +19,16 @@
 #ifndef STORES
 #define STORES 0
 #endif
+#ifndef HELD_UP
+#define HELD_UP 0
+#endif
 
 mtype = {
     none, read_does_not_log, read_takes_no_ration, ration_read_after_round, close_by_store,
     ration_is_renewed, ration_is_not_withdrawn, spent_ration_reads_null,
     lending_logs, lending_without_snooping, lending_without_rescan,
     closed_gate_admits, no_round_after_clearing, revive_before_clearing,
-    clear_without_retry, closes_after_lost_work
+    clear_without_retry, closes_after_lost_work, held_up_read_keeps_gate, logging_gate_closes
 };
 
 /* The stale colour, in a slot's word. Readers heal it, and a minor cycle does not. */
@@ -80,7 +83,8 @@ inline append(object)
 }
 
 /* weak_gate_admit. It leaves `word` as it is, or 0. A reader that waits is parked, and then starts
- * again, so here it just gives up. */
+ * again, so here it just gives up. With HELD_UP it may at any time believe that a thread cannot
+ * answer, and then does not wait. */
 inline admit()
 {
     if
@@ -95,6 +99,8 @@ inline admit()
         :: d_step { gate > 0 && gate <= RATION ->
                     gate = gate - (MUTANT != read_takes_no_ration); want(word) };
            if :: MUTANT != read_does_not_log -> append(word) :: else fi
+        :: d_step { HELD_UP && gate == 0 -> gate = (MUTANT == held_up_read_keeps_gate -> 0 : LOGGING) };
+           append(word)
         :: d_step { gate == 0 && MUTANT != spent_ration_reads_null -> word = 0 }
         :: d_step { gate == 0 && MUTANT == spent_ration_reads_null -> declare_dead(word); word = 0 }
         :: gate == CLOSED && MUTANT != closed_gate_admits;
@@ -193,10 +199,10 @@ inline set_ration()
             :: else -> gate = (gate > RATION -> RATION : gate)
             fi
         fi;
-        tries++;
+        tries = (HELD_UP && tries >= TRIES -> tries : tries + 1);
         CHECK(rounds_are_bounded, tries <= TRIES + 2 + CUTS)
     };
-    ration = gate
+    ration = (gate > RATION && MUTANT != logging_gate_closes -> RATION : gate)
 }
 
 inline try_to_close()
