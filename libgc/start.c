@@ -94,13 +94,14 @@ static void start_kgc(void)
     initialise_once();
     /* The program may give any buffer to a device. The module would rule out write tracking.
      * Each cycle has a pause, and no private collection makes them rare, so headroom is ample.
+     * libgc leaves the stacks of coroutines that are not running to the program too.
      * Only merging needs a memfd, which would make fork copy the heap. */
     bool merges = asks_for_merging(secure_getenv("KGC_OPTIONS"));
-    char options[200];
-    int length =
-        snprintf(options, sizeof options,
-                 "backing=%s,merge=off,module=off,pacing=off,headroom=200,signal=%d,min_heap=%zu",
-                 merges ? "auto" : "anonymous", wanted_signal, promised_heap_size());
+    char options[240];
+    int length = snprintf(options, sizeof options,
+                          "backing=%s,merge=off,module=off,pacing=off,headroom=200,"
+                          "use_on_foreign_stacks,signal=%d,min_heap=%zu",
+                          merges ? "auto" : "anonymous", wanted_signal, promised_heap_size());
     if (max_heap)
         length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)

@@ -268,20 +268,21 @@ EXPORT int GC_get_stack_base(struct stack_base *base)
     return SUCCESS;
 }
 
+/* kgc finds a thread's pointers on any stack, so this is kept only to be given back. */
+static THREAD_LOCAL void *named_bottom;
+
 EXPORT void *GC_get_my_stackbottom(struct stack_base *base)
 {
-    if (GC_get_stack_base(base) != SUCCESS)
+    base->address = LOAD(named_bottom);
+    if (!base->address && GC_get_stack_base(base) != SUCCESS)
         die("GC_get_my_stackbottom cannot find this thread's stack");
-    return &is_registered;
+    return (void *)&named_bottom;
 }
 
-/* Before the start it only says what kgc finds by itself. Later it is a switch of stacks. */
 EXPORT void GC_set_stackbottom(void *thread, const struct stack_base *base)
 {
-    (void)thread;
-    (void)base;
-    if (has_started())
-        unsupported("GC_set_stackbottom after the first allocation");
+    void **bottom = thread ? (void **)thread : &named_bottom;
+    STORE(*bottom, base->address);
 }
 
 EXPORT __attribute__((noinline)) void *GC_clear_stack(void *argument)

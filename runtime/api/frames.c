@@ -28,7 +28,7 @@ static void before_writing(void)
 {
     frames_note_use();
     if (likely(!own_mutator || !own_mutator->privacy.is_on) || current_callout ||
-        is_on_foreign_stack(own_mutator))
+        (is_on_foreign_stack(own_mutator) && !foreign_use_is_allowed()))
         return;
     privacy_interrupt(enter("a coroutine or an exception"));
     leave();

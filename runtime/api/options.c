@@ -66,6 +66,7 @@ static const struct option options[] = {
     {"worker_nice", NICE, MEMBER(placement), {0}},
     {"startup", CHOICE, MEMBER(startup), {"lazy", "eager"}},
     {"signal", SIGNAL, MEMBER(signal), {0}},
+    {"use_on_foreign_stacks", SWITCH, MEMBER(use_on_foreign_stacks), {0}},
     {"answer_timeout", TIME, MEMBER(answer_timeout), {0}},
     {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
     {"backing", CHOICE, MEMBER(backing), {"auto", "memfd", "anonymous"}},

@@ -102,6 +102,7 @@ static int start(const char *options)
     if (!error)
         error = logbook_open();
     answers_init(settings.check);
+    foreign_init(settings.use_on_foreign_stacks);
     unresponsive_init(settings.answer_timeout);
     if (!error)
         error = mutators_init();

@@ -162,6 +162,10 @@ static struct private_walk new_walk(const struct mutator *self)
 /* Returns false if it could not publish all that the stack leads to. */
 static bool walk_from_stack(struct mutator *self, struct private_walk *walk, size_t *stack_bytes)
 {
+    if (is_on_foreign_stack(self)) {
+        forbid_on_foreign_stack(self, "using kgc");
+        return false;
+    }
     *stack_bytes = save_own_roots(self, &self->private_roots);
     return private_walk_from_roots(walk, &self->private_roots);
 }

@@ -26,7 +26,6 @@ struct settings {
     size_t soft_max_heap;
     unsigned headroom; /* in percent */
     uint64_t release_delay;
-    uint64_t answer_timeout;
     unsigned cpus;         /* that the process may use */
     unsigned workers;      /* while a thread waits for the collector */
     unsigned calm_workers; /* at other times */
@@ -34,6 +33,8 @@ struct settings {
     struct placement placement;
     unsigned startup; /* enum startup */
     int signal;
+    uint64_t answer_timeout;
+    bool use_on_foreign_stacks;
     unsigned fork; /* enum fork_mode */
 
     unsigned backing;         /* enum backing_wish */

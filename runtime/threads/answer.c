@@ -2,6 +2,7 @@
 
 #include "heap/ref.h"
 #include "os/escape.h"
+#include "os/report.h"
 #include "threads/delays.h"
 #include "threads/signal.h"
 
@@ -68,13 +69,39 @@ static void open_paths(struct mutator *self)
                   inline_barriers[self->barrier] | (tests_escapes ? KGC_BARRIER_ESCAPE_ : 0));
 }
 
+static void *await_search(void *self)
+{
+    for (uint64_t since = now_ns(); owes_answer(self); back_off(since)) {
+        if (foreign_search_has_failed(&((struct mutator *)self)->foreign, current_request()))
+            fatal("a thread used kgc on a stack that kgc does not know, and searching the "
+                  "program's memory for its pointers failed. That needs /proc.");
+    }
+    return NULL;
+}
+
+static void *keep_still_and_call(struct mutator *self, void *(*function)(void *), void *argument);
+
+/* Returns the current request. On a foreign stack it has the collector answer one for roots. The
+ * roots that stand must do so until then, since the collector may be about to take them. */
+static struct request wake_for_request(struct mutator *self)
+{
+    for (;;) {
+        mutator_wake(self);
+        exchange(&kgc_self_.poll, 0);
+        struct request request = current_request();
+        if (likely(!(request.duties & HAND_IN_ROOTS) || status_of(self).round == request.round ||
+                   !is_on_foreign_stack(self)))
+            return request;
+        forbid_on_foreign_stack(self, "using kgc");
+        keep_still_and_call(self, await_search, self);
+    }
+}
+
 /* Answers the current round if it has not, and returns it. */
 static struct request wake_and_answer(struct mutator *self)
 {
-    mutator_wake(self);
+    struct request request = wake_for_request(self);
     foreign_let_stand(&self->foreign, NULL);
-    exchange(&kgc_self_.poll, 0);
-    struct request request = current_request();
     if (status_of(self).round == request.round) {
         take_on_state(self, request);
         return request;
@@ -127,6 +154,10 @@ static void block(struct mutator *self)
 static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument,
                                     bool moves_pointers)
 {
+    if (is_on_foreign_stack(self)) {
+        forbid_on_foreign_stack(self, "using kgc");
+        return keep_still_and_call(self, function, argument);
+    }
     __builtin_unwind_init();
     void *volatile kept = argument;
     close_paths(&kgc_self_);
@@ -238,6 +269,8 @@ static bool gather_roots_in_handler(struct mutator *self, struct request request
         stack_roots_rewind(&self->roots, 0, false);
         stack_roots_append(&self->roots, self->foreign.standing);
     }
+    if (foreign_use_is_allowed())
+        stack_roots_add_register_sums(&self->roots, context);
     return true;
 }
 

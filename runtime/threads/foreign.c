@@ -12,6 +12,8 @@
  * only after this many times as long as it took. */
 enum { REST_PER_SEARCH = 20 };
 
+PER_HEAP static bool is_use_allowed;
+
 PER_HEAP static struct {
     bool is_ready;  /* to search for whoever keeps still */
     bool refreshes; /* in this round, what earlier searches found does not count */
@@ -20,6 +22,16 @@ PER_HEAP static struct {
     uint64_t ended_at;
     struct event ended;
 } search;
+
+void foreign_init(bool allows_use)
+{
+    is_use_allowed = allows_use;
+}
+
+bool foreign_use_is_allowed(void)
+{
+    return is_use_allowed;
+}
 
 void foreign_attach(struct foreign *foreign)
 {
@@ -84,7 +96,9 @@ void foreign_round_begins(struct request request)
                      now_ns() - search.ended_at > REST_PER_SEARCH * search.duration;
     store_relaxed(&search.refreshes, refreshes);
     store_ordered(&search.is_ready, refreshes);
-    search.patience = max_size(request.freezes ? 0 : search.duration, LEAST_PATIENCE);
+    /* A thread that may use kgc where it is need never come back. */
+    search.patience =
+        is_use_allowed ? 0 : max_size(request.freezes ? 0 : search.duration, LEAST_PATIENCE);
 }
 
 void foreign_round_ends(void)

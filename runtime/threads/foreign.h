@@ -1,7 +1,7 @@
 /* A foreign stack is one that kgc has not been told of, such as a library's coroutine. Code there
- * may not use kgc, so a thread gains no pointer while it is on one. But it still holds those in its
- * own stack, whose top is now unknown, and in the registers that the switch has saved, which may
- * lie anywhere.
+ * may use kgc only if the program has promised to leave no pointer on one that is not running. But
+ * a thread there always holds those in its own stack, whose top is now unknown, and in the
+ * registers that the switch has saved, which may lie anywhere.
  *
  *  - Roots that were saved before the switch *stand* for as long as the thread does not use kgc.
  *    kgc stands in for swapcontext to save them, and a dormant thread has them anyway.
@@ -34,16 +34,20 @@ struct foreign {
     struct stack_roots roots_at_switch;
 };
 
+/* The option use_on_foreign_stacks. */
+void foreign_init(bool allows_use);
+bool foreign_use_is_allowed(void);
+
 /* ---- For the thread itself. All are safe in a signal handler. ---- */
 
 /* The record may have been another's, even one that was in a wait when its process forked. */
 void foreign_attach(struct foreign *foreign);
 
 /* Says which roots cover all that it holds, or with NULL that it is about to gain pointers. */
-ALWAYS_INLINE void foreign_let_stand(struct foreign *foreign, const struct stack_roots *roots)
+ALWAYS_INLINE void foreign_let_stand(struct foreign *foreign, const struct stack_roots *saved)
 {
     store_relaxed(&foreign->stand_by_search, false);
-    store_relaxed(&foreign->standing, roots);
+    store_relaxed(&foreign->standing, saved);
 }
 
 /* Its registers must be in memory from the first until the second, which waits for a search. */

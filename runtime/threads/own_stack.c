@@ -7,16 +7,19 @@
 
 static _Noreturn void abort_on_foreign_stack(const char *call)
 {
-    fatal(
-        "%s is not possible on a stack that kgc does not know, such as a library's coroutine, "
-        "because kgc could not find the pointers there. Register it with kgc_add_stack and switch "
-        "to it with kgc_switch_stack, or do this work on another stack.",
-        call);
+    fatal("%s is not possible on a stack that kgc does not know, such as a library's coroutine. "
+          "Register it with kgc_add_stack and switch to it with kgc_switch_stack%s.",
+          call,
+          foreign_use_is_allowed()
+              ? ""
+              : ", or set use_on_foreign_stacks if no pointer stays on it while it is not running");
 }
 
+/* A search leaves out the heap. */
 void forbid_on_foreign_stack(const struct mutator *self, const char *call)
 {
-    if (is_on_foreign_stack(self))
+    if (is_on_foreign_stack(self) &&
+        (!foreign_use_is_allowed() || heap_contains((uintptr_t)__builtin_frame_address(0))))
         abort_on_foreign_stack(call);
 }
 

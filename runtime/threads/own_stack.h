@@ -16,7 +16,7 @@ ALWAYS_INLINE bool is_on_foreign_stack(const struct mutator *self)
            !can_find_own_roots(self);
 }
 
-/* Aborts there, and names `call`. */
+/* Aborts there and names `call`, unless the option use_on_foreign_stacks allows it. */
 void forbid_on_foreign_stack(const struct mutator *self, const char *call);
 
 /* ---- These need the busy flag, and abort on a foreign stack ---- */

@@ -1,12 +1,13 @@
 /* Threads that run on stacks which kgc has not been told of, while cycles run. */
 #include "hosts/family.h"
 #include "hosts/switches.h"
+#include "support/kernel.h"
 #include "support/privacy.h"
 
 #include <poll.h>
 #include <signal.h>
 #include <sys/mman.h>
-#include <sys/wait.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 enum { STACK = 128 * 1024, LENGTH_OF_LIST = 300 };
@@ -19,7 +20,6 @@ static void *collect_while_away(void *unused)
 {
     AWAIT(is_away);
     kgc_store(&roots[0], NULL);
-    kgc_store(&roots[1], NULL);
     collect_and_churn(2);
     has_collected = true;
     return unused;
@@ -63,16 +63,23 @@ struct call {
     void (*job)(void);
 };
 
+/* The allocator's cursor would keep the last item that it has made. */
+static NOINLINE uintptr_t new_disguised_list(void)
+{
+    struct item *volatile list = new_list(LENGTH_OF_LIST);
+    new_list(LENGTH_OF_LIST);
+    return ~(uintptr_t)list;
+}
+
 /* One list is in this frame, and the other in a register at the switch. */
 static NOINLINE void hold_lists_during(struct call call)
 {
     is_away = has_collected = false;
     put_list(&roots[0], LENGTH_OF_LIST);
-    put_list(&roots[1], LENGTH_OF_LIST);
-    kgc_collect(); /* they move, so no stale word leads to them */
+    kgc_collect(); /* it moves, so no stale word leads to it */
     pthread_t collector = start_thread(collect_while_away, NULL);
     struct item *volatile in_frame = kgc_load(&roots[0]);
-    uintptr_t disguised = disguised_address(&roots[1]);
+    uintptr_t disguised = new_disguised_list();
     wipe_stack();
     struct item *in_register = run_on_stack(call.kind, call.stack, call.size, call.job, disguised);
     check_list(in_register, LENGTH_OF_LIST);
@@ -83,7 +90,7 @@ static NOINLINE void hold_lists_during(struct call call)
 static void start(const char *options)
 {
     start_kgc(options);
-    roots = new_roots(2);
+    roots = new_roots(1);
 }
 
 static void try_each_switch(void *stack, size_t size, void (*job)(void))
@@ -286,4 +293,91 @@ Test(foreign_stacks, using_kgc_on_one_aborts_with_the_cause)
         require_abort_with_message(&outcome);
         cr_assert(strstr(outcome.errors, "kgc_add_stack"), "%s", outcome.errors);
     }
+}
+
+static void allocate_through_cycles(void)
+{
+    struct item *volatile list = new_list(LENGTH_OF_LIST);
+    for (is_away = true; !has_collected;) {
+        drop_items(MIB);
+        churn(MIB);
+        check_list(list, LENGTH_OF_LIST);
+    }
+}
+
+Test(foreign_stacks, an_option_lets_code_on_one_use_kgc)
+{
+    start("max_heap=16m, use_on_foreign_stacks, " HOSTILE);
+    try_each_switch(static_stack, STACK, allocate_through_cycles);
+    hold_lists_during((struct call){BY_STORING, static_stack, STACK, allocate_there});
+    cr_assert(kgc_new_plain(16));
+    hold_lists_during((struct call){BY_SWAPCONTEXT, static_stack, STACK, allocate_through_cycles});
+}
+
+/* The call comes back only after the collector has named its thread. */
+static void *see_collection_fail(void *unused)
+{
+    AWAIT(is_away);
+    kgc_collect();
+    REQUIRE(errno == EDEADLK && strstr(kgc_last_error(), "/proc"), "%s", kgc_last_error());
+    has_collected = true;
+    return unused;
+}
+
+Test(foreign_stacks, where_memory_cannot_be_searched_only_swapcontext_lets_cycles_go_on)
+{
+    refuse_system_call(SYS_pipe2, EPERM);
+    start("max_heap=16m, answer_timeout=100ms, " HOSTILE);
+    hold_lists_during((struct call){BY_SWAPCONTEXT, static_stack, STACK, spin});
+    is_away = has_collected = false;
+    pthread_t collector = start_thread(see_collection_fail, NULL);
+    struct item *list = new_list(LENGTH_OF_LIST);
+    list = run_on_stack(BY_STORING, static_stack, STACK, spin, ~(uintptr_t)list);
+    join_thread(collector);
+    collect_and_churn(2);
+    check_list(list, LENGTH_OF_LIST);
+}
+
+enum { STRAYS = 100 };
+
+static void *make_strays(void *strays)
+{
+    kgc_ref *weaks = kgc_new_refs(STRAYS);
+    kgc_store(&roots[0], weaks);
+    for (size_t i = 0; i < STRAYS; i++) {
+        ((void **)strays)[i] = kgc_new_fixed_bytes(100);
+        kgc_store(&weaks[i], kgc_new_weak(((void **)strays)[i]));
+    }
+    return NULL;
+}
+
+static size_t strays_alive(void)
+{
+    kgc_ref *weaks = kgc_load(&roots[0]);
+    size_t count = 0;
+    for (size_t i = 0; i < STRAYS; i++)
+        count += kgc_weak_get(kgc_load(&weaks[i])) != NULL;
+    return count;
+}
+
+static void *drop_strays_while_away(void *unused)
+{
+    AWAIT(is_away);
+    void *strays = calloc(STRAYS, sizeof strays);
+    run_in_thread(make_strays, strays);
+    kgc_collect();
+    REQUIRE(strays_alive() == STRAYS);
+    explicit_bzero(strays, STRAYS * sizeof strays);
+    COLLECT_UNTIL(strays_alive() < STRAYS / 2);
+    free(strays);
+    has_collected = true;
+    return unused;
+}
+
+Test(foreign_stacks, what_a_search_has_found_can_die_while_the_thread_stays_away)
+{
+    start("max_heap=16m");
+    pthread_t collector = start_thread(drop_strays_while_away, NULL);
+    run_on_stack(BY_STORING, static_stack, STACK, spin, 0);
+    join_thread(collector);
 }

@@ -374,7 +374,7 @@ static void block_signals_while_process_stops(void)
     set_raw_mask(UINT64_MAX);
     kgc_request_cycle(KGC_CYCLE_MAJOR);
     culprit.is_silent = true;
-    for (double end = seconds_now() + 0.05; seconds_now() < end;)
+    for (double end = seconds_now() + 0.4; seconds_now() < end;)
         nap_unseen();
     kill(getpid(), SIGSTOP);
     for (double end = seconds_now() + 0.3; seconds_now() < end;)

@@ -9,6 +9,7 @@
 mtype = {
     none, answers_without_roots, old_roots_stand, search_does_not_claim, leaves_during_search,
     waiter_is_not_searched, switch_overwrites_answer, search_overwrites_answer,
+    roots_fall_before_answer,
     RUNNING, BLOCKED, DORMANT, MOVING, STILL, BEING_SEARCHED
 };
 
@@ -83,15 +84,31 @@ inline become_dormant()
     mode = DORMANT
 }
 
+inline wait()
+{
+    d_step { is_open = false; mode = RUNNING };
+    stillness = STILL;
+    mode = BLOCKED;
+    move_on();
+    mode = RUNNING
+}
+
 inline catch_up()
 {
-    mode = RUNNING;
-    standing = (MUTANT == old_roots_stand -> standing : 0);
+    d_step { is_open = false; mode = RUNNING };
     do
-    :: answered != request ->
+    :: is_foreign && answered != request && wants_roots ->
+        standing = (MUTANT == roots_fall_before_answer -> 0 : standing);
+        wait()
+    :: answered != request && !(is_foreign && wants_roots) ->
+        standing = (MUTANT == old_roots_stand -> standing : 0);
         if :: wants_roots -> save(ANSWER) :: else fi;
         answer(RUNNING)
-    :: d_step { answered == request -> is_open = true }; break
+    :: d_step {
+           answered == request;
+           standing = (MUTANT == old_roots_stand -> standing : 0); is_open = true
+       };
+       break
     od
 }
 
@@ -100,7 +117,7 @@ active proctype thread()
 {
 end:
     do
-    :: d_step { !is_foreign && is_open -> in_register = 1 }
+    :: d_step { is_open -> in_register = 1 }
     :: d_step { in_register = 0; memory[0] = 0; memory[1] = 0 }
     :: d_step { in_register -> memory[0] = 1; in_register = 0 }
     :: d_step { in_register -> memory[1] = 1; in_register = 0 }
@@ -108,14 +125,9 @@ end:
     :: d_step { memory[1] -> in_register = 1; memory[1] = 0 }
     :: is_foreign = !is_foreign
     :: !is_foreign && mode == RUNNING -> become_dormant(); is_foreign = true
-    :: !is_foreign -> catch_up()
+    :: catch_up()
     :: answered != request -> handler()
-    :: is_foreign ->
-        d_step { is_open = false; mode = RUNNING };
-        stillness = STILL;
-        mode = BLOCKED;
-        move_on();
-        mode = RUNNING
+    :: is_foreign -> wait()
     od
 }
 
