@@ -376,7 +376,7 @@ static void block_signals_while_process_stops(void)
     culprit.is_silent = true;
     for (double end = seconds_now() + 0.4; seconds_now() < end;)
         nap_unseen();
-    kill(getpid(), SIGSTOP);
+    syscall(SYS_tgkill, getpid(), gettid(), SIGSTOP);
     for (double end = seconds_now() + 0.3; seconds_now() < end;)
         nap_unseen();
     set_raw_mask(0);

@@ -5,7 +5,7 @@
 #include "os/own_mappings.h"
 
 #include <criterion/criterion.h>
-#include <stdlib.h>
+#include <setjmp.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -84,4 +84,14 @@ Test(program_memory, a_table_is_listed_until_it_is_unmapped_and_never_as_larger_
     const size_t huge = 1024 * GIB - 4 * KIB;
     own_mappings_add(table, huge);
     cr_assert(listed_size(table) <= huge && listed_size(table) > huge - MIB);
+}
+
+Test(program_memory, a_jump_buffer_gives_up_the_register_that_setjmp_mangles)
+{
+    static jmp_buf buffer;
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    if (setjmp(buffer))
+        return;
+    os_decode_as_jump_buffers((struct stack_bounds){(uintptr_t)buffer, (uintptr_t)(buffer + 1)});
+    cr_assert(memmem(buffer, sizeof buffer, &frame, sizeof frame));
 }
