@@ -21,7 +21,7 @@ static kgc_finalizer *add(void *object, void (*function)(void *, void *), void *
     }
     struct finalizer *finalizer = registry_take(&finalizers, most_records());
     if (!finalizer) {
-        fail_quietly(ENOMEM, "no room for another finalizer. Raise max_heap.");
+        registry_report_full(&finalizers, "finalizer");
         return leave_with(0);
     }
     void *name = registry_name(&finalizers, finalizer);

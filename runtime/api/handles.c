@@ -33,7 +33,7 @@ kgc_handle *kgc_handle_new(void *value)
     if (handle)
         set(own_mutator, handle, value, __func__);
     else
-        fail_quietly(ENOMEM, "no room for another handle. Raise max_heap.");
+        registry_report_full(&handles, "handle");
     leave();
     return handle ? registry_name(&handles, handle) : NULL;
 }

@@ -32,7 +32,7 @@ void out_of_memory_report(size_t size)
 {
     size_t room = excess(settings.max_heap, committed_bytes());
     bool is_cgroup = size <= room && headroom(room) < min_size(room, size + 2 * CHUNK);
-    struct shortage shortage = backing_explain_shortage();
+    struct shortage shortage = backing_explain_shortage(size <= room ? size : 0);
     fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s%s", describe_size(size).text,
                  describe_size(settings.max_heap).text,
                  is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max."

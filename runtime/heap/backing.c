@@ -41,9 +41,9 @@ static int map_as(const struct backing *kind, size_t max_heap)
     return error ? error : layout_map_tables();
 }
 
-static void note_reason(const char *text)
+static void note_error(const char *message)
 {
-    (void)snprintf(reason, sizeof reason, "%s", text);
+    (void)snprintf(reason, sizeof reason, "the memfd is ruled out: %s", message);
 }
 
 static bool note_crowding(const char *name, size_t limit, size_t max_heap)
@@ -56,6 +56,8 @@ static bool note_crowding(const char *name, size_t limit, size_t max_heap)
 
 static bool leaves_half_of_each_limit(size_t max_heap)
 {
+    if (os_memory_limit() == SIZE_MAX)
+        return true;
     size_t addresses = os_address_limit();
     if (addresses != SIZE_MAX && !os_has_addresses(addresses / 2))
         return note_crowding("RLIMIT_AS", addresses, max_heap);
@@ -67,14 +69,16 @@ static bool leaves_half_of_each_limit(size_t max_heap)
 /* What would have been its error becomes the reason for the other backing. */
 static bool try_memfd(size_t max_heap)
 {
-    divert_messages(note_reason);
+    divert_messages(note_error);
     bool has_worked = map_as(&memfd_backing, max_heap) == 0 && leaves_half_of_each_limit(max_heap);
     divert_messages(NULL);
-    if (has_worked)
-        note_reason("it is the default, and the host allows it");
-    else
-        backing_unmap();
-    return has_worked;
+    if (has_worked) {
+        (void)snprintf(reason, sizeof reason, "it is the default, and the host allows it");
+        return true;
+    }
+    backing_unmap();
+    fail_quietly(0, "%s", ""); /* kgc_last_error must not tell of it */
+    return false;
 }
 
 static int check_wishes(const unsigned wishes[ASSISTS])
@@ -142,13 +146,14 @@ bool backing_extend(size_t chunk)
     return is_mapped;
 }
 
-struct shortage backing_explain_shortage(void)
+struct shortage backing_explain_shortage(size_t size)
 {
     struct shortage shortage = {""};
     bool is_address_limit = os_address_limit() <= os_data_limit();
     struct obstacle obstacle = {"", NULL};
-    if (load_relaxed(&was_refused))
-        obstacle = os_find_obstacle(2 * CHUNK);
+    /* A refused extension keeps what it had mapped. A refused commit may not. */
+    if (size || load_relaxed(&was_refused))
+        obstacle = os_find_obstacle((load_relaxed(&was_refused) ? 0 : size) + 2 * CHUNK);
     if (obstacle.setting)
         (void)snprintf(shortage.text, sizeof shortage.text, ", but %s. Raise %s.", obstacle.fact,
                        obstacle.setting);

@@ -65,16 +65,18 @@ int backing_open(bool merges);
 const struct remapper *fixed_remapper(void);
 void backing_describe(kgc_backing *description);
 
+/* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay
+ * mapped, because a thread that copies an object may still read a chunk that has been released. */
+bool backing_extend(size_t chunk);
+
 struct shortage {
     char text[160];
 };
 
-/* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay
- * mapped, because a thread that copies an object may still read a chunk that has been released. */
-bool backing_extend(size_t chunk);
 /* The end of a message that gives max_heap: the limit that keeps the heap smaller, or that set the
- * default. It is empty if there is none. */
-struct shortage backing_explain_shortage(void);
+ * default. It is empty if there is none. `size` is that of the object, or 0 if max_heap has no room
+ * for it. */
+struct shortage backing_explain_shortage(size_t size);
 
 /* For a `release` that is over at once. */
 ALWAYS_INLINE const bool *release_outcome(bool has_worked)

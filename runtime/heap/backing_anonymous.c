@@ -33,8 +33,10 @@ static bool fits(size_t max_heap, size_t spare)
     size_t size = mapped_when_full(max_heap) + spare;
     if (size > os_data_limit())
         return false;
-    return regions_are_reserved() ? layout_can_reserve(arena_size_for(max_heap))
-                                  : os_has_addresses(size);
+    size_t arena_size = arena_size_for(max_heap);
+    if (regions_are_reserved())
+        return layout_can_reserve(arena_size);
+    return arena_size * ARENAS * VIEWS <= largest_unreserved_region() && os_has_addresses(size);
 }
 
 static int map(size_t max_heap)

@@ -28,7 +28,10 @@ size_t os_data_limit(void)
 
 size_t os_memory_limit(void)
 {
-    return min_size(os_address_limit(), os_data_limit());
+    PER_HEAP static size_t limit;
+    if (!limit)
+        limit = min_size(os_address_limit(), os_data_limit());
+    return limit;
 }
 
 static bool can_map(size_t size, int protection, int flags)

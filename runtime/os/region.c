@@ -26,16 +26,16 @@ static uintptr_t middle(void)
     return next_power_of_two(getauxval(AT_RANDOM) / 4 * 3) / 2;
 }
 
-static size_t largest_slot(void)
+size_t largest_unreserved_region(void)
 {
     return middle() / 4 / SLOTS_OF_A_SIZE;
 }
 
-/* The heap's views span up to eight times the limit. The slots are then over 80 times the limit
- * from other mappings, which first fit can scatter over 20 times their size at the very worst. */
+/* Other mappings start at least a third of the middle away. First fit can scatter them over 20
+ * times their size at the very worst. */
 bool regions_are_reserved(void)
 {
-    return os_address_limit() > largest_slot() / 8 || is_under_valgrind;
+    return os_address_limit() > middle() / 64 || is_under_valgrind;
 }
 
 /* Returns 0 or an errno. An old kernel takes the flag for a hint. */
@@ -103,9 +103,9 @@ static bool reserve(struct region *region)
 /* Mapping its first page takes a slot, also from other threads and other copies of kgc. */
 static bool take_slot(struct region *region)
 {
-    size_t smallest = max_size(region->size, largest_slot() >> (SLOT_SIZES - 1));
+    size_t smallest = max_size(region->size, largest_unreserved_region() >> (SLOT_SIZES - 1));
     size_t random = (uintptr_t)&smallest / os_page_size();
-    for (size_t slot = smallest; slot <= largest_slot(); slot *= 2) {
+    for (size_t slot = smallest; slot <= largest_unreserved_region(); slot *= 2) {
         for (size_t i = 0; i < SLOTS_OF_A_SIZE; i++) {
             region->start =
                 middle() - (SLOTS_OF_A_SIZE + 1 + (random + i) % SLOTS_OF_A_SIZE) * slot;

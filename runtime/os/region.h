@@ -18,6 +18,7 @@ struct region {
 
 /* Whether a region that was opened now would count against RLIMIT_AS in full, or there is none. */
 bool regions_are_reserved(void);
+size_t largest_unreserved_region(void);
 
 /* Its size is a power of two, to which it is aligned. Core dumps leave it out, and it has small
  * pages. */

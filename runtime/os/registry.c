@@ -2,6 +2,9 @@
 
 #include "os/checkers.h"
 #include "os/memory.h"
+#include "os/report.h"
+
+#include <errno.h>
 
 enum { BATCH = 128 };
 
@@ -56,6 +59,17 @@ void *registry_take(struct registry *registry, size_t most)
     }
     store_relaxed(&record->generation, record->generation + 1);
     return record;
+}
+
+void registry_report_full(const struct registry *registry, const char *thing)
+{
+    size_t step = max_size(registry_count(registry), BATCH) * registry->stride;
+    struct obstacle obstacle = os_find_obstacle(step + 2 * os_page_size());
+    if (obstacle.setting)
+        fail_quietly(ENOMEM, "no room for another %s: %s. Raise %s.", thing, obstacle.fact,
+                     obstacle.setting);
+    else
+        fail_quietly(ENOMEM, "no room for another %s. Raise max_heap.", thing);
 }
 
 void registry_release(struct registry *registry, void *record)

@@ -32,6 +32,8 @@ struct registry {
 
 /* A record as its last owner left it, or NULL. The first call settles the `most` there can be. */
 void *registry_take(struct registry *registry, size_t most);
+/* Reports why registry_take gave no `thing`, for a registry whose size follows max_heap. */
+void registry_report_full(const struct registry *registry, const char *thing);
 void registry_release(struct registry *registry, void *record);
 /* Never NULL. */
 void *registry_name(const struct registry *registry, const void *record);

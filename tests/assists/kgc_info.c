@@ -61,7 +61,7 @@ Test(kgc_info, says_which_backing_is_in_use_why_and_what_it_gives_up)
 {
     require_run((struct command){0}, 0, "backing        memfd       it is the default");
     struct command command = {.prepare = refuse_memfds};
-    require_run(command, 0, "backing        anonymous   cannot create the heap's memfd");
+    require_run(command, 0, "backing        anonymous   the memfd is ruled out: cannot create");
     require_run(command, 0, "It gives up page merging, the module");
 }
 

@@ -149,6 +149,24 @@ Test(address_space, an_allocation_names_the_limit_and_works_once_there_is_room)
                   &(struct trial){RLIMIT_DATA, 256 * MIB, new_movable, 1000}, "RLIMIT_DATA");
 }
 
+static void run_out_of_handles(const void *unused)
+{
+    (void)unused;
+    set_limit(RLIMIT_AS, 256 * MIB);
+    start_kgc("collect=never");
+    void *object = kgc_new_bytes(8);
+    size_t taken = 0;
+    take_all_but(4 * MIB, &taken);
+    while (kgc_handle_new(object)) {
+    }
+    REQUIRE(strstr(kgc_last_error(), "handle: RLIMIT_AS is 256 MiB"), "%s", kgc_last_error());
+}
+
+Test(address_space, a_handle_names_the_limit_too)
+{
+    pass_in_child(run_out_of_handles, NULL, "child");
+}
+
 static void ask_for_heaps(const void *unused)
 {
     (void)unused;

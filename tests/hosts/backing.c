@@ -114,9 +114,11 @@ static void fall_back(const void *argument)
     fputs("|", stderr);
     start_kgc("max_heap=64m");
     require_backing("anonymous", host->words);
-    REQUIRE(heap_mapping_count() == 0);
+    REQUIRE(heap_mapping_count() == 0 && !strstr(kgc_last_error(), host->words));
     run_in_thread(replace_buffer, new_roots(1));
-    COLLECT_UNTIL(stats_now().heap_bytes <= 8 * MIB);
+    /* A stale word on the stack may keep one of them. */
+    kgc_collect();
+    COLLECT_UNTIL(stats_now().heap_bytes <= stats_now().live_bytes + 8 * MIB);
     work();
 }
 
@@ -131,9 +133,12 @@ Test(backing, is_anonymous_without_a_word_where_the_host_rules_out_a_memfd)
 
 static void *allocate_and_drop(void *unused)
 {
-    void *object = new_patterned(24 * MIB, 1);
-    REQUIRE(anonymous_bytes(true) >= 24 * MIB);
-    kgc_keep_alive(object);
+    kgc_ref *objects = kgc_new_refs(32);
+    for (size_t i = 0; i < 32; i++)
+        kgc_store(&objects[i], new_patterned(MIB, i));
+    REQUIRE(anonymous_bytes(true) >= 32 * MIB);
+    for (size_t i = 0; i < 32; i++)
+        kgc_store(&objects[i], NULL);
     return unused;
 }
 
