@@ -20,7 +20,7 @@ PER_HEAP static size_t relocated_bytes;
 PER_HEAP static size_t faults;
 PER_HEAP static uint64_t guarded_at;
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     size_t count;
     struct waiter {
         struct site *site;

@@ -7,9 +7,9 @@ PER_HEAP static struct {
     size_t privately_freed_bytes;
 } retired OWN_CACHE_LINE;
 
-PER_HEAP static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
+PER_HEAP_ZEROED static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     struct pile spans;
     struct pile young_spans[COPIES_EPOCH];
     size_t free_bytes;

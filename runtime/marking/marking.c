@@ -20,7 +20,7 @@ enum { SEGMENTS_PER_FEED = 64 };
 /* In the last two, it traces from dead objects with finalizers, which no thread can reach. */
 enum stage { IDLE, TRACING, ORDERING, REVIVING };
 
-PER_HEAP static struct trace traces[CYCLE_KINDS];
+PER_HEAP_ZEROED static struct trace traces[CYCLE_KINDS];
 PER_HEAP static enum stage stages[CYCLE_KINDS];
 PER_HEAP static uint32_t first_rounds[CYCLE_KINDS];
 PER_HEAP static uint32_t first_round; /* of the latest marking */

@@ -53,14 +53,19 @@ static int visit_library(struct dl_phdr_info *library, size_t size, void *argume
 {
     (void)size;
     const struct visitor *visitor = argument;
+    struct state_range own[2];
+    state_ranges(own);
     for (size_t i = 0; i < library->dlpi_phnum; i++) {
         const ElfW(Phdr) *segment = &library->dlpi_phdr[i];
         if (segment->p_type != PT_LOAD || !(segment->p_flags & PF_W))
             continue;
         uintptr_t from = library->dlpi_addr + segment->p_vaddr;
         uintptr_t to = from + segment->p_memsz;
-        visitor->visit(visitor->context, (struct range){from, min_size(to, state_start())});
-        visitor->visit(visitor->context, (struct range){max_size(from, state_end()), to});
+        for (size_t j = 0; j < COUNT_OF(own); j++) {
+            visitor->visit(visitor->context, (struct range){from, min_size(to, own[j].start)});
+            from = max_size(from, own[j].end);
+        }
+        visitor->visit(visitor->context, (struct range){from, to});
     }
     return 0;
 }

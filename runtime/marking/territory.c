@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     struct pile inbox OWN_CACHE_LINE;
     uint64_t addressees OWN_CACHE_LINE; /* a bit for each outbox in use */
     struct segment *outboxes[MAX_WORKERS];

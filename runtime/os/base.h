@@ -19,6 +19,8 @@
 #define OWN_CACHE_LINE __attribute__((aligned(64)))
 /* For a static variable that describes the heap. os/state.h gives it its first value again. */
 #define PER_HEAP __attribute__((section("kgc_state")))
+/* The same for a large one with no initialiser, which then costs nothing until it is used. */
+#define PER_HEAP_ZEROED __attribute__((section("kgc_zeroed")))
 #define THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
 /* For a function that reads memory which another thread may be writing, and finds out later
  * whether what it read can be trusted. */

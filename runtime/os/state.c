@@ -9,22 +9,22 @@
 /* The linker defines these. */
 INTERNAL char __start_kgc_state[];
 INTERNAL char __stop_kgc_state[];
+INTERNAL char __start_kgc_zeroed[];
+INTERNAL char __stop_kgc_zeroed[];
 
 static char *saved;
 
-uintptr_t state_start(void)
+void state_ranges(struct state_range ranges[2])
 {
-    return (uintptr_t)__start_kgc_state;
-}
-
-uintptr_t state_end(void)
-{
-    return (uintptr_t)__stop_kgc_state;
+    struct state_range given = {(uintptr_t)__start_kgc_state, (uintptr_t)__stop_kgc_state};
+    struct state_range zeroed = {(uintptr_t)__start_kgc_zeroed, (uintptr_t)__stop_kgc_zeroed};
+    ranges[given.start > zeroed.start] = given;
+    ranges[given.start <= zeroed.start] = zeroed;
 }
 
 static size_t state_size(void)
 {
-    return state_end() - state_start();
+    return (uintptr_t)__stop_kgc_state - (uintptr_t)__start_kgc_state;
 }
 
 int state_save(void)
@@ -39,6 +39,7 @@ int state_save(void)
 void state_restore(void)
 {
     memcpy(__start_kgc_state, saved, state_size());
+    memset(__start_kgc_zeroed, 0, (uintptr_t)__stop_kgc_zeroed - (uintptr_t)__start_kgc_zeroed);
     free(saved);
     saved = NULL;
 }

@@ -4,9 +4,13 @@
 
 #include <stdint.h>
 
-/* Where they lie. */
-uintptr_t state_start(void);
-uintptr_t state_end(void);
+struct state_range {
+    uintptr_t start;
+    uintptr_t end;
+};
+
+/* Where they lie, the lower range first. */
+void state_ranges(struct state_range ranges[2]);
 
 /* Returns 0, or a negative errno and a message. */
 int state_save(void);

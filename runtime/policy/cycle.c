@@ -20,7 +20,7 @@
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
 enum { MOST_TRIES = 8 };
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     const struct cycle_advice *advice;
     struct adoption adoptions[CYCLE_KINDS];
     uint64_t major_keeps_cpu_until;

@@ -3,7 +3,7 @@
 #include "heap/blocks.h"
 #include "heap/span_lists.h"
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     float shares[SIZE_CLASSES];
     uint16_t classes[SIZE_CLASSES]; /* those that have a share */
     unsigned count;

@@ -11,7 +11,7 @@
 /* So that threads on different CPUs seldom write to one cache line. */
 enum { SHARDS = 4 };
 
-PER_HEAP static kgc_histogram histograms[SHARDS][DELAY_KINDS];
+PER_HEAP_ZEROED static kgc_histogram histograms[SHARDS][DELAY_KINDS];
 
 static size_t bucket_of(uint64_t ns)
 {

@@ -22,7 +22,7 @@ enum { URGINGS_PER_EXAMINATION = 12, MOST_EXAMINED = 4 };
 
 PER_HEAP struct request_board request_board;
 
-PER_HEAP static struct {
+PER_HEAP_ZEROED static struct {
     uint64_t began_at;
     struct stack_roots roots;
     struct holdings holdings;
