@@ -4,8 +4,6 @@
 #include "support/process.h"
 
 #include <sched.h>
-#include <sys/resource.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 /* With the module there, kgc would start its threads at once. */
@@ -32,7 +30,7 @@ Test(startup, a_program_that_allocates_little_has_no_thread)
 {
     start_kgc(LAZY);
     allocate_a_little();
-    cr_assert_gt(stats_now().allocated_bytes, 0);
+    cr_assert_gt(stats_now().used_bytes, 0);
     cr_assert_eq(kgc_threads(), 0);
     cr_assert_eq(kgc_shutdown(), 0);
     start_kgc(LAZY ", startup=eager");
@@ -65,12 +63,6 @@ static void add_external_bytes(void)
 static void (*const reasons[])(void) = {store_garbage, drop_private_garbage, request_cycle,
                                         add_external_bytes, kgc_collect};
 
-static void refuse_threads(void)
-{
-    refuse_system_call(SYS_clone, EAGAIN);
-    refuse_system_call(SYS_clone3, EAGAIN);
-}
-
 static void give_reason(const void *reason)
 {
     start_kgc(LAZY);
@@ -88,7 +80,7 @@ Test(startup, each_reason_for_a_cycle_starts_the_threads)
 static void give_reason_with_no_threads(const void *reason)
 {
     start_kgc(LAZY);
-    refuse_threads();
+    refuse_own_clones();
     (*(void (*const *)(void))reason)();
     REQUIRE(cycles_so_far() > 0 && kgc_threads() == 0);
     kgc_collect();
@@ -111,7 +103,7 @@ static pthread_barrier_t together;
 static void *keep_lists_and_churn(void *is_refused)
 {
     if (is_refused)
-        refuse_threads();
+        refuse_own_clones();
     kgc_ref *root = new_roots(1);
     pthread_barrier_wait(&together);
     for (int i = 0; i < 20; i++) {

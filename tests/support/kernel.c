@@ -104,7 +104,8 @@ void need_merging(void)
 }
 
 /* Refuses the calls in which one argument, under `mask`, is `value`. */
-static void refuse_matching(int number, uint32_t argument, uint32_t mask, uint32_t value, int error)
+static void add_filter(unsigned flags, int number, uint32_t argument, uint32_t mask, uint32_t value,
+                       int error)
 {
     struct sock_filter code[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
@@ -116,8 +117,19 @@ static void refuse_matching(int number, uint32_t argument, uint32_t mask, uint32
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
     struct sock_fprog program = {LENGTH(code), code};
     REQUIRE(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, SECCOMP_FILTER_FLAG_TSYNC, &program) == 0,
-            "%s", strerror(errno));
+    REQUIRE(syscall(SYS_seccomp, SECCOMP_SET_MODE_FILTER, flags, &program) == 0, "%s",
+            strerror(errno));
+}
+
+static void refuse_matching(int number, uint32_t argument, uint32_t mask, uint32_t value, int error)
+{
+    add_filter(SECCOMP_FILTER_FLAG_TSYNC, number, argument, mask, value, error);
+}
+
+void refuse_own_clones(void)
+{
+    add_filter(0, SYS_clone, 0, 0, 0, EAGAIN);
+    add_filter(0, SYS_clone3, 0, 0, 0, EAGAIN);
 }
 
 void refuse_system_call(int number, int error)

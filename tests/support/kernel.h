@@ -30,6 +30,8 @@ void need_merging(void);
 /* These cannot be undone, so call them in a child. A filter also outlasts exec. */
 void refuse_system_call(int number, int error);
 void refuse_with_argument(int number, unsigned argument, uint32_t value, int error);
+/* The calling thread alone can then start no thread or process. */
+void refuse_own_clones(void);
 void refuse_huge_pages(void);
 void refuse_userfaultfd(void);
 void refuse_module(void);
