@@ -1,5 +1,6 @@
 /* The calls that take part in cycles: callbacks, constraints, requests and external memory. */
 #include "api/barrier.h"
+#include "api/start.h"
 #include "api/threads.h"
 #include "marking/marking.h"
 #include "os/fork_gate.h"
@@ -105,8 +106,11 @@ static void *disable_parked(void *unused)
     return unused;
 }
 
+/* Handlers of pthread_atfork call these two, and must not stop a child that has no heap. */
 void kgc_disable_cycles(void)
 {
+    if (is_heapless())
+        return;
     struct mutator *self = enter(__func__);
     call_parked(self, disable_parked, NULL);
     privacy_stop(self);
@@ -115,7 +119,7 @@ void kgc_disable_cycles(void)
 
 void kgc_enable_cycles(void)
 {
-    if (!has_started() || !collector_enable())
+    if (!is_heapless() && (!has_started() || !collector_enable()))
         fatal("kgc_enable_cycles was called without a kgc_disable_cycles to undo");
 }
 

@@ -1,22 +1,23 @@
-/* fork. The heap is shared memory, so the parent copies it for the child. The copy must match the
- * side tables, roots and stacks that fork itself copies, so no other thread may use kgc from before
- * the one until after the other. */
+/* fork. The child's heap must match the side tables, roots and stacks that fork itself copies, so
+ * no other thread may use kgc meanwhile. An anonymous heap passes to the child copy-on-write. A
+ * memfd is shared memory, which the parent has to copy first. */
 #include "api/entry.h"
 #include "api/spawn.h"
 #include "api/start.h"
 #include "api/threads.h"
 #include "api/weak.h"
+#include "evacuation/forwarding.h"
 #include "heap/backing.h"
 #include "heap/backing_memfd.h"
-#include "heap/clone.h"
+#include "heap/child_heap.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
-#include "os/memory.h"
 #include "os/notifier.h"
 #include "policy/background.h"
+#include "policy/cycle.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
@@ -33,8 +34,6 @@ static THREAD_LOCAL struct {
 static const char interrupted[] =
     "fork was called inside a callback, or in a signal handler that interrupted kgc";
 
-static struct memfd clones[ARENAS];
-
 /* Why this fork cannot wait for the collector, or NULL. */
 static const char *reason_not_to_copy(void)
 {
@@ -45,24 +44,6 @@ static const char *reason_not_to_copy(void)
     if (has_started() && settings.fork == FORK_EXEC_ONLY)
         return "the option fork=exec_only is set";
     return NULL;
-}
-
-static void close_clones(void)
-{
-    memfd_close(&clones[MAIN_ARENA]);
-    memfd_close(&clones[FIXED_ARENA]);
-}
-
-/* They reach the child as mappings. A descriptor would have to pass through the program's table. */
-static void clone_heap(void)
-{
-    if (clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
-        clone_arena(FIXED_ARENA, heap.base + heap.arena_size, page_is_hole, &clones[FIXED_ARENA])) {
-        close_clones();
-        return;
-    }
-    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
-        os_give_to_children(clones[arena].whole, clones[arena].size);
 }
 
 static bool stop_threads(void)
@@ -77,8 +58,17 @@ static bool stop_threads(void)
     return false;
 }
 
+/* Reading a stale reference heals it, which is a write. So each child would soon have its own copy
+ * of every page that holds one. Only an attached thread knows that kgc is not being shut down. */
+static void heal_heap_that_will_be_shared(void)
+{
+    if (own_mutator && backing->is_inherited && forwarding_bytes())
+        demand_cycle(DEMAND_HEALING);
+}
+
 static void *stop_and_copy(void *unused)
 {
+    heal_heap_that_will_be_shared();
     forking.cancel_state = begin_change();
     if (!has_started())
         return unused;
@@ -87,11 +77,7 @@ static void *stop_and_copy(void *unused)
         end_change(forking.cancel_state);
         return unused;
     }
-    if (!backing->is_inherited) {
-        clone_heap();
-        /* Other handlers can run in the child before ours. A gap would invite their mappings. */
-        os_give_to_children(heap.base, layout_size());
-    }
+    child_heap_prepare(page_is_hole);
     if (own_mutator)
         own_mutator->ignores_stops = true;
     return unused;
@@ -121,12 +107,11 @@ static void go_on_in_parent(void)
     int saved = errno;
     if (forking.depth == 1 && !forking.why_heapless) {
         if (has_started()) {
-            if (!backing->is_inherited)
-                os_keep_from_children(heap.base, layout_size());
-            close_clones();
+            child_heap_leave();
             wait_parked(let_threads_go, NULL);
             fork_gate_leave();
             collector_resume();
+            child_heap_advise();
         }
         end_change(forking.cancel_state);
     }
@@ -137,14 +122,13 @@ static void go_on_in_parent(void)
 /* Returns why it failed, or NULL. */
 static const char *take_over_heap(void)
 {
-    if (!backing->is_inherited && !clones[FIXED_ARENA].whole)
+    if (!child_heap_exists())
         return "its parent had no memory or no descriptors to copy it";
-    clones[MAIN_ARENA].descriptor = clones[FIXED_ARENA].descriptor = -1;
     os_note_placement();
     bool is_eager = background_is_eager(true);
     if (is_eager && descriptors_open())
         return "it could not start the collector's threads";
-    if (!backing->is_inherited && clones_adopt(clones))
+    if (child_heap_adopt())
         return "its copy could not be mapped";
     mutators_after_fork();
     pages_after_fork();
@@ -158,7 +142,9 @@ static const char *take_over_heap(void)
     wait_parked(let_threads_go, NULL);
     if (background_open(is_eager))
         return "its copy could not be mapped";
-    clones_tidy();
+    child_heap_tidy();
+    if (backing->is_inherited)
+        cycles_note_shared_heap();
     if (background_begin(is_eager))
         return "it could not start the collector's threads";
     os_release_threads();
@@ -168,9 +154,8 @@ static const char *take_over_heap(void)
 static const char *take_over_heap_or_drop_it(void)
 {
     const char *why_not = take_over_heap();
-    close_clones();
     if (why_not)
-        backing->unmap();
+        child_heap_drop();
     return why_not;
 }
 

@@ -95,7 +95,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
         wait_parked(open_assists_parked, NULL);
     fork_gate_enter();
     /* Only a commit shows whether there are huge pages. */
-    if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))
+    if (index == HUGE_PAGES && arena_committed_bytes(MAIN_ARENA) <= CHUNK)
         spare_commit(MAIN_ARENA);
     kgc_assist description;
     assist_describe(index, &description);

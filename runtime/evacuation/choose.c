@@ -8,7 +8,7 @@
 #include <string.h>
 
 /* Occupancy is counted in twentieths of a span. */
-enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 6 };
+enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 6, LEAST_SHARE_OF_SHARED = 2 };
 
 /* A span is chosen if it is emptier than its class's `steps`, or lies from `frontier` on. */
 struct rule {
@@ -99,6 +99,11 @@ size_t least_ordinary_gain(const struct evacuation_order *order)
     return max_size(order->expected_bytes / LEAST_SHARE, CHUNK);
 }
 
+static size_t least_gain_if_shared(const struct evacuation_order *order)
+{
+    return order->shared_bytes / LEAST_SHARE_OF_SHARED;
+}
+
 /* Takes the emptiest spans until their class has nothing stranded. A flip sends every reference
  * through the slow path once, so it must add a fair share to the room. The tables stay until the
  * next major cycle, and may take a hundredth of the heap. */
@@ -120,7 +125,7 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
             }
         }
     }
-    if (gain_of(&rule) < least_ordinary_gain(order))
+    if (gain_of(&rule) < max_size(least_ordinary_gain(order), least_gain_if_shared(order)))
         memset(rule.steps, 0, sizeof rule.steps);
     return rule;
 }
@@ -146,7 +151,8 @@ static struct rule make_rule(const struct evacuation_order *order)
     if (order->compaction == COMPACT_SPARSE)
         return rule_for_sparse(order);
     if (order->compaction == COMPACT_TO_SHRINK)
-        return rule_for_shrinking(SPARSE_STEPS, max_size(used_bytes() / 50, CHUNK / 2));
+        return rule_for_shrinking(SPARSE_STEPS, max_size(max_size(used_bytes() / 50, CHUNK / 2),
+                                                         least_gain_if_shared(order)));
     return rule_for_shrinking(STEPS - 1, 2 * BLOCK);
 }
 

@@ -53,11 +53,11 @@ static size_t free_row(size_t from, size_t to, bool was_in_use)
 }
 
 /* At max_heap, a spare chunk in the wrong place is released to make way for this one. */
-static bool commit_claimed_chunk(size_t chunk)
+static bool commit_claimed_chunk(size_t chunk, bool is_for_span)
 {
     enum commit_result result = OVER_MAX_HEAP;
     do {
-        result = chunk_commit(chunk);
+        result = chunk_commit(chunk, is_for_span);
     } while (result == OVER_MAX_HEAP && spare_release(1));
     return result == COMMITTED;
 }
@@ -77,6 +77,7 @@ static size_t claim_row(size_t from, size_t to, unsigned flags)
 /* A large object takes the memory of spare chunks, wherever they are, before it asks for more. */
 static bool prepare_row(size_t from, size_t to, unsigned flags)
 {
+    bool is_one_piece = next_piece(from) >= to;
     bool may_remap =
         to - from > BLOCKS_PER_CHUNK && arena_of_chunk(from / BLOCKS_PER_CHUNK) == MAIN_ARENA;
     for (size_t given = 0; from < to; from = next_piece(from)) {
@@ -87,7 +88,7 @@ static bool prepare_row(size_t from, size_t to, unsigned flags)
             may_remap = (given = spare_give_memory_to(chunk, hollow_chunks(from, to))) > 0;
         bool is_used_memory = !was_vacant || given;
         given = excess(given, 1);
-        if (!is_used_memory && !commit_claimed_chunk(chunk))
+        if (!is_used_memory && !commit_claimed_chunk(chunk, is_one_piece && (flags & MAY_COMMIT)))
             return false;
         if (was_vacant)
             free_map_add(chunk, ~mask);

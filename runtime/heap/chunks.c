@@ -2,6 +2,7 @@
 
 #include "heap/backing.h"
 #include "heap/dump.h"
+#include "heap/first_chunks.h"
 #include "os/headroom.h"
 #include "os/memory.h"
 
@@ -135,7 +136,7 @@ static void uncount_chunk(size_t chunk)
     fetch_sub(&chunks.committed, 1);
 }
 
-enum commit_result chunk_commit(size_t chunk)
+enum commit_result chunk_commit(size_t chunk, bool is_for_span)
 {
     if (is_lost(chunk))
         return REFUSED_BY_KERNEL;
@@ -164,10 +165,12 @@ enum commit_result chunk_commit(size_t chunk)
         uncount_chunk(chunk);
         return REFUSED_BY_KERNEL;
     }
-    bool is_backed = backing->commit(chunk);
+    bool is_deferred = is_for_span && first_chunk_is_deferred(chunk);
+    bool is_backed = is_deferred || backing->commit(chunk);
     if (is_backed) {
         dump_include(chunk, 1);
-        layout_prefault_tables(chunk);
+        if (!is_deferred)
+            layout_prefault_tables(chunk);
         set_states(chunk, 1, BACKED);
         fetch_add(&chunks.committed_in[arena], 1);
     } else {

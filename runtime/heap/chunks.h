@@ -20,8 +20,9 @@ void chunk_abandon(size_t chunk);
 /* The same for chunks that have been in use, and have given their memory away. */
 void chunks_vacate(size_t first, size_t count);
 
-/* Makes a claimed chunk usable. It reads as zero. */
-enum commit_result chunk_commit(size_t chunk);
+/* Makes a claimed chunk usable. It reads as zero. `is_for_span` says that a span is sure to follow.
+ */
+enum commit_result chunk_commit(size_t chunk, bool is_for_span);
 /* Gives claimed chunks the memory and contents of committed ones, which are left claimed. After a
  * failure the targets may never be usable again, and chunk_commit then refuses them. */
 bool chunks_take_memory(size_t target, size_t source, size_t count);

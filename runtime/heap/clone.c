@@ -2,12 +2,9 @@
 
 #include "assists/assist.h"
 #include "heap/backing_memfd.h"
-#include "heap/blocks.h"
 #include "heap/chunks.h"
-#include "heap/dump.h"
 #include "heap/free_map.h"
 #include "heap/huge_pages.h"
-#include "heap/spare.h"
 #include "os/headroom.h"
 #include "os/memory.h"
 #include "os/report.h"
@@ -63,57 +60,9 @@ int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t pa
         if (chunk_is_committed(chunk) && load_relaxed(&heap.free_blocks[chunk]) != ALL_BLOCKS &&
             !clone_chunk(&cloning, chunk)) {
             memfd_close(clone);
-            return fail(ENOMEM, "no memory to copy the heap for a forked child");
+            return fail(ENOMEM, "no memory to copy the heap for a forked child. Set "
+                                "backing=anonymous to share it instead.");
         }
     }
     return 0;
-}
-
-/* Where a mapping is not enough, the child must copy once more to a memfd of its own. */
-static int adopt(enum arena arena, struct memfd *inherited)
-{
-    struct memfd file = *inherited;
-    int error = 0;
-    if (file.needs_descriptor)
-        error = clone_arena(arena, inherited->whole, NULL, &file);
-    else if (os_keep_from_children(file.whole, file.size))
-        inherited->whole = 0;
-    else
-        error = os_fail_to_map(file.size);
-    memfd_close(inherited);
-    return error ? error : arena_map_file(arena, file);
-}
-
-int clones_adopt(struct memfd files[ARENAS])
-{
-    int error = 0;
-    for (enum arena arena = MAIN_ARENA; !error && arena < ARENAS; arena++) {
-        error = adopt(arena, &files[arena]);
-        size_t first = arena_first_chunk(arena);
-        memset(&heap.trades[first], 0, (chunks_end(arena) - first) * sizeof *heap.trades);
-    }
-    mappings_change(-(ptrdiff_t)mappings_added());
-    return error;
-}
-
-static void tidy_chunk(size_t chunk)
-{
-    dump_include(chunk, 1);
-    for (uint64_t used = ~heap.free_blocks[chunk]; used; used &= used - 1) {
-        size_t block = chunk * BLOCKS_PER_CHUNK + lowest_bit(used);
-        if (!heap.block_ranks[block])
-            blocks_give_back(block_start(block), 1);
-    }
-}
-
-void clones_tidy(void)
-{
-    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++) {
-            if (chunk_is_committed(chunk))
-                tidy_chunk(chunk);
-        }
-    }
-    while (spare_release(CHUNKS_PER_RELEASE)) {
-    }
 }

@@ -1,4 +1,4 @@
-/* Giving a forked child memory of its own. Nothing else may change the heap's chunks meanwhile. */
+/* Copying an arena to a new memfd. Nothing else may change the heap's chunks meanwhile. */
 #ifndef KGC_HEAP_CLONE_H
 #define KGC_HEAP_CLONE_H
 
@@ -9,10 +9,5 @@
  * by their plain addresses. Returns 0, or a negative errno and a message. */
 int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t page),
                 struct memfd *clone);
-/* In the child, which has the clones' mappings and not their descriptors: takes them from `files`
- * and maps them. Returns 0, or a negative errno and a message. */
-int clones_adopt(struct memfd files[ARENAS]);
-/* Later, with the assists open: frees what was not copied, and what vanished threads had taken. */
-void clones_tidy(void);
 
 #endif

@@ -15,7 +15,7 @@ static bool commit_lowest(enum arena arena)
         if (++chunk == arena_end_chunk(arena))
             return false;
     }
-    if (chunk_commit(chunk) != COMMITTED) {
+    if (chunk_commit(chunk, false) != COMMITTED) {
         chunk_abandon(chunk);
         return false;
     }

@@ -3,6 +3,7 @@
 #include "assists/guard.h"
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
+#include "heap/first_chunks.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
 #include "os/descriptors.h"
@@ -93,6 +94,8 @@ static int start_threads(void)
 int background_begin(bool is_eager)
 {
     collector_init();
+    if (is_eager)
+        first_chunks_commit();
     return is_eager ? start_threads() : 0;
 }
 

@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/first_chunks.h"
 #include "heap/span_lists.h"
 #include "marking/marking.h"
 #include "os/slices.h"
@@ -177,6 +178,13 @@ static void run_thorough_cycle(void)
     demand_serve(DEMAND_LAST_RESORT, last_resort);
 }
 
+static void run_healing_cycle(void)
+{
+    uint64_t number = demand_latest(DEMAND_HEALING);
+    run_major(COMPACT_NOTHING, "fork");
+    demand_serve(DEMAND_HEALING, number);
+}
+
 /* A request for a minor cycle can be served inside a major one. */
 static enum cycle_kind next_kind(void)
 {
@@ -198,6 +206,8 @@ static void run_cycle(enum occasion occasion)
         pager_note_idleness();
     } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
         run_thorough_cycle();
+    } else if (is_demanded(DEMAND_HEALING)) {
+        run_healing_cycle();
     } else if (occasion == MAJOR_IS_OVERDUE) {
         run_major(COMPACT_SPARSE, "periodic");
     } else if (next_kind() == MINOR) {
@@ -215,6 +225,7 @@ static void run_collector(size_t unused)
     slices_start(between_slices);
     crew_share_cpus(between_helpers_slices);
     upkeep_note_major();
+    first_chunks_commit();
     for (;;) {
         enum occasion occasion = await_work();
         /* The thread that called is about to sleep, and then no round has to wait for it. */
@@ -282,11 +293,12 @@ void collector_work_on_caller(void)
         return;
     }
     set_alarms(SIZE_MAX);
-    if (!cycle_is_due())
-        return;
-    /* What other threads demand meanwhile, they serve in their own turns. */
-    store_relaxed(&collector.alarm, SIZE_MAX);
-    run_cycle(CYCLE_IS_DUE);
+    /* A thread that is waiting for its turn makes no more demands, so this ends. */
+    for (bool is_due = cycle_is_due(); is_due; is_due = any_is_demanded()) {
+        first_chunks_commit();
+        store_relaxed(&collector.alarm, SIZE_MAX);
+        run_cycle(CYCLE_IS_DUE);
+    }
     set_alarms(SIZE_MAX);
 }
 

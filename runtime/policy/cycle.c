@@ -4,6 +4,7 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
+#include "heap/blocks.h"
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
@@ -26,6 +27,7 @@ PER_HEAP_ZEROED static struct {
     uint64_t major_keeps_cpu_until;
     uint64_t paused_at;
     uint64_t evacuations;
+    size_t shared_bytes;
 } cycles;
 
 static void pause_if(bool condition)
@@ -150,6 +152,7 @@ static void evacuate(bool scarce)
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
     verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
+    cycles.shared_bytes = 0;
     store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
 }
 
@@ -177,7 +180,8 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     if (is_complete)
         forwarding_free_all();
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
-                                     .scarce = scarce};
+                                     .scarce = scarce,
+                                     .shared_bytes = cycles.shared_bytes};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     choose_pages_to_merge(order);
@@ -221,6 +225,11 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
         collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
+}
+
+void cycles_note_shared_heap(void)
+{
+    cycles.shared_bytes = used_bytes();
 }
 
 void cycles_read_totals(kgc_stats *stats)

@@ -9,6 +9,7 @@ enum demand {
     DEMAND_ANY_CYCLE,   /* whichever ends next, even one that has begun */
     DEMAND_SHRINKING,   /* a whole major cycle that compacts to release memory */
     DEMAND_LAST_RESORT, /* a whole major cycle that makes all the room that it can */
+    DEMAND_HEALING, /* a whole major cycle that moves nothing, and so leaves no stale reference */
     DEMANDS
 };
 

@@ -4,6 +4,7 @@
 #include "support/process.h"
 
 #include <sched.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 /* With the module there, kgc would start its threads at once. */
@@ -199,4 +200,31 @@ Test(startup, a_child_has_no_thread_until_it_needs_a_cycle_wherever_its_parent_s
         REQUIRE(kgc_request_cycle(KGC_CYCLE_MINOR) == 0);
         pass_in_child(stay_alone_until_a_cycle, roots, "child");
     }
+}
+
+static size_t resident_pages_of_chunk(const void *object)
+{
+    unsigned char states[2 * MIB / (4 * KIB)] = {0};
+    REQUIRE(mincore((void *)((uintptr_t)object / (2 * MIB) * (2 * MIB)), 2 * MIB, states) == 0);
+    size_t count = 0;
+    for (size_t i = 0; i < LENGTH(states); i++)
+        count += states[i] & 1;
+    return count;
+}
+
+static void touch_first_chunks(const void *options)
+{
+    start_kgc(options);
+    void *objects[] = {new_patterned(100, 1), kgc_new_fixed_bytes(100)};
+    size_t pages = 2 * MIB / (size_t)getpagesize();
+    for (size_t i = 0; i < LENGTH(objects); i++)
+        REQUIRE(resident_pages_of_chunk(objects[i]) <= pages / 16);
+    kgc_collect();
+    REQUIRE(resident_pages_of_chunk(objects[0]) == pages && has_pattern(objects[0], 100, 1));
+}
+
+Test(startup, the_first_pages_come_as_they_are_touched_and_the_rest_before_a_cycle)
+{
+    pass_in_child(touch_first_chunks, LAZY ", backing=memfd", "memfd");
+    pass_in_child(touch_first_chunks, LAZY ", backing=anonymous", "anonymous");
 }
