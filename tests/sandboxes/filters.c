@@ -10,82 +10,35 @@
 #define RETURN(action) BPF_STMT(BPF_RET | BPF_K, action)
 
 /* Add only what systemd has in @system-service, and in neither @privileged nor @resources. */
+/* clang-format off */
 static const uint32_t needed[] = {
     /* memory */
-    SYS_brk,
-    SYS_mmap,
-    SYS_munmap,
-    SYS_mprotect,
-    SYS_mremap,
-    SYS_madvise,
-    SYS_msync,
-    SYS_memfd_create,
-    SYS_ftruncate,
-    SYS_fallocate,
+    SYS_brk, SYS_mmap, SYS_munmap, SYS_mprotect, SYS_mremap, SYS_madvise, SYS_msync,
+    SYS_memfd_create, SYS_ftruncate, SYS_fallocate,
     /* threads */
-    SYS_clone,
-    SYS_clone3,
-    SYS_exit,
-    SYS_exit_group,
-    SYS_wait4,
-    SYS_futex,
-    SYS_rseq,
-    SYS_set_robust_list,
-    SYS_prctl,
-    SYS_getpid,
-    SYS_gettid,
-    SYS_getuid,
-    SYS_sched_yield,
-    SYS_getcpu,
+    SYS_clone, SYS_clone3, SYS_exit, SYS_exit_group, SYS_wait4, SYS_futex, SYS_rseq,
+    SYS_set_robust_list, SYS_prctl, SYS_getpid, SYS_gettid, SYS_getuid, SYS_geteuid, SYS_getegid,
+    SYS_sched_yield, SYS_getcpu,
     /* signals and time */
-    SYS_rt_sigaction,
-    SYS_rt_sigprocmask,
-    SYS_rt_sigreturn,
-    SYS_rt_sigtimedwait,
-    SYS_sigaltstack,
-    SYS_rt_tgsigqueueinfo,
-    SYS_tgkill,
-    SYS_restart_syscall,
-    SYS_clock_gettime,
-    SYS_clock_nanosleep,
+    SYS_rt_sigaction, SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_rt_sigtimedwait, SYS_sigaltstack,
+    SYS_rt_tgsigqueueinfo, SYS_tgkill, SYS_restart_syscall, SYS_clock_gettime, SYS_clock_nanosleep,
     /* files */
-    SYS_openat,
-    SYS_close,
-    SYS_close_range,
-    SYS_unshare,
-    SYS_read,
-    SYS_pread64,
-    SYS_write,
-    SYS_lseek,
-    SYS_ioctl,
-    SYS_fcntl,
-    SYS_dup3,
-    SYS_fstat,
-    SYS_newfstatat,
-    SYS_faccessat,
-    SYS_faccessat2,
-    SYS_getdents64,
-    SYS_getcwd,
-    SYS_eventfd2,
-    SYS_ppoll,
+    SYS_openat, SYS_close, SYS_close_range, SYS_unshare, SYS_read, SYS_pread64, SYS_write,
+    SYS_lseek, SYS_ioctl, SYS_fcntl, SYS_dup3, SYS_fstat, SYS_newfstatat, SYS_faccessat,
+    SYS_faccessat2, SYS_getdents64, SYS_getcwd, SYS_eventfd2, SYS_pipe2, SYS_ppoll,
 #ifdef SYS_access
-    SYS_access,
-    SYS_poll,
+    SYS_access, SYS_poll,
 #endif
     /* the host */
-    SYS_sysinfo,
-    SYS_prlimit64,
-    SYS_getrandom,
-    SYS_sched_getaffinity,
-    SYS_sched_getscheduler,
-    SYS_sched_getparam,
-    SYS_getpriority,
+    SYS_sysinfo, SYS_prlimit64, SYS_getrandom, SYS_sched_getaffinity, SYS_sched_getscheduler,
+    SYS_sched_getparam, SYS_getpriority,
     /* the tests' own */
     SYS_readlinkat,
 #ifdef SYS_readlink
     SYS_readlink,
 #endif
 };
+/* clang-format on */
 
 static const uint32_t of_assists[] = {SYS_userfaultfd, SYS_io_uring_setup, SYS_io_uring_register,
                                       SYS_io_uring_enter};
