@@ -45,14 +45,18 @@ STAND_IN(int, setcontext, (const ucontext_t *to), direct_setcontext)
     return result;
 }
 
-static int direct_sigaltstack(const stack_t *stack, stack_t *old)
+/* A sanitizer calls this while it starts, and while it starts a thread. Its instrumentation does
+ * not work yet, and nor may the loader. */
+UNINSTRUMENTED static int direct_sigaltstack(const stack_t *stack, stack_t *old)
 {
     return (int)syscall(SYS_sigaltstack, stack, old);
 }
 
-STAND_IN(int, sigaltstack, (const stack_t *stack, stack_t *old), direct_sigaltstack)
+UNINSTRUMENTED STAND_IN(int, sigaltstack, (const stack_t *stack, stack_t *old), direct_sigaltstack)
 {
-    int result = NEXT(sigaltstack)(stack, old);
+    __typeof__(direct_sigaltstack) *next =
+        (__typeof__(direct_sigaltstack) *)*(any_function *volatile *)&record_of_sigaltstack.next;
+    int result = (next ? next : direct_sigaltstack)(stack, old);
     if (!result && stack)
         os_note_signal_stack();
     return result;

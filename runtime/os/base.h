@@ -25,6 +25,12 @@
 /* For a function that reads memory which another thread may be writing, and finds out later
  * whether what it read can be trusted. */
 #define READS_RACILY __attribute__((noinline, no_sanitize("thread", "address")))
+/* For a function that a sanitizer may call before it is ready. */
+#if defined(__clang__) && __clang_major__ >= 14
+#define UNINSTRUMENTED __attribute__((disable_sanitizer_instrumentation))
+#else
+#define UNINSTRUMENTED __attribute__((no_sanitize("thread", "address")))
+#endif
 /* For a static function whose loop gains from popcount, BMI and AVX2. It is compiled with and
  * without them, and the loader picks one. */
 #if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12 && !UNDER_TSAN &&                 \

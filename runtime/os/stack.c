@@ -9,6 +9,7 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <ucontext.h>
 #include <unistd.h>
 
@@ -78,24 +79,23 @@ int os_own_stack(struct stack_bounds *stack)
 }
 
 /* With SS_AUTODISARM, the kernel reports no signal stack while a handler runs on it. */
-static THREAD_LOCAL struct stack_bounds disarming_stack;
+static THREAD_LOCAL volatile struct stack_bounds disarming_stack;
 
-bool os_may_be_on_disarmed_stack(void)
+UNINSTRUMENTED bool os_may_be_on_disarmed_stack(void)
 {
-    return stack_holds(disarming_stack, (uintptr_t)__builtin_frame_address(0));
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    return frame >= disarming_stack.low && frame < disarming_stack.high;
 }
 
 /* What a handler sets on such a stack lasts only until it returns. */
-void os_note_signal_stack(void)
+UNINSTRUMENTED void os_note_signal_stack(void)
 {
     stack_t own;
-    if (sigaltstack(NULL, &own) != 0 || os_may_be_on_disarmed_stack())
+    if (syscall(SYS_sigaltstack, NULL, &own) != 0 || os_may_be_on_disarmed_stack())
         return;
     uintptr_t low = (uintptr_t)own.ss_sp;
     disarming_stack.high = 0;
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
     disarming_stack.low = low;
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
     disarming_stack.high = (unsigned)own.ss_flags & AUTODISARM ? low + own.ss_size : 0;
 }
 
