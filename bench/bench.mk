@@ -109,3 +109,5 @@ $(BENCH_BUILD)/go-peer: $(wildcard bench/go/*.go) | bench-peer-packages
 include bench/report.mk
 
 -include $(wildcard $(BENCH_BUILD)/*/*.d)
+
+include bench/hosts/hosts.mk
