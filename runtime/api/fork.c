@@ -17,9 +17,9 @@
 #include "os/fork_gate.h"
 #include "os/notifier.h"
 #include "policy/background.h"
-#include "policy/cycle.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
+#include "policy/shared_heap.h"
 #include "policy/supply.h"
 #include "threads/handshake.h"
 
@@ -77,6 +77,7 @@ static void *stop_and_copy(void *unused)
         end_change(forking.cancel_state);
         return unused;
     }
+    shared_heap_note_fork();
     child_heap_prepare(page_is_hole);
     if (own_mutator)
         own_mutator->ignores_stops = true;
@@ -143,8 +144,6 @@ static const char *take_over_heap(void)
     if (background_open(is_eager))
         return "its copy could not be mapped";
     child_heap_tidy();
-    if (backing->is_inherited)
-        cycles_note_shared_heap();
     if (background_begin(is_eager))
         return "it could not start the collector's threads";
     os_release_threads();

@@ -17,7 +17,7 @@ struct evacuation_order {
     bool scarce;           /* spans with few free cells are worth listing too */
     const float *shares;   /* of recent allocation, for each size class */
     size_t expected_bytes; /* the most allocation that is likely before the next major cycle */
-    size_t shared_bytes;   /* of the heap, with a parent. Healing after a flip would copy them. */
+    size_t shared_bytes;   /* see policy/shared_heap.h */
 };
 
 /* Free cells cost nothing if the program is about to fill them. This is the rest of a class's. */

@@ -231,3 +231,12 @@ size_t host_mappings(void)
     with_descriptors(count_free_mappings, &left);
     return left;
 }
+
+size_t host_shared_bytes(void)
+{
+    static const char label[] = "\nShared_Dirty:";
+    char text[1024];
+    os_read_text("/proc/thread-self/smaps_rollup", text, sizeof text);
+    const char *line = strstr(text, label);
+    return line ? strtoull(line + strlen(label), NULL, 10) * KIB : 0;
+}

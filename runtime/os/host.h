@@ -13,6 +13,8 @@ unsigned host_cpus(void);
 unsigned host_cpu_quota(unsigned most);
 /* How many more mappings vm.max_map_count allows. */
 size_t host_mappings(void);
+/* The process's written pages that another process maps too. The kernel walks them all. */
+size_t host_shared_bytes(void);
 
 /* Where to look for cgroups, of v1 and v2. */
 struct cgroup_paths {

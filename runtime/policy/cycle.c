@@ -4,7 +4,6 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
-#include "heap/blocks.h"
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
@@ -16,6 +15,7 @@
 #include "policy/pager.h"
 #include "policy/plain_marking.h"
 #include "policy/settings.h"
+#include "policy/shared_heap.h"
 #include "threads/handshake.h"
 
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
@@ -27,7 +27,6 @@ PER_HEAP_ZEROED static struct {
     uint64_t major_keeps_cpu_until;
     uint64_t paused_at;
     uint64_t evacuations;
-    size_t shared_bytes;
 } cycles;
 
 static void pause_if(bool condition)
@@ -152,7 +151,6 @@ static void evacuate(bool scarce)
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
     verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
-    cycles.shared_bytes = 0;
     store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
 }
 
@@ -181,7 +179,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
         forwarding_free_all();
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
                                      .scarce = scarce,
-                                     .shared_bytes = cycles.shared_bytes};
+                                     .shared_bytes = compaction ? shared_heap_bytes() : 0};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     choose_pages_to_merge(order);
@@ -225,11 +223,6 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
         collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
-}
-
-void cycles_note_shared_heap(void)
-{
-    cycles.shared_bytes = used_bytes();
 }
 
 void cycles_read_totals(kgc_stats *stats)

@@ -21,9 +21,6 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
                      const char *cause);
 
 /* Any thread may call this. It fills in the count of evacuations and the time spent tracing. */
-/* In a forked child whose heap is its parent's, copy-on-write. */
-void cycles_note_shared_heap(void);
-
 void cycles_read_totals(kgc_stats *stats);
 
 #endif

@@ -59,6 +59,29 @@ Test(sharing, a_child_does_not_copy_the_heap_to_compact_a_little_of_it)
     pass_in_child(collect_and_read_list, NULL, "child");
 }
 
+static bool flips_to_compact_a_little(void)
+{
+    uint64_t evacuations = stats_now().evacuations;
+    put_sparse_list(&roots[1], LENGTH_OF_LIST / 100);
+    kgc_collect();
+    return stats_now().evacuations > evacuations;
+}
+
+Test(sharing, nor_does_a_parent_until_its_child_is_gone)
+{
+    start_kgc(ANONYMOUS ", release_delay=never");
+    make_list_and_flip();
+    int ends[2];
+    cr_assert_eq(pipe(ends), 0);
+    pid_t child = fork();
+    if (child == 0)
+        _exit(close(ends[1]) || read(ends[0], &(char){0}, 1));
+    cr_assert_not(flips_to_compact_a_little());
+    close(ends[1]);
+    require_success_of(child);
+    cr_assert(flips_to_compact_a_little());
+}
+
 static void enter_namespace_and_exec(const void *command)
 {
     REQUIRE(kgc_new_bytes(100));
