@@ -85,7 +85,7 @@ static bool extend(size_t chunk)
         return false;
     if (region->mapped > before && extenders[arena] != getpid()) {
         extenders[arena] = getpid();
-        os_prefault((void *)(region->start + before), 1);
+        os_populate(region->start + before, 1);
     }
     return true;
 }

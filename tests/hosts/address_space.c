@@ -92,6 +92,26 @@ Test(address_space, a_quarter_holds_plain_objects)
     try_small_and_large(RLIMIT_AS, 360 * MIB, new_plain);
 }
 
+static void track_a_growing_heap(const void *unused)
+{
+    (void)unused;
+    set_limit(RLIMIT_AS, 512 * MIB);
+    start_kgc("max_rescan=0, verify");
+    bool tracks = uses_assist("write_tracking");
+    void *list = NULL;
+    for (size_t kept = 0; kept < 16 * MIB; kgc_collect())
+        list = add_objects(&(struct trial){.allocate = new_plain, .size = 1000}, list,
+                           kept + 4 * MIB, &kept);
+    REQUIRE(uses_assist("write_tracking") == tracks, "%s", assist_named("write_tracking").detail);
+    REQUIRE(stats_now().live_bytes >= 16 * MIB);
+    kgc_keep_alive(list);
+}
+
+Test(address_space, write_tracking_covers_what_the_heap_grows_by)
+{
+    pass_in_child(track_a_growing_heap, NULL, "child");
+}
+
 Test(address_space, a_quarter_of_ulimit_d_holds_objects)
 {
     pass_in_child(fill, &(struct trial){RLIMIT_DATA, 256 * MIB, new_movable, 1000}, "child");
