@@ -12,6 +12,7 @@
 #include "os/report.h"
 #include "policy/collector.h"
 #include "policy/pager.h"
+#include "policy/privacy.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "threads/unresponsive.h"
@@ -39,6 +40,9 @@ bool background_is_eager(bool is_child)
         return true;
     if (is_child)
         return false;
+    /* A program for 0.1 may count on that, and forbid new threads once kgc has started. */
+    if (privacy_has_old_code())
+        return true;
     /* kgc_init has to report whether these can be met. */
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         if (settings.wishes[assist] == WISH_ON)

@@ -40,6 +40,11 @@ void privacy_note_old_code(void)
     store_relaxed(&has_old_code, true);
 }
 
+bool privacy_has_old_code(void)
+{
+    return load_relaxed(&has_old_code);
+}
+
 uint64_t private_collections(void)
 {
     return load_relaxed(&collections);

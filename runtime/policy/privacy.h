@@ -28,6 +28,7 @@ void privacy_publish_stack(struct mutator *self);
 /* Code with no escape test has been loaded. Its stores call the library while a thread has private
  * objects, which is right but slow. So threads do without. */
 void privacy_note_old_code(void);
+bool privacy_has_old_code(void);
 uint64_t private_collections(void);
 
 ALWAYS_INLINE bool allocates_privately(const struct mutator *self, unsigned size_class)

@@ -2,6 +2,7 @@
 #include "released.h"
 
 #include <stdio.h>
+#include <sys/stat.h>
 
 enum { THREADS = 3, ROUNDS = 150 };
 
@@ -35,11 +36,20 @@ static bool statistics_fit(void)
     return read.after[0] == 1 && read.stats.minor_cycles + read.stats.major_cycles > 0;
 }
 
+/* Such a program may forbid new threads from here on. A folder has a link for each one in it. */
+static bool collector_has_started(void)
+{
+    struct stat threads;
+    return stat("/proc/self/task", &threads) == 0 && threads.st_nlink > 3;
+}
+
 int main(int count, char **arguments)
 {
     const char *fault = NULL;
     if (count != 2 || kgc_init(arguments[1]) != 0 || kgc_add_roots(&slot, 1) != 0)
         fault = "cannot start";
+    else if (!collector_has_started())
+        fault = "kgc_init started no thread";
     else if (!threads_lose_nothing())
         fault = "a list is damaged";
     else if (!statistics_fit())
