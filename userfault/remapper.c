@@ -4,6 +4,7 @@
 
 #include "assists/release.h"
 #include "descriptor.h"
+#include "os/locking.h"
 #include "os/memory.h"
 #include "os/wait.h"
 
@@ -70,6 +71,13 @@ static void hold(struct remap *batch, size_t count)
     }
 }
 
+/* A new mapping has neither of these from the one that it replaced. */
+static void rejoin_heap(uintptr_t start, size_t size)
+{
+    os_put_in_core_dumps(start, size);
+    os_lock(start, size);
+}
+
 static struct waits commit(struct remap *batch, size_t count)
 {
     for (struct remap *remap = batch; remap < batch + count; remap++) {
@@ -83,7 +91,7 @@ static struct waits commit(struct remap *batch, size_t count)
     for (size_t first = 0, end = 0; first < count; first = end) {
         /* A dump would commit a vacant chunk, but none fits in so small a gap. */
         end = end_of_row(batch, first, count, MIB / page_size);
-        os_put_in_core_dumps(address_of(batch[first].view), extent_of(batch + first, end - first));
+        rejoin_heap(address_of(batch[first].view), extent_of(batch + first, end - first));
     }
     return waits;
 }
@@ -114,7 +122,7 @@ static bool reset(size_t first, size_t count, bool is_remapped)
     /* Their file pages were freed when they were remapped. */
     if (!memfd_map(arena.file, first * page_size, address_of(first), count * page_size))
         return false;
-    os_put_in_core_dumps(address_of(first), count * page_size);
+    rejoin_heap(address_of(first), count * page_size);
     return true;
 }
 

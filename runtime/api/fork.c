@@ -13,9 +13,11 @@
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
+#include "os/collapser.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
 #include "os/notifier.h"
+#include "os/reservations.h"
 #include "policy/background.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
@@ -164,7 +166,9 @@ static void go_on_in_child(void)
     const char *why_heapless = forking.depth > 1 ? interrupted : forking.why_heapless;
     bool was_prepared = !why_heapless;
     fork_gate_after_fork();
+    reservations_after_fork();
     os_forget_threads();
+    collapser_after_fork();
     descriptors_after_fork();
     arenas_forget_files();
     if (has_started())

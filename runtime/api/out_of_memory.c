@@ -5,11 +5,13 @@
 #include "heap/chunks.h"
 #include "os/escape.h"
 #include "os/headroom.h"
+#include "os/locking.h"
 #include "os/report.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 
 #include <errno.h>
+#include <stdio.h>
 
 PER_HEAP static struct handler {
     bool (*function)(size_t size, void *data);
@@ -33,6 +35,11 @@ void out_of_memory_report(size_t size)
     size_t room = excess(settings.max_heap, committed_bytes());
     bool is_cgroup = size <= room && headroom(room) < min_size(room, size + 2 * CHUNK);
     struct shortage shortage = backing_explain_shortage(size <= room ? size : 0);
+    size_t wanted = min_size(room, size + 2 * CHUNK);
+    if (size <= room && os_lock_room(wanted) < wanted)
+        (void)snprintf(shortage.text, sizeof shortage.text,
+                       ", but mlockall is in force and RLIMIT_MEMLOCK is %s. Raise ulimit -l.",
+                       describe_size(os_lock_limit()).text);
     fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s%s", describe_size(size).text,
                  describe_size(settings.max_heap).text,
                  is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max."

@@ -9,6 +9,7 @@
 #include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/huge_pages.h"
 #include "heap/made_types.h"
 #include "heap/spare.h"
 #include "marking/marking.h"
@@ -18,6 +19,7 @@
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
+#include "os/locking.h"
 #include "os/report.h"
 #include "os/state.h"
 #include "policy/background.h"
@@ -53,9 +55,10 @@ static int build_heap(void)
 
 static int check_assists(void)
 {
-    /* Only a commit shows whether there are huge pages. */
-    if (settings.wishes[HUGE_PAGES] == WISH_ON)
-        spare_commit(MAIN_ARENA);
+    if (settings.wishes[HUGE_PAGES] == WISH_ON) {
+        huge_pages_start(&settings.placement);
+        huge_pages_find_out(spare_commit);
+    }
     return assists_check_forced();
 }
 
@@ -78,6 +81,7 @@ static void tear_down(void)
     segments_unmap();
     backing_unmap();
     descriptors_close();
+    os_set_locking(LOCKS_NOTHING); /* the next start asks the kernel */
     state_restore();
 }
 

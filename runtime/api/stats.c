@@ -8,6 +8,7 @@
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/hashes.h"
+#include "heap/huge_pages.h"
 #include "heap/span_lists.h"
 #include "heap/spare.h"
 #include "observe/logbook.h"
@@ -94,9 +95,8 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     if (!current_callout)
         wait_parked(open_assists_parked, NULL);
     fork_gate_enter();
-    /* Only a commit shows whether there are huge pages. */
-    if (index == HUGE_PAGES && arena_committed_bytes(MAIN_ARENA) <= CHUNK)
-        spare_commit(MAIN_ARENA);
+    if (index == HUGE_PAGES)
+        huge_pages_find_out(spare_commit);
     kgc_assist description;
     assist_describe(index, &description);
     fork_gate_leave();

@@ -73,6 +73,8 @@ static const struct remapper *refuse(const char *step)
         cure = error == EACCES || error == EPERM
                    ? "Give this user access to " KGC_IOC_DEVICE ", as the module's udev rule does."
                    : "Install the kgc module with DKMS, and run modprobe kgc.";
+    else if (error == EAGAIN)
+        cure = "Its view is over RLIMIT_MEMLOCK. Start kgc before mlockall.";
     assist_note(MODULE, false, cure, "cannot %s " KGC_IOC_DEVICE ": %s", step, strerror(error));
     module_remapper_close();
     return NULL;

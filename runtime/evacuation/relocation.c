@@ -5,6 +5,7 @@
 #include "evacuation/copy.h"
 #include "evacuation/sites.h"
 #include "heap/hashes.h"
+#include "heap/huge_pages.h"
 #include "heap/sweep.h"
 #include "os/descriptors.h"
 #include "os/memory.h"
@@ -224,8 +225,7 @@ static void end_guards(void *next)
 /* Until now any page of the chunk could fault, so a tracer is told of all of it. */
 static void restore_chunk(uintptr_t start, size_t size)
 {
-    if (assist_is_in_use(HUGE_PAGES))
-        os_collapse(start, size);
+    huge_pages_restore(heap_offset(start) / CHUNK);
     delay_record_page_hold(start, size, guarded_at, 0);
 }
 

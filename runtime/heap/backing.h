@@ -40,6 +40,7 @@ struct backing {
 
     /* For backing_extend. */
     bool (*extend)(size_t chunk);
+    /* On small pages, unless the kernel gives a huge one unasked. */
     bool (*commit)(size_t chunk);
     /* Frees a chunk's memory, now or when the batch runs. The result says whether that worked. */
     const bool *(*release)(size_t chunk, struct release_batch *batch);

@@ -6,6 +6,7 @@
 #include "os/checkers.h"
 #include "os/limits.h"
 #include "os/memory.h"
+#include "os/reservations.h"
 #include "os/slices.h"
 
 #include <errno.h>
@@ -47,8 +48,11 @@ void arenas_close_files(void)
 
 void arenas_forget_files(void)
 {
-    for (size_t i = 0; i < ARENAS; i++)
+    for (size_t i = 0; i < ARENAS; i++) {
+        if (heap.files[i].whole)
+            reservations_remove(heap.files[i].whole, heap.files[i].size);
         heap.files[i].whole = 0;
+    }
 }
 
 /* Twice the heap, so that a large object finds addresses however the small ones lie. */
@@ -141,7 +145,7 @@ static uintptr_t shown_at(size_t chunk)
     return is_modules ? 0 : heap.base + chunk * CHUNK;
 }
 
-static bool commit_small_pages(size_t chunk)
+static bool commit(size_t chunk)
 {
     const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
     uintptr_t shown = shown_at(chunk);
@@ -153,29 +157,11 @@ static bool commit_small_pages(size_t chunk)
     return true;
 }
 
-static bool commit_huge_page(size_t chunk)
-{
-    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
-    return huge_pages_collapse(
-        chunk, memfd_commit(file, file_offset(chunk), os_page_size(), shown_at(chunk)));
-}
-
 /* The views are mapped whole. */
 static bool extend(size_t chunk)
 {
     (void)chunk;
     return true;
-}
-
-static bool commit(size_t chunk)
-{
-    enum arena arena = arena_of_chunk(chunk);
-    uintptr_t start = heap.base + chunk * CHUNK;
-    if (!huge_pages_are_wanted(arena) || !commit_huge_page(chunk))
-        return commit_small_pages(chunk);
-    os_prefault((void *)start, CHUNK);
-    return !huge_page_is_slow(start) ||
-           !memfd_punch(&heap.files[arena], file_offset(chunk), CHUNK) || commit_small_pages(chunk);
 }
 
 static const bool *release(size_t chunk, struct release_batch *batch)

@@ -3,7 +3,9 @@
 #include "heap/backing.h"
 #include "heap/dump.h"
 #include "heap/first_chunks.h"
+#include "heap/huge_pages.h"
 #include "os/headroom.h"
+#include "os/locking.h"
 #include "os/memory.h"
 
 #include <errno.h>
@@ -136,6 +138,16 @@ static void uncount_chunk(size_t chunk)
     fetch_sub(&chunks.committed, 1);
 }
 
+/* In the module's view, which cannot be locked, it is enough that the pages are mapped. */
+static bool lock_new_chunk(size_t chunk)
+{
+    uintptr_t start = heap.base + chunk * CHUNK;
+    if (likely(!os_locking()))
+        return true;
+    os_prefault((void *)start, CHUNK);
+    return (os_heap_may_lock(CHUNK) && os_lock(start, CHUNK)) || os_locking() != LOCKS_ALL;
+}
+
 enum commit_result chunk_commit(size_t chunk, bool is_for_span)
 {
     if (is_lost(chunk))
@@ -157,7 +169,7 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
     /* Other threads' commits may not have been charged yet. */
     size_t coming = excess((committed + 1) * CHUNK,
                            arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA));
-    if (headroom(coming + CHUNK) < max_size(coming, CHUNK)) {
+    if (headroom(coming + CHUNK) < max_size(coming, CHUNK) || os_lock_room(CHUNK) < CHUNK) {
         uncount_chunk(chunk);
         return OVER_MAX_HEAP;
     }
@@ -165,9 +177,12 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
         uncount_chunk(chunk);
         return REFUSED_BY_KERNEL;
     }
-    bool is_deferred = is_for_span && first_chunk_is_deferred(chunk);
-    bool is_backed = is_deferred || backing->commit(chunk);
+    bool is_deferred = is_for_span && !os_locking() && first_chunk_is_deferred(chunk);
+    bool is_huge = !is_deferred && huge_pages_commit(chunk);
+    bool is_backed = (is_deferred || is_huge || backing->commit(chunk)) && lock_new_chunk(chunk);
     if (is_backed) {
+        if (!is_huge)
+            huge_pages_note_small(chunk);
         dump_include(chunk, 1);
         if (!is_deferred)
             layout_prefault_tables(chunk);
@@ -188,6 +203,9 @@ bool chunks_take_memory(size_t target, size_t source, size_t count)
     if (!backing_extend(target + count - 1) || !trade(target, source, count))
         return false;
     dump_include(target, count);
+    os_lock(heap.base + target * CHUNK, count * CHUNK);
+    for (size_t i = 0; i < count; i++)
+        huge_pages_note_trade(target + i, source + i);
     set_states(target, count, BACKED);
     if (!is_lost(source))
         set_states(source, count, CLAIMED);
@@ -201,6 +219,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
     const bool *outcomes[CHUNKS_PER_RELEASE];
     for (size_t i = 0; i < count; i++) {
         fetch_sub(&chunks.committed_in[arena_of_chunk(list[i])], 1);
+        huge_pages_leave_alone(list[i]);
         outcomes[i] = backing->release(list[i], &batch);
         layout_discard_tables(list[i], &batch);
     }
@@ -211,6 +230,8 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
             fetch_add(&chunks.committed_in[arena_of_chunk(list[i])], 1);
             continue;
         }
+        if (os_locking())
+            os_unlock(heap.base + list[i] * CHUNK, CHUNK);
         set_states(list[i], 1, CLAIMED);
         abandon_and_untangle(list[i]);
         uncount_chunk(list[i]);

@@ -35,12 +35,8 @@ static bool clone_chunk(const struct cloning *cloning, size_t chunk)
     uintptr_t window = cloning->file->whole + offset;
     if (headroom(CHUNK) < CHUNK)
         return false;
-    bool is_huge = huge_pages_are_wanted(arena_of_chunk(chunk)) && assist_is_in_use(HUGE_PAGES) &&
-                   memfd_commit(cloning->file, offset, os_page_size(), window) &&
-                   os_collapse(window, CHUNK);
-    if (is_huge)
-        os_prefault((void *)window, CHUNK);
-    else if (!memfd_commit(cloning->file, offset, CHUNK, window))
+    if (!huge_pages_commit_clone(chunk, cloning->file) &&
+        !memfd_commit(cloning->file, offset, CHUNK, window))
         return false;
     for (uint64_t used = ~load_relaxed(&heap.free_blocks[chunk]); used; used &= used - 1)
         copy_block(cloning, block_start(chunk * BLOCKS_PER_CHUNK + lowest_bit(used)));

@@ -12,8 +12,12 @@ static size_t share_of_table(const struct span *span)
 
 static void note_hashes(struct span *span)
 {
-    if (!span_has_hashes(span) && !exchange(&span->has_hashes, true))
-        fetch_add(&table_bytes, share_of_table(span));
+    if (span_has_hashes(span) || exchange(&span->has_hashes, true))
+        return;
+    fetch_add(&table_bytes, share_of_table(span));
+    size_t last_block = span_block(span) + span->geometry.blocks - 1;
+    layout_use_table(heap.hashes, CHUNK / GRANULE * sizeof *heap.hashes,
+                     last_block / BLOCKS_PER_CHUNK);
 }
 
 uint32_t hash_of(uintptr_t object)

@@ -3,6 +3,7 @@
 #include "heap/span.h"
 #include "os/memory.h"
 #include "os/region.h"
+#include "os/reservations.h"
 
 PER_HEAP struct heap_layout heap;
 
@@ -26,6 +27,7 @@ enum table {
     FREE,
     TRADES,
     DUMPED,
+    SMALL,
     STATES
 };
 
@@ -51,6 +53,7 @@ static const size_t bytes_per_chunk[] = {
     [FREE] = sizeof(uint64_t),
     [TRADES] = sizeof(struct chunk_trade),
     [DUMPED] = 1,
+    [SMALL] = 1,
     [STATES] = 1,
 };
 
@@ -133,6 +136,7 @@ int layout_map_tables(void)
     heap.free_blocks = tables[FREE];
     heap.trades = tables[TRADES];
     heap.dumped = tables[DUMPED];
+    heap.small_chunks = tables[SMALL];
     heap.chunk_states = tables[STATES];
     return 0;
 }
@@ -145,8 +149,19 @@ void layout_unmap_tables(void)
     region_close(&hashes[FIXED_ARENA]);
 }
 
+void layout_use_table(const void *table, size_t bytes_for_each, size_t chunk)
+{
+    size_t first = arena_first_chunk(arena_of_chunk(chunk));
+    reservation_use((const char *)table + first * bytes_for_each,
+                    (chunk + 1 - first) * bytes_for_each);
+}
+
 bool layout_extend_tables(size_t chunk)
 {
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        if (i != HASHES)
+            layout_use_table(tables[i], bytes_per_chunk[i], chunk);
+    }
     enum arena arena = arena_of_chunk(chunk);
     return region_grow(&hashes[arena],
                        (chunk + 1 - arena_first_chunk(arena)) * bytes_per_chunk[HASHES]);

@@ -78,6 +78,7 @@ struct heap_layout {
     uint64_t *free_blocks;             /* for each chunk */
     struct chunk_trade *trades;        /* for each chunk */
     bool *dumped;                      /* for each chunk */
+    bool *small_chunks;                /* for each chunk: it is waiting for a huge page */
     uint8_t *chunk_states;             /* for each chunk */
 };
 
@@ -93,6 +94,9 @@ bool layout_can_reserve(size_t arena_size);
 int layout_map_tables(void);
 /* Undoes that, even if it failed. */
 void layout_unmap_tables(void);
+/* For mlockall: says that a sparse table with so many bytes for each chunk is in use, in the
+ * chunk's arena and up to the chunk. */
+void layout_use_table(const void *table, size_t bytes_for_each, size_t chunk);
 /* Comes before a chunk is first used. Callers must take turns. */
 bool layout_extend_tables(size_t chunk);
 /* The addresses that they take once `used` bytes of the arenas have been used. */

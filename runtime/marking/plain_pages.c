@@ -189,6 +189,7 @@ static void split_huge_page(size_t block)
     if (heap.block_watches[first].is_split || !huge_pages_are_wanted(FIXED_ARENA))
         return;
     heap.block_watches[first].is_split = true;
+    huge_pages_leave_alone(first / BLOCKS_PER_CHUNK);
     protect((struct blocks){block, block + 1});
     write_tracking_open(block_start(first), CHUNK);
 }

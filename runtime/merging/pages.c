@@ -6,6 +6,7 @@
 #include "heap/spare.h"
 #include "heap/sweep.h"
 #include "os/memory.h"
+#include "os/reservations.h"
 #include <string.h>
 
 PER_HEAP static struct {
@@ -80,6 +81,7 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
 
 static void set_freed(size_t page, bool is_freed)
 {
+    reservation_use(pages.states, round_up((page + 1) * sizeof *pages.states, pages.size));
     pages.freed = pages.freed + is_freed - pages.states[page].is_freed;
     set_merged_bytes(pages.freed * pages.size);
     pages.states[page].is_freed = is_freed;

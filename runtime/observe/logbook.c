@@ -8,6 +8,7 @@
 #include "heap/chunks.h"
 #include "observe/log_file.h"
 #include "observe/log_lines.h"
+#include "os/thread_stacks.h"
 #include "os/wait.h"
 #include "policy/callbacks.h"
 
@@ -163,7 +164,10 @@ static bool writer_ends_within(const struct logbook *book, uint64_t ns)
 {
     uint64_t time = wall_clock_ns() + ns;
     struct timespec deadline = {(time_t)(time / SECOND), (long)(time % SECOND)};
-    return pthread_timedjoin_np(book->writer, NULL, &deadline) == 0;
+    bool has_ended = pthread_timedjoin_np(book->writer, NULL, &deadline) == 0;
+    if (has_ended)
+        thread_stack_free(book->writer);
+    return has_ended;
 }
 
 /* Losses that the log could not be told of go to stderr, which the writer may not have. */

@@ -28,7 +28,7 @@ uintptr_t value_in(const kgc_ref *slot)
 
 void search_begin(struct search *search, uintptr_t target)
 {
-    *search = (struct search){.target = target, .reached = os_map(bitmap_size())};
+    *search = (struct search){.target = target, .reached = os_map_sparse(bitmap_size())};
     search->lacks_memory = !search->reached;
 }
 

@@ -218,7 +218,7 @@ static void stop(void *unused)
 static void stop_keeper(void)
 {
     run_on_keeper(&(struct job){.function = stop});
-    pthread_join(keeper.thread, NULL);
+    os_join_thread(keeper.thread);
     keeper.is_running = keeper.is_closing = false;
 }
 

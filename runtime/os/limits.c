@@ -1,6 +1,8 @@
 #include "os/limits.h"
 
+#include "os/locking.h"
 #include "os/report.h"
+#include "os/reservations.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -37,9 +39,11 @@ size_t os_memory_limit(void)
 static bool can_map(size_t size, int protection, int flags)
 {
     int saved = errno;
-    void *start = mmap(NULL, size, protection, UNBACKED | flags, -1, 0);
+    reservations_enter();
+    void *start = map_unlocked(NULL, size, protection, UNBACKED | flags, -1, 0);
     if (start != MAP_FAILED)
         munmap(start, size);
+    reservations_leave();
     errno = saved;
     return start != MAP_FAILED;
 }
@@ -56,7 +60,7 @@ bool os_lacks_mappings(void)
     size_t page = (size_t)getpagesize();
     char *start = mmap(NULL, PIECES * page, PROT_NONE, UNBACKED, -1, 0);
     if (start == MAP_FAILED)
-        return os_address_limit() == SIZE_MAX;
+        return errno != EAGAIN && os_address_limit() == SIZE_MAX;
     bool lacks = false;
     for (size_t i = 1; i < PIECES && !lacks; i += 2)
         lacks = mprotect(start + i * page, page, PROT_READ) != 0;
@@ -74,13 +78,19 @@ static struct obstacle resource_limit(const char *name, size_t limit, const char
 
 struct obstacle os_find_obstacle(size_t size)
 {
+    struct obstacle lock_limit = resource_limit("RLIMIT_MEMLOCK", os_lock_limit(), "ulimit -l");
+    if (os_lacks_lockable_memory())
+        return lock_limit;
     if (os_lacks_mappings())
         return (struct obstacle){"the process has nearly all the mappings that it may",
                                  "vm.max_map_count"};
     if (!os_has_addresses(size) && os_address_limit() != SIZE_MAX)
         return resource_limit("RLIMIT_AS", os_address_limit(), "ulimit -v");
-    if (!os_has_addresses(size) || can_map(size, PROT_WRITE, 0))
+    if (!os_has_addresses(size))
         return (struct obstacle){"", NULL};
+    if (can_map(size, PROT_WRITE, 0))
+        return os_locks_new_mappings() && !os_may_lock(size) ? lock_limit
+                                                             : (struct obstacle){"", NULL};
     /* A stack is charged to the machine like any other memory, but does not count as data. */
     if (os_data_limit() != SIZE_MAX && can_map(size, PROT_WRITE, MAP_GROWSDOWN))
         return resource_limit("RLIMIT_DATA", os_data_limit(), "ulimit -d");

@@ -3,8 +3,10 @@
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/files.h"
+#include "os/locking.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "os/reservations.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -27,10 +29,35 @@ static bool map_again(uintptr_t from, uintptr_t to, size_t size)
     return syscall(SYS_mremap, from, (size_t)0, size, MREMAP_MAYMOVE | MREMAP_FIXED, to) != -1;
 }
 
+struct part {
+    int descriptor;
+    size_t offset;
+    void *start; /* MAP_FAILED after a failure */
+    size_t size;
+};
+
+static void map_part_unlocked(void *argument)
+{
+    struct part *part = argument;
+    part->start =
+        map_unlocked(part->start, part->size, PROT_READ | PROT_WRITE,
+                     MAP_SHARED | MAP_FIXED | MAP_NORESERVE, part->descriptor, part->offset);
+}
+
+static bool map_part(struct part part)
+{
+    if (!os_locks_new_mappings())
+        return os_map_file(part.descriptor, part.offset, (uintptr_t)part.start, part.size);
+    with_descriptors(map_part_unlocked, &part);
+    return part.start != MAP_FAILED;
+}
+
 static bool map_by_descriptor(int descriptor, size_t offset, uintptr_t start, size_t size)
 {
-    if (!os_map_file(descriptor, offset, start, size) || !os_keep_from_children(start, size))
+    if (!map_part((struct part){descriptor, offset, (void *)start, size}) ||
+        !os_keep_from_children(start, size))
         return false;
+    os_advise_huge_pages(start, size, false);
     os_keep_from_core_dumps(start, size);
     return true;
 }

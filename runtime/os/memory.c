@@ -1,7 +1,9 @@
 #include "os/memory.h"
 
 #include "os/checkers.h"
+#include "os/locking.h"
 #include "os/own_mappings.h"
+#include "os/reservations.h"
 
 #include <errno.h>
 #include <string.h>
@@ -11,6 +13,9 @@
 
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23
+#endif
+#ifndef MADV_DONTNEED_LOCKED
+#define MADV_DONTNEED_LOCKED 24
 #endif
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25
@@ -43,7 +48,7 @@ static size_t map_slices_at(uintptr_t start, size_t size, int protection)
     size_t done = 0;
     for (size_t slice = 0; done < size; done += slice) {
         slice = slice_of(size - done);
-        void *mapped = mmap((void *)(start + done), slice, protection, UNBACKED, -1, 0);
+        void *mapped = map_unlocked((void *)(start + done), slice, protection, UNBACKED, -1, 0);
         if ((uintptr_t)mapped != start + done) {
             os_unmap(mapped == MAP_FAILED ? NULL : mapped, slice);
             break;
@@ -65,32 +70,57 @@ static uintptr_t map_slices(size_t size, size_t alignment, int protection)
     return 0;
 }
 
-void *os_map(size_t size)
+static void *map_table(size_t size, bool is_sparse)
 {
-    void *start = slice_of(size) < size
-                      ? (void *)map_slices(size, VALGRIND_SLICE, PROT_READ | PROT_WRITE)
-                      : mmap(NULL, size, PROT_READ | PROT_WRITE, UNBACKED, -1, 0);
+    enum { USABLE = PROT_READ | PROT_WRITE };
+    void *start = slice_of(size) < size ? (void *)map_slices(size, VALGRIND_SLICE, USABLE)
+                  : is_sparse           ? map_unlocked(NULL, size, USABLE, UNBACKED, -1, 0)
+                                        : mmap(NULL, size, USABLE, UNBACKED, -1, 0);
     if (!start || start == MAP_FAILED)
         return NULL;
     own_mappings_add(start, size);
-    /* Tables are sparse, so a huge page would mostly hold nothing. */
-    advise((uintptr_t)start, size, MADV_NOHUGEPAGE);
+    /* A huge page would mostly hold nothing. */
+    os_advise_huge_pages((uintptr_t)start, size, false);
+    return start;
+}
+
+void *os_map(size_t size)
+{
+    return map_table(size, false);
+}
+
+/* Ends what reservations_enter began. */
+static uintptr_t add_reservation(uintptr_t start, size_t size)
+{
+    if (start && !reservation_add(start, size)) {
+        os_unmap((void *)start, size);
+        start = 0;
+    }
+    reservations_leave();
     return start;
 }
 
 void *os_map_sparse(size_t size)
 {
-    void *start = os_map(size);
+    reservations_enter();
+    uintptr_t start = add_reservation((uintptr_t)map_table(size, true), size);
     if (start)
-        os_keep_from_core_dumps((uintptr_t)start, size);
-    return start;
+        os_keep_from_core_dumps(start, size);
+    return (void *)start;
 }
 
 void os_unmap(void *start, size_t size)
 {
     own_mappings_remove(start);
+    bool is_reservation = start && reservation_starts_in((uintptr_t)start, size);
+    if (is_reservation) {
+        reservations_enter();
+        reservations_remove((uintptr_t)start, size);
+    }
     for (size_t at = 0; start && at < size; at += slice_of(size))
         munmap((char *)start + at, slice_of(size - at));
+    if (is_reservation)
+        reservations_leave();
 }
 
 void os_prefault(void *start, size_t size)
@@ -110,8 +140,10 @@ void os_discard(void *start, size_t size)
     size_t page = os_page_size();
     uintptr_t from = round_up((uintptr_t)start, page);
     uintptr_t to = ((uintptr_t)start + size) / page * page;
+    int saved = errno;
     if (from < to)
-        advise(from, to - from, MADV_DONTNEED);
+        os_drop_page_tables(from, to - from);
+    errno = saved;
 }
 
 bool os_is_mapped(uintptr_t address)
@@ -124,17 +156,23 @@ bool os_is_mapped(uintptr_t address)
     return is_mapped;
 }
 
-uintptr_t os_reserve(size_t size)
+static uintptr_t map_aligned(size_t size)
 {
     if (slice_of(2 * size) < 2 * size)
         return map_slices(size, size, PROT_NONE);
-    char *mapped = mmap(NULL, 2 * size, PROT_NONE, UNBACKED, -1, 0);
+    char *mapped = map_unlocked(NULL, 2 * size, PROT_NONE, UNBACKED, -1, 0);
     if (mapped == MAP_FAILED)
         return 0;
     size_t lead = round_up((uintptr_t)mapped, size) - (uintptr_t)mapped;
     os_unmap(mapped, lead);
     os_unmap(mapped + lead + size, size - lead);
     return (uintptr_t)mapped + lead;
+}
+
+uintptr_t os_reserve(size_t size)
+{
+    reservations_enter();
+    return add_reservation(map_aligned(size), size);
 }
 
 bool os_keep_from_children(uintptr_t start, size_t size)
@@ -158,9 +196,36 @@ void os_put_in_core_dumps(uintptr_t start, size_t size)
     advise(start - lead, size + lead, MADV_DODUMP);
 }
 
+/* Before Linux 5.18 a range has to be unlocked for it. */
 bool os_drop_page_tables(uintptr_t start, size_t size)
 {
-    return madvise((void *)start, size, MADV_DONTNEED) == 0;
+    if (madvise((void *)start, size, MADV_DONTNEED) == 0)
+        return true;
+    if (errno != EINVAL || !os_is_locked(start, size))
+        return false;
+    if (madvise((void *)start, size, MADV_DONTNEED_LOCKED) == 0)
+        return true;
+    os_unlock(start, size);
+    bool is_dropped = madvise((void *)start, size, MADV_DONTNEED) == 0;
+    os_lock(start, size);
+    return is_dropped;
+}
+
+void os_advise_huge_pages(uintptr_t start, size_t size, bool are_wanted)
+{
+    advise(start, size, are_wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+/* In two steps, since mremap unmaps its target before it checks whether the process may grow. */
+bool os_map_afresh(uintptr_t start, size_t size)
+{
+    long copy = syscall(SYS_mremap, start, (size_t)0, size, MREMAP_MAYMOVE);
+    if (copy == -1)
+        return false;
+    if (syscall(SYS_mremap, copy, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, start) != -1)
+        return true;
+    munmap((void *)copy, size);
+    return false;
 }
 
 bool os_collapse(uintptr_t start, size_t size)
@@ -181,6 +246,11 @@ bool os_populate(uintptr_t start, size_t size)
 
 bool os_free_shared(uintptr_t start, size_t size)
 {
+    if (syscall(SYS_madvise, start, size, MADV_REMOVE) == 0)
+        return true;
+    if (errno != EINVAL || !os_is_locked(start, size))
+        return false;
+    os_unlock(start, size);
     return syscall(SYS_madvise, start, size, MADV_REMOVE) == 0;
 }
 

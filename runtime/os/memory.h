@@ -8,7 +8,7 @@ size_t os_page_size(void);
 
 /* Zeroed memory that costs nothing until it is touched, or NULL. Safe in a signal handler. */
 void *os_map(size_t size);
-/* The same for a reservation, which core dumps leave out. */
+/* The same for a reservation (os/reservations.h), which core dumps leave out. */
 void *os_map_sparse(size_t size);
 void os_unmap(void *start, size_t size);
 /* Faults in the pages that the range touches, without changing them. */
@@ -21,7 +21,7 @@ void os_discard(void *start, size_t size);
 
 bool os_is_mapped(uintptr_t address);
 
-/* Inaccessible addresses, aligned to their size, which is a power of two. 0 on failure. */
+/* A reservation that is inaccessible, and aligned to its size, a power of two. 0 on failure. */
 uintptr_t os_reserve(size_t size);
 
 /* A child that shared the heap's files would corrupt its parent's heap. */
@@ -33,7 +33,12 @@ void os_put_in_core_dumps(uintptr_t start, size_t size);
 bool os_drop_page_tables(uintptr_t start, size_t size);
 /* Allocates and maps the pages of the range, without changing them. */
 bool os_populate(uintptr_t start, size_t size);
-/* Puts a mapped range on huge pages. Each needs one page to start from, and holes are filled. */
+/* Asks for huge pages, or forbids them. */
+void os_advise_huge_pages(uintptr_t start, size_t size, bool are_wanted);
+/* Replaces one shared mapping by its like, which has no page tables yet. */
+bool os_map_afresh(uintptr_t start, size_t size);
+/* Puts a mapped range on huge pages. Each needs one page to start from, and holes are filled. It is
+ * only for os/collapser.h. */
 bool os_collapse(uintptr_t start, size_t size);
 /* Frees the part of a file that the range shows. */
 bool os_free_shared(uintptr_t start, size_t size);

@@ -4,6 +4,7 @@
 #include "os/limits.h"
 #include "os/memory.h"
 #include "os/own_mappings.h"
+#include "os/reservations.h"
 
 #include <errno.h>
 #include <sys/auxv.h>
@@ -41,8 +42,9 @@ bool regions_are_reserved(void)
 /* Returns 0 or an errno. An old kernel takes the flag for a hint. */
 static int map_exactly(uintptr_t start, size_t size, int protection)
 {
-    void *mapped = mmap((void *)start, size, protection,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE, -1, 0);
+    int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED_NOREPLACE;
+    void *mapped = protection ? map_unlocked((void *)start, size, protection, flags, -1, 0)
+                              : mmap((void *)start, size, protection, flags, -1, 0);
     if (mapped == MAP_FAILED)
         return errno;
     if ((uintptr_t)mapped == start)
@@ -64,7 +66,7 @@ static bool is_vacant(uintptr_t start, size_t size)
 static void advise(uintptr_t start, size_t size)
 {
     os_keep_from_core_dumps(start, size);
-    madvise((void *)start, size, MADV_NOHUGEPAGE);
+    os_advise_huge_pages(start, size, false);
 }
 
 static void note_mapped(struct region *region, size_t more)
@@ -79,8 +81,14 @@ static void note_mapped(struct region *region, size_t more)
 static bool map_first_page(struct region *region)
 {
     size_t page = os_page_size();
-    if (region->is_reserved ? mprotect((void *)region->start, page, PROT_READ | PROT_WRITE)
-                            : map_exactly(region->start, page, PROT_READ | PROT_WRITE))
+    reservations_enter();
+    int error = region->is_reserved ? mprotect((void *)region->start, page, PROT_READ | PROT_WRITE)
+                                    : map_exactly(region->start, page, PROT_READ | PROT_WRITE);
+    bool is_mapped = !error && reservation_add(region->start, region->size);
+    reservations_leave();
+    if (!error && !is_mapped && !region->is_reserved)
+        munmap((void *)region->start, page);
+    if (!is_mapped)
         return false;
     if (!region->is_reserved)
         advise(region->start, page);

@@ -3,6 +3,7 @@
 #include "os/checkers.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "os/reservations.h"
 
 #include <errno.h>
 
@@ -27,6 +28,7 @@ static bool extend(struct registry *registry, size_t first)
     size_t size = clamp_size(first, BATCH, registry->capacity - first) * registry->stride;
     if (!region_grow(&registry->region, first * registry->stride + size))
         return false;
+    reservation_use(registry->start, first * registry->stride + size);
     memcheck_show(start, size);
     leak_sanitizer_scan(start, size, true);
     os_put_in_core_dumps(start, size);

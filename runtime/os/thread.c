@@ -1,9 +1,11 @@
 #include "os/thread.h"
 
 #include "os/checkers.h"
+#include "os/locking.h"
 #include "os/memory.h"
 #include "os/report.h"
 #include "os/scheduling.h"
+#include "os/thread_stacks.h"
 #include "os/wait.h"
 
 #include <dlfcn.h>
@@ -55,12 +57,18 @@ int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argumen
     sigset_t before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    int error = pthread_create(thread, NULL, function, argument);
+    int error = thread_stack_launch(thread, function, argument);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     has_created_thread = true;
     if (!error && counted_threads)
         fetch_sub(counted_threads, 1);
     return error;
+}
+
+void os_join_thread(pthread_t thread)
+{
+    pthread_join(thread, NULL);
+    thread_stack_free(thread);
 }
 
 /* A thread inherits these from the one that happens to start it, which may be pinned or real-time.
@@ -129,6 +137,9 @@ static enum stage await_stage_after(const struct launch *launch, enum stage stag
 
 int os_fail_to_start(const char *name, int error)
 {
+    if (os_lacks_lockable_memory())
+        return fail(error, "cannot start the thread %s: RLIMIT_MEMLOCK is %s. Raise ulimit -l.",
+                    name, describe_size(os_lock_limit()).text);
     return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),
                 os_lacks_mappings()
                     ? "Raise vm.max_map_count."
@@ -210,13 +221,14 @@ void os_join_threads(void)
         launches = launch->next;
         if (load_acquire(&launch->stage) != PROCEED)
             set_stage(launch, QUIT);
-        pthread_join(launch->thread, NULL);
+        os_join_thread(launch->thread);
         free(launch);
     }
 }
 
 void os_forget_threads(void)
 {
+    thread_stacks_after_fork();
     for (struct launch *next = NULL; launches; launches = next) {
         next = launches->next;
         free(launches);

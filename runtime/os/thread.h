@@ -19,6 +19,7 @@ struct placement {
 int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument);
 void os_thread_begins(void);
 void os_thread_ends(void);
+void os_join_thread(pthread_t thread);
 /* Such threads get the CPUs and priority that the caller has now, whichever thread starts them. */
 void os_note_placement(void);
 /* Reports that pthread_create gave `error`, and returns it negated. */

@@ -4,8 +4,10 @@
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
 #include "heap/first_chunks.h"
+#include "heap/huge_pages.h"
 #include "observe/logbook.h"
 #include "os/callout.h"
+#include "os/collapser.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
 #include "os/headroom.h"
@@ -84,6 +86,7 @@ static int start_threads(void)
         os_join_threads();
         return error;
     }
+    huge_pages_start(&settings.placement);
     fork_gate_shut();
     if (!background.has_all_assists)
         open_assists(true);
@@ -112,6 +115,7 @@ void background_stop(void)
 
 void background_close(void)
 {
+    collapser_stop();
     release_ring_close();
     module_remapper_close();
     guards_close();

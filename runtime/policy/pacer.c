@@ -5,6 +5,7 @@
 #include "heap/plain.h"
 #include "heap/span_lists.h"
 #include "os/headroom.h"
+#include "os/locking.h"
 #include "os/wait.h"
 #include "policy/cpu_sharing.h"
 #include "policy/room.h"
@@ -151,11 +152,11 @@ static void replan(void)
     throttle_set_budget(budget, own_cpu_ns());
 }
 
-/* In a cgroup, the rest of the process may leave the heap less than max_heap. */
+/* In a cgroup or under mlockall, the rest of the process may leave the heap less than max_heap. */
 static size_t usable_now(void)
 {
     size_t room = min_size(headroom(excess(usable_bytes(), committed_bytes())), usable_bytes());
-    return clamp_size(committed_bytes() + room, 2 * CHUNK, usable_bytes());
+    return clamp_size(committed_bytes() + os_lock_room(room), 2 * CHUNK, usable_bytes());
 }
 
 void pacer_init(void)

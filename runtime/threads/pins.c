@@ -67,6 +67,8 @@ static struct pin *new_entry(uintptr_t object, size_t most)
 {
     struct pin *pin = registry_take(&entries, most);
     if (pin) {
+        layout_use_table((void *)load_relaxed(&pins.chains), CHUNK / STRETCH * sizeof(struct pin *),
+                         heap_offset(object) / CHUNK);
         pin->object = object;
         pin->next = NULL;
         pile_push(&pins.in_use, registry_array(&entries), pin);

@@ -3,8 +3,10 @@
 #include "os/checkers.h"
 #include "os/limits.h"
 #include "os/memory.h"
+#include "os/reservations.h"
 
 #define SEGMENTS_KEPT ((size_t)256)
+#define USE_STEP ((size_t)32) /* so many are locked at a time under mlockall */
 
 PER_HEAP static struct {
     struct segment *start;
@@ -81,6 +83,8 @@ struct segment *segment_new(void)
         size_t index = fetch_add(&pool.used, 1);
         if (index >= pool.capacity)
             return NULL;
+        if (index % USE_STEP == 0)
+            reservation_use(pool.start, min_size(index + USE_STEP, pool.capacity) * SEGMENT_SIZE);
         segment = &pool.start[index];
         memcheck_show((uintptr_t)segment, sizeof *segment);
     }

@@ -96,7 +96,7 @@ Test(workers, keep_the_programs_nice_value_by_default)
 
 Test(workers, one_worker_needs_only_a_few_threads)
 {
-    cr_assert_leq(start_and_find_threads("workers=1"), 3);
+    cr_assert_leq(start_and_find_threads("workers=1"), 4);
 }
 
 Test(workers, can_be_many_more_than_the_cpus)

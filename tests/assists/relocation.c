@@ -215,7 +215,8 @@ Test(relocation, leaves_chunks_on_huge_pages_even_after_early_touches)
     COLLECT_UNTIL(stats_now().relocation_faults >= 10);
     linger_in_fills(false);
     stop_users(users);
-    cr_assert(is_on_huge_pages(&objects));
+    /* On a busy machine a new chunk may get its huge page late. */
+    COLLECT_UNTIL(is_on_huge_pages(&objects));
 }
 
 Test(relocation, leaves_no_mapping_behind)

@@ -122,8 +122,8 @@ Test(handlers, shutting_down_puts_the_hosts_back)
 Test(handlers, the_collectors_threads_take_none_of_the_hosts_signals)
 {
     pid_t threads[MAX_COLLECTOR_THREADS];
-    start_kgc(HEAP ", workers=2, log=/dev/null");
-    AWAIT(find_collector_threads(threads) == 5);
+    start_kgc(HEAP ", workers=2, huge_pages=auto, log=/dev/null");
+    AWAIT(find_collector_threads(threads) == 6);
     sigset_t set;
     sigemptyset(&set);
     sigaddset(&set, SIGTERM);

@@ -204,7 +204,7 @@ static void fork_with_one_thread_left(const void *unused)
 {
     (void)unused;
     leave_threads(4);
-    start_kgc("max_heap=64m, workers=1, io_uring=off, startup=eager");
+    start_kgc("max_heap=64m, workers=1, io_uring=off, huge_pages=off, startup=eager");
     pid_t child = fork();
     if (child == 0)
         _exit(heap_mapping_count() != 0);

@@ -51,6 +51,7 @@ Test(page_size, is_huge_on_any_host_if_that_is_asked_for)
     made_up_ns = 3500;
     if (kgc_init("huge_pages=on") == -ENOTSUP)
         cr_skip_test("the kernel gives no huge pages");
+    struct item *list = new_list(10);
+    AWAIT((check_list(list, 10), proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:")));
     cr_assert_not(was_timed);
-    cr_assert_gt(proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:"), 0);
 }

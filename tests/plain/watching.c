@@ -16,7 +16,7 @@ static void make_kept(void)
         kept[i] = new_plain(SIZE);
 }
 
-static void start_with(const char *options, size_t bytes)
+static void start_without_cycles(const char *options, size_t bytes)
 {
     char all[160];
     snprintf(all, sizeof all, "merge=off, scribble=off, release_delay=never, min_heap=32m, %s",
@@ -27,6 +27,11 @@ static void start_with(const char *options, size_t bytes)
     kept = (char **)new_plain_roots(kept_count);
     kgc_disable_cycles();
     run_apart(make_kept);
+}
+
+static void start_with(const char *options, size_t bytes)
+{
+    start_without_cycles(options, bytes);
     kgc_enable_cycles();
 }
 
@@ -121,11 +126,18 @@ Test(watching, of_part_of_a_huge_page_leaves_the_rest_mapped)
     cr_assert_lt(faults_in_writing(0, 900 * KIB / SIZE), FEW_FAULTS);
 }
 
+/* A chunk that gets its huge page late is mapped again when it is next touched. */
+static size_t huge_bytes_after_writing(void)
+{
+    faults_in_writing(0, kept_count);
+    return proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:") * KIB;
+}
+
 Test(huge_pages, back_plain_objects_without_merging_and_count_once)
 {
-    start_with("huge_pages=auto, min_heap=0, max_rescan=32m", 16 * MIB);
+    start_without_cycles("huge_pages=auto, min_heap=0, max_rescan=32m", 16 * MIB);
     need_assist("huge_pages");
-    size_t huge = proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:") * KIB;
-    cr_assert_geq(huge, 16 * MIB);
+    size_t huge = 0;
+    AWAIT((huge = huge_bytes_after_writing()) >= 16 * MIB);
     cr_assert_leq(huge, stats_now().heap_bytes + 4 * MIB);
 }

@@ -15,6 +15,8 @@ static const uint32_t needed[] = {
     /* memory */
     SYS_brk, SYS_mmap, SYS_munmap, SYS_mprotect, SYS_mremap, SYS_madvise, SYS_msync,
     SYS_memfd_create, SYS_ftruncate, SYS_fallocate,
+    /* huge pages */
+    SYS_getrusage, SYS_fstatfs, SYS_fadvise64, SYS_sync_file_range,
     /* threads */
     SYS_clone, SYS_clone3, SYS_exit, SYS_exit_group, SYS_wait4, SYS_futex, SYS_rseq,
     SYS_set_robust_list, SYS_prctl, SYS_getpid, SYS_gettid, SYS_getuid, SYS_geteuid, SYS_getegid,

@@ -142,10 +142,16 @@ void refuse_with_argument(int number, unsigned argument, uint32_t value, int err
     refuse_matching(number, argument, UINT32_MAX, value, error);
 }
 
-void refuse_huge_pages(void)
+void refuse_collapse(void)
 {
     enum { COLLAPSE = 25 };
     refuse_matching(SYS_madvise, 2, UINT32_MAX, COLLAPSE, EINVAL);
+}
+
+void refuse_huge_pages(void)
+{
+    refuse_collapse();
+    REQUIRE(prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0) == 0);
 }
 
 static void refuse_ioctls(uint32_t type)

@@ -32,6 +32,7 @@ void refuse_system_call(int number, int error);
 void refuse_with_argument(int number, unsigned argument, uint32_t value, int error);
 /* The calling thread alone can then start no thread or process. */
 void refuse_own_clones(void);
+void refuse_collapse(void);
 void refuse_huge_pages(void);
 void refuse_userfaultfd(void);
 void refuse_module(void);

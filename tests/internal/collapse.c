@@ -1,0 +1,80 @@
+/* A kernel that takes as long as it likes to drain the CPUs' batches, or to collapse. */
+#include "os/drain.h"
+#include "support/kernel.h"
+#include "support/objects.h"
+#include "support/process.h"
+
+#include <sys/prctl.h>
+
+static atomic_bool drains_hang;
+static atomic_bool collapses_hang;
+static atomic_bool is_hanging;
+static atomic_size_t collapses;
+
+static void hang_while(const atomic_bool *condition)
+{
+    char name[16] = "";
+    prctl(PR_GET_NAME, name);
+    REQUIRE(strcmp(name, "kgc-huge") == 0, "%s waits for the CPUs", name);
+    for (; *condition; sleep_ms(1))
+        is_hanging = true;
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier, cert-dcl37-c, cert-dcl51-cpp) */
+bool __real_drain_all_cpus(const struct drain *drain);
+bool __wrap_drain_all_cpus(const struct drain *drain);
+bool __real_os_collapse(uintptr_t start, size_t size);
+bool __wrap_os_collapse(uintptr_t start, size_t size);
+
+bool __wrap_drain_all_cpus(const struct drain *drain)
+{
+    hang_while(&drains_hang);
+    return __real_drain_all_cpus(drain);
+}
+
+bool __wrap_os_collapse(uintptr_t start, size_t size)
+{
+    collapses++;
+    hang_while(&collapses_hang);
+    return __real_os_collapse(start, size);
+}
+/* NOLINTEND(bugprone-reserved-identifier, cert-dcl37-c, cert-dcl51-cpp) */
+
+enum { LENGTH = 8 * MIB / ITEM_CELL };
+
+static void check_in_child(const void *list)
+{
+    check_list(list, LENGTH);
+}
+
+static size_t huge_bytes_after_touching(const struct item *list)
+{
+    check_list(list, LENGTH);
+    return proc_number("/proc/self/smaps_rollup", "ShmemPmdMapped:") * KIB;
+}
+
+static void go_on_while(atomic_bool *kernel_hangs)
+{
+    if (kgc_init("huge_pages=on, backing=memfd") != 0 || !collapses)
+        cr_skip_test("huge pages do not come by MADV_COLLAPSE here");
+    *kernel_hangs = true;
+    struct item *list = new_list(LENGTH);
+    AWAIT(is_hanging);
+    size_t before = collapses;
+    cr_assert(kgc_new_bytes(8 * MIB));
+    kgc_collect();
+    pass_in_child(check_in_child, list, "child");
+    cr_assert_eq(collapses, before);
+    *kernel_hangs = false;
+    AWAIT(huge_bytes_after_touching(list) >= 8 * MIB);
+}
+
+Test(collapse, does_not_begin_until_the_cpus_answer_and_nobody_waits_for_them)
+{
+    go_on_while(&drains_hang);
+}
+
+Test(collapse, that_hangs_holds_up_no_allocation_cycle_or_fork)
+{
+    go_on_while(&collapses_hang);
+}
