@@ -1,30 +1,20 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 /* /dev/kgc: opening, attaching, mapping, and moving the arguments of ioctls in and out. */
-#include "view.h"
+#include "compat.h"
+#include "memfd.h"
 
 #include <linux/file.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
-#include <linux/pagemap.h>
-#include <linux/sched/mm.h>
-#include <linux/shmem_fs.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
-#include <linux/version.h>
-
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-static void vm_flags_mod(struct vm_area_struct *vma, unsigned long set, unsigned long clear)
-{
-	vma->vm_flags = (vma->vm_flags | set) & ~clear;
-}
-#endif
 
 #define HAS_UNKNOWN_BITS(request)                                                                  \
 	((request).flags || memchr_inv(&(request).reserved, 0, sizeof((request).reserved)))
 
 static int check_owner(struct kgc_view *view)
 {
-	/* Pairs with the release in attach(), so whoever sees the owner sees the memfd. */
+	/* Pairs with the release in take(), so whoever sees the owner sees the memfd. */
 	struct mm_struct *owner = smp_load_acquire(&view->owner);
 
 	if (!owner)
@@ -32,42 +22,20 @@ static int check_owner(struct kgc_view *view)
 	return owner == current->mm ? 0 : -EPERM;
 }
 
-/*
- * Takes over the right to punch. Refusing a sealed file keeps that from undoing someone's seal,
- * and keeps a second view from punching what the first has mapped.
- */
-static int seal(struct file *memfd, pgoff_t *pages)
+static int attach(struct kgc_view *view, struct file *memfd, bool is_by_address)
 {
-	struct inode *inode = memfd->f_mapping->host;
-	int error = 0;
-	loff_t size;
+	int error;
 
-	if (!(memfd->f_mode & FMODE_READ) || !(memfd->f_mode & FMODE_WRITE))
-		return -EBADF;
-	if (!S_ISREG(inode->i_mode) || !shmem_mapping(memfd->f_mapping))
-		return -EINVAL;
-	inode_lock(inode);
-	size = i_size_read(inode);
-	if (SHMEM_I(inode)->seals & (F_SEAL_SEAL | F_SEAL_WRITE | F_SEAL_FUTURE_WRITE)) {
-		error = -EPERM;
-	} else if (!size || size > KGC_IOC_MAX_SIZE || offset_in_page(size)) {
-		error = -EINVAL;
-	} else {
-		SHMEM_I(inode)->seals |=
-			F_SEAL_SEAL | F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_FUTURE_WRITE;
-		/* Pages in the view cannot migrate, so keep them out of ZONE_MOVABLE and CMA. */
-		mapping_set_gfp_mask(memfd->f_mapping, GFP_HIGHUSER);
-		*pages = size >> PAGE_SHIFT;
-	}
-	inode_unlock(inode);
+	if (IS_ERR(memfd))
+		return PTR_ERR_OR_ZERO(memfd);
+	error = kgc_memfd_attach(view, memfd, is_by_address);
+	fput(memfd);
 	return error;
 }
 
-static int attach(struct kgc_view *view, void __user *argument)
+static int attach_ioctl(struct kgc_view *view, void __user *argument)
 {
 	struct kgc_ioc_attach request;
-	struct file *memfd;
-	int error;
 
 	if (copy_from_user(&request, argument, sizeof(request)))
 		return -EFAULT;
@@ -75,22 +43,20 @@ static int attach(struct kgc_view *view, void __user *argument)
 		return -EPROTO;
 	if (HAS_UNKNOWN_BITS(request))
 		return -EINVAL;
-	memfd = fget(request.memfd);
-	if (!memfd)
-		return -EBADF;
-	error = down_write_killable(&view->lock);
-	if (!error) {
-		error = view->owner ? -EBUSY : seal(memfd, &view->size);
-		if (!error) {
-			view->memfd = get_file(memfd);
-			mmgrab(current->mm);
-			/* Pairs with the acquire in check_owner(). */
-			smp_store_release(&view->owner, current->mm);
-		}
-		up_write(&view->lock);
-	}
-	fput(memfd);
-	return error;
+	return attach(view, fget(request.memfd) ?: ERR_PTR(-EBADF), false);
+}
+
+static int attach_at_ioctl(struct kgc_view *view, void __user *argument)
+{
+	struct kgc_ioc_attach_at request;
+
+	if (copy_from_user(&request, argument, sizeof(request)))
+		return -EFAULT;
+	if (request.version != KGC_IOC_VERSION)
+		return -EPROTO;
+	if (HAS_UNKNOWN_BITS(request))
+		return -EINVAL;
+	return attach(view, kgc_memfd_mapped_at(request.address), true);
 }
 
 static int run_batch(struct kgc_view *view, unsigned int command, struct kgc_ioc_batch *batch,
@@ -174,6 +140,7 @@ static long kgc_ioctl(struct file *file, unsigned int command, unsigned long add
 	static const struct kgc_ioc_info info = {
 		.version = KGC_IOC_VERSION,
 		.max_pages = KGC_IOC_MAX_PAGES,
+		.features = KGC_IOC_HAS_ATTACH_AT,
 	};
 	void __user *argument = (void __user *)address;
 	struct kgc_view *view = file->private_data;
@@ -182,7 +149,9 @@ static long kgc_ioctl(struct file *file, unsigned int command, unsigned long add
 	case KGC_IOC_INFO:
 		return copy_to_user(argument, &info, sizeof(info)) ? -EFAULT : 0;
 	case KGC_IOC_ATTACH:
-		return attach(view, argument);
+		return attach_ioctl(view, argument);
+	case KGC_IOC_ATTACH_AT:
+		return attach_at_ioctl(view, argument);
 	case KGC_IOC_HOLD:
 	case KGC_IOC_COMMIT:
 	case KGC_IOC_PUNCH:
@@ -204,7 +173,9 @@ static int kgc_mmap(struct file *file, struct vm_area_struct *vma)
 	if (!(vma->vm_flags & VM_SHARED) || (vma->vm_flags & VM_EXEC) ||
 	    vma->vm_pgoff >= view->size || vma_pages(vma) > view->size - vma->vm_pgoff)
 		return -EINVAL;
-	vm_flags_mod(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTCOPY, VM_MAYEXEC);
+	vm_flags_mod(vma, VM_MIXEDMAP, VM_MAYEXEC);
+	/* With VM_WIPEONFORK a child gets the addresses, but none of the page-table entries. */
+	vm_flags_mod(vma, view->is_by_address ? VM_WIPEONFORK : VM_DONTEXPAND | VM_DONTCOPY, 0);
 	/* Otherwise unmapping queues pages for activation, which looks like a pin. */
 	vm_flags_mod(vma, VM_SEQ_READ, 0);
 	/* Otherwise mlockall() fills every hole of such a mapping, even with MCL_ONFAULT. */
@@ -235,10 +206,8 @@ static int kgc_release(struct inode *inode, struct file *file)
 {
 	struct kgc_view *view = file->private_data;
 
-	if (view->owner) {
-		fput(view->memfd);
-		mmdrop(view->owner);
-	}
+	if (view->owner)
+		kgc_memfd_detach(view);
 	kgc_table_destroy(&view->table);
 	file->f_mapping = inode->i_mapping;
 	kfree(view);

@@ -11,6 +11,8 @@
  */
 #include "view.h"
 
+#include "compat.h"
+
 #include <linux/bsearch.h>
 #include <linux/file.h>
 #include <linux/pagemap.h>
@@ -79,10 +81,10 @@ static vm_fault_t wait_for_hold(struct kgc_view *view, struct vm_fault *vmf)
 		view->first_wait_at = ktime_get_ns();
 	up_read(&view->lock);
 
-	/* With no ->map_pages, a fault comes under mmap_lock and never under a per-VMA lock. */
+	/* Once the fault's lock is dropped, the mapping no longer keeps the view alive. */
 	get_file(device);
 	if (may_retry)
-		mmap_read_unlock(vmf->vma->vm_mm);
+		release_fault_lock(vmf);
 	if (vmf->flags & FAULT_FLAG_USER)
 		left = wait_event_interruptible_timeout(view->waiters,
 							READ_ONCE(view->ticket) != ticket, left);
@@ -126,7 +128,7 @@ static int map_page(struct kgc_view *view, struct vm_area_struct *vma, pgoff_t i
 static void map_neighbours(struct kgc_view *view, struct vm_area_struct *vma, pgoff_t centre)
 {
 	pgoff_t window = round_down(centre, FAULT_AROUND);
-	pgoff_t end = min(window + FAULT_AROUND, vma->vm_pgoff + vma_pages(vma));
+	pgoff_t end = min3(window + FAULT_AROUND, vma->vm_pgoff + vma_pages(vma), view->size);
 	struct xarray *cache = &view->memfd->f_mapping->i_pages;
 
 	for (pgoff_t index = max(window, vma->vm_pgoff); index < end; index++) {
@@ -144,8 +146,9 @@ static vm_fault_t kgc_view_fault(struct vm_fault *vmf)
 	int error;
 
 	/*
-	 * MADV_DOFORK can hand the mapping to a child. Some kernels allow asynchronous userfaultfd
-	 * write-protection here, whose markers would make vm_insert_page() fail for ever.
+	 * A child can have the mapping, and mremap() can take it past the end. Some kernels allow
+	 * asynchronous userfaultfd write-protection here, whose markers would make vm_insert_page()
+	 * fail for ever.
 	 */
 	if (vma->vm_mm != view->owner || (vma->vm_flags & VM_UFFD_WP) || vmf->pgoff >= view->size)
 		return VM_FAULT_SIGBUS;

@@ -7,6 +7,19 @@
 #include <linux/fs.h>
 #include <linux/mm.h>
 
+/*
+ * The order of locks, outermost first:
+ *
+ *	the memfd's i_rwsem		write(2) holds it while it faults on its buffer
+ *	  mmap_lock, or a VMA's lock	a fault holds it
+ *	    view->lock
+ *	      a folio's lock
+ *	        i_mmap_rwsem, of the view or of the memfd
+ *	          a page table's lock
+ *
+ * So under view->lock nothing touches user memory or takes an inode's lock.
+ */
+
 /* One open descriptor. Every mapping of it keeps it alive. */
 struct kgc_view {
 	/* Links this view's mappings and no other's, so that they can be unmapped by page. */
@@ -16,8 +29,9 @@ struct kgc_view {
 	struct mm_struct *owner;
 	struct file *memfd;
 	pgoff_t size;
+	bool is_by_address;
 
-	/* Guards the rest. It nests inside mmap_lock, so user memory is never touched under it. */
+	/* Guards the rest. */
 	struct rw_semaphore lock;
 	struct kgc_table table;
 	wait_queue_head_t waiters;

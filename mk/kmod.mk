@@ -7,6 +7,8 @@ KERNEL_CACHE ?= $(BUILD)/kernels
 # For `make guest-shell`: the kernel, and more arguments for tests/guest/run.
 KERNEL ?= 6.12
 GUEST_FLAGS ?=
+# `make lint-module` also builds against the newest kernel of this suite of Debian's.
+NEWEST_SUITE ?= trixie-backports
 # For `make module`.
 KERNEL_HEADERS ?= /lib/modules/$(shell uname -r)/build
 export BUILD KERNEL_CACHE
@@ -65,7 +67,8 @@ guest-shell: ## Open a shell in the QEMU guest, with the module loaded; KERNEL=6
 lint: lint-module
 format: format-module
 
-lint-module: $(GUEST_KERNELS:%=$(BUILD)/lint/module-%/ok) | lint-packages
+lint-module: $(GUEST_KERNELS:%=$(BUILD)/lint/module-%/ok) $(BUILD)/lint/newest-module/ok \
+    | lint-packages
 	@clang-format --dry-run --Werror $(MODULE_C_FILES)
 
 format-module: | lint-packages
@@ -80,6 +83,17 @@ $(BUILD)/lint/module-%/ok: $(KERNEL_CACHE)/%/vmlinuz $(MODULE_FILES) mk/kmod.mk 
 	    cd $(<D)/headers/ && clang-tidy --quiet --header-filter='$(CURDIR)/kmod/' \
 	    $(abspath $(filter %.c,$(MODULE_C_FILES))) -- $$flags -DKBUILD_MODNAME='"kgc"' \
 	    -nostdinc -std=gnu11 -w -fno-caret-diagnostics
+	@touch $@
+
+# That suite's objtool and modpost need a newer C library, so this checks the exports itself.
+$(BUILD)/lint/newest-module/ok: $(MODULE_FILES) mk/kmod.mk
+	@tools/need-packages gcc-12 debian-archive-keyring
+	@tests/guest/fetch-newest-headers $(NEWEST_SUITE) $(KERNEL_CACHE)/$(NEWEST_SUITE)
+	$(call SAY,KBUILD) $(call KBUILD,$(KERNEL_CACHE)/$(NEWEST_SUITE)/headers,CC=gcc-12 \
+	    CONFIG_OBJTOOL= CONFIG_PAHOLE_VERSION=0 W=1 KCFLAGS=-Werror kgc.o)
+	@nm -u $(@D)/kgc.o | awk 'NR == FNR { exported[$$2]; next } \
+	    !($$2 in exported) && $$2 != "__this_module" { print "not exported: " $$2; failed = 1 } \
+	    END { exit failed }' $(KERNEL_CACHE)/$(NEWEST_SUITE)/headers/Module.symvers -
 	@touch $@
 
 -include $(GUEST_OBJECTS:.o=.d)

@@ -16,8 +16,8 @@
  *     EINVAL  a count or page is out of range, or `flags` or `reserved` is not zero
  *     EFAULT  an argument cannot be read or written
  *     ENOMEM  the kernel, or the caller's cgroup, is out of memory
- *     ENXIO   nothing is attached yet (not INFO or ATTACH)
- *     EPERM   the caller is not in the address space that attached (not INFO or ATTACH)
+ *     ENXIO   nothing is attached yet (not INFO or the two that attach)
+ *     EPERM   the caller is not in the address space that attached (the same)
  *     ENOTTY  this module does not know the call
  *
  * Only a fatal signal interrupts a call.
@@ -41,10 +41,13 @@
 #define KGC_IOC_DEFAULT_TIMEOUT_MS 1000
 #define KGC_IOC_MAX_TIMEOUT_MS 10000
 
+/* Bits of `features`. */
+#define KGC_IOC_HAS_ATTACH_AT 1
+
 struct kgc_ioc_info {
     __u32 version;          /* the module's KGC_IOC_VERSION */
     __u32 max_pages;        /* its KGC_IOC_MAX_PAGES, which never shrinks */
-    __aligned_u64 features; /* none yet; ignore unknown bits */
+    __aligned_u64 features; /* ignore unknown bits */
     __aligned_u64 reserved[6];
 };
 
@@ -52,6 +55,13 @@ struct kgc_ioc_attach {
     __u32 version; /* KGC_IOC_VERSION */
     __s32 memfd;
     __aligned_u64 flags;
+    __aligned_u64 reserved[2];
+};
+
+struct kgc_ioc_attach_at {
+    __u32 version; /* KGC_IOC_VERSION */
+    __u32 flags;
+    __aligned_u64 address;
     __aligned_u64 reserved[2];
 };
 
@@ -95,7 +105,11 @@ struct kgc_ioc_range {
  *
  * This seals the memfd with F_SEAL_SEAL, F_SEAL_SHRINK, F_SEAL_GROW and F_SEAL_FUTURE_WRITE.
  * Mappings that exist stay writable, and fallocate can still allocate. But write, a new writable
- * mapping and a hole punch all fail from then on, even after the device is closed.
+ * mapping and a hole punch all fail from then on, even after the device is closed. Its pages are
+ * not swapped until the descriptor and its mappings have gone.
+ *
+ * The memfd may be in use. A new view shows the very pages that the memfd's own mappings do, so it
+ * can replace one with MAP_FIXED while other threads write there.
  *
  *     EPROTO  `version` is not one that the module speaks
  *     EBADF   `memfd` is not open for reading and writing
@@ -103,6 +117,16 @@ struct kgc_ioc_range {
  *     EPERM   it lacks MFD_ALLOW_SEALING, is sealed against writing, or has been attached before
  *     EBUSY   this descriptor is attached already */
 #define KGC_IOC_ATTACH _IOW(KGC_IOC_TYPE, 1, struct kgc_ioc_attach)
+
+/* ATTACH for a caller that has no descriptor of the memfd, but a shared and writable mapping of it
+ * at `address`. It needs KGC_IOC_HAS_ATTACH_AT. The device's mappings then differ in two ways:
+ *
+ *   - A child inherits their addresses, and gets SIGBUS there. So nothing else lands in the range
+ *     before the child has replaced it. Recent kernels cannot undo MADV_DONTFORK on them.
+ *   - mremap can grow or duplicate them. An access past the end of the memfd gets SIGBUS.
+ *
+ * The errors are those of ATTACH. EBADF means that there is no such mapping at `address`. */
+#define KGC_IOC_ATTACH_AT _IOW(KGC_IOC_TYPE, 6, struct kgc_ioc_attach_at)
 
 /* Holds one or more view pages. Until the hold ends, every access to them waits, from user or
  * kernel mode. A waiting thread can be killed, and in user mode it also handles signals. Other

@@ -34,13 +34,24 @@ char *map_aligned(int descriptor, size_t pages)
     return start;
 }
 
-struct arena new_arena(size_t pages)
+static struct arena make_arena(size_t pages, bool is_by_address)
 {
     struct arena arena = {.memfd = new_memfd(pages), .device = open_device(), .pages = pages};
     arena.file = map_aligned(arena.memfd, pages);
-    REQUIRE(attach(arena.device, arena.memfd) == 0);
+    REQUIRE(is_by_address ? attach_at(arena.device, arena.file) == 0
+                          : attach(arena.device, arena.memfd) == 0);
     arena.view = map_aligned(arena.device, pages);
     return arena;
+}
+
+struct arena new_arena(size_t pages)
+{
+    return make_arena(pages, false);
+}
+
+struct arena new_arena_by_address(size_t pages)
+{
+    return make_arena(pages, true);
 }
 
 struct arena new_stamped_arena(size_t pages)
@@ -72,6 +83,12 @@ int attach(int device, int memfd)
 {
     struct kgc_ioc_attach request = {.version = KGC_IOC_VERSION, .memfd = memfd};
     return call(device, KGC_IOC_ATTACH, &request);
+}
+
+int attach_at(int device, const void *address)
+{
+    struct kgc_ioc_attach_at request = {.version = KGC_IOC_VERSION, .address = (uintptr_t)address};
+    return call(device, KGC_IOC_ATTACH_AT, &request);
 }
 
 int commit(const struct arena *arena, uint64_t ticket, struct kgc_ioc_page *pages, size_t count)
@@ -170,12 +187,16 @@ static const char *read_text(const char *path, char *text, size_t size)
     return text;
 }
 
-bool is_waiting(pid_t id)
+bool is_asleep_in(pid_t id, const char *function)
 {
     char path[64], text[128];
     snprintf(path, sizeof path, "/proc/%d/wchan", id);
-    read_text(path, text, sizeof text);
-    return strstr(text, "kgc_view_fault") || strstr(text, "wait_for_hold");
+    return strstr(read_text(path, text, sizeof text), function);
+}
+
+bool is_waiting(pid_t id)
+{
+    return is_asleep_in(id, "kgc_view_fault") || is_asleep_in(id, "wait_for_hold");
 }
 
 int status_of(pid_t child)

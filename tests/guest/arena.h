@@ -47,6 +47,8 @@ int open_device(void);
 /* A mapping that starts on a 2 MiB boundary. */
 char *map_aligned(int descriptor, size_t pages);
 struct arena new_arena(size_t pages);
+/* The same through ATTACH_AT. */
+struct arena new_arena_by_address(size_t pages);
 /* One in which each page starts with its number plus one, and is mapped in the view. */
 struct arena new_stamped_arena(size_t pages);
 volatile uint64_t *word(char *mapping, size_t page);
@@ -55,6 +57,7 @@ size_t allocated_pages(const struct arena *arena);
 /* These return 0 or an errno. */
 int call(int device, unsigned long command, void *argument);
 int attach(int device, int memfd);
+int attach_at(int device, const void *address);
 int commit(const struct arena *arena, uint64_t ticket, struct kgc_ioc_page *pages, size_t count);
 int reset(const struct arena *arena, uint64_t first, uint64_t count);
 
@@ -76,6 +79,8 @@ struct reader {
 };
 void start_reader(struct reader *reader, volatile uint64_t *address, enum route route);
 uint64_t finish_reader(struct reader *reader);
+/* Whether the name of the kernel function that a thread sleeps in contains `function`. */
+bool is_asleep_in(pid_t id, const char *function);
 /* Whether a thread or process is asleep in the module's fault handler. */
 bool is_waiting(pid_t id);
 

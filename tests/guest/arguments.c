@@ -2,6 +2,7 @@
 #include "guest/arena.h"
 
 #include <criterion/criterion.h>
+#include <sys/shm.h>
 
 static const unsigned long batch_calls[] = {KGC_IOC_HOLD, KGC_IOC_COMMIT, KGC_IOC_PUNCH};
 /* Some of these would be in range if cut to 32 bits, or multiplied by the page size. */
@@ -9,7 +10,8 @@ static const uint64_t bad_pages[] = {8, 1ULL << 32, (1ULL << 52) + 1, 1ULL << 63
 
 Test(arguments, of_info_come_back_filled_in)
 {
-    struct kgc_ioc_info info, expected = {.version = KGC_IOC_VERSION, .max_pages = BATCH};
+    struct kgc_ioc_info info,
+        expected = {KGC_IOC_VERSION, BATCH, .features = KGC_IOC_HAS_ATTACH_AT};
     memset(&info, 0xff, sizeof info);
     REQUIRE(call(open_device(), KGC_IOC_INFO, &info) == 0);
     REQUIRE(memcmp(&info, &expected, sizeof info) == 0);
@@ -19,14 +21,14 @@ Test(arguments, of_an_unknown_call_or_at_a_bad_address_are_refused)
 {
     struct arena arena = new_arena(8);
     char zeroes[256] = {0};
-    const unsigned long calls[] = {KGC_IOC_INFO,   KGC_IOC_ATTACH, KGC_IOC_HOLD,
+    const unsigned long calls[] = {KGC_IOC_INFO,   KGC_IOC_ATTACH, KGC_IOC_ATTACH_AT, KGC_IOC_HOLD,
                                    KGC_IOC_COMMIT, KGC_IOC_PUNCH,  KGC_IOC_RESET};
-    REQUIRE(call(arena.device, _IO(KGC_IOC_TYPE, 6), zeroes) == ENOTTY);
+    REQUIRE(call(arena.device, _IO(KGC_IOC_TYPE, 7), zeroes) == ENOTTY);
     for (size_t i = 0; i < LENGTH(calls); i++) {
         REQUIRE(call(arena.device, calls[i] + (8 << _IOC_SIZESHIFT), zeroes) == ENOTTY);
         REQUIRE(call(arena.device, calls[i], NULL) == EFAULT);
         REQUIRE(call(arena.device, calls[i], (void *)0xffffffff81000000) == EFAULT);
-        if (i >= 2)
+        if (i >= 3)
             REQUIRE(call(open_device(), calls[i], zeroes) == ENXIO);
     }
 }
@@ -73,6 +75,53 @@ Test(arguments, of_attach_must_name_a_writable_unsealed_memfd)
     REQUIRE(call(device, KGC_IOC_ATTACH, &padded) == EINVAL);
     REQUIRE(attach(device, new_memfd(1)) == 0 && attach(device, good) == EBUSY);
     REQUIRE(!(fcntl(good, F_GET_SEALS) & (F_SEAL_SEAL | F_SEAL_FUTURE_WRITE)));
+}
+
+static char *mapping_of(int descriptor, int protection, int flags)
+{
+    char *start = mmap(NULL, PAGE, protection, flags, descriptor, 0);
+    REQUIRE(start != MAP_FAILED);
+    return start;
+}
+
+Test(arguments, of_attach_at_must_lie_in_a_shared_writable_mapping_of_an_unsealed_memfd)
+{
+    int device = open_device(), good = new_memfd(1), plain = memfd_create("plain", 0);
+    REQUIRE(ftruncate(plain, PAGE) == 0);
+    char *mapped = mapping_of(good, READ_WRITE, MAP_SHARED);
+    int segment = shmget(IPC_PRIVATE, PAGE, 0600);
+    const struct {
+        const void *address;
+        int error;
+    } cases[] = {
+        {NULL, EBADF},
+        {(void *)0xffffffff81000000, EBADF},
+        {(void *)UINTPTR_MAX, EBADF},
+        {&device, EBADF},
+        {mapping_of(good, PROT_READ, MAP_SHARED), EBADF},
+        {mapping_of(good, READ_WRITE, MAP_PRIVATE), EBADF},
+        {new_arena(1).view, EINVAL},
+        {mapping_of(open("/dev/nvme0n1", O_RDWR), READ_WRITE, MAP_SHARED), EINVAL},
+        {mapping_of(memfd_of(0, 0), READ_WRITE, MAP_SHARED), EINVAL},
+        {mapping_of(memfd_of(PAGE + 1, 0), READ_WRITE, MAP_SHARED), EINVAL},
+        {mapping_of(memfd_of(KGC_IOC_MAX_SIZE + PAGE, 0), READ_WRITE, MAP_SHARED), EINVAL},
+        {mapping_of(plain, READ_WRITE, MAP_SHARED), EPERM},
+        {mapping_of(-1, READ_WRITE, MAP_SHARED | MAP_ANONYMOUS), EPERM},
+        {shmat(segment, NULL, 0), EPERM},
+        {new_arena(1).file, EPERM},
+    };
+    REQUIRE(shmctl(segment, IPC_RMID, NULL) == 0);
+    for (size_t i = 0; i < LENGTH(cases); i++)
+        cr_assert_eq(attach_at(device, cases[i].address), cases[i].error, "case %zu", i);
+
+    struct kgc_ioc_attach_at newer = {KGC_IOC_VERSION + 1, .address = (uintptr_t)mapped};
+    struct kgc_ioc_attach_at flagged = {KGC_IOC_VERSION, 1, .address = (uintptr_t)mapped};
+    struct kgc_ioc_attach_at padded = {KGC_IOC_VERSION, 0, (uintptr_t)mapped, .reserved[1] = 1};
+    REQUIRE(call(device, KGC_IOC_ATTACH_AT, &newer) == EPROTO);
+    REQUIRE(call(device, KGC_IOC_ATTACH_AT, &flagged) == EINVAL);
+    REQUIRE(call(device, KGC_IOC_ATTACH_AT, &padded) == EINVAL);
+    REQUIRE(attach_at(new_arena(1).device, mapped) == EBUSY && fcntl(good, F_GET_SEALS) == 0);
+    REQUIRE(attach_at(device, mapped + PAGE - 1) == 0 && fcntl(good, F_GET_SEALS) & F_SEAL_SEAL);
 }
 
 static int map_error(int device, size_t pages, int protection, int flags, off_t first)

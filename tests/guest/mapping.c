@@ -103,6 +103,18 @@ Test(mapping, follows_the_table_after_mremap_and_in_a_second_mapping)
     REQUIRE(*word(moved, 5) == 1 && *word(second, 1) == 1 && *word(moved, 6) == 7);
 }
 
+Test(mapping, attached_by_address_can_grow_but_shows_nothing_past_the_file, .signal = SIGBUS)
+{
+    struct arena arena = new_arena_by_address(8);
+    *word(arena.file, 6) = 6;
+    point(&arena, 7, 6);
+    char *grown = mremap(arena.view, 0, 32 * PAGE, MREMAP_MAYMOVE);
+    REQUIRE(grown != MAP_FAILED && *word(grown, 7) == 6);
+    point(&arena, 7, 5);
+    REQUIRE(*word(grown, 7) == 0);
+    *word(grown, 8) = 1;
+}
+
 Test(mapping, obeys_mprotect_and_still_holds_a_protected_page)
 {
     struct arena arena = new_stamped_arena(8);

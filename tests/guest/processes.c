@@ -17,6 +17,7 @@ static void require_no_access(int device)
     REQUIRE(call(device, KGC_IOC_PUNCH, zeroes) == EPERM);
     REQUIRE(call(device, KGC_IOC_RESET, zeroes) == EPERM);
     REQUIRE(attach(device, new_memfd(1)) == EBUSY);
+    REQUIRE(attach_at(device, map_aligned(new_memfd(1), 1)) == EBUSY);
     REQUIRE(mmap(NULL, PAGE, PROT_READ, MAP_SHARED, device, 0) == MAP_FAILED && errno == EPERM);
 }
 
@@ -45,6 +46,18 @@ Test(processes, given_the_view_by_madv_dofork_lose_a_page_when_it_is_held)
     point(&arena, 1, 2);
     REQUIRE(punch_one(&arena, 1) && write(ends[1], &byte, 1) == 1);
     REQUIRE(status_of(child) == 128 + (is_inherited ? SIGBUS : SIGSEGV));
+}
+
+Test(processes, made_by_fork_get_the_addresses_but_no_page_of_a_view_attached_by_address)
+{
+    struct arena arena = new_arena_by_address(8);
+    *word(arena.view, 0) = 1;
+    pid_t child = fork();
+    if (child == 0) {
+        require_no_access(arena.device);
+        _exit((int)*word(arena.view, 0));
+    }
+    REQUIRE(status_of(child) == 128 + SIGBUS && *word(arena.view, 0) == 1);
 }
 
 /* Sends `descriptor`, or if that is -1 receives one. */
@@ -142,6 +155,24 @@ Test(cgroups, that_are_full_kill_a_process_that_touches_holes)
         _exit(0);
     }
     REQUIRE(status_of(child) == 128 + SIGKILL);
+}
+
+static size_t unevictable_pages(void)
+{
+    settle_pages();
+    return read_number("memory.stat", "\nunevictable ") / PAGE;
+}
+
+/* A cgroup's figures lag by some pages for each CPU. */
+Test(cgroups, keep_reclaim_away_from_a_memfd_until_its_view_has_gone)
+{
+    enum { PAGES = 2048 };
+    enter_cgroup();
+    struct arena arena = new_stamped_arena(PAGES);
+    AWAIT(unevictable_pages() > PAGES * 3 / 4);
+    REQUIRE(close(arena.device) == 0 && munmap(arena.view, PAGES * PAGE) == 0);
+    AWAIT(unevictable_pages() < PAGES / 4);
+    REQUIRE(allocated_pages(&arena) == PAGES);
 }
 
 static int unload(void)

@@ -68,6 +68,39 @@ Test(races, lose_no_write_while_pages_move)
         pthread_join(threads[i], NULL);
 }
 
+static void *punch_until_sealed(void *unused)
+{
+    char *spare = arena.file + (COUNTERS * STRIDE - 1) * PAGE;
+    while (madvise(spare, PAGE, MADV_REMOVE) == 0)
+        *word(arena.view, COUNTERS * STRIDE - 1) = 1;
+    REQUIRE(errno == EPERM);
+    return unused;
+}
+
+Test(races, lose_no_write_while_a_view_replaces_the_memfds_own_mapping)
+{
+    for (size_t round = 0; round < 10; round++) {
+        arena =
+            (struct arena){new_memfd(COUNTERS * STRIDE), open_device(), .pages = COUNTERS * STRIDE};
+        arena.file = map_aligned(arena.memfd, arena.pages);
+        arena.view = map_aligned(arena.memfd, arena.pages);
+        REQUIRE(close(arena.memfd) == 0);
+        is_over = false;
+        sweeps = 0;
+        pthread_t threads[] = {start(count_up, 0), start(count_up, 1),
+                               start(punch_until_sealed, 0)};
+        AWAIT(sweeps > 2);
+        REQUIRE(attach_at(arena.device, arena.file) == 0);
+        REQUIRE(mmap(arena.view, arena.pages * PAGE, READ_WRITE, MAP_SHARED | MAP_FIXED,
+                     arena.device, 0) == arena.view);
+        size_t seen = sweeps;
+        AWAIT(sweeps > seen + 2);
+        is_over = true;
+        for (size_t i = 0; i < LENGTH(threads); i++)
+            pthread_join(threads[i], NULL);
+    }
+}
+
 enum { PAGES = 2 * CHUNK_PAGES, HOT = 24, SECONDS = 2 };
 
 /* A few pages on both sides of a page table's edge. */
@@ -120,7 +153,7 @@ static void *remap_at_random(void *argument)
     char *here = map_aligned(arena.device, PAGES), *there = map_aligned(arena.device, PAGES);
     while (!is_over) {
         ++*word(here, hot_page(&state));
-        switch (below(&state, 6)) {
+        switch (below(&state, 7)) {
         case 0:
             REQUIRE(mremap(here, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, there) == there);
             here = there;
@@ -139,8 +172,12 @@ static void *remap_at_random(void *argument)
         case 4:
             REQUIRE(fallocate(arena.memfd, 0, (off_t)(hot_page(&state) * PAGE), 4 * PAGE) == 0);
             break;
+        case 5: /* only a view that was attached by address can grow */
+            if (mremap(here + size / 2, 0, size, MREMAP_MAYMOVE | MREMAP_FIXED, there) == there)
+                ++*word(there, below(&state, HOT));
+            break;
         default:
-            madvise(here, size, MADV_DOFORK);
+            madvise(here, size, below(&state, 2) ? MADV_DOFORK : MADV_KEEPONFORK);
             pid_t child = fork();
             if (child == 0)
                 _exit(0);
@@ -150,9 +187,9 @@ static void *remap_at_random(void *argument)
     return NULL;
 }
 
-static void race_everything(void)
+static void race_everything(struct arena (*make)(size_t pages))
 {
-    arena = new_arena(PAGES);
+    arena = make(PAGES);
     pthread_t threads[] = {start(call_at_random, 1), start(call_at_random, 2),
                            start(touch_at_random, 3), start(remap_at_random, 4)};
     sleep(SECONDS);
@@ -175,7 +212,12 @@ static void race_everything(void)
 
 Test(races, of_every_call_with_faults_and_remapping_leave_the_table_consistent)
 {
-    race_everything();
+    race_everything(new_arena);
+}
+
+Test(races, do_the_same_in_a_view_attached_by_address)
+{
+    race_everything(new_arena_by_address);
 }
 
 static void allow_huge_pages(void)
@@ -190,17 +232,19 @@ static void forbid_huge_pages(void)
 
 Test(races, do_the_same_on_huge_pages, .init = allow_huge_pages, .fini = forbid_huge_pages)
 {
-    race_everything();
+    race_everything(new_arena);
 }
 
 static int devices[2], memfds[2];
+static char *mapped; /* of the first memfd */
 static pthread_barrier_t barrier;
 
 static void *attach_at_once(void *argument)
 {
     uintptr_t self = (uintptr_t)argument;
     pthread_barrier_wait(&barrier);
-    return (void *)(uintptr_t)(attach(devices[self], memfds[self]) == 0);
+    int error = self ? attach(devices[self], memfds[self]) : attach_at(devices[self], mapped);
+    return (void *)(uintptr_t)(error == 0);
 }
 
 Test(races, to_attach_one_memfd_or_one_descriptor_have_one_winner)
@@ -209,6 +253,7 @@ Test(races, to_attach_one_memfd_or_one_descriptor_have_one_winner)
     for (size_t round = 0; round < 100; round++) {
         devices[0] = open_device();
         memfds[0] = new_memfd(1);
+        mapped = map_aligned(memfds[0], 1);
         devices[1] = round % 2 ? open_device() : devices[0];
         memfds[1] = round % 2 ? memfds[0] : new_memfd(1);
         pthread_t rival = start(attach_at_once, 1);
@@ -216,4 +261,63 @@ Test(races, to_attach_one_memfd_or_one_descriptor_have_one_winner)
         pthread_join(rival, &theirs);
         REQUIRE(mine != theirs);
     }
+}
+
+static void *replace_mapping(void *unused)
+{
+    while (!is_over) {
+        int memfd = new_memfd(1);
+        REQUIRE(mmap(mapped, PAGE, READ_WRITE, MAP_SHARED | MAP_FIXED, memfd, 0) == mapped);
+        REQUIRE(close(memfd) == 0);
+    }
+    return unused;
+}
+
+/* The mapping holds the only reference to each memfd. */
+Test(races, to_attach_at_a_mapping_that_is_being_replaced_keep_the_file_alive)
+{
+    mapped = map_aligned(new_memfd(1), 1);
+    pthread_t rival = start(replace_mapping, 0);
+    for (size_t attached = 0; attached < 50;) {
+        struct arena late = {.device = open_device()};
+        int error = attach_at(late.device, mapped);
+        REQUIRE(error == 0 || error == EPERM);
+        attached += !error;
+        REQUIRE(error || reset(&late, 0, 1) == 0);
+        REQUIRE(close(late.device) == 0);
+    }
+    is_over = true;
+    pthread_join(rival, NULL);
+}
+
+static void *attach_and_wait(void *id)
+{
+    *(_Atomic pid_t *)id = gettid();
+    REQUIRE(attach(devices[0], memfds[0]) == EBUSY);
+    return NULL;
+}
+
+static void *write_held_page(void *id)
+{
+    *(_Atomic pid_t *)id = gettid();
+    REQUIRE(write(memfds[0], arena.view, PAGE) == PAGE);
+    return NULL;
+}
+
+/* A write keeps its memfd's inode locked while it waits for a held page. */
+Test(races, to_attach_leave_the_view_unlocked_while_they_wait_for_an_inode)
+{
+    _Atomic pid_t writer = 0, attacher = 0;
+    arena = new_stamped_arena(1);
+    devices[0] = open_device();
+    memfds[0] = new_memfd(1);
+    uint64_t ticket = hold_one(&arena, 0, KGC_IOC_MAX_TIMEOUT_MS);
+    pthread_t first = start(write_held_page, (uintptr_t)&writer);
+    AWAIT(writer && is_waiting(writer));
+    pthread_t second = start(attach_and_wait, (uintptr_t)&attacher);
+    AWAIT(attacher &&
+          (is_asleep_in(attacher, "rwsem_down_write") || is_asleep_in(attacher, "attach")));
+    REQUIRE(attach(devices[0], new_memfd(1)) == 0 && commit(&arena, ticket, NULL, 0) == 0);
+    pthread_join(first, NULL);
+    pthread_join(second, NULL);
 }
