@@ -139,7 +139,7 @@ $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 -include $(wildcard $(BUILD)/tests/*/*.d)
 
 # For tests/internal/page_holds.c, which also runs in the guest.
-$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=fixed_remapper,--wrap=os_time_first_touch
+$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=arena_remapper,--wrap=os_time_first_touch
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=drain_all_cpus,--wrap=os_collapse
 # For tests/internal/slices.c.
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=share_cpu

@@ -1,6 +1,8 @@
 #include "descriptor.h"
 
+#include "assists/module.h"
 #include "assists/permission.h"
+#include "heap/layout.h"
 #include "os/files.h"
 #include "os/wait.h"
 
@@ -124,9 +126,10 @@ void guards_close(void)
     granted = 0;
 }
 
+/* The module's view cannot be guarded. */
 enum guard_reach guard_reach(void)
 {
-    return granted & FEATURE_MINOR_SHMEM ? reach : GUARDS_NOTHING;
+    return (granted & FEATURE_MINOR_SHMEM) && !module_has(MAIN_ARENA) ? reach : GUARDS_NOTHING;
 }
 
 enum guard_reach hold_reach(void)

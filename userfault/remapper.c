@@ -8,7 +8,7 @@
 #include "os/memory.h"
 #include "os/wait.h"
 
-static struct remap_target arena;
+static struct remap_target target;
 static size_t page_size;
 
 /* Each has a group to itself, but the last group takes all the rest. */
@@ -19,7 +19,17 @@ PER_HEAP static struct {
 
 static uintptr_t address_of(size_t view_page)
 {
-    return arena.view + view_page * page_size;
+    return target.view + view_page * page_size;
+}
+
+static const struct memfd *file_of(size_t page)
+{
+    return &target.files[page * page_size / target.files->size];
+}
+
+static size_t offset_of(size_t page)
+{
+    return target.file_offset(address_of(page));
 }
 
 static size_t extent_of(const struct remap *batch, size_t count)
@@ -81,8 +91,9 @@ static void rejoin_heap(uintptr_t start, size_t size)
 static struct waits commit(struct remap *batch, size_t count)
 {
     for (struct remap *remap = batch; remap < batch + count; remap++) {
-        remap->is_refused = remap->is_refused || !memfd_map(arena.file, remap->file * page_size,
-                                                            address_of(remap->view), page_size);
+        remap->is_refused =
+            remap->is_refused || !memfd_map(file_of(remap->file), offset_of(remap->file),
+                                            address_of(remap->view), page_size);
         count_writers();
     }
     struct waits waits = take_waits();
@@ -103,9 +114,10 @@ static void punch(const struct remap *batch, size_t count)
         end = first + 1;
         if (batch[first].is_refused)
             continue;
-        while (end < count && !batch[end].is_refused && batch[end].file == batch[end - 1].file + 1)
+        while (end < count && !batch[end].is_refused &&
+               offset_of(batch[end].file) == offset_of(batch[end - 1].file) + page_size)
             end++;
-        release_add_punch(&releases, arena.file, batch[first].file * page_size,
+        release_add_punch(&releases, file_of(batch[first].file), offset_of(batch[first].file),
                           (end - first) * page_size);
         if (releases.count == MOST_RELEASES) {
             release_all(&releases);
@@ -115,15 +127,38 @@ static void punch(const struct remap *batch, size_t count)
     release_all(&releases);
 }
 
-static bool reset(size_t first, size_t count, bool is_remapped)
+static bool is_guest(const struct remap *remap)
 {
-    if (!is_remapped)
-        return memfd_punch(arena.file, first * page_size, count * page_size);
+    return remap->file != remap->view;
+}
+
+static bool reset_run(const struct remap *first, size_t size)
+{
+    const struct memfd *file = file_of(first->view);
+    if (!is_guest(first))
+        return release_punch(file, offset_of(first->view), size);
     /* Their file pages were freed when they were remapped. */
-    if (!memfd_map(arena.file, first * page_size, address_of(first), count * page_size))
+    if (!memfd_map(file, offset_of(first->view), address_of(first->view), size))
         return false;
-    rejoin_heap(address_of(first), count * page_size);
+    rejoin_heap(address_of(first->view), size);
     return true;
+}
+
+static bool continues_run(const struct remap *remap)
+{
+    return remap->view == remap[-1].view + 1 && is_guest(remap) == is_guest(remap - 1) &&
+           offset_of(remap->view) == offset_of(remap[-1].view) + page_size;
+}
+
+static void reset(struct remap *batch, size_t count)
+{
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        for (end = first + 1; end < count && continues_run(&batch[end]);)
+            end++;
+        bool is_done = reset_run(&batch[first], (end - first) * page_size);
+        for (size_t i = first; i < end; i++)
+            batch[i].is_refused = !is_done;
+    }
 }
 
 static const struct remapper remapper = {.batch_size = 32,
@@ -133,9 +168,9 @@ static const struct remapper remapper = {.batch_size = 32,
                                          .punch = punch,
                                          .reset = reset};
 
-const struct remapper *userfault_remapper_open(struct remap_target target)
+const struct remapper *userfault_remapper_open(struct remap_target heap)
 {
-    arena = target;
+    target = heap;
     page_size = os_page_size();
     return &remapper;
 }

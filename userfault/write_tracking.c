@@ -5,8 +5,10 @@
  * Both descriptors are kept, since the program may give up the right to open them. */
 #include "assists/write_tracking.h"
 
+#include "assists/module.h"
 #include "assists/permission.h"
 #include "descriptor.h"
+#include "heap/layout.h"
 #include "os/files.h"
 #include "os/memory.h"
 
@@ -65,9 +67,9 @@ static bool open_descriptors(void)
     if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()) ||
         (pagemap < 0 && !open_pagemap()))
         return false;
-    if (assist_is_in_use(MODULE)) {
-        assist_note(WRITE_TRACKING, false, "Set module=off.",
-                    "the module's view of fixed objects cannot be protected");
+    if (module_has(FIXED_ARENA)) {
+        assist_note(WRITE_TRACKING, false, "Set write_tracking=on or module=off.",
+                    "the module has merged fixed objects, and its view cannot be protected");
         return false;
     }
     if (!assist_is_in_use(WRITE_TRACKING))

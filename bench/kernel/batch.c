@@ -91,7 +91,7 @@ static uint64_t lap(uint64_t *since)
 
 static void merge(struct trial *trial)
 {
-    const struct remapper *remapper = fixed_remapper();
+    const struct remapper *remapper = arena_remapper(FIXED_ARENA);
     struct remap *remaps = trial->remaps, freed[MOST_REMAPS];
     uint64_t start = now_ns(), since = start;
     remapper->hold(remaps, MOST_REMAPS);
@@ -134,6 +134,7 @@ static void check_pages(struct trial *trial)
 
 static void run_trial(struct trial *trial)
 {
+    backing_begin_merging(FIXED_ARENA);
     deal_pages(trial);
     /* The collector, too, takes these faults before it holds anything. */
     for (size_t i = 0; i < MOST_REMAPS; i++) {

@@ -143,8 +143,7 @@ static const char *take_over_heap(void)
     spawned_after_fork();
     weak_tables_after_fork();
     wait_parked(let_threads_go, NULL);
-    if (background_open(is_eager))
-        return "its copy could not be mapped";
+    background_open(is_eager);
     child_heap_tidy();
     if (background_begin(is_eager))
         return "it could not start the collector's threads";
@@ -171,6 +170,8 @@ static void go_on_in_child(void)
     collapser_after_fork();
     descriptors_after_fork();
     arenas_forget_files();
+    if (has_started() && !was_prepared)
+        child_heap_drop_module_views();
     if (has_started())
         background_close();
     if (has_started() && was_prepared)

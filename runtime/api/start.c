@@ -99,10 +99,10 @@ static int start(const char *options)
         error = descriptors_open();
     if (!error)
         error = build_heap();
-    if (!error)
-        error = background_open(is_eager);
-    if (!error)
+    if (!error) {
+        background_open(is_eager);
         error = check_assists();
+    }
     if (!error)
         error = logbook_open();
     answers_init(settings.check);

@@ -1,5 +1,6 @@
 #include "assists/release.h"
 
+#include "assists/module.h"
 #include "assists/permission.h"
 #include "os/descriptors.h"
 #include "os/files.h"
@@ -164,6 +165,12 @@ static void release_through_ring(struct release_batch *batch)
     io_uring_cq_advance(&ring, (unsigned)taken);
 }
 
+/* The module may seal the file at any moment. */
+bool release_punch(const struct memfd *file, size_t offset, size_t size)
+{
+    return memfd_punch(file, offset, size) || (errno == EPERM && module_free(file, offset, size));
+}
+
 void release_all(struct release_batch *batch)
 {
     if (may_use_ring && batch->count > 1) {
@@ -177,6 +184,6 @@ void release_all(struct release_batch *batch)
         if (!release->is_done && !release->file)
             os_discard((void *)release->start, release->size);
         else if (!release->is_done)
-            release->is_done = memfd_punch(release->file, release->start, release->size);
+            release->is_done = release_punch(release->file, release->start, release->size);
     }
 }

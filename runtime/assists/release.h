@@ -29,5 +29,7 @@ const struct release *release_add_punch(struct release_batch *batch, const struc
 void release_add_discard(struct release_batch *batch, void *start, size_t size);
 /* Returns when each has been done or refused. */
 void release_all(struct release_batch *batch);
+/* One punch, at once. Unlike memfd_punch, it works on a file that the module has sealed. */
+bool release_punch(const struct memfd *file, size_t offset, size_t size);
 
 #endif

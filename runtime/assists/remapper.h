@@ -1,17 +1,18 @@
-/* Changing which page of the fixed arena's memfd each page of its plain view shows. There are two
- * back ends: system calls with userfaultfd, and the kernel module. Pages are base pages, numbered
- * from the start of the arena. By default view page i shows file page i. */
+/* Changing which page of an arena's memfd each page of its plain view shows. There are two back
+ * ends: system calls with userfaultfd, and the kernel module. Pages are base pages, numbered by
+ * their address from the start of the heap. File page i is the one that view page i shows by
+ * default, wherever its chunk lies in the memfd. A batch is not empty, and lies in one arena. */
 #ifndef KGC_ASSISTS_REMAPPER_H
 #define KGC_ASSISTS_REMAPPER_H
 
 #include "os/memfd.h"
 
-enum { MOST_REMAPS = 512, MOST_WAITS = 32 };
+enum { MOST_REMAPS = 512, MOST_WAITS = 32, REMAP_ARENAS = 2 };
 
 struct remap {
     size_t view;
     size_t file;
-    bool is_refused; /* set by `hold` or `commit`: the page shows what it did */
+    bool is_refused; /* set by `hold`, `commit` or `reset`: the page shows what it did */
 };
 
 /* The threads that waited for a hold, in groups. None waited for longer than its group's `ns`. */
@@ -25,8 +26,10 @@ struct waits {
 
 /* What a back end works on. */
 struct remap_target {
-    const struct memfd *file;
-    uintptr_t view;
+    const struct memfd *files; /* one for each arena */
+    uintptr_t view;            /* where the plain view of the first starts */
+    uintptr_t collector_view;
+    size_t (*file_offset)(uintptr_t address);
 };
 
 struct remapper {
@@ -40,18 +43,13 @@ struct remapper {
     struct waits (*commit)(struct remap *batch, size_t count);
     /* Frees the `file` page of each entry that is not refused. No view page may show it. */
     void (*punch)(const struct remap *batch, size_t count);
-    /* Makes up to MOST_REMAPS view pages that nobody uses show their default file pages, and frees
-     * those. No other view page may show them. `is_remapped` says that they do not show them
-     * already. */
-    bool (*reset)(size_t first, size_t count, bool is_remapped);
+    /* Makes view pages that nobody uses, in ascending order, show their default file pages, and
+     * frees those. No other view page may show them. `file` is what each shows now. */
+    void (*reset)(struct remap *batch, size_t count);
 };
 
-/* The module's takes over the plain view and seals the memfd, or returns NULL and tells
- * assists/assist.h why. Without userfaultfd the other refuses every hold, but can still reset. */
-const struct remapper *module_remapper_open(struct remap_target target);
+/* Without userfaultfd it refuses every hold, but can still reset. assists/module.h has the other.
+ */
 const struct remapper *userfault_remapper_open(struct remap_target target);
-void module_remapper_close(void);
-/* Whether it is worth making a memfd with a descriptor for the module. */
-bool module_is_within_reach(void);
 
 #endif

@@ -1,5 +1,7 @@
 #include "heap/backing.h"
 
+#include "assists/module.h"
+#include "heap/module_view.h"
 #include "os/limits.h"
 
 #include <errno.h>
@@ -8,6 +10,7 @@
 
 PER_HEAP const struct backing *backing;
 PER_HEAP static const struct remapper *remapper;
+PER_HEAP static bool has_merged[ARENAS];
 PER_HEAP static char reason[sizeof((kgc_backing){0}).reason];
 PER_HEAP static bool has_limited_default;
 PER_HEAP static pthread_mutex_t extension_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -110,21 +113,28 @@ void backing_unmap(void)
         backing->unmap();
 }
 
-int backing_open(bool merges)
+void backing_open(bool merges)
 {
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         if (backing->ruled_out >> assist & 1)
             assist_rule_out(assist, "It needs backing=memfd.", "the backing is anonymous memory");
     }
-    const struct remapper *chosen = NULL;
-    int error = backing->open(merges, &chosen);
-    store_relaxed(&remapper, chosen);
-    return error;
+    store_relaxed(&remapper, backing->open(merges));
+    /* This is a new heap, a child's copy, or one that has had no thread to merge it. */
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
+        has_merged[arena] = false;
 }
 
-const struct remapper *fixed_remapper(void)
+void backing_begin_merging(enum arena arena)
 {
-    return load_relaxed(&remapper);
+    if (!has_merged[arena])
+        module_view_take_over(arena);
+    has_merged[arena] = true;
+}
+
+const struct remapper *arena_remapper(enum arena arena)
+{
+    return module_has(arena) ? &module_remapper : load_relaxed(&remapper);
 }
 
 void backing_describe(kgc_backing *description)

@@ -33,8 +33,8 @@ struct backing {
     int (*map)(size_t max_heap);
     /* Undoes `map`, even one that failed. */
     void (*unmap)(void);
-    /* Chooses the fixed arena's remapper. Returns 0, or a negative errno and a message. */
-    int (*open)(bool merges, const struct remapper **remapper);
+    /* Opens its assists. Returns the remapper for the arenas that the module does not have. */
+    const struct remapper *(*open)(bool merges);
 
     /* The caller must own every chunk that it passes to the rest. */
 
@@ -61,9 +61,13 @@ size_t backing_default_max_heap(enum backing_wish wish, size_t least, size_t mos
 int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS]);
 /* Undoes backing_map, even one that failed. */
 void backing_unmap(void);
-/* Comes before any other assist is opened. Returns 0, or a negative errno and a message. */
-int backing_open(bool merges);
-const struct remapper *fixed_remapper(void);
+/* Comes before any other assist is opened. */
+void backing_open(bool merges);
+/* For the collector's thread, when a cycle is about to merge pages in the arena, with no batch
+ * pending and no guard up. The first call may hand the arena to the module, and so change its
+ * remapper. Later ones do nothing, since one back end does not know what the other has merged. */
+void backing_begin_merging(enum arena arena);
+const struct remapper *arena_remapper(enum arena arena);
 void backing_describe(kgc_backing *description);
 
 /* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay

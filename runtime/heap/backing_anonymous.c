@@ -57,20 +57,25 @@ static void unmap(void)
     region_close(&arenas[FIXED_ARENA]);
 }
 
-static bool free_pages(size_t first, size_t count, bool is_remapped)
+static void free_pages(struct remap *batch, size_t count)
 {
-    (void)is_remapped;
     size_t page = os_page_size();
-    return os_drop_page_tables(arenas[FIXED_ARENA].start + first * page, count * page);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        for (end = first + 1; end < count && batch[end].view == batch[end - 1].view + 1;)
+            end++;
+        bool is_done =
+            os_drop_page_tables(heap.base + batch[first].view * page, (end - first) * page);
+        for (size_t i = first; i < end; i++)
+            batch[i].is_refused = !is_done;
+    }
 }
 
 /* With no guards no page is ever held, so merging only frees the empty ones. */
-static int open_remapper(bool merges, const struct remapper **remapper)
+static const struct remapper *open_remapper(bool merges)
 {
     static const struct remapper only_frees = {.reset = free_pages};
-    *remapper = &only_frees;
     huge_pages_open(merges);
-    return 0;
+    return &only_frees;
 }
 
 /* Mappings join only if their pages are on one list of the kernel's, which a mapping gets at its

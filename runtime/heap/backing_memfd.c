@@ -1,7 +1,7 @@
 #include "heap/backing_memfd.h"
 
+#include "assists/module.h"
 #include "heap/backing.h"
-#include "heap/clone.h"
 #include "heap/huge_pages.h"
 #include "os/checkers.h"
 #include "os/limits.h"
@@ -13,13 +13,22 @@
 #include <pthread.h>
 #include <string.h>
 
+_Static_assert((int)ARENAS == REMAP_ARENAS, "a remapper knows every arena");
+
+/* Guards the places of chunks, and the mappings that follow them. */
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
+
+static bool map_view(enum arena arena, bool is_modules, size_t offset, uintptr_t start, size_t size)
+{
+    return is_modules ? module_map(arena, offset, start, size)
+                      : memfd_map(&heap.files[arena], offset, start, size);
+}
 
 /* Core dumps leave it out. */
 static bool map_views(enum arena arena, size_t offset, uintptr_t start, size_t size)
 {
     for (size_t view = 0; view < VIEWS; view++, start += ARENAS * heap.arena_size) {
-        if (!memfd_map(&heap.files[arena], offset, start, size))
+        if (!map_view(arena, view == 0 && module_has(arena), offset, start, size))
             return false;
         memcheck_hide(start, size);
     }
@@ -91,34 +100,16 @@ static void unmap(void)
     arenas_close_files();
 }
 
-static int clone_fixed_arena(struct memfd *clone)
-{
-    return clone_arena(FIXED_ARENA, in_collector_view(heap.base + heap.arena_size), NULL, clone);
-}
-
-static int open_remapper(bool merges, const struct remapper **remapper)
+static const struct remapper *open_remapper(bool merges)
 {
     if (assist_wish(REMAP) != WISH_OFF)
         assist_note(REMAP, true, "",
                     "puts large objects together, and resizes them, without a copy");
-    /* A forked child has no descriptor to give the module. It can do without both. */
-    struct remap_target target = {&heap.files[FIXED_ARENA], heap.base + heap.arena_size};
-    struct memfd clone;
-    int error = 0;
-    if (target.file->descriptor < 0 && module_is_within_reach() && !clone_fixed_arena(&clone) &&
-        (error = arena_map_file(FIXED_ARENA, clone)))
-        return error;
-    *remapper = module_remapper_open(target);
-    huge_pages_open(merges || *remapper);
-    if (*remapper) {
-        os_keep_from_core_dumps(target.view, heap.arena_size);
-        return 0;
-    }
-    /* The module may have failed after sealing the file. */
-    if (memfd_is_sealed(target.file) && !(error = clone_fixed_arena(&clone)))
-        error = arena_map_file(FIXED_ARENA, clone);
-    *remapper = userfault_remapper_open(target);
-    return error;
+    huge_pages_open(merges);
+    struct remap_target target = {heap.files, heap.base, in_collector_view(heap.base),
+                                  arena_file_offset};
+    module_open(target);
+    return userfault_remapper_open(target);
 }
 
 /* The table holds differences, so that zero means no trade. */
@@ -138,11 +129,15 @@ static size_t file_offset(size_t chunk)
     return place_of(chunk) * CHUNK % heap.arena_size;
 }
 
-/* The module's view faults a page at a time. */
+size_t arena_file_offset(uintptr_t address)
+{
+    return file_offset(heap_offset(address) / CHUNK) + address % CHUNK;
+}
+
+/* The module's view fills holes a page at a time. */
 static uintptr_t shown_at(size_t chunk)
 {
-    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
-    return is_modules ? 0 : heap.base + chunk * CHUNK;
+    return module_has(arena_of_chunk(chunk)) ? 0 : heap.base + chunk * CHUNK;
 }
 
 static bool commit(size_t chunk)
@@ -166,21 +161,43 @@ static bool extend(size_t chunk)
 
 static const bool *release(size_t chunk, struct release_batch *batch)
 {
-    enum arena arena = arena_of_chunk(chunk);
-    if (arena == MAIN_ARENA || !assist_is_in_use(MODULE))
-        return &release_add_punch(batch, &heap.files[arena], file_offset(chunk), CHUNK)->is_done;
-    return release_outcome(fixed_remapper()->reset(file_offset(chunk) / os_page_size(),
-                                                   CHUNK / os_page_size(), false));
+    const struct memfd *file = &heap.files[arena_of_chunk(chunk)];
+    return &release_add_punch(batch, file, file_offset(chunk), CHUNK)->is_done;
 }
 
-/* How many mappings of one view start within these chunks, or just after them. */
+static bool starts_run(size_t chunk)
+{
+    return place_of(chunk) != place_of(chunk - 1) + 1;
+}
+
+/* How many of these chunks lie in a row in the file, from the first on. */
+static size_t run_from(size_t first, size_t end)
+{
+    size_t run = 1;
+    while (first + run < end && !starts_run(first + run))
+        run++;
+    return run;
+}
+
+static size_t last_seam(size_t first, size_t count)
+{
+    return min_size(first + count, arena_first_chunk(FIXED_ARENA) - 1);
+}
+
+/* How many mappings of all views start within these chunks, or just after them. */
 static ptrdiff_t seams_in(size_t first, size_t count)
 {
     ptrdiff_t seams = 0;
-    size_t last = min_size(first + count, arena_first_chunk(FIXED_ARENA) - 1);
-    for (size_t chunk = max_size(first, 1); chunk <= last; chunk++)
-        seams += place_of(chunk) != place_of(chunk - 1) + 1;
+    for (size_t chunk = max_size(first, 1); chunk <= last_seam(first, count); chunk++)
+        seams += starts_run(chunk) ? VIEWS : heap.trades[chunk].is_cut;
     return seams;
+}
+
+/* The kernel never joins two mappings of the module's. */
+static void note_cuts(size_t first, size_t count)
+{
+    for (size_t chunk = max_size(first, 1); chunk <= last_seam(first, count); chunk++)
+        heap.trades[chunk].is_cut |= module_has(MAIN_ARENA) && starts_run(chunk);
 }
 
 static ptrdiff_t seams_around(size_t a, size_t b, size_t count)
@@ -202,8 +219,7 @@ static void swap_places(size_t a, size_t b, size_t count)
 static bool map_chunks(size_t first, size_t count)
 {
     for (size_t end = first + count, run = 0; first < end; first += run) {
-        for (run = 1; first + run < end && place_of(first + run) == place_of(first) + run;)
-            run++;
+        run = run_from(first, end);
         if (!map_views(MAIN_ARENA, file_offset(first), heap.base + first * CHUNK, run * CHUNK)) {
             assist_note(REMAP, false, "Raise vm.max_map_count, or lower max_mappings.",
                         "mremap failed: %s", strerror(errno));
@@ -217,9 +233,11 @@ static bool map_chunks(size_t first, size_t count)
  * first, so the memory is always whole at one of the two addresses. */
 static enum trade trade_places(size_t target, size_t source, size_t count)
 {
+    note_cuts(target, count);
+    note_cuts(source, count);
     ptrdiff_t before = seams_around(target, source, count);
     swap_places(target, source, count);
-    bool is_allowed = mappings_change((seams_around(target, source, count) - before) * VIEWS);
+    bool is_allowed = mappings_change(seams_around(target, source, count) - before);
     if (is_allowed && map_chunks(target, count))
         return map_chunks(source, count) ? TRADED : TRADED_BUT_SOURCE_LOST;
     swap_places(target, source, count);
@@ -234,6 +252,28 @@ static enum trade trade(size_t target, size_t source, size_t count)
     pthread_mutex_unlock(&trade_lock);
     errno = saved;
     return result;
+}
+
+static bool map_plain_view(enum arena arena, bool is_modules)
+{
+    size_t first = arena_first_chunk(arena);
+    for (size_t end = first + heap.arena_size / CHUNK, run = 0; first < end; first += run) {
+        run = run_from(first, end);
+        if (!map_view(arena, is_modules, file_offset(first), heap.base + first * CHUNK,
+                      run * CHUNK))
+            return false;
+    }
+    return true;
+}
+
+void arena_give_view_to_module(enum arena arena)
+{
+    pthread_mutex_lock(&trade_lock);
+    if (map_plain_view(arena, true))
+        module_note_view(arena);
+    else
+        map_plain_view(arena, false);
+    pthread_mutex_unlock(&trade_lock);
 }
 
 const struct backing memfd_backing = {.name = "memfd",

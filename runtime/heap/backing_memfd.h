@@ -10,6 +10,10 @@
 int arena_create_file(enum arena arena, struct memfd *file);
 /* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */
 int arena_map_file(enum arena arena, struct memfd file);
+/* Where an address lies in its arena's memfd. Its chunk must not be trading places. */
+size_t arena_file_offset(uintptr_t address);
+/* Maps the module's view in place of the plain one, or leaves the memfd's own if that fails. */
+void arena_give_view_to_module(enum arena arena);
 void arenas_close_files(void);
 /* For a forked child, which has inherited neither their descriptors nor their mappings. */
 void arenas_forget_files(void);

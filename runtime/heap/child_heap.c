@@ -1,5 +1,6 @@
 #include "heap/child_heap.h"
 
+#include "assists/module.h"
 #include "heap/backing.h"
 #include "heap/backing_memfd.h"
 #include "heap/blocks.h"
@@ -29,6 +30,27 @@ static void close_clones(void)
     memfd_close(&clones[FIXED_ARENA]);
 }
 
+/* Whether a child gets the addresses of this view of an arena in any case. */
+static bool is_always_inherited(size_t view)
+{
+    return view < ARENAS && module_has(view) && module_views_pass_to_children();
+}
+
+/* Recent kernels refuse MADV_DOFORK on the module's view, and go no further in the range. So each
+ * view gets a call of its own. */
+static void set_inheritance(bool is_inherited)
+{
+    for (size_t i = 0; i < (size_t)ARENAS * VIEWS; i++) {
+        uintptr_t start = heap.base + i * heap.arena_size;
+        if (is_always_inherited(i))
+            continue;
+        if (is_inherited)
+            os_give_to_children(start, heap.arena_size);
+        else
+            os_keep_from_children(start, heap.arena_size);
+    }
+}
+
 void child_heap_prepare(bool (*is_hole)(uintptr_t page))
 {
     if (backing->is_inherited)
@@ -44,13 +66,13 @@ void child_heap_prepare(bool (*is_hole)(uintptr_t page))
             first_slow_copy_ns = now_ns() - since;
     }
     /* Other handlers can run in the child before ours. A gap would invite their mappings. */
-    os_give_to_children(heap.base, layout_size());
+    set_inheritance(true);
 }
 
 void child_heap_leave(void)
 {
     if (!backing->is_inherited)
-        os_keep_from_children(heap.base, layout_size());
+        set_inheritance(false);
     close_clones();
 }
 
@@ -76,6 +98,14 @@ void child_heap_drop(void)
     close_clones();
     if (!backing->is_inherited)
         backing->unmap();
+}
+
+void child_heap_drop_module_views(void)
+{
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        if (is_always_inherited(arena))
+            os_unmap((void *)(heap.base + arena * heap.arena_size), heap.arena_size);
+    }
 }
 
 /* Where a mapping is not enough, the child must copy once more to a memfd of its own. */

@@ -18,5 +18,7 @@ int child_heap_adopt(void);
 void child_heap_tidy(void);
 /* After any failure. */
 void child_heap_drop(void);
+/* For a fork that was not prepared. The module's views would keep the parent's memfds alive. */
+void child_heap_drop_module_views(void);
 
 #endif

@@ -1,6 +1,7 @@
 #include "heap/dump.h"
 
-#include "assists/assist.h"
+#include "assists/module.h"
+#include "heap/chunks.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 
@@ -16,7 +17,6 @@ PER_HEAP static struct {
 
 static bool note(size_t chunk, bool is_dumped)
 {
-    pthread_mutex_lock(&dump.lock);
     bool before = chunk && heap.dumped[chunk - 1];
     bool after = chunk + 1 < ARENAS * heap.arena_size / CHUNK && heap.dumped[chunk + 1];
     ptrdiff_t change = (before != is_dumped) + (after != is_dumped) -
@@ -27,7 +27,6 @@ static bool note(size_t chunk, bool is_dumped)
         dump.seams += change;
         heap.dumped[chunk] = is_dumped;
     }
-    pthread_mutex_unlock(&dump.lock);
     return is_allowed;
 }
 
@@ -35,15 +34,16 @@ static bool note(size_t chunk, bool is_dumped)
 static uintptr_t dumped_address(size_t chunk)
 {
     uintptr_t start = heap.base + chunk * CHUNK;
-    bool is_modules = arena_of_chunk(chunk) == FIXED_ARENA && assist_is_in_use(MODULE);
-    return is_modules ? in_collector_view(start) : start;
+    return module_has(arena_of_chunk(chunk)) ? in_collector_view(start) : start;
 }
 
 void dump_include(size_t first, size_t count)
 {
+    pthread_mutex_lock(&dump.lock);
     for (size_t i = 0; i < count; i++)
         note(first + i, true);
     os_put_in_core_dumps(dumped_address(first), count * CHUNK);
+    pthread_mutex_unlock(&dump.lock);
     memcheck_show(heap.base + first * CHUNK, count * CHUNK);
     memcheck_show((uintptr_t)&heap.hashes[first * (CHUNK / GRANULE)],
                   count * (CHUNK / GRANULE) * sizeof *heap.hashes);
@@ -51,7 +51,22 @@ void dump_include(size_t first, size_t count)
 
 void dump_exclude(size_t chunk)
 {
+    pthread_mutex_lock(&dump.lock);
     if (note(chunk, false))
         os_keep_from_core_dumps(dumped_address(chunk), CHUNK);
+    pthread_mutex_unlock(&dump.lock);
     memcheck_hide(heap.base + chunk * CHUNK, CHUNK);
+}
+
+void dump_include_again(enum arena arena)
+{
+    pthread_mutex_lock(&dump.lock);
+    size_t end = chunks_end(arena);
+    for (size_t first = arena_first_chunk(arena), last = 0; first < end; first = last + 1) {
+        for (last = first; last < end && heap.dumped[last];)
+            last++;
+        if (last > first)
+            os_put_in_core_dumps(dumped_address(first), (last - first) * CHUNK);
+    }
+    pthread_mutex_unlock(&dump.lock);
 }

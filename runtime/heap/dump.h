@@ -7,5 +7,7 @@
 
 void dump_include(size_t first, size_t count);
 void dump_exclude(size_t chunk);
+/* For all of an arena's chunks, once its plain view has been replaced. */
+void dump_include_again(enum arena arena);
 
 #endif

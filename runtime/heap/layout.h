@@ -39,6 +39,7 @@ enum block_flag {
 struct chunk_trade {
     uint32_t place;
     uint32_t usurper;
+    bool is_cut; /* a mapping of the module's starts here, whatever the places are now */
 };
 
 /* For marking/plain_pages.c. */

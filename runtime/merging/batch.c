@@ -3,6 +3,7 @@
 #include "assists/assist.h"
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
+#include "heap/backing_memfd.h"
 #include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"
@@ -18,7 +19,7 @@ static struct {
 
 static ptrdiff_t mappings_for(size_t page, size_t file)
 {
-    return fixed_remapper()->adds_mappings && file != page ? 2 : 0;
+    return arena_remapper(FIXED_ARENA)->adds_mappings && file != page ? 2 : 0;
 }
 
 static size_t shown_by(size_t page)
@@ -47,8 +48,9 @@ static void prepare(struct remap *remap)
 {
     size_t size = os_page_size();
     if (remap->file == remap->view)
-        remap->is_refused = !memfd_commit(&heap.files[FIXED_ARENA], remap->file * size, size,
-                                          in_collector_view(page_address(remap->file)));
+        remap->is_refused =
+            !memfd_commit(&heap.files[FIXED_ARENA], arena_file_offset(page_address(remap->file)),
+                          size, in_collector_view(page_address(remap->file)));
     if (remap->is_refused)
         return;
     (void)*(volatile char *)in_collector_view(page_address(remap->file));
@@ -80,7 +82,7 @@ static void report_hold(uint64_t since, const struct waits *waits)
 /* One job, so that no thread is held while another is being woken. */
 static void hold_copy_and_commit(void *held)
 {
-    const struct remapper *remapper = fixed_remapper();
+    const struct remapper *remapper = arena_remapper(FIXED_ARENA);
     uint64_t since = now_ns();
     remapper->hold(batch.remaps, batch.count);
     for (size_t i = 0; i < batch.count; i++) {
@@ -104,7 +106,7 @@ void batch_run(void)
     with_descriptors(hold_copy_and_commit, &held);
     for (size_t i = 0; i < batch.count; i++)
         record(&batch.remaps[i]);
-    fixed_remapper()->punch(batch.remaps, batch.count);
+    arena_remapper(FIXED_ARENA)->punch(batch.remaps, batch.count);
     batch.count = 0;
     /* Threads that fault need the process's mapping lock too. */
     sleep_ns(held / 4);
@@ -116,7 +118,7 @@ bool batch_add(size_t page, size_t file, const struct page_mask *mask)
         return false;
     batch.remaps[batch.count] = (struct remap){page, file, false};
     batch.masks[batch.count++] = *mask;
-    if (batch.count == fixed_remapper()->batch_size)
+    if (batch.count == arena_remapper(FIXED_ARENA)->batch_size)
         batch_run();
     return true;
 }

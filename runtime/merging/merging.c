@@ -1,6 +1,6 @@
 #include "merging/merging.h"
 
-#include "assists/assist.h"
+#include "assists/module.h"
 #include "evacuation/sites.h"
 #include "heap/backing.h"
 #include "heap/blocks.h"
@@ -150,6 +150,8 @@ void merging_choose(const struct evacuation_order *order)
     merging.unmerges = reopens || deals_again;
     merging.merges = !reopens && may_merge(order) &&
                      (close_sparse_spans(order) || deals_again || merging.is_unfinished);
+    if (merging.merges)
+        backing_begin_merging(FIXED_ARENA);
     merging.scarce = order->scarce;
     merging.most_taken = most_taken_during(order);
     merging.pass = has_merged || merging.merges ? LEAVE : DONE;
@@ -169,7 +171,7 @@ static void bring_guests_home(const struct span *span)
 /* The module can hold any page. */
 static bool can_hold(const struct span *span)
 {
-    for (size_t i = 0; !assist_is_in_use(MODULE) && i < span->geometry.cells; i++) {
+    for (size_t i = 0; !module_has(FIXED_ARENA) && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
         if (bitmap_test(heap.old, object) && !can_guard(hold_reach(), object))
             return false;
@@ -229,7 +231,7 @@ static void end_pass(void)
         return;
     if (merging.merges || merging.unmerges)
         merging.live_at_merge = live_in_merged_spans();
-    drop_collector_view(page_address(0), heap.arena_size);
+    drop_collector_view(heap.base + heap.arena_size, heap.arena_size);
 }
 
 bool merging_continue(bool (*should_yield)(void))

@@ -17,7 +17,7 @@ PER_HEAP static struct {
 
 static size_t table_size(void)
 {
-    return heap.arena_size / pages.size * sizeof *pages.states;
+    return ARENAS * heap.arena_size / pages.size * sizeof *pages.states;
 }
 
 int pages_map(void)
@@ -51,7 +51,7 @@ const struct page *page_state(size_t page)
 
 uintptr_t page_address(size_t page)
 {
-    return heap.base + heap.arena_size + page * pages.size;
+    return heap.base + page * pages.size;
 }
 
 static void cover(struct page_mask *mask, size_t from, size_t to)
@@ -81,7 +81,9 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
 
 static void set_freed(size_t page, bool is_freed)
 {
-    reservation_use(pages.states, round_up((page + 1) * sizeof *pages.states, pages.size));
+    size_t first = page - page % (heap.arena_size / pages.size);
+    reservation_use(&pages.states[first],
+                    round_up((page + 1 - first) * sizeof *pages.states, pages.size));
     pages.freed = pages.freed + is_freed - pages.states[page].is_freed;
     set_merged_bytes(pages.freed * pages.size);
     pages.states[page].is_freed = is_freed;
@@ -92,7 +94,7 @@ static void set_host(size_t page, size_t file)
     struct page *state = &pages.states[page];
     if (state->host) {
         pages.states[state->host - 1].guests--;
-        if (fixed_remapper()->adds_mappings)
+        if (arena_remapper(FIXED_ARENA)->adds_mappings)
             mappings_change(-2);
     }
     state->host = file == page ? 0 : (uint32_t)file + 1;
@@ -123,25 +125,30 @@ static bool can_free(const struct span *span, size_t page, bool as_guest)
            !page_find_mask(span, page, &mask);
 }
 
-static void free_dead_runs(const struct span *span, bool of_guests)
+static void free_dead(const struct span *span, bool of_guests)
 {
+    static struct remap dead[MOST_REMAPS];
     size_t end = span_first_page(span) + span_page_count(span);
-    for (size_t first = span_first_page(span), last = 0; first < end; first = last + 1) {
-        for (last = first; last < end && can_free(span, last, of_guests);)
-            last++;
-        if (last == first || !fixed_remapper()->reset(first, last - first, of_guests))
+    for (size_t page = span_first_page(span), count = 0; page < end; page++) {
+        if (can_free(span, page, of_guests))
+            dead[count++] =
+                (struct remap){page, of_guests ? pages.states[page].host - 1 : page, false};
+        if (!count || (count < MOST_REMAPS && page + 1 < end))
             continue;
-        for (size_t page = first; page < last; page++) {
-            set_host(page, page);
-            set_freed(page, true);
+        arena_remapper(FIXED_ARENA)->reset(dead, count);
+        while (count) {
+            if (dead[--count].is_refused)
+                continue;
+            set_host(dead[count].view, dead[count].view);
+            set_freed(dead[count].view, true);
         }
     }
 }
 
 void pages_free_dead(const struct span *span)
 {
-    free_dead_runs(span, true);
-    free_dead_runs(span, false);
+    free_dead(span, true);
+    free_dead(span, false);
 }
 
 static bool any_page(const struct span *span, bool counts_holes)
@@ -188,7 +195,7 @@ void pages_after_fork(void)
 {
     size_t count =
         (chunks_end(FIXED_ARENA) - arena_first_chunk(FIXED_ARENA)) * (CHUNK / pages.size);
-    memset(pages.states, 0, count * sizeof *pages.states);
+    memset(&pages.states[heap.arena_size / pages.size], 0, count * sizeof *pages.states);
     pages.freed = 0;
     set_merged_bytes(0);
 }

@@ -149,12 +149,6 @@ void memfd_close(struct memfd *file)
     file->whole = 0;
 }
 
-bool memfd_is_sealed(const struct memfd *file)
-{
-    return file->descriptor >= 0 &&
-           os_file_call(SYS_fcntl, file->descriptor, F_GET_SEALS, 0, 0) & F_SEAL_SHRINK;
-}
-
 bool memfd_map(const struct memfd *file, size_t offset, uintptr_t start, size_t size)
 {
     return file->needs_descriptor ? map_by_descriptor(file->descriptor, offset, start, size)

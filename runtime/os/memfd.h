@@ -18,7 +18,6 @@ size_t os_largest_file(void);
 /* An empty one. Returns 0, or a negative errno and a message. */
 int memfd_open(struct memfd *file, const char *name, size_t size);
 void memfd_close(struct memfd *file);
-bool memfd_is_sealed(const struct memfd *file);
 
 /* Maps a part over reserved addresses, or in place of what they showed. Core dumps and children do
  * not get it. */

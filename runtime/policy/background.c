@@ -1,6 +1,7 @@
 #include "policy/background.h"
 
 #include "assists/guard.h"
+#include "assists/module.h"
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
 #include "heap/first_chunks.h"
@@ -20,8 +21,6 @@
 #include "threads/unresponsive.h"
 
 #include <errno.h>
-#include <kgc/ioctl.h>
-#include <unistd.h>
 
 /* Guarded by the turn of policy/recess.h. */
 PER_HEAP static struct {
@@ -29,16 +28,9 @@ PER_HEAP static struct {
     bool has_failed;
 } background;
 
-/* The module must be given the heap before any thread uses it. */
-static bool module_is_present(void)
-{
-    return settings.wishes[MODULE] != WISH_OFF && settings.backing != BACKING_ANONYMOUS &&
-           access(KGC_IOC_DEVICE, F_OK) == 0;
-}
-
 bool background_is_eager(bool is_child)
 {
-    if (settings.startup == STARTUP_EAGER || settings.wishes[MODULE] == WISH_ON)
+    if (settings.startup == STARTUP_EAGER)
         return true;
     if (is_child)
         return false;
@@ -51,32 +43,27 @@ bool background_is_eager(bool is_child)
             return true;
     }
     return settings.log.target != LOG_TO_NOWHERE || CPU_COUNT(&settings.placement.cpus) ||
-           settings.placement.sets_nice || settings.min_heap || settings.stress_collect ||
-           module_is_present();
+           settings.placement.sets_nice || settings.min_heap || settings.stress_collect;
 }
 
-static int open_assists(bool is_heap_in_use)
+static void open_assists(void)
 {
     /* Starting the other threads reports a placement that is refused. */
     if (descriptors_last())
         with_descriptors(os_place_thread, &settings.placement);
     assists_init(settings.wishes);
-    if (is_heap_in_use && module_is_present())
-        assist_rule_out(MODULE, "Set module=on or startup=eager.",
-                        "it cannot take over a heap that is in use");
-    int error = backing_open(settings.merge);
+    backing_open(settings.merge);
     guards_open();
     release_ring_open();
     write_tracking_probe();
-    return error;
 }
 
-int background_open(bool is_eager)
+void background_open(bool is_eager)
 {
     mappings_init(settings.max_mappings);
     background.has_all_assists = is_eager || descriptors_last();
     background.has_failed = false;
-    return open_assists(!is_eager);
+    open_assists();
 }
 
 static int start_threads(void)
@@ -89,7 +76,7 @@ static int start_threads(void)
     huge_pages_start(&settings.placement);
     fork_gate_shut();
     if (!background.has_all_assists)
-        open_assists(true);
+        open_assists();
     background.has_all_assists = true;
     headroom_hold_files(true); /* last of the descriptors, since it can do without */
     fork_gate_leave();
@@ -117,7 +104,7 @@ void background_close(void)
 {
     collapser_stop();
     release_ring_close();
-    module_remapper_close();
+    module_close();
     guards_close();
     write_tracking_close();
     headroom_hold_files(false);

@@ -8,10 +8,10 @@
 
 /* ---- At the start, and in a forked child, while no other thread uses kgc ---- */
 
-/* Whether the options or the host call for the threads at once. */
+/* Whether the options call for the threads at once. */
 bool background_is_eager(bool is_child);
-/* Opens the assists that can be had now. Returns 0, or a negative errno and a message. */
-int background_open(bool is_eager);
+/* Opens the assists that can be had now. */
+void background_open(bool is_eager);
 /* Starts the threads, which wait for os_release_threads, or else arranges for a late start. It
  * returns the same. */
 int background_begin(bool is_eager);

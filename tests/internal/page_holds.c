@@ -165,12 +165,12 @@ static struct {
 
 static void hold_and_touch(struct remap *batch, size_t count);
 
-WRAP(fixed_remapper, const struct remapper *, void)
+WRAP(arena_remapper, const struct remapper *, enum arena arena)
 {
     static struct remapper touching;
     if (!trap.is_on)
-        return __real_fixed_remapper();
-    touching = *__real_fixed_remapper();
+        return __real_arena_remapper(arena);
+    touching = *__real_arena_remapper(arena);
     touching.hold = hold_and_touch;
     return &touching;
 }
@@ -178,7 +178,7 @@ WRAP(fixed_remapper, const struct remapper *, void)
 static void hold_and_touch(struct remap *batch, size_t count)
 {
     uint64_t held_at = now_ns();
-    __real_fixed_remapper()->hold(batch, count);
+    __real_arena_remapper(FIXED_ARENA)->hold(batch, count);
     if (trap.has_caught_all || batch->is_refused || batch[count - 1].is_refused)
         return;
     if (trap.count)

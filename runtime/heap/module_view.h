@@ -1,0 +1,13 @@
+/* Handing the plain view of an arena's memfd to the kernel module, while the program runs. The
+ * module's view shows the very pages that the memfd's mapping did, so nothing is copied and no
+ * write can be lost. */
+#ifndef KGC_HEAP_MODULE_VIEW_H
+#define KGC_HEAP_MODULE_VIEW_H
+
+#include "heap/layout.h"
+
+/* Does it if the module is there and suits the arena, which module_has then says. No page of the
+ * arena may be merged or guarded. */
+void module_view_take_over(enum arena arena);
+
+#endif
