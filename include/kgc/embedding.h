@@ -186,6 +186,9 @@ typedef struct kgc_cycle {
     uint64_t used_bytes_after;
     uint64_t survived_bytes; /* young ones for a minor cycle, and all for a major one */
     uint64_t moved_bytes;
+    uint64_t reclaimed_by_copying; /* these three are in bytes, as in kgc_stats */
+    uint64_t reclaimed_by_userfaultfd;
+    uint64_t reclaimed_by_module;
 } kgc_cycle;
 
 typedef enum kgc_event {

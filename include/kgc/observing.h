@@ -27,7 +27,7 @@ typedef struct kgc_stats {
     uint64_t relocation_faults; /* touches of such a page before it was filled */
     uint64_t remapped_bytes;    /* moved into large objects without a copy */
     /* These are present values. */
-    uint64_t merged_bytes;   /* given back by merging fixed objects' pages; not in heap_bytes */
+    uint64_t merged_bytes;   /* given back by merging pages; not in heap_bytes */
     uint64_t added_mappings; /* a bound on those that merging and remapping have added */
     uint64_t external_bytes; /* from kgc_add_external_bytes */
     /* Totals again: the wall time in each phase, of which major_mark_ns is one. */
@@ -44,6 +44,11 @@ typedef struct kgc_stats {
     uint64_t dropped_log_lines; /* because the log was slow, full or closed */
     uint64_t private_collections;
     uint64_t privately_freed_bytes; /* the part of allocated_bytes that they freed */
+    /* What compaction has freed: the spans that copying emptied, less what it copied out of them,
+     * and the pages that each back end of merging gave back. */
+    uint64_t reclaimed_by_copying;
+    uint64_t reclaimed_by_userfaultfd;
+    uint64_t reclaimed_by_module;
 } kgc_stats;
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */

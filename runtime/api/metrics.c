@@ -17,6 +17,7 @@ struct series {
 };
 
 #define STAT(member) offsetof(kgc_stats, member)
+#define RECLAIMED(means) "{by=\"" #means "\"}", STAT(reclaimed_by_##means)
 #define PHASE(kind, phase) "{kind=\"" #kind "\",phase=\"" #phase "\"}", STAT(kind##_##phase##_ns)
 
 static const struct series all_series[] = {
@@ -30,6 +31,9 @@ static const struct series all_series[] = {
     {"added_mappings", "", STAT(added_mappings), "A bound on the mappings that kgc has added."},
     {"allocated_bytes_total", "", STAT(allocated_bytes), "Memory allocated."},
     {"moved_bytes_total", "", STAT(moved_bytes), "Memory moved by compaction."},
+    {"reclaimed_bytes_total", RECLAIMED(copying), "Memory freed by compaction."},
+    {NULL, RECLAIMED(userfaultfd), NULL},
+    {NULL, RECLAIMED(module), NULL},
     {"relocated_bytes_total", "", STAT(relocated_bytes), "Memory moved behind guarded pages."},
     {"remapped_bytes_total", "", STAT(remapped_bytes), "Memory moved without a copy."},
     {"relocation_faults_total", "", STAT(relocation_faults), "Touches of guarded pages."},

@@ -3,6 +3,7 @@
 #include "api/threads.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
+#include "evacuation/reclaimed.h"
 #include "evacuation/relocation.h"
 #include "heap/backing.h"
 #include "heap/blocks.h"
@@ -68,6 +69,9 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         all.private_collections = private_collections();
         all.privately_freed_bytes = privately_freed_bytes();
         all.moved_bytes = moved_bytes();
+        all.reclaimed_by_copying = reclaimed_bytes(BY_COPYING);
+        all.reclaimed_by_userfaultfd = reclaimed_bytes(BY_USERFAULTFD);
+        all.reclaimed_by_module = reclaimed_bytes(BY_MODULE);
         pacer_read_totals(&all);
         cycles_read_totals(&all);
         read_phases(&all);

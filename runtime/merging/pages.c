@@ -1,6 +1,9 @@
 #include "merging/pages.h"
 
 #include "assists/assist.h"
+#include "assists/guard.h"
+#include "assists/module.h"
+#include "evacuation/reclaimed.h"
 #include "heap/backing.h"
 #include "heap/chunks.h"
 #include "heap/spare.h"
@@ -79,8 +82,24 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
     return is_alive;
 }
 
+enum arena page_arena(size_t page)
+{
+    return arena_of_chunk(page * pages.size / CHUNK);
+}
+
+/* With neither back end, empty pages are still freed, but no assist has the credit. */
+static void count_as_reclaimed(size_t page)
+{
+    if (module_has(page_arena(page)))
+        reclaimed_add(BY_MODULE, pages.size);
+    else if (hold_reach() != GUARDS_NOTHING)
+        reclaimed_add(BY_USERFAULTFD, pages.size);
+}
+
 static void set_freed(size_t page, bool is_freed)
 {
+    if (is_freed && !pages.states[page].is_freed)
+        count_as_reclaimed(page);
     size_t first = page - page % (heap.arena_size / pages.size);
     reservation_use(&pages.states[first],
                     round_up((page + 1 - first) * sizeof *pages.states, pages.size));

@@ -35,6 +35,7 @@ size_t span_first_page(const struct span *span);
 size_t span_page_count(const struct span *span);
 const struct page *page_state(size_t page);
 uintptr_t page_address(size_t page);
+enum arena page_arena(size_t page);
 
 /* Returns false if nothing on the page is alive. */
 bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask);

@@ -54,7 +54,9 @@ static void add_json(struct text *line, const struct cycle_entry *entry)
              cycle->survived_bytes, cycle->moved_bytes, entry->heap_bytes);
     for (enum phase phase = 0; phase < PHASES; phase++)
         text_add(line, ",\"%s_ns\":%lu", phase_name(phase), entry->phase_ns[phase]);
-    text_add(line, "}");
+    text_add(line, ",\"reclaimed_by_copying\":%lu,\"reclaimed_by_userfaultfd\":%lu",
+             cycle->reclaimed_by_copying, cycle->reclaimed_by_userfaultfd);
+    text_add(line, ",\"reclaimed_by_module\":%lu}", cycle->reclaimed_by_module);
 }
 
 static void add_mib(struct text *line, const char *label, uint64_t bytes)
@@ -73,6 +75,12 @@ static void add_prose(struct text *line, const struct cycle_entry *entry)
     add_mib(line, ", survived ", cycle->survived_bytes);
     add_mib(line, ", moved ", cycle->moved_bytes);
     add_mib(line, ", heap ", entry->heap_bytes);
+    if (cycle->reclaimed_by_copying)
+        add_mib(line, ", reclaimed by copying ", cycle->reclaimed_by_copying);
+    if (cycle->reclaimed_by_userfaultfd)
+        add_mib(line, ", reclaimed by userfaultfd ", cycle->reclaimed_by_userfaultfd);
+    if (cycle->reclaimed_by_module)
+        add_mib(line, ", reclaimed by module ", cycle->reclaimed_by_module);
     for (enum phase phase = 0; phase < PHASES; phase++) {
         if (phase != PHASE_ROOTS && entry->phase_ns[phase] < MICROSECOND)
             continue;

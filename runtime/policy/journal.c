@@ -1,6 +1,7 @@
 #include "policy/journal.h"
 
 #include "evacuation/evacuation.h"
+#include "evacuation/reclaimed.h"
 #include "heap/blocks.h"
 #include "os/probes.h"
 #include "os/wait.h"
@@ -18,6 +19,7 @@ PER_HEAP static struct {
         uint64_t inner_ns; /* of this phase, spent in minor cycles */
         uint64_t phase_ns[PHASES];
         size_t moved_before;
+        size_t reclaimed_before[MEANS];
     } entries[CYCLE_KINDS];
     uint64_t phase_ns[CYCLE_KINDS][PHASES];
 } journal;
@@ -34,6 +36,8 @@ void journal_begin(enum cycle_kind kind, const char *cause)
                                       .used_bytes_before = used_bytes()},
                             .phase_began_at = now,
                             .moved_before = moved_bytes()};
+    for (enum means means = 0; means < MEANS; means++)
+        entry->reclaimed_before[means] = reclaimed_bytes(means);
     PROBE(cycle_start, entry->cycle.number, (int)entry->cycle.kind, cause);
     callbacks_run(KGC_EVENT_CYCLE_START, &entry->cycle);
 }
@@ -59,6 +63,11 @@ void journal_enter(enum cycle_kind kind, enum phase phase)
     journal.entries[kind].phase = phase;
 }
 
+static size_t reclaimed_during(const struct entry *entry, enum means means)
+{
+    return reclaimed_bytes(means) - entry->reclaimed_before[means];
+}
+
 void journal_end(enum cycle_kind kind, size_t survived)
 {
     end_phase(kind);
@@ -68,6 +77,9 @@ void journal_end(enum cycle_kind kind, size_t survived)
     cycle->used_bytes_after = used_bytes();
     cycle->survived_bytes = survived;
     cycle->moved_bytes = moved_bytes() - entry->moved_before;
+    cycle->reclaimed_by_copying = reclaimed_during(entry, BY_COPYING);
+    cycle->reclaimed_by_userfaultfd = reclaimed_during(entry, BY_USERFAULTFD);
+    cycle->reclaimed_by_module = reclaimed_during(entry, BY_MODULE);
     if (kind == MINOR)
         journal.entries[MAJOR].inner_ns += cycle->duration_ns;
     PROBE(cycle_end, cycle->number, (int)cycle->kind, cycle->start_ns, cycle->duration_ns);
