@@ -88,7 +88,7 @@ test-install: all ## Check `make install` and programs built against its result
 	@MAKE='$(MAKE)' BUILD='$(BUILD)' CC='$(CC)' tests/install/run
 
 test-guest-collector: $(BUILD)/tests/assists-tests $(BUILD)/tests/faults-tests \
-    $(BUILD)/tests/stress-tests ## Test the collector with the kernel module, in QEMU
+    $(BUILD)/tests/internal-tests $(BUILD)/tests/stress-tests ## Test the collector with the kernel module, in QEMU
 	@tests/assists/in-guest $(GUEST_KERNELS)
 
 # mk/lint.mk has the rules for C.

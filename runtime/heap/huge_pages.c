@@ -34,7 +34,7 @@ PER_HEAP static struct {
 
 static THREAD_LOCAL bool is_finding_out;
 
-/* Merging and the module free single pages, and a hole in a huge page may free nothing. With larger
+/* Merging frees single pages, and a hole in a huge page may free nothing. With larger
  * pages, a huge page is larger than a chunk. */
 bool huge_pages_are_wanted(enum arena arena)
 {

@@ -7,7 +7,7 @@
 #include "heap/layout.h"
 #include "os/thread.h"
 
-/* Merging and the module free single pages of the fixed arena, which then gets no huge ones. */
+/* Merging frees single pages of the fixed arena, which then gets no huge ones. */
 void huge_pages_open(bool frees_single_pages);
 bool huge_pages_are_wanted(enum arena arena);
 /* Starts the thread that collapses, if it may be needed. */

@@ -7,8 +7,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-/* With the module there, kgc would start its threads at once. */
-#define LAZY "max_heap=64m, module=off, scribble"
+#define LAZY "max_heap=64m, scribble"
 
 static size_t kgc_threads(void)
 {

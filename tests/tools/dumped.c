@@ -28,6 +28,17 @@ static NOINLINE void load_ballast(void)
     }
 }
 
+/* Under stress_evacuate, a cycle merges in any arena that has a sparse span. */
+static void hand_heap_to_module_if_forced(void)
+{
+    const char *options = getenv("KGC_OPTIONS");
+    if (!options || !strstr(options, "module=on"))
+        return;
+    kgc_assist module;
+    kgc_collect();
+    REQUIRE(kgc_get_assist(2, &module, sizeof module) == 0 && strstr(module.detail, "the view"));
+}
+
 int main(int count, char **arguments)
 {
     REQUIRE(count == 2 && kgc_init("max_heap=16g") == 0 && kgc_add_roots(ballast, BALLAST) == 0);
@@ -38,6 +49,7 @@ int main(int count, char **arguments)
     char *pinned = kgc_new_pinned_bytes(40);
     large = kgc_resize(large, 8 * MIB);
     REQUIRE(large && stats_now().heap_bytes > BALLAST * MIB);
+    hand_heap_to_module_if_forced();
     if (strcmp(arguments[1], "shrunk") == 0) {
         kgc_remove_roots(ballast);
         kgc_collect();

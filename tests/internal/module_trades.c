@@ -1,0 +1,83 @@
+/* The module's view of the main arena, whose chunks trade places in the memfd. */
+#include "assists/module.h"
+#include "heap/backing.h"
+#include "heap/backing_memfd.h"
+#include "os/memory.h"
+#include "support/kernel.h"
+#include "support/objects.h"
+#include "support/process.h"
+
+#define SIZE (10 * MIB)
+
+static void start_with_module(void)
+{
+    if (!kernel_gives_module())
+        cr_skip_test("this process cannot open /dev/kgc");
+    start_kgc("max_heap=128m, module=on, huge_pages=off");
+    kgc_disable_cycles();
+}
+
+TestSuite(module_trades, .init = start_with_module);
+
+static char *grow(char *object, size_t size)
+{
+    uint64_t before = stats_now().remapped_bytes;
+    object = kgc_resize(object, size);
+    REQUIRE(object && stats_now().remapped_bytes > before && has_pattern(object, SIZE, 1));
+    return object;
+}
+
+/* A page that another CPU has just mapped can seem pinned for a while. */
+static bool try_to_remap(size_t view, size_t file)
+{
+    struct remap remap = {view, file, false};
+    arena_remapper(MAIN_ARENA)->hold(&remap, 1);
+    arena_remapper(MAIN_ARENA)->commit(&remap, 1);
+    return !remap.is_refused;
+}
+
+Test(module_trades, made_before_it_came_are_followed_by_its_view_and_its_calls)
+{
+    char *object = grow(new_patterned(SIZE, 1), SIZE + 2 * MIB);
+    size_t mappings = heap_mapping_count();
+    backing_begin_merging(MAIN_ARENA);
+    cr_assert(module_has(MAIN_ARENA) && !module_has(FIXED_ARENA));
+    cr_assert(has_pattern(object, SIZE, 1) && heap_mapping_count() == mappings);
+
+    size_t size = os_page_size();
+    char *host = (char *)round_up((uintptr_t)object + 2 * CHUNK, size);
+    size_t file = heap_offset((uintptr_t)host) / size;
+    cr_assert_neq(arena_file_offset((uintptr_t)host), file * size);
+    size_t guests = 0;
+    for (size_t i = 1; i <= 256; i++) {
+        if (!try_to_remap(file + i, file))
+            continue;
+        guests++;
+        REQUIRE(memcmp(host + i * size, host, size) == 0);
+        struct remap dead = {file + i, file, false};
+        arena_remapper(MAIN_ARENA)->reset(&dead, 1);
+        REQUIRE(!dead.is_refused && is_all(host + i * size, size, 0));
+    }
+    cr_assert(guests > 0 && !is_all(host, size, 0));
+}
+
+static void *grow_and_drop(void *unused)
+{
+    grow(grow(new_patterned(SIZE, 1), SIZE + 2 * MIB), SIZE + 4 * MIB);
+    return unused;
+}
+
+Test(module_trades, go_on_afterwards_with_every_mapping_counted)
+{
+    backing_begin_merging(MAIN_ARENA);
+    size_t mappings = heap_mapping_count();
+    kgc_enable_cycles();
+    for (int i = 0; i < 2; i++) {
+        run_in_thread(grow_and_drop, NULL);
+        kgc_collect();
+        AWAIT(memfd_bytes() < SIZE);
+    }
+    AWAIT(heap_mapping_count() <= mappings + stats_now().added_mappings);
+    cr_assert_gt(heap_mapping_count(), mappings, "The kernel has joined the module's mappings");
+    cr_assert(is_all(kgc_new_bytes(2 * SIZE), 2 * SIZE, 0));
+}
