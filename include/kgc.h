@@ -176,6 +176,10 @@ KGC_API_ void kgc_thread_detach(void);
  * the plain data of objects that its caller's locals or `argument` point to, and may copy, move or
  * swap those pointers. */
 KGC_API_ void *kgc_call_blocking(void *(*function)(void *), void *argument);
+/* The same for the rest of the enclosing block, however that is left:
+ *     { KGC_BLOCKING_SCOPE(); count = query(connection, buffer); }
+ * The C library's own waits, such as read, poll and sleep, need neither. */
+#define KGC_BLOCKING_SCOPE() KGC_BLOCKING_SCOPE_(__COUNTER__)
 /* Answers the collector if it is asking. Optional: it spares a long computation a signal. */
 KGC_INLINE_ void kgc_poll(void);
 /* Collects, compacts and releases free memory. Only the caller waits. If another thread cannot
@@ -191,6 +195,7 @@ KGC_API_ void kgc_collect(void);
 #include "kgc/observing.h"
 #include "kgc/plain.h"
 
+#include "kgc/blocking.h"
 #include "kgc/fast_paths.h"
 #include "kgc/interposing.h"
 

@@ -21,7 +21,7 @@ static size_t max_heap; /* 0 for kgc's default */
 static size_t min_heap;
 static unsigned workers;
 /* libgc's own, which programs know to leave alone. */
-static int wanted_signal = SIGPWR;
+static int wanted_signal; /* or 0, which leaves the choice to kgc */
 
 static size_t clamp(size_t value, size_t least, size_t most)
 {
@@ -100,8 +100,10 @@ static void start_kgc(void)
     char options[240];
     int length = snprintf(options, sizeof options,
                           "backing=%s,merge=off,module=off,pacing=off,headroom=200,"
-                          "use_on_foreign_stacks,signal=%d,min_heap=%zu",
-                          merges ? "auto" : "anonymous", wanted_signal, promised_heap_size());
+                          "use_on_foreign_stacks,min_heap=%zu",
+                          merges ? "auto" : "anonymous", promised_heap_size());
+    if (wanted_signal)
+        length += snprintf(options + length, sizeof options - length, ",signal=%d", wanted_signal);
     if (max_heap)
         length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)
@@ -132,7 +134,7 @@ EXPORT_ALIAS(GC_start_mark_threads, start);
 
 int requested_signal(void)
 {
-    return wanted_signal;
+    return wanted_signal ? wanted_signal : SIGPWR;
 }
 
 bool has_started(void)

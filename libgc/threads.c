@@ -189,7 +189,8 @@ EXPORT int GC_pthread_cancel(pthread_t thread)
     return pthread_cancel(thread);
 }
 
-/* KGC_OPTIONS or the program may have chosen it. It is the one whose handler lies in kgc. */
+/* KGC_OPTIONS or the program may have chosen it. It is the one whose handler lies in kgc.
+ * Otherwise kgc uses none of the program's, and libgc's own is as good an answer as any. */
 static int find_signal(void)
 {
     Dl_info kgc;

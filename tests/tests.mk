@@ -130,7 +130,8 @@ $(BUILD)/tests/stress-tests: $(call objects_of,stress) $(TEST_SUPPORT) $(STATIC_
 $(BUILD)/tests/assists-tests: $(call objects_of,assists) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
     | $(KGC_INFO)
 $(BUILD)/tests/assists-tests: private TEST_LIBS += -Wl,--wrap=ioctl
-$(BUILD)/tests/faults-tests: $(call objects_of,faults) $(TEST_SUPPORT) $(STATIC_LIBRARY)
+# In the archive `syscall` is kgc's own, and --wrap would not see the calls of it.
+$(BUILD)/tests/faults-tests: $(call objects_of,faults) $(TEST_SUPPORT) $(RUNTIME_OBJECTS)
 FAULT_WRAPS = $(shell sed -n 's/^WRAP.\([a-z0-9_]*\).*/-Wl,--wrap=\1/p' tests/faults/wrappers.c)
 $(BUILD)/tests/faults-tests: TEST_LIBS += $(FAULT_WRAPS)
 $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)

@@ -4,6 +4,8 @@
 #include "interpose/rebind.h"
 #include "os/report.h"
 #include "policy/privacy.h"
+#include "waits/handlers.h"
+#include "waits/streams.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -50,5 +52,10 @@ void stay_loaded(void)
     if (dladdr1 && dlopen && dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) &&
         *object->l_name)
         dlopen(object->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+    static bool has_stood_in;
+    if (exchange(&has_stood_in, true))
+        return;
     rebind_to_stand_ins();
+    wrap_earlier_handlers();
+    stand_in_for_streams();
 }

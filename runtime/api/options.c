@@ -39,7 +39,8 @@ static const char *const valid_values[] = {
     [WORKERS] = "a number from 1 to 64",
     [CPUS] = "a list of CPUs, such as 2 or 0,2-3",
     [NICE] = "a number from -20 to 19",
-    [SIGNAL] = "SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
+    [SIGNAL] =
+        "auto, SIGURG, SIGUSR1, SIGUSR2, SIGPWR, SIGRTMIN, SIGRTMIN+n, or one of their numbers",
     [COUNT] = "a number from 0 to 1000000000",
     [SWITCH] = "on, off, true, false, yes, no, 1 or 0",
     [LOG] = ("stderr, stdout, off, or a path without quotes, in which %p is the process id and %% "
@@ -300,7 +301,6 @@ int read_options(const char *options_text, const char *environment, struct setti
                                 .merge = true,
                                 .max_mappings = SIZE_MAX,
                                 .max_rescan = 32 * MIB,
-                                .signal = SIGURG,
                                 .headroom = 50,
                                 .generations = true,
                                 .private_collection = true,

@@ -172,5 +172,5 @@ bool parse_signal(const char *text, int *number)
             return true;
         }
     }
-    return value >= SIGRTMIN;
+    return value >= SIGRTMIN || strcmp(text, "auto") == 0;
 }

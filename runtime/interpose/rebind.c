@@ -12,11 +12,21 @@
 
 #pragma weak dladdr
 
+enum { FILTER_BITS = 4096 };
+
 struct search {
     bool is_libc_first;
-    bool has_redirected;
+    bool is_past_kgc;
     unsigned long long loads;
+    /* A bit for each function that is redirected. It rules out most relocations of a large program.
+     */
+    uint64_t filter[FILTER_BITS / 64];
 };
+
+static size_t filter_index(uintptr_t function)
+{
+    return function / 16 % FILTER_BITS;
+}
 
 static bool has_name(const struct elf_object *object, const char *start)
 {
@@ -42,11 +52,12 @@ static bool does_real_work(const struct elf_object *object, const struct search 
 {
     return has_name(object, "libc.so.") || has_name(object, "libpthread.so.") ||
            has_name(object, "librt.so.") || has_name(object, "liburing.so.") ||
-           (search->is_libc_first && elf_find_function(object, "__interceptor_read", NULL));
+           (search->is_libc_first && !search->is_past_kgc &&
+            elf_find_function(object, "__interceptor_read", NULL));
 }
 
 static void redirect(const struct elf_object *object, struct stand_in *stand_in,
-                     struct elf_editor *editor)
+                     struct elf_editor *editor, struct search *search)
 {
     uintptr_t base = object->info->dlpi_addr;
     ElfW(Sym) *symbol = NULL;
@@ -58,6 +69,8 @@ static void redirect(const struct elf_object *object, struct stand_in *stand_in,
     uintptr_t value = symbol->st_value;
     store_ordered(&stand_in->next, (any_function *)(base + value));
     stand_in->is_rebound = true;
+    size_t bit = filter_index(base + value);
+    search->filter[bit / 64] |= UINT64_C(1) << bit % 64;
     for (symbol = NULL; (symbol = elf_find_function(object, stand_in->name, symbol));) {
         if (symbol->st_value == value)
             elf_write(editor, &symbol->st_value, (uintptr_t)stand_in->own - base);
@@ -68,29 +81,28 @@ static int redirect_symbols(struct dl_phdr_info *info, size_t size, void *argume
 {
     (void)size;
     struct search *search = argument;
-    if (is_kgc(info))
-        return 1;
+    search->is_past_kgc |= is_kgc(info);
     struct elf_object object = elf_open(info);
     if (!does_real_work(&object, search))
         return 0;
     struct elf_editor editor = {.info = info};
     FOR_EACH_STAND_IN(each)
     {
-        if (!each->is_rebound)
-            redirect(&object, each, &editor);
-        search->has_redirected |= each->is_rebound;
+        if (!each->is_rebound && !(search->is_past_kgc && each->direct))
+            redirect(&object, each, &editor, search);
     }
     elf_finish(&editor);
     return 0;
 }
 
-static void rebind_table(struct elf_editor *editor, struct elf_relocations table)
+static void rebind_table(struct elf_editor *editor, struct elf_relocations table,
+                         const struct search *search)
 {
     for (size_t i = 0; i < table.count; i++) {
         uintptr_t *slot = elf_address_slot(editor->info, &table.entries[i]);
-        if (!slot)
+        uintptr_t bound = slot ? elf_read(slot) : 0;
+        if (!(search->filter[filter_index(bound) / 64] >> filter_index(bound) % 64 & 1))
             continue;
-        uintptr_t bound = elf_read(slot);
         FOR_EACH_STAND_IN(each)
         {
             if (each->is_rebound && bound == (uintptr_t)load_relaxed(&each->next))
@@ -107,8 +119,8 @@ static int rebind_relocations(struct dl_phdr_info *info, size_t size, void *argu
         return 1;
     struct elf_object object = elf_open(info);
     struct elf_editor editor = {.info = info};
-    rebind_table(&editor, object.data_relocations);
-    rebind_table(&editor, object.call_relocations);
+    rebind_table(&editor, object.data_relocations, argument);
+    rebind_table(&editor, object.call_relocations, argument);
     elf_finish(&editor);
     return 0;
 }
@@ -122,19 +134,16 @@ static int count_loads(struct dl_phdr_info *info, size_t size, void *argument)
 
 void rebind_to_stand_ins(void)
 {
-    static bool has_begun;
-    if (!dladdr || exchange(&has_begun, true))
+    if (!dladdr)
         return;
     struct search search = {0};
     dl_iterate_phdr(find_libc, &search);
     dl_iterate_phdr(redirect_symbols, &search);
-    if (!search.has_redirected)
-        return;
     /* An object is listed before the loader has relocated and protected it. dladdr waits for the
      * lock that the loader holds meanwhile. */
     do {
         Dl_info unused;
         dl_iterate_phdr(count_loads, &search);
-        dladdr(&has_begun, &unused);
+        dladdr(__start_kgc_stand_ins, &unused);
     } while (dl_iterate_phdr(rebind_relocations, &search));
 }

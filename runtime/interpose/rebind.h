@@ -3,8 +3,9 @@
 #ifndef KGC_INTERPOSE_REBIND_H
 #define KGC_INTERPOSE_REBIND_H
 
-/* It cannot be undone, so kgc must stay loaded. It takes the loader's locks. Where the host refuses
- * to make a table writable, those calls go on as before. */
+/* Call it once. It also serves the stand-ins that are not exported. It cannot be undone, so kgc
+ * must stay loaded. It takes the loader's locks. Where the host refuses to make a table writable,
+ * those calls go on as before. */
 void rebind_to_stand_ins(void);
 
 #endif

@@ -36,6 +36,8 @@ __attribute__((constructor(101))) static void look_up_all(void)
 {
     FOR_EACH_STAND_IN(each)
     {
+        if (!each->direct)
+            continue;
         next_function(each);
         any_function **slot = *each->sanitizer_slot;
         if (slot && *slot)

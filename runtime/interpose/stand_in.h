@@ -20,7 +20,7 @@ struct stand_in {
     any_function *next; /* NULL until it is looked up */
     const char *name;
     any_function *own;
-    any_function *direct;
+    any_function *direct;                 /* NULL if it is not exported */
     any_function **const *sanitizer_slot; /* leads to where an interceptor keeps what it calls */
     bool is_rebound;
 };
@@ -41,6 +41,15 @@ struct stand_in {
         &sanitizer_slot_of_##name,                                                                 \
         false};                                                                                    \
     static type stand_in_##name parameters
+
+/* The same for a function that kgc must not define: it has old versions that differ, or cannot be
+ * written anew for static programs. Only rebinding leads calls to it, wherever libc comes. */
+#define UNEXPORTED_STAND_IN(type, symbol, parameters)                                              \
+    static type stand_in_##symbol parameters;                                                      \
+    __attribute__((used, section("kgc_stand_ins"),                                                 \
+                   aligned(8))) static struct stand_in record_of_##symbol = {                      \
+        .name = #symbol, .own = (any_function *)stand_in_##symbol};                                \
+    static type stand_in_##symbol parameters
 
 /* Only in the file that defines the stand-in. It leaves errno alone. */
 #define NEXT(name) ((__typeof__(stand_in_##name) *)next_function(&record_of_##name))

@@ -37,3 +37,22 @@ __attribute__((no_sanitize("address"))) void *call_or_escape(void *(*function)(v
     guard.escaped = NULL;
     return result;
 }
+
+void escape_guard_push(struct escape_guard *guard, void (*escaped)(void *), void *argument)
+{
+    _pthread_cleanup_push(&guard->buffer, escaped, argument);
+}
+
+void escape_guard_pop(struct escape_guard *guard)
+{
+    _pthread_cleanup_pop(&guard->buffer, 0);
+}
+
+__attribute__((no_sanitize("address"))) bool
+escape_guard_is_innermost(const struct escape_guard *guard)
+{
+    struct guard probe = {.escaped = NULL};
+    _pthread_cleanup_push(&probe.buffer, run_once, &probe);
+    _pthread_cleanup_pop(&probe.buffer, 0);
+    return probe.buffer.__prev == &guard->buffer;
+}

@@ -32,7 +32,7 @@ struct settings {
     bool has_default_workers;
     struct placement placement;
     unsigned startup; /* enum startup */
-    int signal;
+    int signal;       /* or 0 for the reserved one */
     uint64_t answer_timeout;
     bool use_on_foreign_stacks;
     unsigned fork; /* enum fork_mode */

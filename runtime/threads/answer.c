@@ -23,7 +23,8 @@ static void take_on_state(struct mutator *self, struct request request)
 }
 
 /* If the round asks for roots, they are in `self->roots`. */
-static void answer(struct mutator *self, struct request request, bool is_in_handler)
+static void answer(struct mutator *self, struct request request, bool is_in_handler,
+                   enum mutator_state state)
 {
     log_publish(&self->log);
     if (request.duties & RETIRE_SPANS)
@@ -31,8 +32,7 @@ static void answer(struct mutator *self, struct request request, bool is_in_hand
     if (request.duties & HAND_IN_ROOTS)
         store_relaxed(&self->roots_round, request.round);
     take_on_state(self, request);
-    set_status(self,
-               (struct status){request.round, self->foreign.standing ? DORMANT : RUNNING, false});
+    set_status(self, (struct status){.round = request.round, .state = state});
 }
 
 void mutator_wake(struct mutator *self)
@@ -40,8 +40,9 @@ void mutator_wake(struct mutator *self)
     if (unlikely(load_relaxed(&self->foreign.stillness) != MOVING))
         foreign_move_on(&self->foreign);
     struct status status = status_of(self);
-    while (status.state != RUNNING &&
-           !replace_status(self, &status, (struct status){status.round, RUNNING, false})) {
+    while (
+        status.state != RUNNING &&
+        !replace_status(self, &status, (struct status){.round = status.round, .state = RUNNING})) {
     }
     if (status.lost_spans) {
         /* The spans cannot be used again before this thread has answered another round. */
@@ -49,10 +50,8 @@ void mutator_wake(struct mutator *self)
             nursery_publish_all(self->allocator.nursery);
         allocator_forget_all(&self->allocator);
     }
-    if (unlikely(self->masked_signal)) {
-        self->masked_signal = false;
-        handshake_signal_unblock();
-    }
+    if (status.lost_log)
+        log_forget(&self->log);
 }
 
 static void open_paths(struct mutator *self)
@@ -109,7 +108,7 @@ static struct request wake_and_answer(struct mutator *self)
     uint64_t since = now_ns();
     if (request.duties & HAND_IN_ROOTS)
         save_own_roots(self, &self->roots);
-    answer(self, request, false);
+    answer(self, request, false, RUNNING);
     delay_record(KGC_DELAY_HANDSHAKE, since);
     return request;
 }
@@ -140,17 +139,37 @@ static void escape_parked_call(void)
 static void block(struct mutator *self)
 {
     set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
-    /* The collector sets this and then looks at the status, so one of us sees the other. */
-    self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
+    handshake_signal_drain(self);
     restore_signals(0);
 }
 
-/* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
- * it. The caller must then answer.
+/* Its caller has spilled the thread's registers.
  *
- * A function that `moves_pointers` can take one from a word that the collector has yet to read to
+ * A thread that `moves_pointers` can take one from a word that the collector has yet to read to
  * one that it has read, or keep it in a register for good. Only a signal could find it there, so
- * the thread copies its roots first. The function can gain no others without waking. */
+ * the thread copies its roots first. It can gain no others without waking. */
+static void park(struct mutator *self, bool moves_pointers)
+{
+    close_paths(&kgc_self_);
+    log_publish(&self->log);
+    stack_roots_rewind(&self->blocked_roots, 0, false);
+    struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
+    if (moves_pointers)
+        scan_own_stack(self, used, &self->blocked_roots);
+    store_relaxed(&self->blocked_at, used.low);
+    /* Later stores may become visible first, but the copy does not depend on them. */
+    block(self);
+}
+
+NOINLINE void park_with_saved_roots(struct mutator *self)
+{
+    __builtin_unwind_init();
+    park(self, true);
+    KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
+}
+
+/* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
+ * it. The caller must then answer. */
 static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument,
                                     bool moves_pointers)
 {
@@ -160,15 +179,7 @@ static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void
     }
     __builtin_unwind_init();
     void *volatile kept = argument;
-    close_paths(&kgc_self_);
-    log_publish(&self->log);
-    stack_roots_rewind(&self->blocked_roots, 0, false);
-    struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
-    if (moves_pointers)
-        scan_own_stack(self, used, &self->blocked_roots);
-    store_relaxed(&self->blocked_at, used.low);
-    /* The function's stores may become visible first, but the copy does not depend on them. */
-    block(self);
+    park(self, moves_pointers);
     void *result = call_or_escape(function, kept, escape_parked_call);
     unpark();
     kgc_keep_alive(kept);
@@ -226,17 +237,22 @@ static void escape_foreign_wait(void)
 
 /* The thread may park again without having answered, and so bring a status back. That does no harm,
  * since its paths have stayed closed: it has the same spans, and the same roots stand. */
-static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
-                                          void *argument)
+void park_on_foreign_stack(struct mutator *self)
 {
-    __builtin_unwind_init();
-    void *volatile kept = argument;
     close_paths(&kgc_self_);
     mutator_wake(self);
     log_publish(&self->log);
     store_relaxed(&self->blocked_at, 0);
     foreign_keep_still(&self->foreign);
     block(self);
+}
+
+static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
+                                          void *argument)
+{
+    __builtin_unwind_init();
+    void *volatile kept = argument;
+    park_on_foreign_stack(self);
     void *result = call_or_escape(function, kept, escape_foreign_wait);
     unpark();
     kgc_keep_alive(kept);
@@ -276,7 +292,7 @@ static bool gather_roots_in_handler(struct mutator *self, struct request request
 
 void answer_in_handler(struct mutator *self, const void *context)
 {
-    if (status_of(self).state == BLOCKED || !owes_answer(self))
+    if (is_blocked(status_of(self)) || !owes_answer(self))
         return;
     uint64_t since = now_ns();
     close_paths(&kgc_self_);
@@ -287,7 +303,7 @@ void answer_in_handler(struct mutator *self, const void *context)
     if (status_of(self).round == request.round)
         set_status(self, (struct status){.round = request.round, .state = DORMANT});
     else if (gather_roots_in_handler(self, request, context))
-        answer(self, request, true);
+        answer(self, request, true, self->foreign.standing ? DORMANT : RUNNING);
     else
         return;
     delay_record(KGC_DELAY_HANDSHAKE, since);
@@ -297,4 +313,16 @@ void answer_in_handler(struct mutator *self, const void *context)
     since = now_ns();
     event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
     delay_record(KGC_DELAY_PAUSE, since);
+}
+
+void answer_with_paths_closed(struct mutator *self)
+{
+    struct request request = current_request();
+    if (status_of(self).round == request.round)
+        return;
+    uint64_t since = now_ns();
+    if (request.duties & HAND_IN_ROOTS)
+        save_own_roots(self, &self->roots);
+    answer(self, request, true, RUNNING);
+    delay_record(KGC_DELAY_HANDSHAKE, since);
 }

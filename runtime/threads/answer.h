@@ -19,6 +19,11 @@ void mutator_wake(struct mutator *self);
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
 /* The same for a function that may move them anywhere. It takes the time of a stack scan. */
 void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument);
+/* These only park, and clear the busy flag. The thread must wake before it goes on. */
+void park_with_saved_roots(struct mutator *self);
+void park_on_foreign_stack(struct mutator *self);
+/* For a thread that is awake, and may be in a signal handler or hold any lock. It never waits. */
+void answer_with_paths_closed(struct mutator *self);
 
 /* Like call_parked on a foreign stack, but the fast paths stay closed. */
 void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument);

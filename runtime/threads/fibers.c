@@ -110,7 +110,7 @@ static void resume(struct mutator *self, struct fiber *fiber, uint32_t round)
     }
     take_parked(fiber, RESUMED, "kgc_switch_stack");
     self->fiber = fiber;
-    self->stack.low = fiber->bounds.low;
+    store_relaxed(&self->stack.low, fiber->bounds.low);
     store_relaxed(&self->stack.high, fiber->bounds.high);
 }
 

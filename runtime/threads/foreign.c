@@ -37,7 +37,7 @@ void foreign_attach(struct foreign *foreign)
 {
     store_relaxed(&foreign->stillness, MOVING);
     foreign_let_stand(foreign, NULL);
-    foreign->left_at = 0;
+    store_relaxed(&foreign->left_at, 0);
 }
 
 void foreign_keep_still(struct foreign *foreign)

@@ -43,6 +43,18 @@ const struct stack_roots *handshake_roots(void)
     return &round_state.roots;
 }
 
+/* A wait on a signal stack has copied all its roots. One on a stack that is carved out of the
+ * thread's own has more frames below it. */
+static uintptr_t top_of_waiting(const struct mutator *mutator, uintptr_t high)
+{
+    struct stack_bounds stack = {load_acquire(&mutator->stack.low), high};
+    uintptr_t wait = (uintptr_t)load_acquire(&mutator->wait);
+    uintptr_t left_at = load_acquire(&mutator->foreign.left_at);
+    if (!stack_holds(stack, wait))
+        return high;
+    return stack_holds(stack, left_at) ? min_size(wait, left_at) : wait;
+}
+
 /* It reads the stack even if the thread has saved its roots, since a pointer may have been
  * delivered to a waiting thread's local. A thread that wakes may switch to another stack, and free
  * this one. */
@@ -50,9 +62,11 @@ static void scan_blocked(struct mutator *mutator, struct status status, struct s
 {
     struct stack_bounds used = {load_acquire(&mutator->blocked_at),
                                 load_acquire(&mutator->stack.high)};
+    if (status.state == WAITING)
+        used.low = top_of_waiting(mutator, used.high);
     stack_announce_reading(used.high);
     struct status now = status_of(mutator);
-    if (now.state == BLOCKED && now.round == status.round) {
+    if (now.state == status.state && now.round == status.round) {
         scan_thread_stack(used, mutator->paths, roots);
         stack_roots_scan_fake_frames(roots, used, mutator->fake_stack);
         stack_roots_append(roots, &mutator->blocked_roots);
@@ -89,11 +103,19 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     else if (request.duties & HAND_IN_ROOTS)
         scan_blocked(mutator, status, roots);
 
-    struct status answered = {request.round, status.state, status.lost_spans || takes_spans};
+    bool is_waiting = status.state == WAITING;
+    struct segment *log =
+        is_waiting && !status.lost_log ? load_relaxed(&mutator->log.segment) : NULL;
+
+    struct status answered = {request.round, status.state, status.lost_spans || takes_spans,
+                              is_waiting};
     store_relaxed(&mutator->is_losing_spans, takes_spans);
     bool has_won = replace_status(mutator, &status, answered);
+    if (has_won)
+        log_publish_taken(log);
+    /* A wait may be in a handler that has interrupted an allocation. */
     if (has_won && takes_spans)
-        holdings_retire(&round_state.holdings, status.state == DORMANT);
+        holdings_retire(&round_state.holdings, is_waiting || has_saved_roots);
     /* Release: pairs with mutator_wake, which then finds the private bits clear. */
     store_release(&mutator->is_losing_spans, false);
     if (has_won)

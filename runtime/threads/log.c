@@ -11,11 +11,16 @@ void log_change_filter(unsigned add, unsigned remove)
     store_release(&log_filter.bits, (log_filter.bits | add) & ~remove);
 }
 
+void log_publish_taken(struct segment *segment)
+{
+    if (segment)
+        segment_push(&published, segment);
+}
+
 static void publish_segment(struct log *log)
 {
-    if (log->segment)
-        segment_push(&published, log->segment);
-    log->segment = NULL;
+    log_publish_taken(log->segment);
+    store_relaxed(&log->segment, NULL);
 }
 
 void log_append(struct log *log, uintptr_t object)
@@ -25,7 +30,9 @@ void log_append(struct log *log, uintptr_t object)
         return;
     *recent = object;
     log->has_recent = true;
-    if (!log->segment && !(log->segment = segment_new())) {
+    if (!log->segment)
+        store_relaxed(&log->segment, segment_new());
+    if (!log->segment) {
         note_lost_work();
         return;
     }
@@ -36,7 +43,13 @@ void log_append(struct log *log, uintptr_t object)
 
 void log_publish(struct log *log)
 {
-    publish_segment(log);
+    log_publish_taken(log->segment);
+    log_forget(log);
+}
+
+void log_forget(struct log *log)
+{
+    store_relaxed(&log->segment, NULL);
     if (log->has_recent)
         memset(log->recent, 0, sizeof log->recent);
     log->has_recent = false;

@@ -35,6 +35,10 @@ void log_change_filter(unsigned add, unsigned remove);
 void log_append(struct log *log, uintptr_t object);
 /* Safe in a signal handler. */
 void log_publish(struct log *log);
+/* The same in two steps. The collector publishes a parked thread's segment, which may be NULL, and
+ * the thread forgets it when it wakes. */
+void log_publish_taken(struct segment *segment);
+void log_forget(struct log *log);
 /* A published segment, which the caller frees, or NULL. */
 struct segment *log_take_published(void);
 

@@ -80,6 +80,8 @@ int mutator_attach(void)
     os_note_signal_stack();
     self->allocator.inline_cursors = kgc_self_.cursors;
     store_relaxed(&self->signal_is_pending, false);
+    store_relaxed(&self->wait, NULL);
+    self->may_be_on_signal_stack = true;
     kgc_self_.address_bits = heap.address_bits;
     kgc_self_.card_mask = heap.offset_bits / CARD;
     kgc_self_.heap_start = heap.base;
@@ -163,12 +165,14 @@ void mutators_after_fork(void)
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
         pthread_mutex_init(&mutator->visit_lock, NULL);
         mutator->signal_is_pending = false;
+        mutator->sendings = mutator->drained_sendings = 0;
         if (mutator == own_mutator) {
             mutator->id = gettid();
             continue;
         }
         mutator->status = (struct status){.state = VACANT};
-        mutator->masked_signal = mutator->is_paced = false;
+        mutator->refuses_signals = mutator->is_paced = false;
+        log_forget(&mutator->log);
         mutator->fiber = mutator->own_fiber = NULL;
         mutator->stack_left = (struct stack_bounds){0};
         nursery_destroy(mutator->allocator.nursery);

@@ -2,9 +2,10 @@
  *
  *     RUNNING   itself, at its next slow path or in a signal handler
  *     BLOCKED   the collector, from its stack and `blocked_roots`: it is inside a blocking call
+ *     WAITING   the collector, in the same way: it is in a wait of the C library's (waits/wait.h)
  *     DORMANT   the collector, from the roots that a signal handler saved
  *
- * The last two are "parked". A parked thread's fast paths are closed, so it can gain no pointer
+ * The last three are "parked". A parked thread's fast paths are closed, so it can gain no pointer
  * without waking. The collector changes only a parked status, by compare-and-swap. A thread that
  * wakes answers the current round before it parks again, so a status never comes back. */
 #ifndef KGC_THREADS_MUTATOR_H
@@ -19,12 +20,13 @@
 
 #include <pthread.h>
 
-enum mutator_state { VACANT, ATTACHING, RUNNING, BLOCKED, DORMANT };
+enum mutator_state { VACANT, ATTACHING, RUNNING, BLOCKED, WAITING, DORMANT };
 
 struct status {
     uint32_t round; /* the last one answered */
     uint16_t state;
-    uint16_t lost_spans; /* the collector retired them while it was parked */
+    bool lost_spans; /* the collector retired them while it was parked */
+    bool lost_log;   /* and published that, as it does in any answer for a WAITING thread */
 } __attribute__((aligned(8)));
 
 /* For policy/privacy.c. */
@@ -46,6 +48,9 @@ struct mutator {
     bool signal_is_pending;
     bool is_losing_spans; /* the collector may be part way through retiring them */
     bool is_paced;        /* it is blocked, but only until the collector has caught up */
+    bool refuses_signals; /* it is in a wait, but nobody can answer for it */
+    uint32_t sendings;    /* of the signal, counted at the start and at the end of each */
+    unsigned unanswered_signals;
     uint64_t signalled_at;
     uint32_t roots_round; /* the round for which it handed in `roots` itself */
     struct stack_roots roots;
@@ -62,6 +67,7 @@ struct mutator {
     struct kgc_thread_ *paths;
     struct stack_bounds stack; /* that it is running on */
     uintptr_t blocked_at;      /* the stack pointer, or 0 on a foreign stack */
+    struct wait *wait;         /* which stands for that while it is WAITING */
     struct stack_roots
         blocked_roots; /* as it blocked: of a signal stack, and of `stack` if saved */
     struct foreign foreign;
@@ -69,7 +75,8 @@ struct mutator {
 
     /* Private to the thread. */
     enum barrier barrier OWN_CACHE_LINE;
-    bool masked_signal; /* for the length of a blocking call */
+    uint32_t drained_sendings;
+    bool may_be_on_signal_stack;
     bool ignores_stops; /* it is the one that stopped the world */
     unsigned heals;
     struct fiber *fiber; /* NULL until it switches */
@@ -114,6 +121,12 @@ ALWAYS_INLINE struct status status_of(const struct mutator *mutator)
     struct status status;
     __atomic_load(&mutator->status, &status, __ATOMIC_SEQ_CST);
     return status;
+}
+
+/* Such a thread gets no signal. */
+ALWAYS_INLINE bool is_blocked(struct status status)
+{
+    return status.state == BLOCKED || status.state == WAITING;
 }
 
 ALWAYS_INLINE void set_status(struct mutator *mutator, struct status status)

@@ -115,7 +115,8 @@ static NOINLINE uintptr_t leave_stack(struct mutator *self, bool was_busy)
         become_dormant(self);
     if (self->foreign.left_at && self->foreign.left_at <= top)
         return 0;
-    return self->foreign.left_at = top;
+    store_relaxed(&self->foreign.left_at, top);
+    return top;
 }
 
 /* The first test keeps it cheap in kgc_switch_stack's jump, and between two foreign stacks. */
@@ -137,5 +138,5 @@ NOINLINE uintptr_t prepare_to_leave_stack(void)
 NOINLINE void note_return_to_stack(uintptr_t left_at)
 {
     if (left_at && own_mutator && own_mutator->foreign.left_at == left_at)
-        own_mutator->foreign.left_at = 0;
+        store_relaxed(&own_mutator->foreign.left_at, 0);
 }

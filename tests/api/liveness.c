@@ -31,10 +31,12 @@ static void mask_handshake_signal(int how, sigset_t *set)
 static void *take_one_signal(void *unused)
 {
     sigset_t set;
+    sigset_t pending;
     int number = 0;
     REQUIRE(kgc_thread_attach() == 0);
     mask_handshake_signal(SIG_BLOCK, &set);
     is_ready = true;
+    AWAIT(sigpending(&pending) == 0 && sigismember(&pending, SIGURG));
     REQUIRE(sigwait(&set, &number) == 0);
     mask_handshake_signal(SIG_UNBLOCK, &set);
     AWAIT(is_done);
@@ -43,7 +45,7 @@ static void *take_one_signal(void *unused)
 
 Test(liveness, a_signal_that_sigwait_took_is_sent_again)
 {
-    start_kgc("max_heap=64m");
+    start_kgc("max_heap=64m, signal=SIGURG");
     pthread_t thread = start_thread(take_one_signal, NULL);
     AWAIT(is_ready);
     kgc_collect();
@@ -101,7 +103,7 @@ static void *answer_late(void *unused)
 
 Test(liveness, repeated_stores_do_not_fill_the_logs_during_a_slow_round)
 {
-    start_kgc("max_heap=16m");
+    start_kgc("max_heap=16m, signal=SIGURG");
     pthread_t storer = start_thread(store_without_rest, new_roots(1));
     pthread_t laggard = start_thread(answer_late, NULL);
     AWAIT(is_ready);

@@ -2,8 +2,8 @@
 #include "support/objects.h"
 #include "support/process.h"
 
-#include <poll.h>
 #include <signal.h>
+#include <sys/eventfd.h>
 #include <unistd.h>
 
 static struct sigaction action_of(int number)
@@ -13,26 +13,23 @@ static struct sigaction action_of(int number)
     return action;
 }
 
-static void *collect_later(void *pipe_end)
+static void *collect_later(void *counter)
 {
     sleep_ms(20);
     collect_and_churn(2);
-    if (pipe_end)
-        REQUIRE(write(*(int *)pipe_end, "x", 1) == 1);
+    REQUIRE(eventfd_write(*(int *)counter, 7) == 0);
     return NULL;
 }
 
-Test(signals, a_read_outside_a_blocking_call_is_restarted)
+Test(signals, a_read_that_has_no_stand_in_is_restarted)
 {
     SKIP_UNDER_TSAN("ThreadSanitizer holds signals back during read");
-    int ends[2];
+    int counter = eventfd(0, 0);
     start_kgc(HOSTILE);
-    cr_assert(action_of(SIGURG).sa_flags & SA_RESTART);
-    cr_assert_eq(pipe(ends), 0);
-    char *byte = kgc_new_bytes(1);
-    pthread_t thread = start_thread(collect_later, &ends[1]);
-    cr_assert_eq(read(ends[0], byte, 1), 1);
-    cr_assert_eq(*byte, 'x');
+    eventfd_t *value = kgc_new_bytes(sizeof *value);
+    pthread_t thread = start_thread(collect_later, &counter);
+    cr_assert_eq(eventfd_read(counter, value), 0);
+    cr_assert_eq(*value, 7);
     join_thread(thread);
 }
 
@@ -56,7 +53,7 @@ static void *raise_unattached(void *unused)
 
 Test(signals, a_signal_that_kgc_did_not_send_does_no_harm)
 {
-    start_kgc(HOSTILE);
+    start_kgc(HOSTILE ", signal=SIGURG");
     struct item *list = new_list(1000);
     raise(SIGURG);
     run_in_thread(raise_unattached, NULL);
@@ -78,7 +75,6 @@ static void use_signal(const void *argument)
     REQUIRE(action_of(choice->number).sa_handler != SIG_DFL);
     REQUIRE(choice->number == SIGURG || action_of(SIGURG).sa_handler == SIG_DFL);
     REQUIRE(kgc_thread_attach() == 0);
-    REQUIRE(poll(NULL, 0, 60000) == -1 && errno == EINTR);
     await_cycles(3);
 }
 

@@ -219,7 +219,7 @@ static void *collect(void *unused)
 
 Test(threads, one_that_cannot_answer_holds_up_the_cycle_but_no_other_thread)
 {
-    start_kgc("max_heap=256m, min_heap=64m");
+    start_kgc("max_heap=256m, min_heap=64m, signal=SIGURG");
     pthread_t deaf = start_thread(refuse_to_answer, NULL);
     AWAIT(ready);
     pthread_t collector = start_thread(collect, NULL);

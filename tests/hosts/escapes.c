@@ -91,7 +91,7 @@ static void raise_kgcs_signal(void)
 Test(longjmp, can_leave_a_handler_that_kgc_passed_its_signal_to)
 {
     set_handler(SIGURG, jump_from_handler);
-    start_kgc(HEAP);
+    start_kgc(HEAP ", signal=SIGURG");
     for (int i = 0; i < 2; i++)
         escape_from(raise_kgcs_signal);
 }

@@ -130,9 +130,10 @@ static void *collect(void *unused)
     return unused;
 }
 
+/* kgc would take pthread_join for a wait, and send no signal. */
 void stay_silent_through_cycles(void)
 {
-    REQUIRE(pthread_join(start_thread(collect, NULL), NULL) == 0);
+    REQUIRE(pthread_timedjoin_np(start_thread(collect, NULL), NULL, NULL) == 0);
 }
 
 static struct {

@@ -62,7 +62,7 @@ static void require_calls_on_raising(int of_first, int of_second)
 static void start_after_first(void)
 {
     set_handler(SIGURG, first);
-    start_kgc(HEAP);
+    start_kgc(HEAP ", signal=SIGURG");
     REQUIRE(kgc_thread_attach() == 0);
 }
 
@@ -115,7 +115,7 @@ Test(handlers, shutting_down_puts_the_hosts_back)
     cr_assert_eq(kgc_shutdown(), 0);
     cr_assert_eq(signal(SIGURG, SIG_DFL), first);
     set_handler(SIGURG, first);
-    start_kgc(HEAP);
+    start_kgc(HEAP ", signal=SIGURG");
     require_calls_on_raising(1, 0);
 }
 

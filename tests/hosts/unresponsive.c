@@ -27,16 +27,10 @@ static void set_raw_mask(uint64_t mask)
     REQUIRE(syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask) == 0);
 }
 
-/* Not through libc, whose waits tell kgc. */
-static void nap_unseen(void)
-{
-    syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = 1000000}, NULL);
-}
-
 static void await_release(void)
 {
     for (culprit.is_silent = true; !culprit.is_released;)
-        nap_unseen();
+        sleep_ms(1);
 }
 
 static void block_signals(void)
@@ -153,7 +147,7 @@ static void block_signals_when_dormant(void)
 {
     pthread_t collector = start_thread(collect_twice, NULL);
     while (pthread_tryjoin_np(collector, NULL))
-        nap_unseen();
+        sleep_ms(1);
     block_signals();
 }
 
@@ -375,10 +369,10 @@ static void block_signals_while_process_stops(void)
     kgc_request_cycle(KGC_CYCLE_MAJOR);
     culprit.is_silent = true;
     for (double end = seconds_now() + 0.4; seconds_now() < end;)
-        nap_unseen();
+        sleep_ms(1);
     syscall(SYS_tgkill, getpid(), gettid(), SIGSTOP);
     for (double end = seconds_now() + 0.3; seconds_now() < end;)
-        nap_unseen();
+        sleep_ms(1);
     set_raw_mask(0);
 }
 

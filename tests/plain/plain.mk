@@ -14,8 +14,8 @@ $(call objects_of,plain): $(BUILD)/%.o: %.c Makefile tests/plain/plain.mk | crit
 $(LATE_LIBRARY): tests/plain/library/late.c | compiler
 	$(call SAY,LINK) $(CC) $(BASE_CFLAGS) $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) -fPIC -shared $< -o $@
 
-# calls.c and locks.c have the wrappers.
-$(PLAIN_TESTS): $(call objects_of,plain) $(TEST_HARNESS) $(TEST_SUPPORT) $(STATIC_LIBRARY) \
+# calls.c and locks.c have the wrappers. In the archive `syscall` is kgc's own, and has none.
+$(PLAIN_TESTS): $(call objects_of,plain) $(TEST_HARNESS) $(TEST_SUPPORT) $(RUNTIME_OBJECTS) \
     | $(LATE_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(TEST_LIBS) -ldl '-Wl,-rpath,$$ORIGIN' \
 	    -Wl,--wrap=ioctl,--wrap=syscall,--wrap=realloc -o $@

@@ -65,12 +65,14 @@ double seconds_now(void)
 }
 
 /* To a deadline: each interruption would add the timer's slack to a relative sleep. */
+/* kgc does not stand in for this other name of nanosleep, so it has to signal the thread. */
+int __nanosleep(const struct timespec *time, struct timespec *left);
+
 void sleep_ms(unsigned milliseconds)
 {
-    long end = (long)(seconds_now() * 1e9) + milliseconds * 1000000L;
-    struct timespec deadline = {end / 1000000000, end % 1000000000};
-    while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &deadline, NULL) == EINTR)
-        continue;
+    double end = seconds_now() + milliseconds / 1e3;
+    for (long left = milliseconds * 1000000L; left > 0; left = (long)((end - seconds_now()) * 1e9))
+        __nanosleep(&(struct timespec){left / 1000000000, left % 1000000000}, NULL);
 }
 
 /* SplitMix64. */

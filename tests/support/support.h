@@ -50,7 +50,7 @@ uint64_t delays_so_far(kgc_delay kind);
 uint64_t live_after_collecting(void);
 
 double seconds_now(void);
-/* Sleeps without touching kgc. */
+/* Sleeps without touching kgc, and unknown to it. */
 void sleep_ms(unsigned milliseconds);
 
 /* KGC_TEST_SEED, or else a new seed. It is printed with `label`. */
