@@ -23,7 +23,7 @@
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
 #include "policy/supply.h"
-#include "threads/handshake.h"
+#include "threads/stops.h"
 
 #include <errno.h>
 

@@ -16,7 +16,7 @@
 #include "policy/plain_marking.h"
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
-#include "threads/handshake.h"
+#include "threads/stops.h"
 
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
 enum { MOST_TRIES = 8 };

@@ -6,7 +6,7 @@
 #include "os/fork_gate.h"
 #include "policy/journal.h"
 #include "policy/settings.h"
-#include "threads/handshake.h"
+#include "threads/stops.h"
 
 enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16 };
 #define SHORT_PASS (500 * MICROSECOND)

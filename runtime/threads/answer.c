@@ -68,51 +68,6 @@ static void open_paths(struct mutator *self)
                   inline_barriers[self->barrier] | (tests_escapes ? KGC_BARRIER_ESCAPE_ : 0));
 }
 
-static void *await_search(void *self)
-{
-    for (uint64_t since = now_ns(); owes_answer(self); back_off(since)) {
-        if (foreign_search_has_failed(&((struct mutator *)self)->foreign, current_request()))
-            fatal("a thread used kgc on a stack that kgc does not know, and searching the "
-                  "program's memory for its pointers failed. That needs /proc.");
-    }
-    return NULL;
-}
-
-static void *keep_still_and_call(struct mutator *self, void *(*function)(void *), void *argument);
-
-/* Returns the current request. On a foreign stack it has the collector answer one for roots. The
- * roots that stand must do so until then, since the collector may be about to take them. */
-static struct request wake_for_request(struct mutator *self)
-{
-    for (;;) {
-        mutator_wake(self);
-        exchange(&kgc_self_.poll, 0);
-        struct request request = current_request();
-        if (likely(!(request.duties & HAND_IN_ROOTS) || status_of(self).round == request.round ||
-                   !is_on_foreign_stack(self)))
-            return request;
-        forbid_on_foreign_stack(self, "using kgc");
-        keep_still_and_call(self, await_search, self);
-    }
-}
-
-/* Answers the current round if it has not, and returns it. */
-static struct request wake_and_answer(struct mutator *self)
-{
-    struct request request = wake_for_request(self);
-    foreign_let_stand(&self->foreign, NULL);
-    if (status_of(self).round == request.round) {
-        take_on_state(self, request);
-        return request;
-    }
-    uint64_t since = now_ns();
-    if (request.duties & HAND_IN_ROOTS)
-        save_own_roots(self, &self->roots);
-    answer(self, request, false, RUNNING);
-    delay_record(KGC_DELAY_HANDSHAKE, since);
-    return request;
-}
-
 /* The function may have detached the thread, so this looks its record up again. */
 static void unpark(void)
 {
@@ -141,6 +96,36 @@ static void block(struct mutator *self)
     set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
     handshake_signal_drain(self);
     restore_signals(0);
+}
+
+static void escape_foreign_wait(void)
+{
+    unpark();
+    restore_signals(0);
+}
+
+/* The thread may park again without having answered, and so bring a status back. That does no harm,
+ * since its paths have stayed closed: it has the same spans, and the same roots stand. */
+void park_on_foreign_stack(struct mutator *self)
+{
+    close_paths(&kgc_self_);
+    mutator_wake(self);
+    log_publish(&self->log);
+    store_relaxed(&self->blocked_at, 0);
+    foreign_keep_still(&self->foreign);
+    block(self);
+}
+
+static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
+                                          void *argument)
+{
+    __builtin_unwind_init();
+    void *volatile kept = argument;
+    park_on_foreign_stack(self);
+    void *result = call_or_escape(function, kept, escape_foreign_wait);
+    unpark();
+    kgc_keep_alive(kept);
+    return result;
 }
 
 /* Its caller has spilled the thread's registers.
@@ -186,6 +171,49 @@ static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void
     return result;
 }
 
+static void *await_search(void *self)
+{
+    for (uint64_t since = now_ns(); owes_answer(self); back_off(since)) {
+        if (foreign_search_has_failed(&((struct mutator *)self)->foreign, current_request()))
+            fatal("a thread used kgc on a stack that kgc does not know, and searching the "
+                  "program's memory for its pointers failed. That needs /proc.");
+    }
+    return NULL;
+}
+
+/* Returns the current request. On a foreign stack it has the collector answer one for roots. The
+ * roots that stand must do so until then, since the collector may be about to take them. */
+static struct request wake_for_request(struct mutator *self)
+{
+    for (;;) {
+        mutator_wake(self);
+        exchange(&kgc_self_.poll, 0);
+        struct request request = current_request();
+        if (likely(!(request.duties & HAND_IN_ROOTS) || status_of(self).round == request.round ||
+                   !is_on_foreign_stack(self)))
+            return request;
+        forbid_on_foreign_stack(self, "using kgc");
+        keep_still_and_call(self, await_search, self);
+    }
+}
+
+/* Answers the current round if it has not, and returns it. */
+static struct request wake_and_answer(struct mutator *self)
+{
+    struct request request = wake_for_request(self);
+    foreign_let_stand(&self->foreign, NULL);
+    if (status_of(self).round == request.round) {
+        take_on_state(self, request);
+        return request;
+    }
+    uint64_t since = now_ns();
+    if (request.duties & HAND_IN_ROOTS)
+        save_own_roots(self, &self->roots);
+    answer(self, request, false, RUNNING);
+    delay_record(KGC_DELAY_HANDSHAKE, since);
+    return request;
+}
+
 static void *await_resumption(void *unused)
 {
     for (;;) {
@@ -226,36 +254,6 @@ void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void 
 {
     void *result = park_and_call(self, function, argument, true);
     catch_up_if_attached();
-    return result;
-}
-
-static void escape_foreign_wait(void)
-{
-    unpark();
-    restore_signals(0);
-}
-
-/* The thread may park again without having answered, and so bring a status back. That does no harm,
- * since its paths have stayed closed: it has the same spans, and the same roots stand. */
-void park_on_foreign_stack(struct mutator *self)
-{
-    close_paths(&kgc_self_);
-    mutator_wake(self);
-    log_publish(&self->log);
-    store_relaxed(&self->blocked_at, 0);
-    foreign_keep_still(&self->foreign);
-    block(self);
-}
-
-static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
-                                          void *argument)
-{
-    __builtin_unwind_init();
-    void *volatile kept = argument;
-    park_on_foreign_stack(self);
-    void *result = call_or_escape(function, kept, escape_foreign_wait);
-    unpark();
-    kgc_keep_alive(kept);
     return result;
 }
 

@@ -37,19 +37,4 @@ ALWAYS_INLINE bool owes_answer(const struct mutator *self)
     return status_of(self).round != current_request().round;
 }
 
-/* Sets the busy flag, so that a signal answers nothing, and returns its last value. */
-ALWAYS_INLINE unsigned char hold_off_signals(void)
-{
-    unsigned char was_busy = load_relaxed(&kgc_self_.busy);
-    store_relaxed(&kgc_self_.busy, 1);
-    KGC_IN_ORDER_();
-    return was_busy;
-}
-
-ALWAYS_INLINE void restore_signals(unsigned char was_busy)
-{
-    KGC_IN_ORDER_();
-    store_relaxed(&kgc_self_.busy, was_busy);
-}
-
 #endif

@@ -12,9 +12,6 @@
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
 
-/* After this, a freeze takes it that a silent thread is waiting for a frozen one. */
-#define PATIENCE_WITH_FREEZE (50 * MILLISECOND)
-
 /* A silent thread is urged this often, give or take one sleep. The urgings are counted and not
  * timed, since the whole process may be stopped. */
 #define URGING_PERIOD (10 * MILLISECOND)
@@ -26,7 +23,6 @@ PER_HEAP_ZEROED static struct {
     uint64_t began_at;
     struct stack_roots roots;
     struct holdings holdings;
-    unsigned stop_depth;
     size_t awake;
 } round_state;
 
@@ -202,7 +198,7 @@ static void gather_roots(struct request request)
     stack_roots_name_owner(&round_state.roots, OWNED_BY_PINS, NULL);
 }
 
-static void let_handlers_return(void)
+void let_handlers_return(void)
 {
     fetch_add(&request_board.thaws, 1);
     event_signal(&request_board.world_resumed);
@@ -287,9 +283,14 @@ void handshake(struct request request)
     handshake_finish();
 }
 
-static bool try_to_finish(void)
+bool finish_or_give_up(uint64_t patience_with_freeze)
 {
-    if (finish_round(MAY_GIVE_UP, NEVER))
+    return finish_round(MAY_GIVE_UP, patience_with_freeze);
+}
+
+bool try_to_finish(void)
+{
+    if (finish_or_give_up(NEVER))
         return true;
     unresponsive_clear();
     return false;
@@ -299,97 +300,6 @@ bool try_handshake(struct request request)
 {
     handshake_begin(request);
     return try_to_finish();
-}
-
-/* Lets every thread go, and waits for none. */
-static void give_up_stopping(void)
-{
-    round_state.stop_depth--;
-    struct request request = next_request();
-    request.stops = false;
-    request.freezes = false;
-    handshake_begin(request);
-    let_handlers_return();
-}
-
-void await_unresponsive_thread(void)
-{
-    struct request request = next_request();
-    request.duties = WAKE_DORMANT;
-    handshake(request);
-}
-
-static bool stop_or_give_up(void)
-{
-    if (round_state.stop_depth++)
-        return true;
-    struct request request = next_request();
-    request.stops = true;
-    request.duties = RETIRE_SPANS;
-    handshake_begin(request);
-    if (finish_round(MAY_GIVE_UP, NEVER))
-        return true;
-    give_up_stopping();
-    return false;
-}
-
-void stop_the_world(void)
-{
-    while (!stop_or_give_up())
-        await_unresponsive_thread();
-}
-
-bool try_to_stop_the_world(void)
-{
-    if (stop_or_give_up())
-        return true;
-    unresponsive_clear();
-    return false;
-}
-
-void resume_the_world(void)
-{
-    if (--round_state.stop_depth)
-        return;
-    struct request request = next_request();
-    request.stops = false;
-    handshake_begin(request);
-    event_signal(&request_board.world_resumed);
-    try_to_finish();
-}
-
-/* A stack that has not run since the marking before this one began was read at this one's start.
- *
- * A signal can freeze a thread inside malloc, whose lock another needs before it can answer. So a
- * round that takes long lets the frozen threads go, and does not count. */
-bool freeze_the_world(void)
-{
-    round_state.stop_depth++;
-    for (uint64_t patience = PATIENCE_WITH_FREEZE;; patience *= 2) {
-        uint64_t thaws = load_relaxed(&request_board.thaws);
-        struct request request = next_request();
-        request.stops = true;
-        request.freezes = true;
-        request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
-        handshake_begin(request);
-        if (!finish_round(MAY_GIVE_UP, patience)) {
-            give_up_stopping();
-            return false;
-        }
-        if (load_relaxed(&request_board.thaws) == thaws)
-            return true;
-        let_handlers_return(); /* the last to answer are still in theirs */
-    }
-}
-
-void thaw_the_world(void)
-{
-    struct request request = next_request();
-    request.stops = --round_state.stop_depth > 0;
-    request.freezes = false;
-    handshake_begin(request);
-    let_handlers_return();
-    try_to_finish();
 }
 
 void handshakes_close(void)

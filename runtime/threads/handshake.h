@@ -14,26 +14,17 @@ void handshake_begin(struct request request);
 void handshake_finish(void);
 /* Outside a cycle: gives up, and returns false, if a thread cannot answer. */
 bool try_handshake(struct request request);
+bool try_to_finish(void);
+/* The same, but that thread stays the suspect. Once the round has lasted for longer than
+ * `patience_with_freeze`, it keeps letting frozen threads go. */
+bool finish_or_give_up(uint64_t patience_with_freeze);
+void let_handlers_return(void);
 
 /* The words of all stacks, and the pinned objects, from the last round that asked for roots. */
 const struct stack_roots *handshake_roots(void);
 
 /* How many were running, or being paced, in the last round. Any thread may ask. */
 size_t threads_awake(void);
-
-/* These nest. A stopped thread waits at its next use of kgc, and has retired its spans. */
-void stop_the_world(void);
-void resume_the_world(void);
-/* Outside a cycle: returns false, with no thread stopped, if one cannot answer. */
-bool try_to_stop_the_world(void);
-
-/* The same, but it takes the threads' roots, and stops those that do not use kgc too, wherever they
- * are. Until the thaw the collector may take no lock that such a thread could hold.
- * If one cannot answer it lets the others go and returns false. The caller must then release its
- * locks, await that thread, and try again. */
-bool freeze_the_world(void);
-void thaw_the_world(void);
-void await_unresponsive_thread(void);
 
 void handshakes_close(void);
 

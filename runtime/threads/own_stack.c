@@ -1,7 +1,6 @@
 #include "threads/own_stack.h"
 
 #include "os/report.h"
-#include "threads/answer.h"
 
 #include <errno.h>
 
