@@ -42,8 +42,8 @@ static void settle_workers(struct settings *result, unsigned cpus)
     if (result->workers)
         return;
     unsigned own_cpus = (unsigned)CPU_COUNT(&result->placement.cpus);
-    /* Their stacks, which are usually of 8 MiB, get a sixteenth of a limit. */
-    size_t most = clamp_size(os_memory_limit() / 16 / (8 * MIB), 1, MAX_WORKERS);
+    /* Their stacks count against a limit. */
+    size_t most = clamp_size(os_memory_limit() / (128 * MIB), 1, MAX_WORKERS);
     result->workers = (unsigned)min_size(own_cpus ? own_cpus : cpus, most);
     result->calm_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
 }

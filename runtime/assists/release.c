@@ -102,6 +102,11 @@ const struct release *release_add_punch(struct release_batch *batch, const struc
     return append(batch, (struct release){file, offset, size, false});
 }
 
+const struct release *release_add_drop(struct release_batch *batch, uintptr_t start, size_t size)
+{
+    return append(batch, (struct release){NULL, start, size, false});
+}
+
 void release_add_discard(struct release_batch *batch, void *start, size_t size)
 {
     size_t page = os_page_size();
@@ -166,6 +171,7 @@ static void release_through_ring(struct release_batch *batch)
 
 void release_all(struct release_batch *batch)
 {
+    int saved = errno;
     if (may_use_ring && batch->count > 1) {
         pthread_mutex_lock(&ring_lock);
         if (assist_is_in_use(IO_URING))
@@ -175,8 +181,9 @@ void release_all(struct release_batch *batch)
     for (struct release *release = batch->releases; release < batch->releases + batch->count;
          release++) {
         if (!release->is_done && !release->file)
-            os_discard((void *)release->start, release->size);
+            release->is_done = os_drop_page_tables(release->start, release->size);
         else if (!release->is_done)
             release->is_done = memfd_punch(release->file, release->start, release->size);
     }
+    errno = saved;
 }

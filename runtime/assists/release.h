@@ -26,6 +26,8 @@ void release_ring_join(void);
 /* These need room in the batch. A discard joins one that it touches, and leaves partial pages. */
 const struct release *release_add_punch(struct release_batch *batch, const struct memfd *file,
                                         size_t offset, size_t size);
+/* A discard of whole pages, whose outcome matters. */
+const struct release *release_add_drop(struct release_batch *batch, uintptr_t start, size_t size);
 void release_add_discard(struct release_batch *batch, void *start, size_t size);
 /* Returns when each has been done or refused. */
 void release_all(struct release_batch *batch);

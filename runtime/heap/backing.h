@@ -79,11 +79,4 @@ struct shortage {
  * for it. */
 struct shortage backing_explain_shortage(size_t size);
 
-/* For a `release` that is over at once. */
-ALWAYS_INLINE const bool *release_outcome(bool has_worked)
-{
-    static const bool outcomes[] = {false, true};
-    return &outcomes[has_worked];
-}
-
 #endif

@@ -7,13 +7,9 @@
 #include "os/region.h"
 #include "os/slices.h"
 
-#include <unistd.h>
-
 /* The second runs on over the other views' addresses. Were those given to other mappings, pointers
  * into them would look like coloured references. */
 PER_HEAP static struct region arenas[ARENAS];
-/* The process that last extended each. */
-PER_HEAP static pid_t extenders[ARENAS];
 
 /* Under a limit, tables for addresses that could never be mapped would only take from it. */
 static size_t arena_size_for(size_t max_heap)
@@ -73,21 +69,10 @@ static int open_remapper(bool merges, const struct remapper **remapper)
     return 0;
 }
 
-/* Mappings join only if their pages are on one list of the kernel's, which a mapping gets at its
- * first write and passes to the parts that are cut from it. Without that write each chunk would
- * start a list, and stay a mapping of its own. A forked child cannot add to its parent's. */
 static bool extend(size_t chunk)
 {
     enum arena arena = arena_of_chunk(chunk);
-    struct region *region = &arenas[arena];
-    size_t before = region->mapped;
-    if (!region_grow(region, (chunk + 1 - arena_first_chunk(arena)) * CHUNK))
-        return false;
-    if (region->mapped > before && extenders[arena] != getpid()) {
-        extenders[arena] = getpid();
-        os_populate(region->start + before, 1);
-    }
-    return true;
+    return region_grow(&arenas[arena], (chunk + 1 - arena_first_chunk(arena)) * CHUNK);
 }
 
 static bool commit(size_t chunk)
@@ -102,8 +87,7 @@ static bool commit(size_t chunk)
 
 static const bool *release(size_t chunk, struct release_batch *batch)
 {
-    (void)batch;
-    return release_outcome(os_drop_page_tables(heap.base + chunk * CHUNK, CHUNK));
+    return &release_add_drop(batch, heap.base + chunk * CHUNK, CHUNK)->is_done;
 }
 
 const struct backing anonymous_backing = {

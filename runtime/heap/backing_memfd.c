@@ -166,11 +166,12 @@ static bool extend(size_t chunk)
 
 static const bool *release(size_t chunk, struct release_batch *batch)
 {
+    static const bool outcomes[] = {false, true};
     enum arena arena = arena_of_chunk(chunk);
     if (arena == MAIN_ARENA || !assist_is_in_use(MODULE))
         return &release_add_punch(batch, &heap.files[arena], file_offset(chunk), CHUNK)->is_done;
-    return release_outcome(fixed_remapper()->reset(file_offset(chunk) / os_page_size(),
-                                                   CHUNK / os_page_size(), false));
+    return &outcomes[fixed_remapper()->reset(file_offset(chunk) / os_page_size(),
+                                             CHUNK / os_page_size(), false)];
 }
 
 /* How many mappings of one view start within these chunks, or just after them. */

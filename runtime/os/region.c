@@ -149,7 +149,8 @@ static bool extend_last_page(const struct region *region, size_t more)
 }
 
 /* One page more is mapped than is used, so no advice for the used part reaches it. The next part
- * joins its mapping, and so shares its advice and its registration with userfaultfd. */
+ * joins its mapping, and so shares its advice, its registration with userfaultfd, and the
+ * kernel's anon_vma, without which parts that have been split off could never join again. */
 bool region_grow(struct region *region, size_t size)
 {
     size_t page = os_page_size();

@@ -140,10 +140,14 @@ int os_fail_to_start(const char *name, int error)
     if (os_lacks_lockable_memory())
         return fail(error, "cannot start the thread %s: RLIMIT_MEMLOCK is %s. Raise ulimit -l.",
                     name, describe_size(os_lock_limit()).text);
-    return fail(error, "cannot start the thread %s: %s. %s", name, strerror(error),
-                os_lacks_mappings()
-                    ? "Raise vm.max_map_count."
-                    : "Lower workers, or raise ulimit -u, ulimit -v or the cgroup's pids.max.");
+    struct obstacle obstacle = os_find_obstacle(8 * MIB); /* a stack */
+    if (obstacle.setting)
+        return fail(error, "cannot start the thread %s: %s. Lower workers, or raise %s.", name,
+                    obstacle.fact, obstacle.setting);
+    return fail(error,
+                "cannot start the thread %s: %s. Lower workers, or raise ulimit -u or the cgroup's "
+                "pids.max.",
+                name, strerror(error));
 }
 
 static int take_cpus(const struct placement *placement)

@@ -56,7 +56,7 @@ static void *begin(void *argument)
     return stack->function(stack->argument);
 }
 
-int thread_stack_launch(pthread_t *thread, void *(*function)(void *), void *argument)
+static int launch(pthread_t *thread, void *(*function)(void *), void *argument, size_t most)
 {
     struct thread_stack *stack = take_stack();
     if (!stack)
@@ -67,6 +67,7 @@ int thread_stack_launch(pthread_t *thread, void *(*function)(void *), void *argu
     size_t size = 0;
     pthread_attr_init(&attributes);
     pthread_attr_getstacksize(&attributes, &size);
+    size = min_size(size, most);
     int error = map_stack(stack, size) ? 0 : EAGAIN;
     if (!error && !(error = pthread_attr_setstack(&attributes, stack->start + GUARD, size)))
         error = pthread_create(thread, &attributes, begin, stack);
@@ -76,6 +77,15 @@ int thread_stack_launch(pthread_t *thread, void *(*function)(void *), void *argu
     else
         store_relaxed(&stack->thread, *thread);
     return error;
+}
+
+/* Under a limit, the usual 8 MiB for each would take much of the program's share. glibc refuses a
+ * stack that is too small for the thread-local variables. */
+int thread_stack_launch(pthread_t *thread, void *(*function)(void *), void *argument)
+{
+    int error =
+        launch(thread, function, argument, max_size(os_memory_limit() / 512 / MIB, 2) * MIB);
+    return error == EINVAL ? launch(thread, function, argument, SIZE_MAX) : error;
 }
 
 void thread_stack_free(pthread_t thread)

@@ -31,22 +31,25 @@ Test(release, is_complete_when_kgc_collect_returns_without_io_uring)
     release_between_survivors();
 }
 
-static void release_without_madvise(const void *unused)
+static void release_without_madvise(const void *options)
 {
-    (void)unused;
-    start_kgc("max_heap=128m, io_uring=on");
+    start_kgc(options);
+    bool is_memfd = heap_mapping_count() > 0;
     struct population objects = populate(kgc_new_bytes, 64, 4096, 48 * MIB, 1);
     refuse_system_call(SYS_madvise, EPERM);
     depopulate(&objects);
     kgc_collect();
-    REQUIRE(memfd_bytes() <= 16 * MIB, "%zu MiB", memfd_bytes() / MIB);
+    size_t bytes = is_memfd ? memfd_bytes() : anonymous_bytes(true);
+    REQUIRE(bytes <= 16 * MIB, "%zu MiB", bytes / MIB);
 }
 
 Test(release, goes_through_io_uring_and_not_through_system_calls)
 {
     if (!kernel_gives_io_uring())
         cr_skip_test("the kernel refuses io_uring");
-    pass_in_child(release_without_madvise, NULL, "with madvise refused");
+    pass_in_child(release_without_madvise, "max_heap=128m, io_uring=on", "memfd");
+    pass_in_child(release_without_madvise, "max_heap=128m, io_uring=on, backing=anonymous",
+                  "anonymous");
 }
 
 Test(release, never_takes_a_chunk_that_is_being_used_again)

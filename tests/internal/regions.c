@@ -56,9 +56,24 @@ Test(regions, can_be_far_larger_than_the_limit_and_never_overlap)
     cr_assert(!region_grow(&regions[1], GIB) && region_grow(&regions[1], 32 * MIB));
 }
 
-Test(regions, a_low_limit_leaves_room_for_one_workers_stack)
+static void *measure_stack(void *size)
+{
+    pthread_attr_t attributes;
+    pthread_getattr_np(pthread_self(), &attributes);
+    pthread_attr_getstacksize(&attributes, size);
+    pthread_attr_destroy(&attributes);
+    os_thread_ends();
+    return NULL;
+}
+
+Test(regions, a_low_limit_gives_few_workers_and_small_stacks)
 {
     limit_addresses(250 * MIB);
     cr_assert_eq(kgc_init(NULL), 0);
     cr_assert_eq(settings.workers, 1);
+    pthread_t thread = 0;
+    size_t size = 0;
+    cr_assert_eq(os_create_thread(&thread, measure_stack, &size), 0);
+    os_join_thread(thread);
+    cr_assert(size && size <= 2 * MIB);
 }
