@@ -160,6 +160,10 @@ struct shortage backing_explain_shortage(size_t size)
     else if (load_relaxed(&was_refused))
         (void)snprintf(shortage.text, sizeof shortage.text,
                        ", but the kernel refused to extend the heap's mapping");
+    else if (has_limited_default &&
+             os_memory_limit() < min_size(os_address_limit(), os_data_limit()))
+        (void)snprintf(shortage.text, sizeof shortage.text,
+                       ", its default under vm.overcommit_memory=2. Set it.");
     else if (has_limited_default)
         (void)snprintf(shortage.text, sizeof shortage.text,
                        ", its default under this %s. Set it, or raise %s.",

@@ -1,13 +1,18 @@
 #include "os/limits.h"
 
+#include "os/checkers.h"
+#include "os/descriptors.h"
+#include "os/files.h"
 #include "os/locking.h"
 #include "os/report.h"
 #include "os/reservations.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/sysinfo.h>
 #include <unistd.h>
 
 enum { UNBACKED = MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE };
@@ -28,14 +33,6 @@ size_t os_data_limit(void)
     return limit_on(RLIMIT_DATA);
 }
 
-size_t os_memory_limit(void)
-{
-    PER_HEAP static size_t limit;
-    if (!limit)
-        limit = min_size(os_address_limit(), os_data_limit());
-    return limit;
-}
-
 static bool can_map(size_t size, int protection, int flags)
 {
     int saved = errno;
@@ -46,6 +43,41 @@ static bool can_map(size_t size, int protection, int flags)
     reservations_leave();
     errno = saved;
     return start != MAP_FAILED;
+}
+
+static void read_commit_room(void *room)
+{
+    char policy[4];
+    if (!os_read_text("/proc/sys/vm/overcommit_memory", policy, sizeof policy) || *policy != '2')
+        return;
+    int file = os_open_file("/proc/meminfo", O_RDONLY);
+    size_t limit = os_sum_lines(file, (const char *[]){"CommitLimit:", NULL});
+    size_t promised = os_sum_lines(file, (const char *[]){"Committed_AS:", NULL});
+    os_close_file(file);
+    if (limit)
+        *(size_t *)room = max_size(excess(limit, promised), 1) * KIB;
+}
+
+/* What the machine will still promise under strict overcommit, or SIZE_MAX. Being granted more than
+ * it has is a cheaper way to learn that it is not strict. */
+static size_t commit_room(void)
+{
+    struct sysinfo host;
+    size_t room = SIZE_MAX;
+    int saved = errno;
+    if (!is_under_valgrind && sysinfo(&host) == 0 &&
+        !can_map((host.totalram + host.totalswap) * host.mem_unit + GIB, PROT_WRITE, 0))
+        with_descriptors(read_commit_room, &room);
+    errno = saved;
+    return room;
+}
+
+size_t os_memory_limit(void)
+{
+    PER_HEAP static size_t limit;
+    if (!limit)
+        limit = min_size(min_size(os_address_limit(), os_data_limit()), commit_room());
+    return limit;
 }
 
 bool os_has_addresses(size_t size)

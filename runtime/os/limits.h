@@ -8,7 +8,7 @@
  * SIZE_MAX if there is none. */
 size_t os_address_limit(void);
 size_t os_data_limit(void);
-/* The lower of the two, as it was when kgc began to start. */
+/* The least of those and of what strict overcommit leaves, as it was when kgc began to start. */
 size_t os_memory_limit(void);
 /* Whether RLIMIT_AS leaves room for this much more. */
 bool os_has_addresses(size_t size);
