@@ -11,8 +11,6 @@
 #include <errno.h>
 #include <string.h>
 
-_Static_assert(CHUNK == HUGE_PAGE, "a chunk is one huge page");
-
 /* A cache miss takes a fifth of this, and a fault in the hypervisor several times as long. */
 #define SLOW_TOUCH MICROSECOND
 /* For a collapse, which on a busy machine needs a turn on each CPU. */

@@ -71,7 +71,7 @@ static int await_cpus(const struct drain *drain)
 
 static int collapse(uintptr_t start)
 {
-    return os_collapse(start, HUGE_PAGE) ? 0 : errno;
+    return os_collapse(start, 2 * MIB) ? 0 : errno;
 }
 
 /* The request is taken only after the wait, so one that was given up during it is not carried out.

@@ -9,8 +9,6 @@
 
 #include "os/thread.h"
 
-#define HUGE_PAGE (2 * MIB)
-
 /* What the thread does when nobody is asking. Both functions run on it. */
 struct backlog {
     uintptr_t (*next)(void); /* a range to collapse, or 0 */
@@ -19,7 +17,7 @@ struct backlog {
 
 /* Starts the thread, unless it is running. kgc can do without it. */
 void collapser_start(const struct placement *placement);
-/* Puts a range, which needs one page to start from, on a huge page. Returns 0 or an errno: ESRCH if
+/* Puts 2 MiB, which need one page to start from, on a huge page. Returns 0 or an errno: ESRCH if
  * there is no thread, ENOTSUP if it has no safe way, and ETIMEDOUT after `patience` nanoseconds. */
 int collapser_ask(uintptr_t start, uint64_t patience);
 /* Says that the backlog may have grown. */

@@ -238,6 +238,7 @@ Test(locking, follows_objects_that_are_relocated_or_resized)
     cr_assert(large && has_pattern(large, 9 * MIB, 1) && stats_now().remapped_bytes);
     for (size_t at = 0; at < 18 * MIB; at += MIB)
         cr_assert(is_locked(large + at));
+    cr_assert(munlockall() == 0 && locked_bytes() == 0);
 }
 
 Test(locking, follows_pages_that_are_merged_and_does_not_fill_their_holes)

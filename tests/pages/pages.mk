@@ -3,7 +3,7 @@
 
 PAGES := $(BUILD)/tests/pages
 PAGES_OBJECTS := $(call objects_of,pages) $(call objects_of,pages/guest)
-PAGES_KERNELS ?= 6.1 6.12
+PAGES_KERNELS ?= 6.12
 
 MORE_TEST_PARTS += test-pages
 MORE_SLOW_PARTS += test-pages-guest

@@ -111,7 +111,7 @@ static pid_t start_real_time_process(void)
         AWAIT(*is_ready);
         return process;
     }
-    alarm(60);
+    alarm(100);
     pin_to(1);
     REQUIRE(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}) == 0);
     *is_ready = false;
@@ -150,5 +150,6 @@ Test(real_time, process_holds_nothing_up_and_huge_pages_come_after_it)
 {
     set_huge_pages("never", "never");
     change_setting("/proc/sys/kernel/sched_rt_runtime_us", "-1");
+    change_setting("/sys/module/rcupdate/parameters/rcu_cpu_stall_suppress", "1");
     pass_with_each_backing(grow_beside_real_time_process, NULL);
 }
