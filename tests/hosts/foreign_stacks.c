@@ -34,7 +34,7 @@ static void spin(void)
 static void nap(void)
 {
     for (is_away = true; !has_collected;)
-        poll(NULL, 0, 1);
+        REQUIRE(poll(NULL, 0, 1) == 0, "The wait was cut short");
 }
 
 static void *nap_blocked(void *unused)
