@@ -4,6 +4,7 @@
 #include "os/descriptors.h"
 #include "os/files.h"
 #include "os/memory.h"
+#include "os/seccomp.h"
 #include "os/wait.h"
 
 #include <errno.h>
@@ -133,8 +134,7 @@ static void queue(struct release *release)
     io_uring_sqe_set_data(entry, release);
 }
 
-/* It does not wait for the ring's worker, so kgc-files is free again at once. Asking in the same
- * job leaves a new seccomp filter the least time to come between. */
+/* It does not wait for the ring's worker, so kgc-files is free again at once. */
 static void submit(void *result)
 {
     if (assist_may_call(IO_URING, trial_calls))
@@ -174,8 +174,10 @@ void release_all(struct release_batch *batch)
     int saved = errno;
     if (may_use_ring && batch->count > 1) {
         pthread_mutex_lock(&ring_lock);
-        if (assist_is_in_use(IO_URING))
+        if (assist_is_in_use(IO_URING) && seccomp_hold_off_filters()) {
             release_through_ring(batch);
+            seccomp_let_filters_in();
+        }
         pthread_mutex_unlock(&ring_lock);
     }
     for (struct release *release = batch->releases; release < batch->releases + batch->count;

@@ -3,6 +3,7 @@
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/files.h"
+#include "os/wait.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -24,6 +25,41 @@
 #endif
 
 static int filters_at_load;
+
+/* Each side writes its own and then reads the other's, so at least one sees the other. The holder
+ * is a process id, since a forked child must not wait for its parent's thread. */
+static pid_t holder;
+static unsigned changes;
+
+bool seccomp_hold_off_filters(void)
+{
+    store_ordered(&holder, getpid());
+    if (!load_ordered(&changes))
+        return true;
+    seccomp_let_filters_in();
+    return false;
+}
+
+void seccomp_let_filters_in(void)
+{
+    store_ordered(&holder, 0);
+}
+
+void seccomp_change_begin(void)
+{
+    fetch_add(&changes, 1);
+    if (!load_ordered(&holder))
+        return;
+    int saved = errno;
+    for (uint64_t since = now_ns(); load_ordered(&holder) == getpid();)
+        back_off(since);
+    errno = saved;
+}
+
+void seccomp_change_end(void)
+{
+    fetch_sub(&changes, 1);
+}
 
 struct status {
     long mode, filters;

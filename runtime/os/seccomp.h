@@ -14,6 +14,15 @@ int seccomp_filters(int status);
 /* The same for kgc's threads, which takes a job of os/descriptors.h if there are any filters. */
 int seccomp_count_filters(void);
 
+/* Between these, no other thread puts a filter on this one through libc, so a count stays true. One
+ * thread at a time may hold them off, and it must not wait for the program meanwhile. The first
+ * never waits: it returns false if a filter is on its way. */
+bool seccomp_hold_off_filters(void);
+void seccomp_let_filters_in(void);
+/* Around the program's system call seccomp, which alone can reach other threads. */
+void seccomp_change_begin(void);
+void seccomp_change_end(void);
+
 enum verdict { UNTRIED, SURVIVED, KILLED };
 
 /* How far to go for a child. A filter can kill for making one, too. */

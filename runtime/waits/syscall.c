@@ -1,4 +1,6 @@
-/* The waits that a program makes with syscall(), as libaio and many locks do. */
+/* The waits that a program makes with syscall(), as libaio and many locks do. It is also the
+ * only way in which libc offers seccomp. */
+#include "os/seccomp.h"
 #include "waits/direct.h"
 #include "waits/wait.h"
 
@@ -66,11 +68,21 @@ static NOINLINE long wait_in_syscall(waiting_function *next, SIX_WORDS, long g)
     return call_waiting(&(struct call){next, {a, b, c, d, e, f, g}});
 }
 
+static NOINLINE long change_filters(waiting_function *next, SIX_WORDS, long g)
+{
+    seccomp_change_begin();
+    long result = next(a, b, c, d, e, f, g);
+    seccomp_change_end();
+    return result;
+}
+
 /* A sanitizer or an allocator may call it while starting, when neither instrumentation nor dlsym
  * works yet. */
 UNINSTRUMENTED STAND_IN(long, syscall, (SIX_WORDS, long g), direct_syscall)
 {
     waiting_function *next = (waiting_function *)*(any_function *volatile *)&record_of_syscall.next;
     next = next ? next : direct_syscall;
+    if (unlikely(a == SYS_seccomp))
+        return change_filters(next, a, b, c, d, e, f, g);
     return may_wait(a, c) ? wait_in_syscall(next, a, b, c, d, e, f, g) : next(a, b, c, d, e, f, g);
 }

@@ -22,6 +22,7 @@ $(BUILD)/%.o: %.c Makefile tests/sandboxes/sandboxes.mk | criterion
 	$(call SAY,CC) $(CC) $(TEST_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(SANDBOXES)-tests: $(call objects_of,sandboxes)
+$(SANDBOXES)-tests: private TEST_LIBS += -Wl,--wrap=io_uring_submit_and_wait
 $(SANDBOXES)-guest-tests: $(call objects_of,sandboxes/guest) $(SANDBOXES)/work.o
 $(SANDBOXES)-tests $(SANDBOXES)-guest-tests: $(TEST_HARNESS) $(TEST_SUPPORT) $(STATIC_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $(filter %.o,$^) $(filter %.a,$^) $(TEST_LIBS) -o $@
