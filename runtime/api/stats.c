@@ -97,6 +97,9 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     fork_gate_enter();
     if (index == HUGE_PAGES)
         huge_pages_find_out(spare_commit);
+    /* What an earlier commit found may be stale by the time that the heap is empty. */
+    if (index == HUGE_PAGES && !arena_committed_bytes(MAIN_ARENA))
+        spare_commit(MAIN_ARENA);
     kgc_assist description;
     assist_describe(index, &description);
     fork_gate_leave();
