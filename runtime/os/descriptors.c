@@ -2,7 +2,6 @@
 
 #include "os/checkers.h"
 #include "os/report.h"
-#include "os/seccomp.h"
 #include "os/table_copy.h"
 #include "os/thread.h"
 #include "os/wait.h"
@@ -74,7 +73,7 @@ static void close_unlisted(void)
 bool descriptors_leave_program(void)
 {
     /* A filter that cannot be tried may be older than close_range, so there it comes last. */
-    enum verdict verdict = seccomp_try(close_range_trial, ONLY_IF_SAFE);
+    enum verdict verdict = try_close_range();
     bool is_empty = verdict == SURVIVED && unshare_table_below(STDERR_FILENO + 1);
     if (!is_empty && syscall(SYS_unshare, CLONE_FILES) != 0) {
         if (verdict != UNTRIED || !unshare_table_below(STDERR_FILENO + 1))

@@ -47,9 +47,16 @@ bool unshare_table_below(unsigned end)
     return true;
 }
 
-READS_RACILY void close_range_trial(void)
+READS_RACILY static void close_range_trial(void)
 {
     syscall(SYS_close_range, ALL_DESCRIPTORS, ALL_DESCRIPTORS, RANGE_UNSHARE);
+}
+
+/* A thread that starts late should not cost a large process another child. */
+enum verdict try_close_range(void)
+{
+    return load_relaxed(&has_used_close_range) ? SURVIVED
+                                               : seccomp_try(close_range_trial, ONLY_IF_SAFE);
 }
 
 /* A seccomp filter that is older than close_range may kill for it. */

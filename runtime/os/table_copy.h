@@ -3,7 +3,7 @@
 #ifndef KGC_OS_TABLE_COPY_H
 #define KGC_OS_TABLE_COPY_H
 
-#include "os/base.h"
+#include "os/seccomp.h"
 
 #define ALL_DESCRIPTORS (~0U)
 
@@ -18,7 +18,7 @@ void with_standard_descriptors(void (*job)(void *), void *argument);
 
 /* Gives the calling thread a table with only the descriptors below `end`. It needs Linux 5.9. */
 bool unshare_table_below(unsigned end);
-/* A call like its own, for os/seccomp.h. */
-void close_range_trial(void);
+/* Whether the seccomp filters, if any, let a thread of kgc's own survive that. */
+enum verdict try_close_range(void);
 
 #endif
