@@ -7,6 +7,8 @@
 
 /* Zeroing more at once would push the start of a run out of the first-level cache. */
 #define LONGEST_RUN (32 * KIB)
+/* Until the first span is full, so that a small program touches few pages that it does not use. */
+#define FIRST_RUN (2 * KIB)
 
 static struct kgc_cursor_ *cursor_of(struct allocator *allocator, size_t size_class)
 {
@@ -54,7 +56,7 @@ static uintptr_t find_next_run(const struct span *span, size_t longest, size_t *
 static uintptr_t open_next_run(struct span *span)
 {
     size_t length = 0;
-    uintptr_t start = find_next_run(span, LONGEST_RUN, &length);
+    uintptr_t start = find_next_run(span, allocated_bytes() ? LONGEST_RUN : FIRST_RUN, &length);
     if (!start)
         return 0;
     memset((void *)(start - HEADER), 0, length);

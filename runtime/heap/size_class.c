@@ -3,6 +3,8 @@
 #include "heap/bitmap.h"
 #include "os/report.h"
 
+#include <pthread.h>
+
 #define LARGEST_CELL (256 * KIB)
 #define SMALLEST_ALIGNED_CELL ((size_t)32)
 #define ALIGNED_BLOCKS ((size_t)4)
@@ -13,6 +15,9 @@ struct size_class size_classes[SIZE_CLASSES];
 uint64_t object_bitmaps[385 * WORDS_PER_BLOCK];
 struct stepped_size stepped_sizes[LARGEST_STEPPED_CELL / GRANULE + 1];
 
+static bool filled_bitmaps[COUNT_OF(object_bitmaps) / WORDS_PER_BLOCK];
+/* Held only with the busy flag, so fork never finds it held. */
+static pthread_mutex_t filling = PTHREAD_MUTEX_INITIALIZER;
 static uint32_t cell_sizes[CELL_SIZES];
 static unsigned size_count;
 static size_t bitmap_words_used = WORDS_PER_BLOCK;
@@ -24,8 +29,6 @@ static struct size_class make_class(size_t cell, size_t blocks, size_t first)
     bitmap_words_used += blocks * WORDS_PER_BLOCK;
     ASSERT(bitmap_words_used <= COUNT_OF(object_bitmaps), "each class has room for its bitmap");
     size_t cells = (blocks * BLOCK - (first - HEADER)) / cell;
-    for (size_t at = first; at < first + cells * cell; at += cell)
-        objects[at / BYTES_PER_BITMAP_WORD] |= bitmap_bit(at);
     struct geometry geometry = {cell, (UINT64_C(1) << 40) / cell + 1, (uint32_t)blocks,
                                 (uint16_t)first, (uint16_t)cells};
     return (struct size_class){geometry, {PINNED, true}, objects};
@@ -62,6 +65,23 @@ static size_t append_size_after(size_t previous)
         }
     }
     return append_size(best_cell, best_blocks);
+}
+
+void size_class_prepare(unsigned size_class)
+{
+    const struct geometry *geometry = &size_classes[size_class].geometry;
+    size_t index = (size_t)(size_classes[size_class].objects - object_bitmaps);
+    bool *is_filled = &filled_bitmaps[index / WORDS_PER_BLOCK];
+    /* Acquire and release: whoever makes a span, and so whoever is shown it, sees the bitmap. */
+    if (load_acquire(is_filled))
+        return;
+    pthread_mutex_lock(&filling);
+    for (size_t i = 0; !load_relaxed(is_filled) && i < geometry->cells; i++) {
+        size_t at = geometry->first + i * geometry->cell;
+        object_bitmaps[index + at / BYTES_PER_BITMAP_WORD] |= bitmap_bit(at);
+    }
+    store_release(is_filled, true);
+    pthread_mutex_unlock(&filling);
 }
 
 void size_classes_init(void)

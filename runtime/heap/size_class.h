@@ -53,6 +53,8 @@ struct stepped_size {
 INTERNAL struct stepped_size stepped_sizes[LARGEST_STEPPED_CELL / GRANULE + 1];
 
 void size_classes_init(void);
+/* Fills in `objects`, before the first span of the class. A small program uses few classes. */
+void size_class_prepare(unsigned size_class);
 /* The class for an object of `size` bytes, or NO_CLASS. Only PINNED may be aligned over 16. */
 unsigned size_class_for(struct breed breed, size_t size, size_t alignment);
 /* Of the same breed and alignment, or NO_CLASS. */

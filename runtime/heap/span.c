@@ -22,6 +22,7 @@ struct span *span_create(uintptr_t start, const struct geometry *geometry, unsig
 struct span *span_create_for_class(uintptr_t start, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
+    size_class_prepare(size_class);
     return span_create(start, &class->geometry, size_class, class->breed);
 }
 

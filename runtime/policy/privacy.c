@@ -84,20 +84,27 @@ static bool has_room_for_nursery(const struct mutator *self)
            (mutators_about() <= MANY_THREADS || self->allocator.shared_bytes >= SHORTEST_PERIOD);
 }
 
+static void stop_unless_it_pays(struct mutator *self)
+{
+    if (unlikely(self->privacy.balance < 0) && !settings.stress_collect)
+        privacy_stop(self);
+}
+
 void privacy_consider(struct mutator *self, size_t bytes)
 {
     struct privacy *privacy = &self->privacy;
     if (privacy->is_on) {
         /* It has to be filled again after each cycle, which a few collections must pay for. */
         privacy->balance -= self->allocator.nursery->blocks ? 0 : FIRST_BALANCE / 2;
-        if (nurseries_bytes() > most_in_nurseries() ||
-            (privacy->balance < 0 && !settings.stress_collect))
+        if (nurseries_bytes() > most_in_nurseries())
             privacy_stop(self);
+        stop_unless_it_pays(self);
         return;
     }
     privacy->waited += bytes;
-    if ((privacy->waited <= FIRST_WAIT + privacy->wait && !settings.stress_collect) ||
-        !is_allowed() || !has_room_for_nursery(self) || may_hold_others_objects(privacy))
+    bool is_early = privacy->waited <= FIRST_WAIT + privacy->wait || !allocated_bytes();
+    if ((is_early && !settings.stress_collect) || !is_allowed() || !has_room_for_nursery(self) ||
+        may_hold_others_objects(privacy))
         return;
     struct nursery *nursery = self->allocator.nursery;
     if (!nursery && !(nursery = nursery_create()))
@@ -143,12 +150,6 @@ static void account(struct privacy *privacy, size_t gain, size_t loss)
         privacy->balance = MOST_BALANCE;
         privacy->wait = 0;
     }
-}
-
-static void stop_unless_it_pays(struct mutator *self)
-{
-    if (unlikely(self->privacy.balance < 0) && !settings.stress_collect)
-        privacy_stop(self);
 }
 
 /* Publishes everything with no walk. The dead objects go to the collector with the living. */
