@@ -5,6 +5,7 @@
 #include "os/descriptors.h"
 #include "os/files.h"
 #include "os/memory.h"
+#include "os/seccomp.h"
 #include "os/wait.h"
 
 #include <errno.h>
@@ -103,6 +104,11 @@ const struct release *release_add_punch(struct release_batch *batch, const struc
     return append(batch, (struct release){file, offset, size, false});
 }
 
+const struct release *release_add_drop(struct release_batch *batch, uintptr_t start, size_t size)
+{
+    return append(batch, (struct release){NULL, start, size, false});
+}
+
 void release_add_discard(struct release_batch *batch, void *start, size_t size)
 {
     size_t page = os_page_size();
@@ -129,8 +135,7 @@ static void queue(struct release *release)
     io_uring_sqe_set_data(entry, release);
 }
 
-/* It does not wait for the ring's worker, so kgc-files is free again at once. Asking in the same
- * job leaves a new seccomp filter the least time to come between. */
+/* It does not wait for the ring's worker, so kgc-files is free again at once. */
 static void submit(void *result)
 {
     if (assist_may_call(IO_URING, trial_calls))
@@ -173,17 +178,21 @@ bool release_punch(const struct memfd *file, size_t offset, size_t size)
 
 void release_all(struct release_batch *batch)
 {
+    int saved = errno;
     if (may_use_ring && batch->count > 1) {
         pthread_mutex_lock(&ring_lock);
-        if (assist_is_in_use(IO_URING))
+        if (assist_is_in_use(IO_URING) && seccomp_hold_off_filters()) {
             release_through_ring(batch);
+            seccomp_let_filters_in();
+        }
         pthread_mutex_unlock(&ring_lock);
     }
     for (struct release *release = batch->releases; release < batch->releases + batch->count;
          release++) {
         if (!release->is_done && !release->file)
-            os_discard((void *)release->start, release->size);
+            release->is_done = os_drop_page_tables(release->start, release->size);
         else if (!release->is_done)
             release->is_done = release_punch(release->file, release->start, release->size);
     }
+    errno = saved;
 }

@@ -23,7 +23,8 @@ static void take_on_state(struct mutator *self, struct request request)
 }
 
 /* If the round asks for roots, they are in `self->roots`. */
-static void answer(struct mutator *self, struct request request, bool is_in_handler)
+static void answer(struct mutator *self, struct request request, bool is_in_handler,
+                   enum mutator_state state)
 {
     log_publish(&self->log);
     if (request.duties & RETIRE_SPANS)
@@ -31,8 +32,7 @@ static void answer(struct mutator *self, struct request request, bool is_in_hand
     if (request.duties & HAND_IN_ROOTS)
         store_relaxed(&self->roots_round, request.round);
     take_on_state(self, request);
-    set_status(self,
-               (struct status){request.round, self->foreign.standing ? DORMANT : RUNNING, false});
+    set_status(self, (struct status){.round = request.round, .state = state});
 }
 
 void mutator_wake(struct mutator *self)
@@ -40,8 +40,9 @@ void mutator_wake(struct mutator *self)
     if (unlikely(load_relaxed(&self->foreign.stillness) != MOVING))
         foreign_move_on(&self->foreign);
     struct status status = status_of(self);
-    while (status.state != RUNNING &&
-           !replace_status(self, &status, (struct status){status.round, RUNNING, false})) {
+    while (
+        status.state != RUNNING &&
+        !replace_status(self, &status, (struct status){.round = status.round, .state = RUNNING})) {
     }
     if (status.lost_spans) {
         /* The spans cannot be used again before this thread has answered another round. */
@@ -49,10 +50,8 @@ void mutator_wake(struct mutator *self)
             nursery_publish_all(self->allocator.nursery);
         allocator_forget_all(&self->allocator);
     }
-    if (unlikely(self->masked_signal)) {
-        self->masked_signal = false;
-        handshake_signal_unblock();
-    }
+    if (status.lost_log)
+        log_forget(&self->log);
 }
 
 static void open_paths(struct mutator *self)
@@ -69,6 +68,109 @@ static void open_paths(struct mutator *self)
                   inline_barriers[self->barrier] | (tests_escapes ? KGC_BARRIER_ESCAPE_ : 0));
 }
 
+/* The function may have detached the thread, so this looks its record up again. */
+static void unpark(void)
+{
+    hold_off_signals();
+    if (own_mutator)
+        mutator_wake(own_mutator);
+}
+
+static void catch_up_if_attached(void)
+{
+    if (own_mutator)
+        catch_up(own_mutator);
+}
+
+/* The library function that would clear the busy flag is left too. */
+static void escape_parked_call(void)
+{
+    unpark();
+    catch_up_if_attached();
+    restore_signals(0);
+}
+
+/* Releases what the collector is to read: pairs with status_of in its visit. */
+static void block(struct mutator *self)
+{
+    set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
+    handshake_signal_drain(self);
+    restore_signals(0);
+}
+
+static void escape_foreign_wait(void)
+{
+    unpark();
+    restore_signals(0);
+}
+
+/* The thread may park again without having answered, and so bring a status back. That does no harm,
+ * since its paths have stayed closed: it has the same spans, and the same roots stand. */
+void park_on_foreign_stack(struct mutator *self)
+{
+    close_paths(&kgc_self_);
+    mutator_wake(self);
+    log_publish(&self->log);
+    store_relaxed(&self->blocked_at, 0);
+    foreign_keep_still(&self->foreign);
+    block(self);
+}
+
+static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
+                                          void *argument)
+{
+    __builtin_unwind_init();
+    void *volatile kept = argument;
+    park_on_foreign_stack(self);
+    void *result = call_or_escape(function, kept, escape_foreign_wait);
+    unpark();
+    kgc_keep_alive(kept);
+    return result;
+}
+
+/* Its caller has spilled the thread's registers.
+ *
+ * A thread that `moves_pointers` can take one from a word that the collector has yet to read to
+ * one that it has read, or keep it in a register for good. Only a signal could find it there, so
+ * the thread copies its roots first. It can gain no others without waking. */
+static void park(struct mutator *self, bool moves_pointers)
+{
+    close_paths(&kgc_self_);
+    log_publish(&self->log);
+    stack_roots_rewind(&self->blocked_roots, 0, false);
+    struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
+    if (moves_pointers)
+        scan_own_stack(self, used, &self->blocked_roots);
+    store_relaxed(&self->blocked_at, used.low);
+    /* Later stores may become visible first, but the copy does not depend on them. */
+    block(self);
+}
+
+NOINLINE void park_with_saved_roots(struct mutator *self)
+{
+    __builtin_unwind_init();
+    park(self, true);
+    KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
+}
+
+/* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
+ * it. The caller must then answer. */
+static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument,
+                                    bool moves_pointers)
+{
+    if (is_on_foreign_stack(self)) {
+        forbid_on_foreign_stack(self, "using kgc");
+        return keep_still_and_call(self, function, argument);
+    }
+    __builtin_unwind_init();
+    void *volatile kept = argument;
+    park(self, moves_pointers);
+    void *result = call_or_escape(function, kept, escape_parked_call);
+    unpark();
+    kgc_keep_alive(kept);
+    return result;
+}
+
 static void *await_search(void *self)
 {
     for (uint64_t since = now_ns(); owes_answer(self); back_off(since)) {
@@ -78,8 +180,6 @@ static void *await_search(void *self)
     }
     return NULL;
 }
-
-static void *keep_still_and_call(struct mutator *self, void *(*function)(void *), void *argument);
 
 /* Returns the current request. On a foreign stack it has the collector answer one for roots. The
  * roots that stand must do so until then, since the collector may be about to take them. */
@@ -109,70 +209,9 @@ static struct request wake_and_answer(struct mutator *self)
     uint64_t since = now_ns();
     if (request.duties & HAND_IN_ROOTS)
         save_own_roots(self, &self->roots);
-    answer(self, request, false);
+    answer(self, request, false, RUNNING);
     delay_record(KGC_DELAY_HANDSHAKE, since);
     return request;
-}
-
-/* The function may have detached the thread, so this looks its record up again. */
-static void unpark(void)
-{
-    hold_off_signals();
-    if (own_mutator)
-        mutator_wake(own_mutator);
-}
-
-static void catch_up_if_attached(void)
-{
-    if (own_mutator)
-        catch_up(own_mutator);
-}
-
-/* The library function that would clear the busy flag is left too. */
-static void escape_parked_call(void)
-{
-    unpark();
-    catch_up_if_attached();
-    restore_signals(0);
-}
-
-/* Releases what the collector is to read: pairs with status_of in its visit. */
-static void block(struct mutator *self)
-{
-    set_status(self, (struct status){.round = status_of(self).round, .state = BLOCKED});
-    /* The collector sets this and then looks at the status, so one of us sees the other. */
-    self->masked_signal = load_ordered(&self->signal_is_pending) && handshake_signal_mask();
-    restore_signals(0);
-}
-
-/* The collector finds the thread's registers in this frame, so the thread wakes before it leaves
- * it. The caller must then answer.
- *
- * A function that `moves_pointers` can take one from a word that the collector has yet to read to
- * one that it has read, or keep it in a register for good. Only a signal could find it there, so
- * the thread copies its roots first. The function can gain no others without waking. */
-static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void *), void *argument,
-                                    bool moves_pointers)
-{
-    if (is_on_foreign_stack(self)) {
-        forbid_on_foreign_stack(self, "using kgc");
-        return keep_still_and_call(self, function, argument);
-    }
-    __builtin_unwind_init();
-    void *volatile kept = argument;
-    close_paths(&kgc_self_);
-    log_publish(&self->log);
-    stack_roots_rewind(&self->blocked_roots, 0, false);
-    struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
-    if (moves_pointers)
-        scan_own_stack(self, used, &self->blocked_roots);
-    store_relaxed(&self->blocked_at, used.low);
-    /* The function's stores may become visible first, but the copy does not depend on them. */
-    block(self);
-    void *result = call_or_escape(function, kept, escape_parked_call);
-    unpark();
-    kgc_keep_alive(kept);
-    return result;
 }
 
 static void *await_resumption(void *unused)
@@ -218,31 +257,6 @@ void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void 
     return result;
 }
 
-static void escape_foreign_wait(void)
-{
-    unpark();
-    restore_signals(0);
-}
-
-/* The thread may park again without having answered, and so bring a status back. That does no harm,
- * since its paths have stayed closed: it has the same spans, and the same roots stand. */
-static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function)(void *),
-                                          void *argument)
-{
-    __builtin_unwind_init();
-    void *volatile kept = argument;
-    close_paths(&kgc_self_);
-    mutator_wake(self);
-    log_publish(&self->log);
-    store_relaxed(&self->blocked_at, 0);
-    foreign_keep_still(&self->foreign);
-    block(self);
-    void *result = call_or_escape(function, kept, escape_foreign_wait);
-    unpark();
-    kgc_keep_alive(kept);
-    return result;
-}
-
 void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument)
 {
     void *result = keep_still_and_call(self, function, argument);
@@ -276,7 +290,7 @@ static bool gather_roots_in_handler(struct mutator *self, struct request request
 
 void answer_in_handler(struct mutator *self, const void *context)
 {
-    if (status_of(self).state == BLOCKED || !owes_answer(self))
+    if (is_blocked(status_of(self)) || !owes_answer(self))
         return;
     uint64_t since = now_ns();
     close_paths(&kgc_self_);
@@ -287,7 +301,7 @@ void answer_in_handler(struct mutator *self, const void *context)
     if (status_of(self).round == request.round)
         set_status(self, (struct status){.round = request.round, .state = DORMANT});
     else if (gather_roots_in_handler(self, request, context))
-        answer(self, request, true);
+        answer(self, request, true, self->foreign.standing ? DORMANT : RUNNING);
     else
         return;
     delay_record(KGC_DELAY_HANDSHAKE, since);
@@ -297,4 +311,16 @@ void answer_in_handler(struct mutator *self, const void *context)
     since = now_ns();
     event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
     delay_record(KGC_DELAY_PAUSE, since);
+}
+
+void answer_with_paths_closed(struct mutator *self)
+{
+    struct request request = current_request();
+    if (status_of(self).round == request.round)
+        return;
+    uint64_t since = now_ns();
+    if (request.duties & HAND_IN_ROOTS)
+        save_own_roots(self, &self->roots);
+    answer(self, request, true, RUNNING);
+    delay_record(KGC_DELAY_HANDSHAKE, since);
 }

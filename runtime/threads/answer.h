@@ -19,6 +19,11 @@ void mutator_wake(struct mutator *self);
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
 /* The same for a function that may move them anywhere. It takes the time of a stack scan. */
 void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument);
+/* These only park, and clear the busy flag. The thread must wake before it goes on. */
+void park_with_saved_roots(struct mutator *self);
+void park_on_foreign_stack(struct mutator *self);
+/* For a thread that is awake, and may be in a signal handler or hold any lock. It never waits. */
+void answer_with_paths_closed(struct mutator *self);
 
 /* Like call_parked on a foreign stack, but the fast paths stay closed. */
 void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument);
@@ -30,21 +35,6 @@ void answer_in_handler(struct mutator *self, const void *context);
 ALWAYS_INLINE bool owes_answer(const struct mutator *self)
 {
     return status_of(self).round != current_request().round;
-}
-
-/* Sets the busy flag, so that a signal answers nothing, and returns its last value. */
-ALWAYS_INLINE unsigned char hold_off_signals(void)
-{
-    unsigned char was_busy = load_relaxed(&kgc_self_.busy);
-    store_relaxed(&kgc_self_.busy, 1);
-    KGC_IN_ORDER_();
-    return was_busy;
-}
-
-ALWAYS_INLINE void restore_signals(unsigned char was_busy)
-{
-    KGC_IN_ORDER_();
-    store_relaxed(&kgc_self_.busy, was_busy);
 }
 
 #endif

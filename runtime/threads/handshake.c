@@ -12,9 +12,6 @@
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
 
-/* After this, a freeze takes it that a silent thread is waiting for a frozen one. */
-#define PATIENCE_WITH_FREEZE (50 * MILLISECOND)
-
 /* A silent thread is urged this often, give or take one sleep. The urgings are counted and not
  * timed, since the whole process may be stopped. */
 #define URGING_PERIOD (10 * MILLISECOND)
@@ -26,7 +23,6 @@ PER_HEAP_ZEROED static struct {
     uint64_t began_at;
     struct stack_roots roots;
     struct holdings holdings;
-    unsigned stop_depth;
     size_t awake;
 } round_state;
 
@@ -43,6 +39,18 @@ const struct stack_roots *handshake_roots(void)
     return &round_state.roots;
 }
 
+/* A wait on a signal stack has copied all its roots. One on a stack that is carved out of the
+ * thread's own has more frames below it. */
+static uintptr_t top_of_waiting(const struct mutator *mutator, uintptr_t high)
+{
+    struct stack_bounds stack = {load_acquire(&mutator->stack.low), high};
+    uintptr_t wait = (uintptr_t)load_acquire(&mutator->wait);
+    uintptr_t left_at = load_acquire(&mutator->foreign.left_at);
+    if (!stack_holds(stack, wait))
+        return high;
+    return stack_holds(stack, left_at) ? min_size(wait, left_at) : wait;
+}
+
 /* It reads the stack even if the thread has saved its roots, since a pointer may have been
  * delivered to a waiting thread's local. A thread that wakes may switch to another stack, and free
  * this one. */
@@ -50,9 +58,11 @@ static void scan_blocked(struct mutator *mutator, struct status status, struct s
 {
     struct stack_bounds used = {load_acquire(&mutator->blocked_at),
                                 load_acquire(&mutator->stack.high)};
+    if (status.state == WAITING)
+        used.low = top_of_waiting(mutator, used.high);
     stack_announce_reading(used.high);
     struct status now = status_of(mutator);
-    if (now.state == BLOCKED && now.round == status.round) {
+    if (now.state == status.state && now.round == status.round) {
         scan_thread_stack(used, mutator->paths, roots);
         stack_roots_scan_fake_frames(roots, used, mutator->fake_stack);
         stack_roots_append(roots, &mutator->blocked_roots);
@@ -89,11 +99,19 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     else if (request.duties & HAND_IN_ROOTS)
         scan_blocked(mutator, status, roots);
 
-    struct status answered = {request.round, status.state, status.lost_spans || takes_spans};
+    bool is_waiting = status.state == WAITING;
+    struct segment *log =
+        is_waiting && !status.lost_log ? load_relaxed(&mutator->log.segment) : NULL;
+
+    struct status answered = {request.round, status.state, status.lost_spans || takes_spans,
+                              is_waiting};
     store_relaxed(&mutator->is_losing_spans, takes_spans);
     bool has_won = replace_status(mutator, &status, answered);
+    if (has_won)
+        log_publish_taken(log);
+    /* A wait may be in a handler that has interrupted an allocation. */
     if (has_won && takes_spans)
-        holdings_retire(&round_state.holdings, status.state == DORMANT);
+        holdings_retire(&round_state.holdings, is_waiting || has_saved_roots);
     /* Release: pairs with mutator_wake, which then finds the private bits clear. */
     store_release(&mutator->is_losing_spans, false);
     if (has_won)
@@ -180,7 +198,7 @@ static void gather_roots(struct request request)
     stack_roots_name_owner(&round_state.roots, OWNED_BY_PINS, NULL);
 }
 
-static void let_handlers_return(void)
+void let_handlers_return(void)
 {
     fetch_add(&request_board.thaws, 1);
     event_signal(&request_board.world_resumed);
@@ -265,9 +283,14 @@ void handshake(struct request request)
     handshake_finish();
 }
 
-static bool try_to_finish(void)
+bool finish_or_give_up(uint64_t patience_with_freeze)
 {
-    if (finish_round(MAY_GIVE_UP, NEVER))
+    return finish_round(MAY_GIVE_UP, patience_with_freeze);
+}
+
+bool try_to_finish(void)
+{
+    if (finish_or_give_up(NEVER))
         return true;
     unresponsive_clear();
     return false;
@@ -277,97 +300,6 @@ bool try_handshake(struct request request)
 {
     handshake_begin(request);
     return try_to_finish();
-}
-
-/* Lets every thread go, and waits for none. */
-static void give_up_stopping(void)
-{
-    round_state.stop_depth--;
-    struct request request = next_request();
-    request.stops = false;
-    request.freezes = false;
-    handshake_begin(request);
-    let_handlers_return();
-}
-
-void await_unresponsive_thread(void)
-{
-    struct request request = next_request();
-    request.duties = WAKE_DORMANT;
-    handshake(request);
-}
-
-static bool stop_or_give_up(void)
-{
-    if (round_state.stop_depth++)
-        return true;
-    struct request request = next_request();
-    request.stops = true;
-    request.duties = RETIRE_SPANS;
-    handshake_begin(request);
-    if (finish_round(MAY_GIVE_UP, NEVER))
-        return true;
-    give_up_stopping();
-    return false;
-}
-
-void stop_the_world(void)
-{
-    while (!stop_or_give_up())
-        await_unresponsive_thread();
-}
-
-bool try_to_stop_the_world(void)
-{
-    if (stop_or_give_up())
-        return true;
-    unresponsive_clear();
-    return false;
-}
-
-void resume_the_world(void)
-{
-    if (--round_state.stop_depth)
-        return;
-    struct request request = next_request();
-    request.stops = false;
-    handshake_begin(request);
-    event_signal(&request_board.world_resumed);
-    try_to_finish();
-}
-
-/* A stack that has not run since the marking before this one began was read at this one's start.
- *
- * A signal can freeze a thread inside malloc, whose lock another needs before it can answer. So a
- * round that takes long lets the frozen threads go, and does not count. */
-bool freeze_the_world(void)
-{
-    round_state.stop_depth++;
-    for (uint64_t patience = PATIENCE_WITH_FREEZE;; patience *= 2) {
-        uint64_t thaws = load_relaxed(&request_board.thaws);
-        struct request request = next_request();
-        request.stops = true;
-        request.freezes = true;
-        request.duties = RETIRE_SPANS | HAND_IN_ROOTS | WAKE_DORMANT | YOUNG_ROOTS_ONLY;
-        handshake_begin(request);
-        if (!finish_round(MAY_GIVE_UP, patience)) {
-            give_up_stopping();
-            return false;
-        }
-        if (load_relaxed(&request_board.thaws) == thaws)
-            return true;
-        let_handlers_return(); /* the last to answer are still in theirs */
-    }
-}
-
-void thaw_the_world(void)
-{
-    struct request request = next_request();
-    request.stops = --round_state.stop_depth > 0;
-    request.freezes = false;
-    handshake_begin(request);
-    let_handlers_return();
-    try_to_finish();
 }
 
 void handshakes_close(void)
