@@ -46,4 +46,12 @@ struct page_scan {
 #define SCAN_PAGES _IOWR('f', 16, struct page_scan)
 enum { SCAN_PROTECTS = 1, SCAN_NEEDS_ASYNC = 2, PAGE_WAS_WRITTEN = 2 };
 
+/* Linux 6.8 */
+struct move_pages {
+    uint64_t to, from, size, mode;
+    int64_t moved;
+};
+#define MOVE_PAGES _IOWR(UFFDIO, 5, struct move_pages)
+enum { MOVE_SKIPS_HOLES = 2, FEATURE_MOVE = 1 << 16 };
+
 #endif

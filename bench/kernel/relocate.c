@@ -1,15 +1,15 @@
-/* Evacuates objects of 16 KiB to 1 MiB while a thread reads them at a fixed rate. A read's latency
- * runs from when it was due, and only reads during a collection are made. */
+/* Evacuates objects, by default of 16 KiB to 1 MiB, while a thread reads them at a fixed rate. A
+ * read's latency runs from when it was due, and only reads during a collection are made. */
 #include "../harness/latencies.h"
 #include "../harness/random.h"
 #include "../managers/manager.h"
 #include "bystander.h"
 
-/* Each doubling of the size has as many objects as the next. */
-enum { LEAST_WORDS = 2048, DOUBLINGS = 6, MEAN_SIZE = 252 * 1024 };
 enum { MOST_OBJECTS = 1 << 16, MOST_READS = 1 << 22 };
 
 static uint64_t objects = 1024, collections = 10, rate = 100000;
+/* Each doubling of the size has as many objects as the next. */
+static uint64_t least_kib = 16, doublings = 6;
 static ref table[MOST_OBJECTS];
 /* Word i of an object holds its tag plus i. */
 static struct record {
@@ -26,7 +26,7 @@ static void refill(void)
     for (size_t slot = 0; slot < objects; slot++) {
         if (load(&table[slot]))
             continue;
-        uint64_t least = (uint64_t)LEAST_WORDS << random_below(&seed, DOUBLINGS);
+        uint64_t least = least_kib * 1024 / sizeof(uint64_t) << random_below(&seed, doublings);
         struct record record = {.tag = next_random(&seed)};
         record.words = least + random_below(&seed, least);
         uint64_t *words = new_bytes(record.words * sizeof *words);
@@ -113,14 +113,16 @@ static uint64_t finish(void)
 
 static uint64_t live_bytes(void)
 {
-    return objects * MEAN_SIZE;
+    return objects * least_kib * 1024 * 3 / 2 * ((UINT64_C(1) << doublings) - 1) / doublings;
 }
 
 const struct workload workload = {
     .summary = "Drops half of its large objects and collects, while a thread reads the rest.",
     .parameters =
         (const struct parameter[]){
-            {"objects", &objects, 1, MOST_OBJECTS, "objects of 16 KiB to 1 MiB"},
+            {"objects", &objects, 1, MOST_OBJECTS, "objects"},
+            {"least-kib", &least_kib, 1, 1024, "the smallest size, in KiB"},
+            {"doublings", &doublings, 1, 10, "from that to the largest size"},
             {"collections", &collections, 1, 1000, "collections in a round"},
             {"rate", &rate, 1, NS_PER_SECOND, "reads a second"},
             {0},

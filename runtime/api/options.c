@@ -77,7 +77,7 @@ static const struct option options[] = {
     {"remap", WISH, MEMBER(wishes[REMAP]), {"auto", "on", "off"}},
     {"io_uring", WISH, MEMBER(wishes[IO_URING]), {"auto", "on", "off"}},
     {"write_tracking", WISH, MEMBER(wishes[WRITE_TRACKING]), {"auto", "on", "off"}},
-    {"relocate", CHOICE, MEMBER(relocate), {"spans", "all", "none"}},
+    {"relocate", CHOICE, MEMBER(relocate), {"auto", "spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},
     {"max_rescan", ANY_SIZE, MEMBER(max_rescan), {0}},

@@ -4,9 +4,12 @@
 #include "api/entry.h"
 #include "assists/assist.h"
 #include "debug/check.h"
+#include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/weak_types.h"
 #include "os/fork_gate.h"
+#include "policy/background.h"
+#include "policy/collector.h"
 #include "policy/settings.h"
 #include "policy/supply.h"
 
@@ -42,6 +45,20 @@ static void *prepare_parked(void *graft)
     bool is_prepared = graft_prepare(graft);
     fork_gate_leave();
     return is_prepared ? graft : NULL;
+}
+
+static void *start_threads_parked(void *unused)
+{
+    background_start();
+    return unused;
+}
+
+/* With anonymous memory the assist needs a descriptor, which comes with kgc's threads. */
+static bool can_remap(struct mutator *self)
+{
+    if (backing == &anonymous_backing && assist_wish(REMAP) != WISH_OFF && !collector_has_thread())
+        call_parked(self, start_threads_parked, NULL);
+    return assist_is_in_use(REMAP);
 }
 
 /* References may change places in bulk only while no marking runs. The new object is then young,
@@ -155,7 +172,7 @@ void *kgc_resize(void *object, size_t count)
 
     enum space space = span_of(resizing.object)->breed.space;
     bool remaps = space == MOVABLE && resizing.kept >= SMALLEST_REMAPPED &&
-                  assist_is_in_use(REMAP) && shape_size(resizing.after) <= settings.max_heap;
+                  shape_size(resizing.after) <= settings.max_heap && can_remap(self);
     fork_hazard_begin();
     uintptr_t remapped = remaps ? remap(self, &resizing) : 0;
     fork_hazard_end();

@@ -3,6 +3,7 @@
 #include "api/threads.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
+#include "evacuation/guard_cost.h"
 #include "evacuation/reclaimed.h"
 #include "evacuation/relocation.h"
 #include "heap/backing.h"
@@ -22,6 +23,7 @@
 #include "policy/journal.h"
 #include "policy/pacer.h"
 #include "policy/privacy.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "threads/delays.h"
 
@@ -87,6 +89,17 @@ static void *open_assists_parked(void *unused)
     return unused;
 }
 
+static void explain_relocation(void *assist)
+{
+    guard_cost_explain(assist);
+}
+
+static void *explain_relocation_parked(void *assist)
+{
+    collector_run_errand(explain_relocation, assist);
+    return NULL;
+}
+
 int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
 {
     if (!assist)
@@ -107,6 +120,9 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     kgc_assist description;
     assist_describe(index, &description);
     fork_gate_leave();
+    if (index == USERFAULTFD && description.in_use && settings.relocate == RELOCATE_AUTO &&
+        !settings.stress_evacuate && !current_callout)
+        wait_parked(explain_relocation_parked, &description);
     copy_out(assist, size, &description, sizeof description);
     return 0;
 }

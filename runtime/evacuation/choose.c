@@ -1,6 +1,7 @@
 #include "evacuation/choose.h"
 
 #include "evacuation/forwarding.h"
+#include "evacuation/large_objects.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/sweep.h"
@@ -38,7 +39,7 @@ static size_t occupancy(const struct span *span)
 static bool is_chosen(const struct span *span, const struct rule *rule)
 {
     if (!can_move(span))
-        return false;
+        return large_object_is_chosen(span);
     return span_block(span) >= rule->frontier ||
            (span->size_class != NO_CLASS && occupancy(span) < rule->steps[span->size_class]);
 }
@@ -159,6 +160,7 @@ static struct rule make_rule(const struct evacuation_order *order)
 bool choose_spans(const struct evacuation_order *order)
 {
     struct rule rule = make_rule(order);
+    large_objects_choose(order);
     size_t bytes = 0;
     for (const struct span *span = NULL; (span = span_next_adopted(span));)
         bytes += is_chosen(span, &rule) ? forwarding_size(span) : 0;

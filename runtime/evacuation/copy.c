@@ -6,10 +6,13 @@
 #include "heap/ref.h"
 #include "os/checkers.h"
 #include "os/memory.h"
+#include "os/wait.h"
+#include "threads/delays.h"
 
 #include <string.h>
 
 PER_HEAP static bool may_copy;
+PER_HEAP static struct event move_ended;
 
 void allow_copying(bool allowed)
 {
@@ -21,11 +24,39 @@ bool copying_is_allowed(void)
     return load_acquire(&may_copy);
 }
 
+static uintptr_t await_move(const uintptr_t *entry)
+{
+    for (uint64_t since = now_ns();;) {
+        uint32_t ticket = event_ticket(&move_ended);
+        uintptr_t seen = load_acquire(entry);
+        if (is_final(seen)) {
+            delay_record(KGC_DELAY_PAGE_WAIT, since);
+            return seen;
+        }
+        event_wait(&move_ended, ticket, NEVER);
+    }
+}
+
 /* Pairs with the acquiring reads of entries, so whoever sees an entry sees the copy. */
 uintptr_t propose_address(uintptr_t *entry, uintptr_t address) /* NOLINT(readability-non-const-*) */
 {
     uintptr_t seen = load_acquire(entry);
-    return !is_final(seen) && compare_and_swap(entry, &seen, address) ? address : seen;
+    if (!is_final(seen) && !(seen & IN_TRANSIT) && compare_and_swap(entry, &seen, address))
+        return address;
+    return likely(is_final(seen)) ? seen : await_move(entry);
+}
+
+bool begin_move(uintptr_t *entry) /* NOLINT(readability-non-const-*) */
+{
+    uintptr_t plan = load_acquire(entry);
+    return !is_final(plan) && compare_and_swap(entry, &plan, plan | IN_TRANSIT);
+}
+
+/* Release: as in propose_address. */
+void end_move(uintptr_t *entry, uintptr_t address) /* NOLINT(readability-non-const-*) */
+{
+    store_release(entry, address);
+    event_signal(&move_ended);
 }
 
 uintptr_t follow_plan(uintptr_t *entry, uintptr_t object)

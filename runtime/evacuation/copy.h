@@ -13,6 +13,10 @@ bool copying_is_allowed(void);
 /* Makes this the object's final address, unless it has one, and returns that. Proposing its own
  * address pins it. */
 uintptr_t propose_address(uintptr_t *entry, uintptr_t address);
+/* For the collector, which is about to take a planned object apart. It returns false if that has
+ * been pinned. Until end_move gives the final address, propose_address waits for it. */
+bool begin_move(uintptr_t *entry);
+void end_move(uintptr_t *entry, uintptr_t address);
 /* Takes the planned address if that is guarded, and otherwise pins. Returns the final address. */
 uintptr_t follow_plan(uintptr_t *entry, uintptr_t object);
 
@@ -29,7 +33,7 @@ struct copier {
 };
 
 /* Moves the object if it can, and pins it if not, unless another thread has done either. Returns
- * its final address. It never waits. */
+ * its final address. It waits only for a large object whose chunks are moving. */
 uintptr_t settle_object(const struct copier *copier, const struct forwarding *table,
                         uintptr_t *entry, uintptr_t object);
 

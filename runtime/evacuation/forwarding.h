@@ -22,8 +22,10 @@ struct forwarding {
     struct cell_group groups[];
 };
 
-/* An entry with these bits holds the address that page relocation has set aside. */
-enum { PLANNED = 1, GUARDED = 2 };
+/* An entry with these bits holds the address that page relocation has set aside. While it is
+ * IN_TRANSIT, the object is whole at neither address, and only the collector may change the entry.
+ */
+enum { PLANNED = 1, GUARDED = 2, IN_TRANSIT = 4 };
 
 ALWAYS_INLINE bool is_final(uintptr_t entry)
 {

@@ -3,6 +3,8 @@
 #include "assists/assist.h"
 #include "assists/guard.h"
 #include "evacuation/copy.h"
+#include "evacuation/guard_cost.h"
+#include "evacuation/large_objects.h"
 #include "evacuation/sites.h"
 #include "heap/hashes.h"
 #include "heap/huge_pages.h"
@@ -146,6 +148,7 @@ static void report_wait(const struct waiter *waiter)
 {
     delay_record_page_hold(awaited_block(waiter), BLOCK, waiter->since, 1);
     store_relaxed(&faults, faults + 1);
+    guard_cost_note_wait(now_ns() - waiter->since);
 }
 
 /* Waking a thread erases its fault, so a block's are all read between lifting and waking. */
@@ -205,6 +208,10 @@ static void fill_open_site(const struct site *site)
         uintptr_t to = span_object(site->span, i);
         if (is_final(load_relaxed(site->moves[i].entry)))
             continue;
+        if (site->graft.chunks) {
+            large_object_move(&site->graft, site->moves[i].entry);
+            continue;
+        }
         copy_part(to, site->moves[i].from, (struct range){to - HEADER, to - HEADER + cell});
         propose_address(site->moves[i].entry, to);
     }
@@ -222,7 +229,7 @@ static void end_guards(void *next)
     }
 }
 
-/* Until now any page of the chunk could fault, so a tracer is told of all of it. */
+/* The chunk holds only sites, and any page of it could fault until now. */
 static void restore_chunk(uintptr_t start, size_t size)
 {
     huge_pages_restore(heap_offset(start) / CHUNK);
@@ -252,9 +259,11 @@ static void close_site(const struct site *site, bool scarce)
         uintptr_t to = span_object(site->span, i);
         if (propose_address(move->entry, move->from) != to)
             bitmap_set(heap.white[MINOR], to);
-        else if (has_dirty_card(move->from, cell))
+        else if (!site->span->breed.is_leaf && has_dirty_card(move->from, cell))
             dirty_cards(heap.cards[current_request().cards], to, cell);
     }
+    if (site->spare_blocks)
+        blocks_give_back(site_end(site), site->spare_blocks);
     sweep_span(site->span, heap.white[MINOR]);
     if (site->is_guarded)
         store_relaxed(&relocated_bytes, relocated_bytes + span_old_bytes(site->span));

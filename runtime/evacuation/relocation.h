@@ -7,12 +7,13 @@
 
 #include "evacuation/forwarding.h"
 
-/* Which objects go behind guarded pages: large ones, small ones too, or none. Those with a span to
- * themselves are planned regardless. */
-enum relocation { RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
+/* Which objects go behind guarded pages: those for which that is faster than a copy, all from
+ * 16 KiB to a chunk, smaller ones too, or none. Those with a span to themselves are planned
+ * regardless. */
+enum relocation { RELOCATE_AUTO, RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
 
-/* Follows choose_spans. An object with a span to itself moves only downwards, and only a few
- * spans of large objects are guarded, unless `is_stress`. */
+/* Follows choose_spans. An object with a span to itself moves only downwards, unless `is_stress`.
+ * RELOCATE_AUTO then counts as RELOCATE_SPANS. */
 void relocation_plan(enum relocation relocation, bool is_stress);
 /* Comes between the flip and copying: until its flip, a thread may hash an object, or grow it in
  * place. */

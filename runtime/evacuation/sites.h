@@ -4,6 +4,7 @@
 
 #include "assists/guard.h"
 #include "evacuation/relocation.h"
+#include "heap/blocks.h"
 
 struct move {
     uintptr_t from;
@@ -14,9 +15,12 @@ struct site {
     struct span *span; /* held, with an old bit for each move. Its `link` is the site's index. */
     struct move *moves;
     size_t move_count;
-    bool is_guarded; /* or, until guards are set, may be */
-    uint64_t filled; /* a bit for each block */
-    uint64_t lifted; /* those of them that the kernel has mapped */
+    struct graft graft; /* of a large object. Its chunks have no memory until they move. */
+    size_t
+        spare_blocks; /* the rest of its chunk, which is kept from other use until it is closed */
+    bool is_guarded;  /* or, until guards are set, may be */
+    uint64_t filled;  /* a bit for each block */
+    uint64_t lifted;  /* those of them that the kernel has mapped */
 };
 
 struct sites {

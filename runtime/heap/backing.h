@@ -1,5 +1,5 @@
 /* What lies behind the heap's addresses: a memfd for each arena, or private anonymous memory. Only
- * a file can show one page at several addresses, which guards, merging and remapping need. Only
+ * a file can show one page at several addresses, which guards and merging need. Only
  * anonymous memory passes to a forked child copy-on-write. */
 #ifndef KGC_HEAP_BACKING_H
 #define KGC_HEAP_BACKING_H
@@ -44,9 +44,9 @@ struct backing {
     bool (*commit)(size_t chunk);
     /* Frees a chunk's memory, now or when the batch runs. The result says whether that worked. */
     const bool *(*release)(size_t chunk, struct release_batch *batch);
-    /* Makes `count` chunks from `target` on trade memory with those from `source`. It is called
-     * only if the assist REMAP has been in use. */
-    enum trade (*trade)(size_t target, size_t source, size_t count);
+    /* Makes `count` chunks from `target` on trade memory with those from `source`. It says how
+     * many it had to copy. A memfd needs the assist REMAP for it. */
+    enum trade (*trade)(size_t target, size_t source, size_t count, size_t *copied);
 };
 
 INTERNAL const struct backing memfd_backing;

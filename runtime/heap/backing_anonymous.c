@@ -1,11 +1,16 @@
 /* The backing of private anonymous memory. It has only the plain view, and each arena is mapped
  * only as far as it has ever been used. */
+#include "assists/mover.h"
 #include "heap/backing.h"
 #include "heap/huge_pages.h"
+#include "os/checkers.h"
 #include "os/limits.h"
+#include "os/locking.h"
 #include "os/memory.h"
 #include "os/region.h"
 #include "os/slices.h"
+
+#include <errno.h>
 
 /* The second runs on over the other views' addresses. Were those given to other mappings, pointers
  * into them would look like coloured references. */
@@ -71,6 +76,7 @@ static const struct remapper *open_remapper(bool merges)
 {
     static const struct remapper only_frees = {.reset = free_pages};
     huge_pages_open(merges);
+    mover_open();
     return &only_frees;
 }
 
@@ -95,10 +101,56 @@ static const bool *release(size_t chunk, struct release_batch *batch)
     return &release_add_drop(batch, heap.base + chunk * CHUNK, CHUNK)->is_done;
 }
 
+static bool is_zero(uintptr_t start, size_t size)
+{
+    for (const uint64_t *word = (const uint64_t *)start; (uintptr_t)word < start + size; word++) {
+        if (*word)
+            return false;
+    }
+    return true;
+}
+
+/* A page that has moved reads as zero, so this need not trust the kernel's count of them. If the
+ * commit is refused, the copy faults its pages in. */
+static void copy_refused_chunk(uintptr_t target, uintptr_t source)
+{
+    os_populate(target, CHUNK);
+    memcheck_show(target, CHUNK);
+    size_t page = os_page_size();
+    for (size_t at = 0; at < CHUNK; at += page) {
+        if (is_under_valgrind || !is_zero(source + at, page))
+            copy_racily(target + at, source + at, page);
+    }
+    os_drop_page_tables(source, CHUNK);
+}
+
+/* It cannot fail, and never needs more than one further chunk of memory. */
+static enum trade trade(size_t target, size_t source, size_t count, size_t *copied)
+{
+    int saved = errno;
+    uintptr_t to = heap.base + target * CHUNK;
+    uintptr_t from = heap.base + source * CHUNK;
+    /* A stray read may have left a page in the way. And both ranges must be locked, or neither. */
+    os_drop_page_tables(to, count * CHUNK);
+    os_lock(to, count * CHUNK);
+    for (size_t done = 0; done < count;) {
+        done += mover_move(to + done * CHUNK, from + done * CHUNK, CHUNK, count - done);
+        if (done == count)
+            break;
+        copy_refused_chunk(to + done * CHUNK, from + done * CHUNK);
+        done++;
+        ++*copied;
+    }
+    if (os_locking())
+        os_unlock(from, count * CHUNK);
+    errno = saved;
+    return TRADED;
+}
+
 const struct backing anonymous_backing = {
     .name = "anonymous",
-    .gives_up = "page merging, the module, relocation behind guards, and kgc_resize without a copy",
-    .ruled_out = 1U << USERFAULTFD | 1U << MODULE | 1U << REMAP,
+    .gives_up = "page merging, the module, and relocation behind guards",
+    .ruled_out = 1U << USERFAULTFD | 1U << MODULE,
     .is_inherited = true,
     .fits = fits,
     .map = map,
@@ -106,4 +158,5 @@ const struct backing anonymous_backing = {
     .open = open_remapper,
     .extend = extend,
     .commit = commit,
-    .release = release};
+    .release = release,
+    .trade = trade};

@@ -244,8 +244,9 @@ static enum trade trade_places(size_t target, size_t source, size_t count)
     return is_allowed ? NOT_TRADED_AND_TARGET_LOST : NOT_TRADED;
 }
 
-static enum trade trade(size_t target, size_t source, size_t count)
+static enum trade trade(size_t target, size_t source, size_t count, size_t *copied)
 {
+    *copied = 0;
     int saved = errno;
     pthread_mutex_lock(&trade_lock);
     enum trade result = assist_is_in_use(REMAP) ? trade_places(target, source, count) : NOT_TRADED;

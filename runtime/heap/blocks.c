@@ -157,6 +157,23 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
     return block_start(first);
 }
 
+uintptr_t blocks_take_chunk(size_t ceiling)
+{
+    if (!count_as_used(BLOCKS_PER_CHUNK, 0))
+        return 0;
+    size_t end = min_size(ceiling, arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK);
+    for (size_t first = 0; first < end; first += BLOCKS_PER_CHUNK) {
+        if (claim_row(first, next_piece(first), MAY_COMMIT) == first)
+            continue;
+        if (prepare_row(first, next_piece(first), 0))
+            return block_start(first);
+        free_row(first, next_piece(first), false);
+        break;
+    }
+    fetch_sub(&blocks.used, BLOCKS_PER_CHUNK);
+    return 0;
+}
+
 void blocks_give_back(uintptr_t start, size_t count)
 {
     size_t first = block_of(start);
@@ -223,6 +240,42 @@ bool graft_prepare(struct graft *graft)
             return false;
     }
     return true;
+}
+
+/* Spare chunks in the way are released, since they are about to get other memory. */
+static size_t claim_for_graft(size_t from, size_t to)
+{
+    for (; from < to; from += BLOCKS_PER_CHUNK) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        bool is_released = true;
+        if (free_map_remove(chunk, ALL_BLOCKS))
+            chunks_release(&chunk, 1, &is_released);
+        if (!is_released)
+            free_map_add(chunk, ALL_BLOCKS);
+        if (!chunk_claim(chunk))
+            break;
+    }
+    return from;
+}
+
+bool graft_prepare_at(const struct graft *graft)
+{
+    size_t first = block_of(graft->start);
+    size_t end = first + graft->blocks;
+    size_t after_graft = next_piece(first) + graft->chunks * BLOCKS_PER_CHUNK;
+    if (!count_as_used(own_blocks(graft), MAY_USE_RESERVE))
+        return false;
+    size_t claimed = claim_row(first, next_piece(first), MAY_COMMIT);
+    if (claimed == next_piece(first))
+        claimed = claim_for_graft(claimed, after_graft);
+    if (claimed == after_graft)
+        claimed = claim_row(claimed, end, MAY_COMMIT);
+    if (claimed == end && prepare_row(first, next_piece(first), 0) &&
+        prepare_row(after_graft, end, 0))
+        return true;
+    free_row(first, claimed, false);
+    fetch_sub(&blocks.used, own_blocks(graft));
+    return false;
 }
 
 bool graft_finish(const struct graft *graft)

@@ -15,6 +15,9 @@ void blocks_init(size_t max_heap);
 
 /* The start of `count` blocks in a row, or 0. */
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
+/* All of the main arena's lowest chunk that has no span and starts below block `ceiling`, or 0. It
+ * may commit. */
+uintptr_t blocks_take_chunk(size_t ceiling);
 void blocks_give_back(uintptr_t start, size_t count);
 
 /* A new row, part of whose memory will come from a row that is in use. Both start at the same
@@ -28,6 +31,8 @@ struct graft {
 
 /* Sets `start`, and gives the rest of the row memory. What follows the graft is zeroed. */
 bool graft_prepare(struct graft *graft);
+/* The same for a `start` that the caller has found free or vacant. It zeroes nothing. */
+bool graft_prepare_at(const struct graft *graft);
 /* Remaps. The source keeps its addresses until it is given back, but must not be touched there. */
 bool graft_finish(const struct graft *graft);
 /* Undoes graft_prepare, unless graft_finish has succeeded. */

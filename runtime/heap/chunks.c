@@ -74,9 +74,9 @@ void chunk_abandon(size_t chunk)
         set_states(chunk, 1, VACANT);
 }
 
-static bool trade(size_t target, size_t source, size_t count)
+static bool trade(size_t target, size_t source, size_t count, size_t *copied)
 {
-    enum trade result = backing->trade(target, source, count);
+    enum trade result = backing->trade(target, source, count, copied);
     if (result == TRADED_BUT_SOURCE_LOST || result == NOT_TRADED_AND_TARGET_LOST)
         set_states(result == TRADED_BUT_SOURCE_LOST ? source : target, count, LOST);
     return result == TRADED || result == TRADED_BUT_SOURCE_LOST;
@@ -88,7 +88,7 @@ static void abandon_and_untangle(size_t chunk)
 {
     dump_exclude(chunk);
     for (size_t other = 0; (other = chunk_usurper(chunk)) != chunk && chunk_claim(other);) {
-        bool is_home = chunk_usurper(chunk) == other && trade(chunk, other, 1);
+        bool is_home = chunk_usurper(chunk) == other && trade(chunk, other, 1, &(size_t){0});
         chunk_abandon(is_home ? chunk : other);
         if (!is_home)
             break;
@@ -200,7 +200,8 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
 
 bool chunks_take_memory(size_t target, size_t source, size_t count)
 {
-    if (!backing_extend(target + count - 1) || !trade(target, source, count))
+    size_t copied = 0;
+    if (!backing_extend(target + count - 1) || !trade(target, source, count, &copied))
         return false;
     dump_include(target, count);
     os_lock(heap.base + target * CHUNK, count * CHUNK);
@@ -209,7 +210,7 @@ bool chunks_take_memory(size_t target, size_t source, size_t count)
     set_states(target, count, BACKED);
     if (!is_lost(source))
         set_states(source, count, CLAIMED);
-    fetch_add(&chunks.remapped, count);
+    fetch_add(&chunks.remapped, count - copied);
     return true;
 }
 

@@ -2,6 +2,7 @@
 
 #include "assists/guard.h"
 #include "assists/module.h"
+#include "assists/mover.h"
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
 #include "heap/first_chunks.h"
@@ -106,6 +107,7 @@ void background_close(void)
     release_ring_close();
     module_close();
     guards_close();
+    mover_close();
     write_tracking_close();
     headroom_hold_files(false);
 }

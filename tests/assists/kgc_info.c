@@ -46,7 +46,10 @@ static void refuse_memfds(void)
 
 Test(kgc_info, prints_what_kgc_get_assist_says)
 {
-    struct outcome outcome = require_run((struct command){0}, 0, "huge_pages");
+    /* With relocate=auto it prints times, which vary. */
+    struct outcome outcome =
+        require_run((struct command){.arguments = {"relocate=spans"}}, 0, "huge_pages");
+    start_kgc("relocate=spans");
     kgc_assist assist;
     for (size_t i = 0; kgc_get_assist(i, &assist, sizeof assist) == 0; i++) {
         char line[300];
@@ -55,6 +58,12 @@ Test(kgc_info, prints_what_kgc_get_assist_says)
         cr_assert(strstr(outcome.errors, line) && strstr(outcome.errors, assist.cure), "%s",
                   outcome.errors);
     }
+}
+
+Test(kgc_info, says_what_relocate_auto_does_and_why)
+{
+    need_user_faults();
+    require_run((struct command){0}, 0, ". relocate=auto ");
 }
 
 Test(kgc_info, says_which_backing_is_in_use_why_and_what_it_gives_up)

@@ -5,6 +5,8 @@
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
 
+#define MOVE_REQUEST _IOWR(UFFDIO, 5, struct page_move)
+
 static atomic_bool lingers;
 
 void linger_in_fills(bool is_on)
@@ -33,13 +35,43 @@ static int shake_hands(int file, struct uffdio_api *api)
     return result;
 }
 
+static atomic_size_t guards, guards_inside_chunks;
+
+size_t guards_so_far(void)
+{
+    return guards;
+}
+
+bool guards_began_with_chunks(void)
+{
+    return guards && !guards_inside_chunks;
+}
+
+static int (*_Atomic move_pages)(int file, struct page_move *move);
+
+void replace_moves(int (*replacement)(int file, struct page_move *move))
+{
+    move_pages = replacement;
+}
+
+int move_really(int file, struct page_move *move)
+{
+    return real_ioctl(file, MOVE_REQUEST, move);
+}
+
 int wrap_ioctl(int file, unsigned long request, void *argument)
 {
+    int (*replacement)(int file, struct page_move *move) = move_pages;
+    if (request == MOVE_REQUEST && replacement)
+        return replacement(file, argument);
     if (request == UFFDIO_API)
         return shake_hands(file, argument);
     if (request == UFFDIO_REGISTER &&
-        (((struct uffdio_register *)argument)->mode & UFFDIO_REGISTER_MODE_MINOR))
+        (((struct uffdio_register *)argument)->mode & UFFDIO_REGISTER_MODE_MINOR)) {
+        guards++;
+        guards_inside_chunks += ((struct uffdio_register *)argument)->range.start % (2 * MIB) != 0;
         rest_users(atomic_load(&lingers));
+    }
     if (request == UFFDIO_CONTINUE || request == UFFDIO_UNREGISTER)
         rest_users(false);
     if (request == UFFDIO_CONTINUE && atomic_load(&lingers))

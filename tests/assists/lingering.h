@@ -4,6 +4,7 @@
 #define TESTS_ASSISTS_LINGERING_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 /* While it is on, users rest through each flip, and the collector gives up its CPU before it lifts
@@ -16,5 +17,18 @@ struct lack {
     bool is_refused; /* to ask for one, or else it is only left out of the answer */
 };
 void lack_features(struct lack lack);
+
+/* The ranges that have been registered for relocation, and whether each started a chunk. */
+size_t guards_so_far(void);
+bool guards_began_with_chunks(void);
+
+struct page_move {
+    uint64_t to, from, size, mode;
+    int64_t moved;
+};
+
+/* Stands in for UFFDIO_MOVE, until it is given NULL. */
+void replace_moves(int (*replacement)(int file, struct page_move *move));
+int move_really(int file, struct page_move *move);
 
 #endif

@@ -66,7 +66,7 @@ Test(relocation, guards_no_bytes_when_system_calls_cannot_be_served)
 Test(relocation, compacts_a_sparse_heap_in_an_ordinary_collection)
 {
     need_kernel_faults();
-    start_kgc("max_heap=256m");
+    start_kgc("max_heap=256m, relocate=spans");
     struct population objects = populate(kgc_new_bytes, 17 * KIB, 600 * KIB, 80 * MIB, 8);
     kgc_collect();
     cr_assert_gt(stats_now().relocated_bytes, 0);
@@ -74,27 +74,58 @@ Test(relocation, compacts_a_sparse_heap_in_an_ordinary_collection)
     check_population(&objects);
 }
 
-/* Each object has a span to itself, and at least 20 of them move. */
-static void require_twelve_guards(const char *options)
+/* Each object has a span to itself, and the lower half of the heap is left empty. */
+Test(relocation, guards_any_number_of_spans_and_gives_them_chunks_of_their_own)
 {
     enum { SIZE = 300 << 10 };
     need_kernel_faults();
-    start_kgc(options);
-    struct population objects = populate(kgc_new_bytes, SIZE, SIZE, 36 * MIB, 2);
+    start_kgc(HEAP "relocate=spans");
+    struct population low = populate(kgc_new_bytes, SIZE, SIZE, 16 * MIB, 1);
+    struct population objects = populate(kgc_new_bytes, SIZE, SIZE, 12 * MIB, 1);
+    depopulate(&low);
     kgc_collect();
-    REQUIRE(check_population(&objects) >= 20);
-    uint64_t guarded = stats_now().relocated_bytes / SIZE;
-    REQUIRE(guarded > 0 && guarded <= 12, "%lu spans were guarded", guarded);
+    cr_assert_geq(stats_now().relocated_bytes / SIZE, 25);
+    cr_assert(guards_began_with_chunks());
+    check_population(&objects);
 }
 
-Test(relocation, guards_at_most_twelve_spans_in_a_cycle_and_copies_the_rest)
+static bool auto_guards(void)
 {
-    require_twelve_guards(HEAP "relocate=spans");
+    kgc_assist assist = assist_named("userfaultfd");
+    bool guards = strstr(assist.detail, "relocate=auto guards those of");
+    REQUIRE(guards || strstr(assist.detail, "relocate=auto copies instead: a guard would hold"),
+            "%s", assist.detail);
+    return guards;
 }
 
-Test(relocation, keeps_that_limit_on_large_objects_with_relocate_all)
+static uint64_t relocate_sparse_objects(void)
 {
-    require_twelve_guards(HEAP "relocate=all");
+    struct population low = populate(kgc_new_bytes, 250 * KIB, 250 * KIB, 16 * MIB, 1);
+    struct population objects = populate(kgc_new_bytes, 250 * KIB, 250 * KIB, 8 * MIB, 1);
+    depopulate(&low);
+    kgc_collect();
+    REQUIRE(check_population(&objects) > 0);
+    return stats_now().relocated_bytes;
+}
+
+Test(relocation, is_left_off_by_default_where_faults_are_dear)
+{
+    need_kernel_faults();
+    start_kgc(HEAP "startup=eager");
+    cr_assert_eq(guards_so_far(), 0, "nothing is measured at the start");
+    linger_in_fills(true);
+    cr_assert_eq(relocate_sparse_objects(), 0);
+    cr_assert_eq(guards_so_far(), 1);
+    cr_assert_not(auto_guards());
+    cr_assert_eq(guards_so_far(), 1);
+}
+
+Test(relocation, does_by_default_what_it_says_that_it_does)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=256m, min_heap=64m");
+    bool guards = auto_guards();
+    cr_assert(relocate_sparse_objects() == 0 || guards);
 }
 
 Test(relocation, leaves_an_object_that_a_stack_points_into)

@@ -31,7 +31,7 @@ Test(backing, anonymous_memory_says_what_it_gives_up)
     require_backing("anonymous", "backing=anonymous");
     cr_assert(strstr(backing_now().gives_up, "merging") &&
               strstr(backing_now().gives_up, "module"));
-    const char *names[] = {"userfaultfd", "module", "remap"};
+    const char *names[] = {"userfaultfd", "module"};
     for (size_t i = 0; i < LENGTH(names); i++) {
         kgc_assist assist = assist_named(names[i]);
         cr_assert(!assist.in_use && strstr(assist.cure, "backing=memfd"), "%s", assist.cure);
@@ -50,9 +50,8 @@ static void require_refusal(const char *options, int error, const char *words)
 static void force_assists(const void *unused)
 {
     (void)unused;
-    require_refusal(ANONYMOUS "remap=on", ENOTSUP, "remap=on cannot be met: it needs a memfd");
     require_refusal(ANONYMOUS "module=on", ENOTSUP, "backing=anonymous is set");
-    require_refusal(ANONYMOUS "userfaultfd=on", ENOTSUP, "needs a memfd");
+    require_refusal(ANONYMOUS "userfaultfd=on", ENOTSUP, "=on cannot be met: it needs a memfd");
     start_kgc("remap=on");
 }
 
@@ -110,7 +109,7 @@ static void fall_back(const void *argument)
     const struct host *host = argument;
     host->prepare();
     require_refusal("max_heap=64m, backing=memfd", host->error, host->words);
-    require_refusal("max_heap=64m, remap=on", ENOTSUP, host->words);
+    require_refusal("max_heap=64m, userfaultfd=on", ENOTSUP, host->words);
     fputs("|", stderr);
     start_kgc("max_heap=64m");
     require_backing("anonymous", host->words);

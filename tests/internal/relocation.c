@@ -3,6 +3,7 @@
 
 #include "assists/guard.h"
 #include "evacuation/evacuation.h"
+#include "evacuation/guard_cost.h"
 #include "internal/stage.h"
 
 enum { SIZE = 600000 };
@@ -94,4 +95,20 @@ Test(relocation, keeps_growth_in_place_that_came_after_the_plan, .init = set_sta
     act(A, look);
     cr_assert_neq(seen, original);
     cr_assert_eq(kgc_size_of(seen), SIZE + 1);
+}
+
+/* No host copies a terabyte faster than it serves a fault, or takes a day over it. */
+static void meet_a_long_wait(void)
+{
+    guard_cost_measure();
+    REQUIRE(guard_beats_copy(1024 * GIB));
+    guard_cost_note_wait(UINT64_C(86400) * 1000000000);
+    REQUIRE(!guard_beats_copy(1024 * GIB));
+}
+
+Test(relocation, prefers_a_real_wait_to_the_estimate_of_one, .init = set_stage)
+{
+    if (guard_reach() == GUARDS_NOTHING)
+        cr_skip_test("userfaultfd has no minor faults here");
+    act(COLLECTOR, meet_a_long_wait);
 }

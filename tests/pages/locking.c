@@ -224,6 +224,21 @@ Test(locking, outlasts_fork_and_a_restart_but_does_not_reach_the_child)
     pass_with_each_backing(fork_while_locked, NULL);
 }
 
+Test(locking, follows_anonymous_chunks_that_move)
+{
+    need_privilege();
+    start_kgc(SMALL_HEAP "backing=anonymous, " HOSTILE);
+    need_assist("remap");
+    REQUIRE(mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
+    struct population objects = populate(kgc_new_bytes, 9 * MIB, 9 * MIB, 9 * MIB, 1);
+    wipe_stack();
+    COLLECT_UNTIL(stats_now().remapped_bytes >= 12 * MIB);
+    check_population(&objects);
+    char *large = kgc_load(objects.roots);
+    for (size_t at = 0; at < 9 * MIB; at += MIB)
+        cr_assert(is_locked(large + at));
+}
+
 Test(locking, follows_objects_that_are_relocated_or_resized)
 {
     need_privilege();

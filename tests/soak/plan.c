@@ -20,7 +20,7 @@ static const struct {
     {"signal", 3, {"SIGUSR1", "SIGUSR2", "SIGPWR", "SIGRTMIN", "SIGRTMIN+2"}},
     {"fork", 8, {"exec_only"}},
     {"backing", 2, {"memfd", "anonymous", "anonymous", "anonymous"}},
-    {"relocate", 2, {"none", "spans", "all"}},
+    {"relocate", 2, {"none", "auto", "spans", "all"}},
     {"merge", 8, {"off"}},
     {"max_mappings", 4, {"0", "10", "300"}},
     {"log_format", 2, {"json"}},
