@@ -84,7 +84,37 @@ RELOCATE_LARGE = _compare(
     "relocation-large",
     _single("relocate", "--objects 1024 --collections 10 --rate 100000", 768),
     none="relocate=none",
+    auto="relocate=auto",
     spans="relocate=spans,userfaultfd=on",
+)
+# The sizes on which a guard does best, and every one of them moves.
+RELOCATE_ALL = _compare(
+    "relocation-guarded",
+    _single("relocate", "--objects 1024 --least-kib 128 --doublings 1 --collections 10", 768),
+    none="relocate=none,stress_evacuate",
+    spans="relocate=spans,userfaultfd=on,stress_evacuate",
+)
+MOVES = [
+    _compare(
+        f"move-{pages}",
+        _single("move", "--objects 8 --size-mib 32 --collections 6", 768),
+        copy=f"backing=anonymous,stress_evacuate,remap=off,huge_pages={huge_pages}",
+        remap=f"backing=anonymous,stress_evacuate,remap=on,huge_pages={huge_pages}",
+    )
+    for pages, huge_pages in (("huge", "auto"), ("small", "off"))
+]
+EVACUATE_CACHE = _compare(
+    "evacuate-cache",
+    replace(
+        w.LATENCY,
+        flags="--entries 65536 --rate 10000 --requests 150000 --warm-up 100000",
+        heaps=(2.0,),
+        guest=KERNELS[-1],
+        timeout_s=180,
+    ),
+    copy="evacuate=copy,module=off",
+    userfaultfd=f"evacuate=remap,{USERFAULTFD}",
+    module=f"evacuate=remap,{MODULE}",
 )
 RELOCATE_SMALL = _compare(
     "relocation-cache",
@@ -118,7 +148,10 @@ COMPARISONS = (
     MERGE_GUEST,
     *BATCHES,
     *RESIZES,
+    *MOVES,
+    EVACUATE_CACHE,
     RELOCATE_LARGE,
+    RELOCATE_ALL,
     RELOCATE_SMALL,
     *RELEASES,
     *OVERHEADS,
@@ -138,5 +171,6 @@ TINY = (
     _tiny("resize", "--size-mib 12 --grow-mib 6 --copy 1"),
     _tiny("relocate", "--objects 64 --collections 3"),
     _tiny("relocate", "--objects 64 --collections 3", "relocate=none"),
+    _tiny("move", "--objects 2 --size-mib 8 --collections 2", "backing=anonymous,stress_evacuate"),
     _tiny("release", "--fill-mib 16"),
 )

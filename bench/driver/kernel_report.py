@@ -13,6 +13,7 @@ ASSISTS = ("userfaultfd", "module", "remap", "io_uring")
 
 LEGEND = """
 touch: the program's first pass over the memory afterwards. Times in the guest are emulated.
+by copying, by userfaultfd, by module: the memory that each way of evacuating reclaimed.
 merge: `off` is merge=off, and `holes` only frees pages on which nothing is alive.
 lost: the sum of the busy thread's gaps of 10 us or more. idle gap: its worst while nothing runs.
 spread: the range of the time over the runs. A ratio closer to its bound than this is noise."""
@@ -28,6 +29,11 @@ def _size(title: str, figure: str = "") -> Column:
 
 def _count(title: str, figure: str = "") -> Column:
     return figure_column(title, figure or title, "{:,.0f}".format)
+
+
+RECLAIMED = tuple(
+    _size(f"by {way}", f"reclaimed_by_{way}") for way in ("copying", "userfaultfd", "module")
+)
 
 
 def _assists_in_use(series: Series) -> str:
@@ -50,6 +56,7 @@ def _print_merging(results: Results) -> None:
         _size("alive", "kept"),
         _size("memfds before", "memfd_before"),
         figure_column("after", "memfd_bytes", lambda size: f"{size / 2**20:.1f} MiB"),
+        *RECLAIMED[1:],
         _count("mappings"),
         _time("collect", "first_round"),
         _time("touch"),
@@ -65,12 +72,38 @@ def _print_merging(results: Results) -> None:
         )
 
 
+def _print_evacuation(results: Results) -> None:
+    _print(
+        "The cache in the guest, under each way of evacuating",
+        results,
+        [k.EVACUATE_CACHE],
+        *RECLAIMED,
+        _size("committed"),
+        _count("mappings", "added_mappings"),
+        t.MAJORS,
+        *t.PERCENTILES,
+    )
+
+
 def _print_moving(results: Results) -> None:
+    _print(
+        "Relocating 256 MiB of anonymous objects, in each of six collections",
+        results,
+        k.MOVES,
+        _time("CPU", "collect_cpu"),
+        t.spread_column("collect_cpu_ns"),
+        _time("touch"),
+        t.MOVED,
+        _size("remapped"),
+    )
     growing = (_time("grow"), t.spread_column("grow_ns"), _time("touch"), _time("total"))
     _print("Growing a 256 MiB object", results, k.RESIZES, *growing, _size("remapped"))
     moves = (t.EVACUATIONS, t.MOVED, _size("relocated"), _count("faults", "relocation_faults"))
     title = "Evacuating objects of 16 KiB to 1 MiB under a reader"
     _print(title, results, [k.RELOCATE_LARGE], _time("collect"), *t.PERCENTILES, *moves)
+    waits = (_time("barrier p99", "barrier_p99"), _time("page wait p99", "page_wait_p99"))
+    title = "Evacuating every object of 128 to 256 KiB under a reader"
+    _print(title, results, [k.RELOCATE_ALL], _time("collect"), *t.PERCENTILES, *moves, *waits)
     title = "Evacuating the cache's small objects at 200,000 requests a second"
     _print(title, results, [k.RELOCATE_SMALL], _time("in major", "major"), *t.PERCENTILES, *moves)
     _print(
@@ -80,6 +113,7 @@ def _print_moving(results: Results) -> None:
         _size("released"),
         _time("collect"),
         t.spread_column("collect_ns"),
+        _time("CPU", "collect_cpu"),
         _time("worst gap", "gap"),
         _time("lost"),
         _time("idle gap", "idle_gap"),
@@ -89,7 +123,7 @@ def _print_moving(results: Results) -> None:
 def _print_overhead(results: Results) -> None:
     assists = Column("assists", _assists_in_use)
     title = "The suite without and with the assists"
-    _print(title, results, k.OVERHEADS, assists, t.COLD, t.WARM, t.SPREAD, t.CPU, t.MOVED)
+    _print(title, results, k.OVERHEADS, assists, t.COLD, t.WARM, t.SPREAD, t.CPU, *RECLAIMED)
     title = "Latency at 200,000 requests a second"
     _print(title, results, [k.LATENCY], assists, *t.PERCENTILES, t.MAJORS, t.EVACUATIONS)
 
@@ -114,8 +148,21 @@ def _merging_targets(results: Results) -> Iterator[Target]:
             yield from target(f"{name}: mappings added by the module", added, "<=", 0)
 
 
+def _relocation_targets(results: Results) -> Iterator[Target]:
+    for comparison in k.MOVES:
+        remap, copy = _find(results, comparison, "remap", "copy")
+        share = ratio(remap, copy, "collect_cpu_ns")
+        yield from target(f"{comparison.name}: CPU time, UFFDIO_MOVE / copy", share, "<=", 1 / 3)
+    auto, none = _find(results, k.RELOCATE_LARGE, "auto", "none")
+    # Where `auto` guards nothing, the two differ only by noise.
+    if read(auto, "relocated_bytes"):
+        claim = f"{k.RELOCATE_LARGE.name}: p99.9, auto / none"
+        yield from target(claim, ratio(auto, none, "p99.9_ns"), "<=", 1)
+
+
 def _targets(results: Results) -> Iterator[Target]:
     yield from _merging_targets(results)
+    yield from _relocation_targets(results)
     for comparison in k.RESIZES:
         copy, remap = _find(results, comparison, "copy", "remap")
         gain = ratio(copy, remap, "grow_ns")
@@ -131,6 +178,7 @@ def _targets(results: Results) -> Iterator[Target]:
 
 def print_report(results: Results) -> None:
     _print_merging(results)
+    _print_evacuation(results)
     _print_moving(results)
     _print_overhead(results)
     print(LEGEND)

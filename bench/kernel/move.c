@@ -3,20 +3,11 @@
 #include "../managers/manager.h"
 #include "bystander.h"
 
-#include <time.h>
-
 enum { MOST_OBJECTS = 1024, MOST_COLLECTIONS = 100, STRIDE = 4096 / sizeof(uint64_t) };
 
 static uint64_t objects = 8, size_mib = 32, collections = 10;
 static ref table[MOST_OBJECTS];
-static uint64_t cpu_ns, touch_ns, bystander_ns;
-
-static uint64_t clock_ns(clockid_t clock)
-{
-    struct timespec time;
-    clock_gettime(clock, &time);
-    return (uint64_t)time.tv_sec * NS_PER_SECOND + (uint64_t)time.tv_nsec;
-}
+static uint64_t cpu_ns, touch_ns;
 
 static uint64_t words(void)
 {
@@ -53,7 +44,6 @@ static void spin(size_t number)
     (void)number;
     while (bystander_goes_on())
         poll_manager();
-    bystander_ns = clock_ns(CLOCK_THREAD_CPUTIME_ID);
 }
 
 static void run_alone(void (*body)(size_t number))
@@ -72,11 +62,10 @@ static void set_up(void)
 static void run_round(void)
 {
     for (uint64_t i = 0; i < collections; i++) {
-        uint64_t start = clock_ns(CLOCK_PROCESS_CPUTIME_ID);
         start_bystander(spin);
         manager_collect();
         stop_bystander();
-        cpu_ns += clock_ns(CLOCK_PROCESS_CPUTIME_ID) - start - bystander_ns;
+        cpu_ns += cpu_beside_bystander_ns;
         run_alone(touch);
     }
 }

@@ -62,6 +62,7 @@ static void run_round(void)
     uint64_t elapsed = now_ns() - start;
     stop_bystander();
     report("collect_ns", elapsed);
+    report("collect_cpu_ns", cpu_beside_bystander_ns);
     report("released_bytes", growth(memfd_bytes(), held));
     report("gap_ns", worst_gap_ns);
     report("lost_ns", lost_ns);

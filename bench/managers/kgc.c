@@ -144,6 +144,7 @@ void manager_close_window(void)
     report("relocated_bytes", now.relocated_bytes - stats_before.relocated_bytes);
     report("relocation_faults", now.relocation_faults - stats_before.relocation_faults);
     report("remapped_bytes", now.remapped_bytes - stats_before.remapped_bytes);
+    report("added_mappings", now.added_mappings);
     report("minor_ns", now.minor_ns - stats_before.minor_ns);
     report("major_ns", now.major_ns - stats_before.major_ns);
     report("major_mark_ns", now.major_mark_ns - stats_before.major_mark_ns);
