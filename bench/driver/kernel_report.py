@@ -32,7 +32,8 @@ def _count(title: str, figure: str = "") -> Column:
 
 
 RECLAIMED = tuple(
-    _size(f"by {way}", f"reclaimed_by_{way}") for way in ("copying", "userfaultfd", "module")
+    figure_column(f"by {way}", f"reclaimed_by_{way}", mebibytes)
+    for way in ("copying", "userfaultfd", "module")
 )
 
 

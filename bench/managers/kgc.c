@@ -144,6 +144,10 @@ void manager_close_window(void)
     report("relocated_bytes", now.relocated_bytes - stats_before.relocated_bytes);
     report("relocation_faults", now.relocation_faults - stats_before.relocation_faults);
     report("remapped_bytes", now.remapped_bytes - stats_before.remapped_bytes);
+    report("reclaimed_by_copying", now.reclaimed_by_copying - stats_before.reclaimed_by_copying);
+    report("reclaimed_by_userfaultfd",
+           now.reclaimed_by_userfaultfd - stats_before.reclaimed_by_userfaultfd);
+    report("reclaimed_by_module", now.reclaimed_by_module - stats_before.reclaimed_by_module);
     report("added_mappings", now.added_mappings);
     report("minor_ns", now.minor_ns - stats_before.minor_ns);
     report("major_ns", now.major_ns - stats_before.major_ns);
