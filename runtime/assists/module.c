@@ -18,15 +18,17 @@ _Static_assert(MOST_REMAPS <= KGC_IOC_MAX_PAGES, "a batch fits one call");
 
 /* Pages this close are unmapped with those between, which come back 16 to a fault. */
 enum { ROW_GAP = 32 };
+/* One for each arena, and one for module_map_sample. */
+enum { SAMPLE = REMAP_ARENAS, DEVICES };
 
 PER_HEAP static struct {
     struct remap_target heap;
-    int devices[REMAP_ARENAS];
+    int devices[DEVICES];
     bool has_view[REMAP_ARENAS];
     bool attaches_by_address;
     bool is_holding;
     uint64_t ticket;
-} module = {.devices = {-1, -1}};
+} module = {.devices = {-1, -1, -1}};
 
 static struct kgc_ioc_page pages[MOST_REMAPS];
 
@@ -39,9 +41,9 @@ static void note_refusal(const char *step, const char *cure)
 
 static bool open_devices(void)
 {
-    for (size_t arena = 0; arena < REMAP_ARENAS; arena++) {
-        module.devices[arena] = os_open_file(KGC_IOC_DEVICE, O_RDWR);
-        if (module.devices[arena] >= 0)
+    for (size_t i = 0; i < DEVICES; i++) {
+        module.devices[i] = os_open_file(KGC_IOC_DEVICE, O_RDWR);
+        if (module.devices[i] >= 0)
             continue;
         note_refusal("open", errno == EACCES || errno == EPERM
                                  ? "Give this user access to " KGC_IOC_DEVICE
@@ -81,26 +83,42 @@ void module_open(struct remap_target target)
         module_close();
 }
 
+static void close_device(size_t index)
+{
+    os_close_file(module.devices[index]);
+    module.devices[index] = -1;
+}
+
 void module_close(void)
 {
-    for (size_t arena = 0; arena < REMAP_ARENAS; arena++) {
-        os_close_file(module.devices[arena]);
-        module.devices[arena] = -1;
+    for (size_t i = 0; i < DEVICES; i++)
+        close_device(i);
+    for (size_t arena = 0; arena < REMAP_ARENAS; arena++)
         store_relaxed(&module.has_view[arena], false);
-    }
+}
+
+static bool attach(int device, const struct memfd *file)
+{
+    struct kgc_ioc_attach by_descriptor = {.version = KGC_IOC_VERSION, .memfd = file->descriptor};
+    struct kgc_ioc_attach_at by_address = {.version = KGC_IOC_VERSION, .address = file->whole};
+    return module.attaches_by_address ? os_ioctl(device, KGC_IOC_ATTACH_AT, &by_address) == 0
+                                      : os_ioctl(device, KGC_IOC_ATTACH, &by_descriptor) == 0;
 }
 
 bool module_attach(size_t arena)
 {
-    const struct memfd *file = &module.heap.files[arena];
-    struct kgc_ioc_attach by_descriptor = {.version = KGC_IOC_VERSION, .memfd = file->descriptor};
-    struct kgc_ioc_attach_at by_address = {.version = KGC_IOC_VERSION, .address = file->whole};
-    int result = module.attaches_by_address
-                     ? os_ioctl(module.devices[arena], KGC_IOC_ATTACH_AT, &by_address)
-                     : os_ioctl(module.devices[arena], KGC_IOC_ATTACH, &by_descriptor);
-    if (result != 0)
-        note_refusal("attach to", CURE_FOR_MISMATCH);
-    return result == 0;
+    if (attach(module.devices[arena], &module.heap.files[arena]))
+        return true;
+    note_refusal("attach to", CURE_FOR_MISMATCH);
+    return false;
+}
+
+bool module_map_sample(const struct memfd *file)
+{
+    bool is_mapped = attach(module.devices[SAMPLE], file) &&
+                     os_map_file(module.devices[SAMPLE], 0, file->whole, file->size);
+    close_device(SAMPLE);
+    return is_mapped;
 }
 
 void module_note_view(size_t arena)

@@ -20,6 +20,8 @@ bool module_map(size_t arena, size_t offset, uintptr_t start, size_t size);
 /* Says that module_map has replaced all of the arena's plain view. Any thread may ask. */
 void module_note_view(size_t arena);
 bool module_has(size_t arena);
+/* Puts a view in place of a scratch memfd's own mapping, to try things on. It works once. */
+bool module_map_sample(const struct memfd *file);
 /* Whether a forked child gets the addresses of the module's views without being given them. */
 bool module_views_pass_to_children(void);
 /* Frees a range of a memfd, if it is one that the module has sealed. */

@@ -91,6 +91,29 @@ void release_ring_join(void)
     may_use_ring = true;
 }
 
+static void try_buffer(void *argument)
+{
+    struct iovec *buffer = argument;
+    int result = 0;
+    if (assist_may_call(IO_URING, trial_calls) &&
+        (result = io_uring_register_buffers(&ring, buffer, 1)) == 0)
+        io_uring_unregister_buffers(&ring);
+    errno = -result;
+}
+
+bool ring_refuses_buffer(uintptr_t start, size_t size)
+{
+    bool is_refused = false;
+    pthread_mutex_lock(&ring_lock);
+    if (assist_is_in_use(IO_URING) && seccomp_hold_off_filters()) {
+        with_descriptors(try_buffer, &(struct iovec){(void *)start, size});
+        is_refused = errno == EOPNOTSUPP;
+        seccomp_let_filters_in();
+    }
+    pthread_mutex_unlock(&ring_lock);
+    return is_refused;
+}
+
 static struct release *append(struct release_batch *batch, struct release release)
 {
     ASSERT(batch->count < MOST_RELEASES, "a batch of releases has room");

@@ -9,12 +9,34 @@
 #include "heap/plain.h"
 #include "os/memory.h"
 
+PER_HEAP static bool is_asked_for;
+
+void module_view_ask_for_main_arena(void)
+{
+    store_relaxed(&is_asked_for, true);
+}
+
 /* Without write tracking, plain objects are marked in the pause. That is worse than mappings. */
 static bool must_keep_write_tracking(void)
 {
     return assist_is_in_use(WRITE_TRACKING) &&
            (assist_wish(WRITE_TRACKING) == WISH_ON ||
             (uses_plain_pointers && assist_wish(MODULE) != WISH_ON));
+}
+
+/* Pinned objects are meant for io_uring, which on older kernels takes no device's pages as fixed
+ * buffers. */
+static bool must_keep_fixed_buffers(void)
+{
+    if (load_relaxed(&is_asked_for) || assist_wish(MODULE) == WISH_ON ||
+        !assist_is_in_use(IO_URING))
+        return false;
+    struct memfd sample;
+    if (memfd_open(&sample, "kgc-sample", os_page_size()))
+        return true;
+    bool is_refused = !module_map_sample(&sample) || ring_refuses_buffer(sample.whole, sample.size);
+    memfd_close(&sample);
+    return is_refused;
 }
 
 /* Replacing the view would do this too, but would keep every thread from faulting meanwhile. */
@@ -29,7 +51,8 @@ static void drop_page_tables(enum arena arena)
 void module_view_take_over(enum arena arena)
 {
     bool is_tracked = arena == FIXED_ARENA;
-    if (!assist_is_in_use(MODULE) || (is_tracked && must_keep_write_tracking()) ||
+    if (!assist_is_in_use(MODULE) ||
+        (is_tracked ? must_keep_write_tracking() : must_keep_fixed_buffers()) ||
         !module_attach(arena))
         return;
     if (is_tracked)

@@ -9,5 +9,7 @@
 /* Does it if the module is there and suits the arena, which module_has then says. No page of the
  * arena may be merged or guarded. */
 void module_view_take_over(enum arena arena);
+/* Says that the user wants the main arena remapped, whatever io_uring makes of its view. */
+void module_view_ask_for_main_arena(void);
 
 #endif

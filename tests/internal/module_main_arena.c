@@ -1,4 +1,4 @@
-/* The module's view of the main arena, whose chunks trade places in the memfd. */
+/* The module's view of the main arena, whose chunks trade places and which has pinned objects. */
 #include "assists/module.h"
 #include "heap/backing.h"
 #include "heap/backing_memfd.h"
@@ -80,4 +80,19 @@ Test(module_trades, go_on_afterwards_with_every_mapping_counted)
     AWAIT(heap_mapping_count() <= mappings + stats_now().added_mappings);
     cr_assert_gt(heap_mapping_count(), mappings, "The kernel has joined the module's mappings");
     cr_assert(is_all(kgc_new_bytes(2 * SIZE), 2 * SIZE, 0));
+}
+
+Test(module_buffers, of_io_uring_still_register_unless_the_user_asked_for_the_view)
+{
+    if (!kernel_gives_module() || !kernel_gives_io_uring())
+        cr_skip_test("this process lacks /dev/kgc or io_uring");
+    unsetenv("KGC_OPTIONS");
+    start_kgc("max_heap=64m, startup=eager, huge_pages=off, collect=never");
+    void *buffer = kgc_new_pinned_aligned(4 * KIB, 4 * KIB);
+    backing_begin_merging(MAIN_ARENA);
+    cr_assert(!ring_refuses_buffer((uintptr_t)buffer, 4 * KIB));
+    /* The view of the other arena shows what this kernel does. */
+    void *fixed = kgc_new_fixed_bytes(4 * KIB);
+    backing_begin_merging(FIXED_ARENA);
+    cr_assert_neq(module_has(MAIN_ARENA), ring_refuses_buffer((uintptr_t)fixed, 4 * KIB));
 }
