@@ -13,7 +13,7 @@ static void start_with_module(void)
 {
     if (!kernel_gives_module())
         cr_skip_test("this process cannot open /dev/kgc");
-    start_kgc("max_heap=128m, module=on, huge_pages=off");
+    start_kgc("max_heap=128m, module=on, huge_pages=off, release_delay=0");
     kgc_disable_cycles();
 }
 
