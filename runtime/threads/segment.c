@@ -28,9 +28,6 @@ int segments_map(size_t max_heap)
     size_t size =
         min_size(max_heap + 64 * MIB, os_memory_limit() / 12 / SEGMENT_SIZE * SEGMENT_SIZE);
     pool.start = os_map_sparse(size);
-    /* Strict overcommit charges for all of it, and is not known in advance. */
-    if (!pool.start)
-        pool.start = os_map_sparse(size = size / 8 / SEGMENT_SIZE * SEGMENT_SIZE);
     pool.capacity = size / SEGMENT_SIZE;
     memcheck_hide((uintptr_t)pool.start, pool.start ? size : 0);
     return pool.start ? 0 : os_fail_to_map(size);
