@@ -1,5 +1,6 @@
 #include "os/thread_stacks.h"
 
+#include "os/checkers.h"
 #include "os/memory.h"
 #include "os/reservations.h"
 
@@ -83,6 +84,9 @@ static int launch(pthread_t *thread, void *(*function)(void *), void *argument, 
  * stack that is too small for the thread-local variables. */
 int thread_stack_launch(pthread_t *thread, void *(*function)(void *), void *argument)
 {
+    /* In a forked child, memcheck would report glibc's record of each vanished thread as lost. */
+    if (is_under_valgrind)
+        return pthread_create(thread, NULL, function, argument);
     int error =
         launch(thread, function, argument, max_size(os_memory_limit() / 512 / MIB, 2) * MIB);
     return error == EINVAL ? launch(thread, function, argument, SIZE_MAX) : error;
