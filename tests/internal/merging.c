@@ -10,7 +10,7 @@
 
 static struct population objects;
 static float shares[SIZE_CLASSES];
-static struct evacuation_order order = {COMPACT_SPARSE, false, shares, 4 * MIB};
+static struct evacuation_order order = {COMPACT_SPARSE, false, shares, 4 * MIB, 0};
 
 static void make_objects(void)
 {
