@@ -54,6 +54,7 @@ int main(int argc, char **argv)
     } parts[] = {{"ephemerons", measure_ephemerons},
                  {"fibers", measure_fibers},
                  {"calls", measure_calls},
+                 {"waits", measure_waits},
                  {"worst-calls", measure_worst_calls}};
     bool has_run = false;
     for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
@@ -63,6 +64,6 @@ int main(int argc, char **argv)
         }
     }
     if (!has_run)
-        fprintf(stderr, "Usage: %s [ephemerons | fibers | calls | worst-calls]\n", argv[0]);
+        fprintf(stderr, "Usage: %s [ephemerons | fibers | calls | waits | worst-calls]\n", argv[0]);
     return has_run ? 0 : 2;
 }

@@ -21,6 +21,7 @@ double time_each(void (*loop)(size_t count), size_t count);
 void measure_ephemerons(void);
 void measure_fibers(void);
 void measure_calls(void);
+void measure_waits(void);
 void measure_worst_calls(void);
 
 #endif

@@ -1,7 +1,10 @@
 // Throws through each kgc call that runs a function of the program's, while cycles run.
 #include <cassert>
+#include <ctime>
 #include <kgc.h>
-#include <unistd.h>
+
+// kgc does not stand in for this name, so it has to signal the thread.
+extern "C" int __nanosleep(const timespec *time, timespec *left);
 
 namespace
 {
@@ -19,8 +22,9 @@ uint64_t major_cycles()
     long *volatile objects[4096];
     objects[0] = *outer;
     *outer = nullptr;
+    const timespec pause = {0, 1000000};
     for (uint64_t goal = major_cycles() + 3; major_cycles() < goal;)
-        usleep(1000);
+        __nanosleep(&pause, nullptr);
     assert(*objects[0] == 42);
 }
 
@@ -47,6 +51,12 @@ void catch_twice_from(void (*function)())
 void block()
 {
     kgc_call_blocking([](void *) -> void * { throw 1; }, nullptr);
+}
+
+void block_in_scope()
+{
+    KGC_BLOCKING_SCOPE();
+    throw 5;
 }
 
 void run_out_of_memory()
@@ -79,6 +89,7 @@ int main()
     if (kgc_init("max_heap=32m, stress_collect, stress_evacuate, scribble"))
         return 2;
     catch_twice_from(block);
+    catch_twice_from(block_in_scope);
     catch_twice_from(run_out_of_memory);
     catch_twice_from(finalize);
     catch_twice_from(visit_table);
