@@ -195,7 +195,7 @@ park_and_invoke(struct mutator *self, const struct call *call)
                              !stack_holds(self->stack_left, (uintptr_t)&wait);
     store_relaxed(&self->wait, &wait);
     escape_guard_push(&wait.guard, end, &wait);
-    __attribute__((cleanup(end_at_exit))) struct wait *ending = &wait;
+    __attribute__((cleanup(end_at_exit), unused)) struct wait *ending = &wait;
     park(self, &wait);
     return invoke(call);
 }

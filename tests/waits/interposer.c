@@ -3,6 +3,7 @@
 #include <poll.h>
 #include <stdio.h>
 
+/* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
 int poll(struct pollfd *files, nfds_t count, int timeout)
 {
     static __typeof__(poll) *next;
