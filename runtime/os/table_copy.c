@@ -4,6 +4,7 @@
 
 #include "os/checkers.h"
 #include "os/memory.h"
+#include "os/raw_calls.h"
 #include "os/seccomp.h"
 #include "os/wait.h"
 
@@ -77,12 +78,12 @@ static int run(void *argument)
     return 0;
 }
 
-/* ThreadSanitizer's state is the job's until it has ended. So is errno, which a wait sets only if
- * it has. */
+/* ThreadSanitizer's state is the job's until it has ended. So are errno and all else that is
+ * thread-local, which the stand-in for a wait would use. */
 READS_RACILY static void await_end(pid_t *running)
 {
     for (pid_t id = 0; (id = load_acquire(running));)
-        syscall(SYS_futex, running, FUTEX_WAIT, id, NULL);
+        raw_syscall(SYS_futex, (long)running, FUTEX_WAIT, id, 0, 0, 0);
 }
 
 READS_RACILY static pid_t run_thread(struct visit *visit, char *stack)
@@ -109,11 +110,8 @@ static void run_thread_to_its_end(struct visit *visit, char *stack)
 static bool visit_table(unsigned end, bool needs_copy, void (*job)(void *), void *argument)
 {
     struct visit visit = {end, job, argument, errno, false};
-    sigset_t all;
-    sigset_t before;
     int cancel_state = 0;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    raw_mask before = raw_change_mask(SIG_BLOCK, ALL_SIGNALS); /* kgc's too */
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     /* valgrind ends the process at such a clone. */
     char *stack = is_under_valgrind || !needs_copy ? NULL : os_map(STACK_SIZE);
@@ -128,7 +126,7 @@ static bool visit_table(unsigned end, bool needs_copy, void (*job)(void *), void
     if (!had_copy)
         run(&visit);
     pthread_setcancelstate(cancel_state, NULL);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    raw_change_mask(SIG_SETMASK, before);
     errno = visit.error;
     return had_copy;
 }

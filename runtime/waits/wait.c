@@ -234,6 +234,9 @@ long call_waiting(const struct call *call)
     struct mutator *self = own_mutator;
     if (!self || unlikely(is_blocked(status_of(self))))
         return invoke(call);
+    /* A child of clone may share the thread's variables, and run beside it. */
+    if (unlikely(!stack_holds(self->stack, (uintptr_t)__builtin_frame_address(0))) && !is_own(self))
+        return invoke(call);
     /* kgc is calling, or a handler that has interrupted it. Nobody can answer for such a thread. */
     if (unlikely(load_relaxed(&kgc_self_.busy)))
         return refuse_signals_and_invoke(self, call);

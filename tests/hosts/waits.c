@@ -5,9 +5,12 @@
 
 #include <fcntl.h>
 #include <poll.h>
+#include <sched.h>
 #include <setjmp.h>
 #include <signal.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <ucontext.h>
 #include <unistd.h>
 
@@ -240,6 +243,31 @@ Test(waits, one_on_a_stack_that_kgc_does_not_know_is_not_cut_short)
     start_kgc(RESTLESS);
     hold_list_and_switch(elsewhere);
     hold_list_and_switch(inside);
+}
+
+static int nap_until_release(void *unused)
+{
+    (void)unused;
+    syscall(SYS_prctl, PR_SET_PDEATHSIG, SIGKILL);
+    for (arrived++; !is_released;)
+        syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = 100000}, NULL);
+    return 0;
+}
+
+Test(waits, those_of_a_clone_that_shares_the_threads_variables_leave_it_alone)
+{
+    static char stack[STACK];
+    start_kgc(RESTLESS);
+    struct item *volatile list = new_list(LENGTH_OF_LIST);
+    pid_t child = clone(nap_until_release, stack + STACK, CLONE_VM | SIGCHLD, NULL);
+    AWAIT(arrived);
+    for (int i = 0; i < 100; i++) {
+        spin_for(0.0003);
+        REQUIRE(poll(NULL, 0, 3) == 0);
+        check_list(list, LENGTH_OF_LIST);
+    }
+    is_released = true;
+    require_success_of(child);
 }
 
 static void **plain_cells[2];
