@@ -30,6 +30,11 @@ struct stand_in {
  * `direct` does what libc's function does, without calling it. */
 #define STAND_IN(type, name, parameters, direct)                                                   \
     __attribute__((used)) static type stand_in_##name parameters;                                  \
+    EXPORT_STAND_IN(name, direct);                                                                 \
+    static type stand_in_##name parameters
+
+/* The part of that which also serves a stand_in_NAME that is written in assembly. */
+#define EXPORT_STAND_IN(name, direct)                                                              \
     __asm__(".weak " #name "\n.type " #name ", %function\n.set " #name ", stand_in_" #name);       \
     DEFINE_SANITIZER_SLOT(name)                                                                    \
     __attribute__((used, section("kgc_stand_ins"),                                                 \
@@ -39,8 +44,7 @@ struct stand_in {
         (any_function *)stand_in_##name,                                                           \
         (any_function *)(1 ? (direct) : stand_in_##name),                                          \
         &sanitizer_slot_of_##name,                                                                 \
-        false};                                                                                    \
-    static type stand_in_##name parameters
+        false}
 
 /* The same for a function that kgc must not define: it has old versions that differ, or cannot be
  * written anew for static programs. Only rebinding leads calls to it, wherever libc comes. */

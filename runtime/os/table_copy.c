@@ -2,6 +2,7 @@
  * sandbox that refuses unshare and close_range still allows a clone without CLONE_FILES. */
 #include "os/table_copy.h"
 
+#include "os/borrowers.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 #include "os/raw_calls.h"
@@ -102,7 +103,10 @@ READS_RACILY static pid_t run_thread(struct visit *visit, char *stack)
  */
 static void run_thread_to_its_end(struct visit *visit, char *stack)
 {
+    pid_t lender_before = lender;
+    expect_borrower();
     pid_t id = run_thread(visit, stack);
+    lender = lender_before;
     for (uint64_t since = now_ns(); id > 0 && syscall(SYS_tgkill, getpid(), id, 0) == 0;)
         back_off(since);
 }

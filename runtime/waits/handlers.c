@@ -1,5 +1,6 @@
 #include "waits/handlers.h"
 
+#include "os/borrowers.h"
 #include "threads/reserved_signal.h"
 #include "waits/wait.h"
 
@@ -74,9 +75,10 @@ static struct entries entries_of(int number)
                             load_ordered(&informed_handlers[number])};
 }
 
+/* A borrower may have actions of its own, but the tables are its parent's. */
 static plain_handler *wrap(int number, plain_handler *handler, bool is_informed)
 {
-    if (!needs_wrapper(handler))
+    if (!needs_wrapper(handler) || is_borrower())
         return handler;
     store_ordered(&(is_informed ? informed_handlers : plain_handlers)[number],
                   (any_function *)handler);

@@ -1,5 +1,6 @@
 #include "waits/wait.h"
 
+#include "os/borrowers.h"
 #include "os/escape.h"
 #include "os/raw_calls.h"
 #include "threads/answer.h"
@@ -27,6 +28,14 @@ static __attribute__((no_sanitize("undefined"))) long invoke(const struct call *
 static bool is_own(const struct mutator *self)
 {
     return gettid() == self->id;
+}
+
+/* The thread's record, or NULL. The quick way into a wait makes no system call, so a borrower must
+ * not get as far as that. */
+static struct mutator *own_record(void)
+{
+    struct mutator *self = own_mutator;
+    return self && (likely(!lender) || is_own(self)) ? self : NULL;
 }
 
 struct exclusion {
@@ -231,7 +240,7 @@ long call_unsignalled(const struct call *call)
 
 long call_waiting(const struct call *call)
 {
-    struct mutator *self = own_mutator;
+    struct mutator *self = own_record();
     if (!self || unlikely(is_blocked(status_of(self))))
         return invoke(call);
     /* A child of clone may share the thread's variables, and run beside it. */
@@ -245,7 +254,7 @@ long call_waiting(const struct call *call)
 
 struct interrupted_wait wait_interrupt(void)
 {
-    struct mutator *self = own_mutator;
+    struct mutator *self = own_record();
     if (!self)
         return (struct interrupted_wait){0};
     self->may_be_on_signal_stack = true;

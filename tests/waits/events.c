@@ -187,6 +187,15 @@ CHECK_WITH(NO_SANITIZER, a_child_gets_the_mask_that_was_asked_for)
     REQUIRE(waitpid(child, &status, 0) == child && status == 0);
 }
 
+CHECK_WITH(NO_SANITIZER, vfork_returns_twice)
+{
+    pid_t child = vfork(); /* NOLINT(*vfork) */
+    if (child == 0)
+        _exit(usleep(1) + 7); /* NOLINT(*Vfork) */
+    int status = 0;
+    REQUIRE(waitpid(child, &status, 0) == child && WEXITSTATUS(status) == 7);
+}
+
 static char *volatile *lent;
 static sigjmp_buf landing;
 static atomic_bool is_armed;
