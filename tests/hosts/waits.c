@@ -188,15 +188,23 @@ Test(waits, so_they_may_on_a_signal_stack)
 static void wait_in_handler(int number)
 {
     (void)number;
-    struct item *volatile list = new_list(LENGTH_OF_LIST);
     wait_through_cycles();
-    check_list(list, LENGTH_OF_LIST);
+}
+
+static NOINLINE void take_list(struct item *volatile *place)
+{
+    kgc_ref *root = new_roots(1);
+    put_list(root, LENGTH_OF_LIST);
+    *place = kgc_load(root);
+    kgc_store(root, NULL);
 }
 
 static NOINLINE void hold_list_and_raise(void)
 {
-    struct item *volatile list = new_list(LENGTH_OF_LIST);
+    struct item *volatile list = NULL;
+    take_list(&list);
     wipe_stack();
+    wait_through_cycles();
     raise(SIGUSR1);
     check_list(list, LENGTH_OF_LIST);
 }
@@ -270,30 +278,37 @@ Test(waits, those_of_a_clone_that_shares_the_threads_variables_leave_it_alone)
     require_success_of(child);
 }
 
-static void **plain_cells[2];
+static atomic_uint wakings;
+static atomic_bool has_woken;
 
-static void *move_token(void *unused)
+static void *count_wakings(void *unused)
 {
     REQUIRE(kgc_thread_attach() == 0);
-    for (size_t i = 0; !is_released; i++) {
-        REQUIRE(poll(NULL, 0, 0) == 0);
-        void *volatile token = *plain_cells[i % 2];
-        *plain_cells[i % 2] = NULL;
-        REQUIRE(has_pattern(token, 64, 7));
-        *plain_cells[(i + 1) % 2] = token;
-    }
+    for (; !is_released; wakings++)
+        REQUIRE(ppoll(NULL, 0, &(struct timespec){.tv_nsec = 500000}, NULL) == 0);
     return unused;
+}
+
+static void watch_for_wakings(const kgc_cycle *cycle, void *unused)
+{
+    (void)cycle;
+    (void)unused;
+    unsigned before = wakings;
+    sleep_ms(10);
+    has_woken = wakings != before;
 }
 
 Test(waits, one_that_ends_in_a_pause_waits_for_the_end_of_that)
 {
-    start_kgc("max_heap=32m, scribble");
-    cr_assert_eq(kgc_add_plain_roots(plain_cells, sizeof plain_cells), 0);
-    plain_cells[0] = kgc_new_plain(8);
-    plain_cells[1] = kgc_new_plain(8 * KIB);
-    fill_pattern(*plain_cells[0] = kgc_new_plain(64), 64, 7);
-    pthread_t thread = start_thread(move_token, NULL);
-    collect_and_churn(100);
+    start_kgc("max_heap=32m");
+    cr_assert(kgc_new_plain(8));
+    cr_assert_eq(kgc_add_callback(KGC_EVENT_PAUSE_END, watch_for_wakings, NULL), 0);
+    pthread_t thread = start_thread(count_wakings, NULL);
+    AWAIT(wakings);
+    for (int i = 0; i < 5; i++) {
+        kgc_collect();
+        cr_assert_not(has_woken);
+    }
     is_released = true;
     join_thread(thread);
 }
