@@ -1,10 +1,13 @@
 #include "os/stack.h"
 
 #include "os/checkers.h"
+#include "os/memory.h"
+#include "os/raw_calls.h"
 #include "os/report.h"
 #include "os/table_copy.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 #include <pthread.h>
 #include <signal.h>
 #include <string.h>
@@ -99,6 +102,25 @@ UNINSTRUMENTED void os_note_signal_stack(void)
     disarming_stack.high = (unsigned)own.ss_flags & AUTODISARM ? low + own.ss_size : 0;
 }
 
+/* The kernel compares the word, and then moves no waiter. */
+static bool is_readable(uintptr_t address)
+{
+    long word = (long)(address - address % sizeof(uint32_t));
+    uint32_t other = 0;
+    return raw_syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, (long)&other, 0) !=
+           -EFAULT;
+}
+
+/* A stack that has overflowed has its pointer in a guard page, or past what the kernel will grow.
+ */
+static uintptr_t readable_top(struct stack_bounds stack, uintptr_t pointer)
+{
+    uintptr_t top = max_size(pointer - RED_ZONE, stack.low);
+    while (top < stack.high && !is_readable(top))
+        top = round_up(top + 1, os_page_size());
+    return top;
+}
+
 /* The kernel puts the first context at the high end, and describes the signal stack in it. */
 READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_stack *found)
 {
@@ -123,7 +145,7 @@ READS_RACILY bool os_find_signal_stack(struct stack_bounds below, struct signal_
         uintptr_t pointer = (uintptr_t)STACK_POINTER(context->uc_mcontext);
         if (stack_holds(below, pointer) && !stack_holds(bounds, pointer)) {
             found->first_context = context;
-            found->top_below = max_size(pointer - RED_ZONE, below.low);
+            found->top_below = readable_top(below, pointer);
             break;
         }
     }

@@ -1,7 +1,10 @@
 /* Threads that are in a handler on an alternate stack while cycles run. */
 #include "hosts/family.h"
 
+#include <poll.h>
+#include <setjmp.h>
 #include <signal.h>
+#include <sys/mman.h>
 
 enum { STACK = 128 * 1024, LENGTH_OF_LIST = 500 };
 
@@ -94,6 +97,50 @@ Test(signal_stacks, one_may_be_disarmed_while_it_is_in_use)
     start_kgc("max_heap=32m, " HOSTILE);
     wait_in_each_way_on(static_stack);
     run_in_thread(use_local_stack, NULL);
+}
+
+static sigjmp_buf landing;
+
+static void wait_and_jump(int number)
+{
+    REQUIRE(poll(NULL, 0, 1) == 0);
+    stay_silent_through_cycles();
+    siglongjmp(landing, number);
+}
+
+static NOINLINE size_t descend(size_t depth) /* NOLINT(misc-no-recursion) */
+{
+    volatile size_t frame[32] = {depth};
+    return depth ? descend(depth - 1) + frame[0] : 0;
+}
+
+static void overflow(void)
+{
+    if (!sigsetjmp(landing, true))
+        REQUIRE(!descend(STACK), "The stack has not overflowed");
+}
+
+static void *overflow_with_list(void *unused)
+{
+    REQUIRE(sigaltstack(&(stack_t){.ss_sp = static_stack, .ss_size = STACK}, NULL) == 0);
+    hold_list_during(overflow);
+    return unused;
+}
+
+/* The guard lies within the stack's bounds, as the unusable end of the first thread's does. */
+Test(signal_stacks, the_handler_of_a_stack_overflow_may_wait_and_recover)
+{
+    start_kgc("max_heap=32m, " HOSTILE);
+    set_handler(SIGSEGV, wait_and_jump);
+    char *memory =
+        mmap(NULL, 4UL * STACK, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    cr_assert(memory != MAP_FAILED && mprotect(memory, STACK, PROT_NONE) == 0);
+    pthread_attr_t attributes;
+    pthread_t thread;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstack(&attributes, memory, 4UL * STACK);
+    cr_assert_eq(pthread_create(&thread, &attributes, overflow_with_list, NULL), 0);
+    join_thread(thread);
 }
 
 static void ignore(int number)
