@@ -318,6 +318,7 @@ Test(foreign_stacks, an_option_lets_code_on_one_use_kgc)
 static void *see_collection_fail(void *unused)
 {
     AWAIT(is_away);
+    kgc_enable_cycles();
     kgc_collect();
     REQUIRE(errno == EDEADLK && strstr(kgc_last_error(), "/proc"), "%s", kgc_last_error());
     has_collected = true;
@@ -330,6 +331,7 @@ Test(foreign_stacks, where_memory_cannot_be_searched_only_swapcontext_lets_cycle
     start("max_heap=16m, answer_timeout=100ms, " HOSTILE);
     hold_lists_during((struct call){BY_SWAPCONTEXT, static_stack, STACK, spin});
     is_away = has_collected = false;
+    kgc_disable_cycles(); /* a signal just before the switch would save the thread's roots */
     pthread_t collector = start_thread(see_collection_fail, NULL);
     struct item *list = new_list(LENGTH_OF_LIST);
     list = run_on_stack(BY_STORING, static_stack, STACK, spin, ~(uintptr_t)list);
