@@ -33,7 +33,7 @@ bool foreign_use_is_allowed(void)
     return is_use_allowed;
 }
 
-void foreign_attach(struct foreign *foreign)
+void foreign_reset(struct foreign *foreign)
 {
     store_relaxed(&foreign->stillness, MOVING);
     foreign_let_stand(foreign, NULL);

@@ -40,8 +40,8 @@ bool foreign_use_is_allowed(void);
 
 /* ---- For the thread itself. All are safe in a signal handler. ---- */
 
-/* The record may have been another's, even one that was in a wait when its process forked. */
-void foreign_attach(struct foreign *foreign);
+/* For a record that has been another thread's. */
+void foreign_reset(struct foreign *foreign);
 
 /* Says which roots cover all that it holds, or with NULL that it is about to gain pointers. */
 ALWAYS_INLINE void foreign_let_stand(struct foreign *foreign, const struct stack_roots *saved)

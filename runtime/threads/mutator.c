@@ -76,7 +76,7 @@ int mutator_attach(void)
     self->fake_stack = os_own_fake_stack();
     self->paths = &kgc_self_;
     self->stack = stack;
-    foreign_attach(&self->foreign);
+    foreign_reset(&self->foreign);
     os_note_signal_stack();
     self->allocator.inline_cursors = kgc_self_.cursors;
     store_relaxed(&self->signal_is_pending, false);
@@ -172,6 +172,7 @@ void mutators_after_fork(void)
         }
         mutator->status = (struct status){.state = VACANT};
         mutator->refuses_signals = mutator->is_paced = false;
+        foreign_reset(&mutator->foreign); /* or the collector would search for one that was still */
         log_forget(&mutator->log);
         mutator->fiber = mutator->own_fiber = NULL;
         mutator->stack_left = (struct stack_bounds){0};
