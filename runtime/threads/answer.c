@@ -59,6 +59,7 @@ static void open_paths(struct mutator *self)
     static const unsigned char inline_barriers[] = {[BARRIER_OFF] = KGC_BARRIER_OFF_,
                                                     [BARRIER_LOG] = KGC_BARRIER_LOG_,
                                                     [BARRIER_SNOOP] = KGC_BARRIER_CALL_};
+    store_relaxed(&self->has_opened_paths, true);
     allocator_open(&self->allocator);
     if (barriers_stay_closed)
         return;
@@ -171,9 +172,11 @@ static NOINLINE void *park_and_call(struct mutator *self, void *(*function)(void
     return result;
 }
 
+/* If the round is given up, the collector may never answer the next for this thread. */
 static void *await_search(void *self)
 {
-    for (uint64_t since = now_ns(); owes_answer(self); back_off(since)) {
+    for (uint64_t since = now_ns(); owes_answer(self) && (current_request().duties & HAND_IN_ROOTS);
+         back_off(since)) {
         if (foreign_search_has_failed(&((struct mutator *)self)->foreign, current_request()))
             fatal("a thread used kgc on a stack that kgc does not know, and searching the "
                   "program's memory for its pointers failed. That needs /proc.");

@@ -77,7 +77,8 @@ struct mutator {
     enum barrier barrier OWN_CACHE_LINE;
     uint32_t drained_sendings;
     bool may_be_on_signal_stack;
-    bool ignores_stops; /* it is the one that stopped the world */
+    bool has_opened_paths; /* since a wait last closed them */
+    bool ignores_stops;    /* it is the one that stopped the world */
     unsigned heals;
     struct fiber *fiber; /* NULL until it switches */
     struct fiber *own_fiber;

@@ -93,6 +93,16 @@ static NOINLINE void park_slowly(struct mutator *self, struct wait *wait)
     admit_handlers(exclusion);
 }
 
+/* `poll` alone does not tell. The collector sets it last, and the thread may have answered and
+ * opened its paths again by then. */
+static inline void close_open_paths(struct mutator *self)
+{
+    if (load_relaxed(&kgc_self_.poll) && !load_relaxed(&self->has_opened_paths))
+        return;
+    store_relaxed(&self->has_opened_paths, false);
+    close_paths(&kgc_self_);
+}
+
 /* The thread has answered the current round before it parks, so a status never comes back. */
 static inline void park(struct mutator *self, struct wait *wait)
 {
@@ -103,16 +113,14 @@ static inline void park(struct mutator *self, struct wait *wait)
         return;
     }
     stack_roots_rewind(&self->blocked_roots, 0, false);
-    if (!load_relaxed(&kgc_self_.poll))
-        close_paths(&kgc_self_);
+    close_open_paths(self);
     /* Releases the stack, the spans and the log: pairs with status_of in the collector's visit. */
     if (unlikely(!replace_status(self, &status,
                                  (struct status){.round = status.round, .state = WAITING}))) {
         park_slowly(self, wait);
         return;
     }
-    if (unlikely(!load_relaxed(&kgc_self_.poll))) /* a handler has used kgc meanwhile */
-        close_paths(&kgc_self_);
+    close_open_paths(self); /* a handler may have used kgc meanwhile */
     handshake_signal_drain(self);
 }
 

@@ -98,6 +98,19 @@ Test(waits, setuid_still_reaches_every_thread)
     release(thread);
 }
 
+/* A handler that kgc has not seen counts on that. */
+Test(waits, one_closes_the_fast_paths_that_the_collector_was_too_late_to_close)
+{
+    start_kgc("max_heap=32m");
+    new_item(1);
+    poll(NULL, 0, 0);
+    new_item(2);
+    cr_assert_neq(kgc_self_.barrier, KGC_BARRIER_CALL_);
+    kgc_self_.poll = 1;
+    poll(NULL, 0, 0);
+    cr_assert_eq(kgc_self_.barrier, KGC_BARRIER_CALL_);
+}
+
 static kgc_ref *slots;
 
 static void *shuffle(void *unused)
