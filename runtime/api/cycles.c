@@ -82,9 +82,10 @@ static void *attend_parked(void *unused)
     return unused;
 }
 
+/* From inside kgc, that is left to the next thread that asks for a span. */
 static void attend(void)
 {
-    if (!collector_has_thread() && !current_callout)
+    if (!collector_has_thread() && !is_inside_kgc())
         wait_parked(attend_parked, NULL);
 }
 

@@ -12,7 +12,6 @@
 #include "heap/child_heap.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
-#include "os/callout.h"
 #include "os/collapser.h"
 #include "os/descriptors.h"
 #include "os/fork_gate.h"
@@ -41,7 +40,7 @@ static const char *reason_not_to_copy(void)
 {
     if (is_heapless())
         return "its parent had none";
-    if (current_callout || load_relaxed(&kgc_self_.busy) || is_in_fork_hazard())
+    if (is_inside_kgc())
         return interrupted;
     if (has_started() && settings.fork == FORK_EXEC_ONLY)
         return "the option fork=exec_only is set";

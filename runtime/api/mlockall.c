@@ -5,7 +5,6 @@
 #include "api/threads.h"
 #include "heap/chunks.h"
 #include "interpose/stand_in.h"
-#include "os/callout.h"
 #include "os/fork_gate.h"
 #include "os/lock_all.h"
 #include "os/locking.h"
@@ -13,6 +12,7 @@
 #include "os/report.h"
 #include "os/reservations.h"
 #include "policy/recess.h"
+#include "threads/unresponsive.h"
 
 #include <errno.h>
 #include <sys/mman.h>
@@ -139,12 +139,14 @@ static void *carry_out_between_cycles(void *argument)
     struct call *call = argument;
     int cancel_state = begin_change();
     call->has_heap = has_started();
-    if (call->has_heap) {
-        collector_pause();
+    bool is_paused = call->has_heap && collector_pause();
+    if (is_paused)
         fork_gate_shut();
-    }
-    carry_out(call);
-    if (call->has_heap) {
+    if (call->has_heap && !is_paused && call->flags)
+        call->error = -fail_for_unresponsive_thread(EDEADLK, "cannot lock the heap");
+    else
+        carry_out(call);
+    if (is_paused) {
         fork_gate_leave();
         collector_resume();
     }
@@ -157,10 +159,11 @@ static int change_locks(int flags)
 {
     int saved = errno;
     struct call call = {.flags = flags};
-    if (is_heapless() || (current_callout && !flags))
+    if (is_heapless() || (is_inside_kgc() && !flags))
         carry_out(&call);
-    else if (current_callout)
-        call.error = -fail(EDEADLK, "mlockall cannot be called in a callback of kgc's");
+    else if (is_inside_kgc())
+        call.error = -fail(EDEADLK, "mlockall cannot be called in a callback of kgc's, or in a "
+                                    "handler that has interrupted kgc");
     else
         wait_parked(carry_out_between_cycles, &call);
     errno = call.error ? call.error : saved;

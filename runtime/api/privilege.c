@@ -7,8 +7,6 @@
 #include "api/threads.h"
 #include "heap/plain.h"
 #include "interpose/stand_in.h"
-#include "os/callout.h"
-#include "os/fork_gate.h"
 #include "policy/background.h"
 #include "policy/collector.h"
 #include "policy/settings.h"
@@ -61,8 +59,7 @@ static void *start_parked(void *unused)
 
 static void keep_what_would_be_lost(void)
 {
-    bool is_inside_kgc = current_callout || load_relaxed(&kgc_self_.busy) || is_in_fork_hazard();
-    if (!has_started() || collector_has_thread() || is_inside_kgc || getpid() != process)
+    if (!has_started() || collector_has_thread() || is_inside_kgc() || getpid() != process)
         return;
     int saved = errno;
     wait_parked(start_parked, NULL);

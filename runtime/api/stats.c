@@ -92,7 +92,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
         return error;
     if (index >= ASSISTS)
         return fail_quietly(ENOENT, "there are only %d assists", ASSISTS);
-    if (!current_callout)
+    if (!is_inside_kgc())
         wait_parked(open_assists_parked, NULL);
     fork_gate_enter();
     if (index == HUGE_PAGES)

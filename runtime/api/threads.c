@@ -3,6 +3,7 @@
 
 #include "api/entry.h"
 #include "os/callout.h"
+#include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/background.h"
 #include "policy/pager.h"
@@ -37,6 +38,11 @@ void *kgc_call_blocking(void *(*function)(void *), void *argument)
     if (!should_park() || is_on_foreign_stack(own_mutator))
         return function(argument);
     return leave_with((uintptr_t)call_parked_with_saved_roots(enter(__func__), function, argument));
+}
+
+bool is_inside_kgc(void)
+{
+    return current_callout || load_relaxed(&kgc_self_.busy) || is_in_fork_hazard();
 }
 
 void *wait_parked(void *(*function)(void *), void *argument)

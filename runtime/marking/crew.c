@@ -163,11 +163,12 @@ void trace_close(struct trace *trace)
 
 int trace_init(struct trace *trace)
 {
-    trace->size = crew.size;
-    int error = 0;
-    for (unsigned i = 0; i < crew.size && !error; i++)
-        error = mark_stack_init(&trace->stacks[i], i);
-    return error;
+    for (; trace->size < crew.size; trace->size++) {
+        int error = mark_stack_init(&trace->stacks[trace->size], trace->size);
+        if (error)
+            return error;
+    }
+    return 0;
 }
 
 static void dismiss_helpers(struct trace *trace)

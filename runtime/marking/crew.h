@@ -23,6 +23,7 @@ struct schedule {
 
 /* Each returns 0, or a negative errno and a message. If threads run out, the crew is smaller. */
 int crew_start(unsigned workers, const struct placement *placement);
+/* Adds the stacks that the crew lacks, so it may be called again. */
 int trace_init(struct trace *trace);
 /* Makes the helpers end. No trace may be running. */
 void crew_stop(void);

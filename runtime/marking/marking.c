@@ -28,9 +28,6 @@ PER_HEAP static bool constraint_marked;
 
 int marking_init(unsigned workers, const struct placement *placement)
 {
-    /* A forked child has the traces already, as has a process that ran cycles with no thread. */
-    if (traces[MINOR].size)
-        return crew_start((unsigned)min_size(workers, traces[MINOR].size), placement);
     int error = crew_start(workers, placement);
     for (enum cycle_kind kind = MINOR; kind < CYCLE_KINDS && !error; kind++)
         error = trace_init(&traces[kind]);

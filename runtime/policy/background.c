@@ -145,29 +145,31 @@ static int start_in_turn(void)
     return error;
 }
 
-static int start_late(bool attends)
+/* Returns false if a thread that cannot answer stands in the way. */
+static bool start_late(bool attends)
 {
     /* A callback is inside a cycle, whose thread looks for more work afterwards. */
     if (collector_has_thread() || current_callout)
-        return 0;
+        return true;
     int saved = errno;
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    collector_take_turn();
-    int error = start_in_turn();
-    if (error && attends) {
-        collector_work_on_caller();
-        pager_work_on_caller();
+    bool can_go_on = collector_take_turn();
+    if (can_go_on) {
+        if (start_in_turn() && attends) {
+            can_go_on = collector_work_on_caller();
+            pager_work_on_caller();
+        }
+        collector_leave_turn();
     }
-    collector_leave_turn();
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved;
-    return error;
+    return can_go_on;
 }
 
-int background_start(void)
+void background_start(void)
 {
-    return start_late(false);
+    start_late(false);
 }
 
 void background_attend(void)
@@ -183,6 +185,5 @@ bool demand_cycle(enum demand demand)
         return false;
     uint64_t number = demand_make(demand);
     collector_wake();
-    background_attend();
-    return demand_await(demand, number);
+    return start_late(true) && demand_await(demand, number);
 }

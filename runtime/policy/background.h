@@ -21,8 +21,8 @@ void background_close(void);
 
 /* ---- Later. The caller must be parked or not attached, and outside the fork gate ---- */
 
-/* Starts the threads if they are not running. Returns 0, or a negative errno and a message. */
-int background_start(void);
+/* Starts the threads if they are not running, and can be had. */
+void background_start(void);
 /* Sees to it that a cycle which is due gets run. */
 void background_attend(void);
 /* Waits for such a cycle. Returns false if a thread that cannot answer holds it up. */

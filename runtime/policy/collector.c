@@ -16,6 +16,7 @@
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "policy/upkeep.h"
+#include "threads/handshake.h"
 #include "threads/unresponsive.h"
 
 /* A process that has allocated less than this has no thread of kgc's. */
@@ -106,12 +107,16 @@ static void refuse_demands(void)
     }
 }
 
+static bool has_request(void)
+{
+    return major_is_wanted() || load_ordered(&collector.is_requested[MINOR]);
+}
+
 static bool cycle_is_due(void)
 {
     return consumed_bytes() >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
-           allocated_bytes() >= private_garbage_point() || any_is_demanded() || major_is_wanted() ||
-           load_ordered(&collector.is_requested[MINOR]) || load_ordered(&collector.is_stopped) ||
-           settings.stress_collect;
+           allocated_bytes() >= private_garbage_point() || any_is_demanded() || has_request() ||
+           load_ordered(&collector.is_stopped) || settings.stress_collect;
 }
 
 static void set_alarms(size_t idle_point)
@@ -285,21 +290,37 @@ bool collector_needs_caller(size_t coming)
     return !collector_has_thread() && (alarm == SIZE_MAX || consumed_bytes() + coming >= alarm);
 }
 
-void collector_work_on_caller(void)
+/* A cycle cannot be left half way, so it is not begun unless every thread answers. */
+static bool threads_answer(void)
+{
+    handshake_begin(next_request());
+    if (finish_or_give_up(NEVER))
+        return true;
+    unresponsive_declare();
+    return false;
+}
+
+bool collector_work_on_caller(void)
 {
     if (settings.collect == COLLECT_NEVER || collector_is_disabled() || marking_init(1, NULL)) {
         refuse_demands();
         put_off_threads();
-        return;
+        return true;
     }
     set_alarms(SIZE_MAX);
     /* A thread that is waiting for its turn makes no more demands, so this ends. */
     for (bool is_due = cycle_is_due(); is_due; is_due = any_is_demanded()) {
         first_chunks_commit();
         store_relaxed(&collector.alarm, SIZE_MAX);
+        if (!threads_answer())
+            return false;
         run_cycle(CYCLE_IS_DUE);
     }
     set_alarms(SIZE_MAX);
+    /* A callback that asks for a cycle in each must not keep the caller for ever. */
+    if (has_request())
+        store_ordered(&collector.alarm, SIZE_MAX);
+    return true;
 }
 
 void collector_note_allocation(void)
@@ -314,8 +335,12 @@ void collector_note_allocation(void)
 
 void collector_request(enum cycle_kind kind)
 {
-    if (!exchange(&collector.is_requested[settings.generations ? kind : MAJOR], true))
-        event_signal(&collector.called);
+    if (exchange(&collector.is_requested[settings.generations ? kind : MAJOR], true))
+        return;
+    /* For collector_needs_caller. A thread that has just started sets the alarm again on waking. */
+    if (!collector_has_thread())
+        store_ordered(&collector.alarm, SIZE_MAX);
+    event_signal(&collector.called);
 }
 
 void collector_note_external(void)

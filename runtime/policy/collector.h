@@ -13,8 +13,9 @@ void collector_note_thread(void);
 bool collector_has_thread(void);
 /* Whether it has no thread, and has work or will have after `coming` more bytes are allocated. */
 bool collector_needs_caller(size_t coming);
-/* Runs a cycle if one is due. The caller is parked, and has the turn of policy/recess.h. */
-void collector_work_on_caller(void);
+/* Runs a cycle if one is due. The caller is parked, and has the turn of policy/recess.h. Returns
+ * false if a thread that cannot answer keeps it from beginning. */
+bool collector_work_on_caller(void);
 
 /* A thread has retired a span, so a cycle may be due. */
 void collector_note_allocation(void);

@@ -43,10 +43,29 @@ void collector_pause_if_asked(void)
     }
 }
 
-void collector_take_turn(void)
+/* Its holder may be running a cycle in the collector's place, and wait for ever in that. */
+static bool lock_turn(void)
+{
+    while (collector_has_thread() || !cycles_are_held_up()) {
+        uint64_t time = wall_clock_ns() + POLLING_PERIOD;
+        struct timespec deadline = {(time_t)(time / SECOND), (long)(time % SECOND)};
+        if (pthread_mutex_timedlock(&recess.turn, &deadline) == 0)
+            return true;
+    }
+    return false;
+}
+
+bool collector_take_turn(void)
 {
     fork_hazard_begin();
-    pthread_mutex_lock(&recess.turn);
+    if (!lock_turn()) {
+        fork_hazard_end();
+        return false;
+    }
+    if (collector_has_thread() || unresponsive_withdraw())
+        return true;
+    collector_leave_turn();
+    return false;
 }
 
 void collector_leave_turn(void)
@@ -57,7 +76,8 @@ void collector_leave_turn(void)
 
 bool collector_pause(void)
 {
-    collector_take_turn();
+    if (!collector_take_turn())
+        return false;
     if (settings.collect == COLLECT_NEVER || !collector_has_thread())
         return true;
     set_state(ASKED_TO_PAUSE);

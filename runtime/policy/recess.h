@@ -4,8 +4,9 @@
 
 #include <stdbool.h>
 
-/* Only one thread at a time pauses the collector, starts its thread or works in its place. */
-void collector_take_turn(void);
+/* Only one thread at a time pauses the collector, starts its thread or works in its place. While
+ * it has no thread, this returns false, without the turn, if cycles are held up. */
+bool collector_take_turn(void);
 void collector_leave_turn(void);
 /* Takes the turn, and waits until no cycle is running. Meanwhile the caller may do what is
  * otherwise only for the collector's own thread. It returns false, without the turn, if a thread

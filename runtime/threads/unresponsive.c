@@ -15,9 +15,6 @@ enum { TIMEOUTS_WITHOUT_CAUSE = 5 };
 /* A look shows only a moment, so however short the timeout is, a verdict takes this many. */
 enum { LEAST_LOOKS = 3 };
 
-/* Waiters look for themselves, so that the collector need not know what they wait on. */
-#define POLLING_PERIOD (50 * MILLISECOND)
-
 enum { TEXT_WORDS = 40 };
 
 PER_HEAP static struct {
@@ -171,6 +168,15 @@ bool unresponsive_clear(void)
         store_ordered(&unresponsive.is_suspended, false);
     }
     return load_ordered(&unresponsive.suspends);
+}
+
+bool unresponsive_withdraw(void)
+{
+    if (cycles_are_held_up())
+        return false;
+    unresponsive.suspect = NULL;
+    store_ordered(&unresponsive.declared, NULL);
+    return true;
 }
 
 void unresponsive_suspend_while(bool (*condition)(void))

@@ -10,6 +10,9 @@
 
 #include "threads/request.h"
 
+/* Waiters look for themselves, so that the collector need not know what they wait on. */
+#define POLLING_PERIOD (50 * MILLISECOND)
+
 struct mutator;
 
 /* Part of a mutator, for the collector alone. */
@@ -36,6 +39,10 @@ const struct mutator *unresponsive_suspect(void);
 void unresponsive_declare(void);
 /* When a round has ended. Returns whether the cycle may have been suspended in it. */
 bool unresponsive_clear(void);
+/* Between cycles, after a round that was given up with its suspect declared. Returns false if that
+ * thread is still silent. Otherwise it is forgotten, so that the next round starts with no blame.
+ */
+bool unresponsive_withdraw(void);
 
 /* ---- For any thread ---- */
 

@@ -3,7 +3,9 @@
 #include "support/objects.h"
 #include "support/process.h"
 
+#include <fcntl.h>
 #include <sched.h>
+#include <signal.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -98,6 +100,57 @@ Test(startup, each_reason_runs_a_cycle_where_no_thread_can_start_and_says_so_onc
     }
 }
 
+static volatile sig_atomic_t reentries;
+
+static void ask_for_cycles(int number)
+{
+    (void)number;
+    reentries++;
+    add_external_bytes();
+    request_cycle();
+}
+
+/* The warning raises SIGIO inside the start. A malloc that counts its bytes gets there too. */
+static void reenter_late_start(const void *unused)
+{
+    (void)unused;
+    int ends[2];
+    start_kgc(LAZY);
+    refuse_own_clones();
+    REQUIRE(signal(SIGIO, ask_for_cycles) != SIG_ERR && pipe(ends) == 0);
+    REQUIRE(fcntl(ends[0], F_SETOWN, getpid()) == 0 && fcntl(ends[0], F_SETFL, O_ASYNC) == 0);
+    REQUIRE(dup2(ends[1], STDERR_FILENO) >= 0);
+    kgc_collect();
+    AWAIT(reentries);
+    REQUIRE(cycles_so_far() > 0);
+}
+
+Test(startup, a_request_from_inside_the_start_does_not_wait_for_it)
+{
+    pass_in_child(reenter_late_start, NULL, "child");
+}
+
+static void request_one_more(const kgc_cycle *cycle, void *has_asked)
+{
+    (void)cycle;
+    if (!atomic_exchange((atomic_bool *)has_asked, true))
+        request_cycle();
+}
+
+Test(startup, with_no_thread_a_callbacks_request_is_served_by_the_next_allocation)
+{
+    static atomic_bool has_asked;
+    start_kgc(LAZY);
+    refuse_own_clones();
+    cr_assert_eq(kgc_add_callback(KGC_EVENT_CYCLE_END, request_one_more, &has_asked), 0);
+    begin_capture();
+    request_cycle();
+    end_capture((char[1]){0}, 1);
+    uint64_t cycles = cycles_so_far();
+    cr_assert(has_asked && kgc_new_bytes(300 * KIB));
+    cr_assert_gt(cycles_so_far(), cycles);
+}
+
 enum { WORKERS = 4 };
 static pthread_barrier_t together;
 
@@ -128,13 +181,14 @@ static void run_workers(bool is_refused)
     pthread_barrier_destroy(&together);
 }
 
+/* Whether kgc-huge starts depends on what the commits before have found. */
 Test(startup, threads_that_race_to_the_first_cycle_start_one_collector)
 {
-    start_kgc(LAZY ", stress_evacuate, workers=1");
+    start_kgc(LAZY ", stress_evacuate, workers=1, huge_pages=off");
     run_workers(false);
     size_t threads = kgc_threads();
     cr_assert_eq(kgc_shutdown(), 0);
-    start_kgc(LAZY ", workers=1, startup=eager");
+    start_kgc(LAZY ", workers=1, huge_pages=off, startup=eager");
     run_workers(false);
     cr_assert_eq(kgc_threads(), threads);
 }
@@ -223,8 +277,9 @@ static void touch_first_chunks(const void *options)
     REQUIRE(resident_pages_of_chunk(objects[0]) == pages && has_pattern(objects[0], 100, 1));
 }
 
+/* While a collapse is under way, mincore may miss the pages. */
 Test(startup, the_first_pages_come_as_they_are_touched_and_the_rest_before_a_cycle)
 {
-    pass_in_child(touch_first_chunks, LAZY ", backing=memfd", "memfd");
-    pass_in_child(touch_first_chunks, LAZY ", backing=anonymous", "anonymous");
+    pass_in_child(touch_first_chunks, LAZY ", huge_pages=off, backing=memfd", "memfd");
+    pass_in_child(touch_first_chunks, LAZY ", huge_pages=off, backing=anonymous", "anonymous");
 }

@@ -241,3 +241,24 @@ Test(address_space, shutting_down_gives_it_all_back)
 {
     pass_in_child(restart, NULL, "child");
 }
+
+static void collect_with_no_addresses_left(const void *unused)
+{
+    (void)unused;
+    struct rlimit limit;
+    start_kgc("max_heap=64m, module=off");
+    struct item *list = new_list(1000);
+    REQUIRE(getrlimit(RLIMIT_AS, &limit) == 0);
+    REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){0, limit.rlim_max}) == 0);
+    kgc_collect();
+    kgc_collect();
+    REQUIRE(setrlimit(RLIMIT_AS, &limit) == 0);
+    kgc_collect();
+    REQUIRE(cycles_so_far() > 0);
+    check_list(list, 1000);
+}
+
+Test(address_space, that_has_run_out_before_the_first_cycle_only_puts_it_off)
+{
+    pass_in_child(collect_with_no_addresses_left, NULL, "child");
+}

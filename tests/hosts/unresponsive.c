@@ -1,9 +1,11 @@
 /* Threads that cannot answer the collector, and threads that only seem so. */
 #include "hosts/family.h"
+#include "support/kernel.h"
 
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
 #include <sys/syscall.h>
@@ -233,6 +235,38 @@ Test(unresponsive, no_call_waits_for_a_cycle_that_is_held_up)
     cr_assert_eq(value_of(item), 1);
 }
 
+Test(unresponsive, locking_memory_fails_and_leaves_fork_working)
+{
+    start_kgc(HASTY);
+    make_heirlooms();
+    start_culprit(block_signals);
+    kgc_collect();
+    cr_assert_eq(mlockall(MCL_FUTURE | MCL_ONFAULT), -1);
+    require_blame(EDEADLK, "blocks signal");
+    cr_assert_eq(munlockall(), 0);
+    release_culprit();
+    require_recovery();
+    fork_and_check();
+}
+
+Test(unresponsive, a_thread_that_would_run_the_cycle_itself_does_not_wait_either)
+{
+    start_kgc(HASTY ", module=off");
+    start_culprit(block_signals);
+    refuse_own_clones();
+    begin_capture();
+    kgc_collect();
+    require_blame(EDEADLK, "blocks signal");
+    allocate_until_failure("blocks signal");
+    cr_assert_null(kgc_new_plain(16));
+    kgc_disable_cycles();
+    kgc_enable_cycles();
+    release_culprit();
+    require_recovery();
+    end_capture((char[1]){0}, 1);
+    cr_assert_eq(find_collector_threads((pid_t[MAX_COLLECTOR_THREADS]){0}), 0);
+}
+
 Test(unresponsive, fork_and_a_search_give_up_rounds_of_their_own)
 {
     start_kgc(HASTY);
@@ -287,6 +321,30 @@ static void block_signals_during_marking(void)
     may_go_on = true;
     await_release();
     set_raw_mask(0);
+}
+
+static void *collect_with_no_threads(void *unused)
+{
+    refuse_own_clones();
+    kgc_collect();
+    return unused;
+}
+
+Test(unresponsive, others_do_not_wait_for_a_thread_whose_own_cycle_is_held_up)
+{
+    start_kgc(HASTY ", module=off");
+    cr_assert_eq(kgc_add_callback(KGC_EVENT_MARKING, hold_marking, NULL), 0);
+    start_culprit(block_signals_during_marking);
+    begin_capture();
+    pthread_t collector = start_thread(collect_with_no_threads, NULL);
+    AWAIT(may_go_on);
+    kgc_collect();
+    require_blame(EDEADLK, "blocks signal");
+    cr_assert_null(kgc_new_plain(16));
+    release_culprit();
+    join_thread(collector);
+    end_capture((char[1]){0}, 1);
+    require_recovery();
 }
 
 enum { WEAK_REFERENCES = 200 }; /* more than a marking lets pass as it ends */
