@@ -1,5 +1,6 @@
 #include "waits/wait.h"
 
+#include "os/borrowers.h"
 #include "os/escape.h"
 #include "os/raw_calls.h"
 #include "threads/answer.h"
@@ -27,6 +28,14 @@ static __attribute__((no_sanitize("undefined"))) long invoke(const struct call *
 static bool is_own(const struct mutator *self)
 {
     return gettid() == self->id;
+}
+
+/* The thread's record, or NULL. The quick way into a wait makes no system call, so a borrower must
+ * not get as far as that. */
+static struct mutator *own_record(void)
+{
+    struct mutator *self = own_mutator;
+    return self && (likely(!lender) || is_own(self)) ? self : NULL;
 }
 
 struct exclusion {
@@ -84,6 +93,16 @@ static NOINLINE void park_slowly(struct mutator *self, struct wait *wait)
     admit_handlers(exclusion);
 }
 
+/* `poll` alone does not tell. The collector sets it last, and the thread may have answered and
+ * opened its paths again by then. */
+static inline void close_open_paths(struct mutator *self)
+{
+    if (load_relaxed(&kgc_self_.poll) && !load_relaxed(&self->has_opened_paths))
+        return;
+    store_relaxed(&self->has_opened_paths, false);
+    close_paths(&kgc_self_);
+}
+
 /* The thread has answered the current round before it parks, so a status never comes back. */
 static inline void park(struct mutator *self, struct wait *wait)
 {
@@ -94,16 +113,14 @@ static inline void park(struct mutator *self, struct wait *wait)
         return;
     }
     stack_roots_rewind(&self->blocked_roots, 0, false);
-    if (!load_relaxed(&kgc_self_.poll))
-        close_paths(&kgc_self_);
+    close_open_paths(self);
     /* Releases the stack, the spans and the log: pairs with status_of in the collector's visit. */
     if (unlikely(!replace_status(self, &status,
                                  (struct status){.round = status.round, .state = WAITING}))) {
         park_slowly(self, wait);
         return;
     }
-    if (unlikely(!load_relaxed(&kgc_self_.poll))) /* a handler has used kgc meanwhile */
-        close_paths(&kgc_self_);
+    close_open_paths(self); /* a handler may have used kgc meanwhile */
     handshake_signal_drain(self);
 }
 
@@ -195,7 +212,7 @@ park_and_invoke(struct mutator *self, const struct call *call)
                              !stack_holds(self->stack_left, (uintptr_t)&wait);
     store_relaxed(&self->wait, &wait);
     escape_guard_push(&wait.guard, end, &wait);
-    __attribute__((cleanup(end_at_exit))) struct wait *ending = &wait;
+    __attribute__((cleanup(end_at_exit), unused)) struct wait *ending = &wait;
     park(self, &wait);
     return invoke(call);
 }
@@ -231,8 +248,11 @@ long call_unsignalled(const struct call *call)
 
 long call_waiting(const struct call *call)
 {
-    struct mutator *self = own_mutator;
+    struct mutator *self = own_record();
     if (!self || unlikely(is_blocked(status_of(self))))
+        return invoke(call);
+    /* A child of clone may share the thread's variables, and run beside it. */
+    if (unlikely(!stack_holds(self->stack, (uintptr_t)__builtin_frame_address(0))) && !is_own(self))
         return invoke(call);
     /* kgc is calling, or a handler that has interrupted it. Nobody can answer for such a thread. */
     if (unlikely(load_relaxed(&kgc_self_.busy)))
@@ -242,7 +262,7 @@ long call_waiting(const struct call *call)
 
 struct interrupted_wait wait_interrupt(void)
 {
-    struct mutator *self = own_mutator;
+    struct mutator *self = own_record();
     if (!self)
         return (struct interrupted_wait){0};
     self->may_be_on_signal_stack = true;
