@@ -11,6 +11,9 @@
 #define LARGEST_ON_HUGE_PAGES GIB
 #define LARGEST_ON_SMALL_PAGES (16 * MIB)
 
+/* Another thread can take part of a row that has just been found free. */
+enum { MOST_TRIES = 3 };
+
 PER_HEAP static struct {
     size_t frontier; /* the block from which on spans are chosen */
     size_t most_blocks;
@@ -103,11 +106,14 @@ static bool prepare_graft(const struct span *source, struct graft *graft)
     if (!graft->chunks)
         return false;
     size_t end = rule.may_go_up ? arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK : own;
-    for (size_t first = own % BLOCKS_PER_CHUNK; first + graft->blocks <= end;
-         first += BLOCKS_PER_CHUNK) {
+    for (size_t first = own % BLOCKS_PER_CHUNK, tries = 0;
+         first + graft->blocks <= end && tries < MOST_TRIES; first += BLOCKS_PER_CHUNK) {
+        if (!is_available(first, first + graft->blocks))
+            continue;
         graft->start = block_start(first);
-        if (is_available(first, first + graft->blocks))
-            return graft_prepare_at(graft);
+        if (graft_prepare_at(graft))
+            return true;
+        tries++;
     }
     return false;
 }

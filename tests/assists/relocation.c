@@ -239,6 +239,8 @@ Test(relocation, leaves_chunks_on_huge_pages_even_after_early_touches)
     start_kgc(HEAP HOSTILE);
     need_assist("huge_pages");
     struct population objects = populate_with_spans(12 * MIB);
+    /* A chunk that came later might stay small for as long as the machine is busy. */
+    AWAIT(stats_now().heap_bytes >= 64 * MIB);
     if (!is_on_huge_pages(&objects))
         cr_skip_test("the kernel is short of huge pages");
     struct users *users = start_users(&objects, 2, BY_INSTRUCTIONS);
