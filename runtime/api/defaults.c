@@ -18,6 +18,7 @@ static int reject_order(const char *lower, size_t lower_size, const char *upper,
 static int settle_heap_sizes(struct settings *result, size_t memory)
 {
     size_t least = max_size(max_size(result->min_heap, result->soft_max_heap), SMALLEST_HEAP);
+    result->has_default_max_heap = !result->max_heap;
     if (!result->max_heap)
         result->max_heap = backing_default_max_heap(result->backing, least,
                                                     min_size(memory / 4 * 3, LARGEST_HEAP));

@@ -10,6 +10,7 @@
 #include "heap/backing.h"
 #include "heap/backing_memfd.h"
 #include "heap/child_heap.h"
+#include "heap/chunks.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/collapser.h"
@@ -79,7 +80,7 @@ static void *stop_and_copy(void *unused)
         return unused;
     }
     shared_heap_note_fork();
-    child_heap_prepare(page_is_hole);
+    child_heap_prepare(merged_bytes() ? page_is_hole : NULL);
     if (own_mutator)
         own_mutator->ignores_stops = true;
     return unused;

@@ -77,6 +77,7 @@ static const struct option options[] = {
     {"remap", WISH, MEMBER(wishes[REMAP]), {"auto", "on", "off"}},
     {"io_uring", WISH, MEMBER(wishes[IO_URING]), {"auto", "on", "off"}},
     {"write_tracking", WISH, MEMBER(wishes[WRITE_TRACKING]), {"auto", "on", "off"}},
+    {"evacuate", CHOICE, MEMBER(evacuate), {"auto", "copy", "remap"}},
     {"relocate", CHOICE, MEMBER(relocate), {"auto", "spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},

@@ -7,6 +7,7 @@
 #include "api/spawn.h"
 #include "evacuation/forwarding.h"
 #include "heap/backing.h"
+#include "heap/backing_memfd.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "heap/huge_pages.h"
@@ -24,6 +25,7 @@
 #include "os/state.h"
 #include "policy/background.h"
 #include "policy/callbacks.h"
+#include "policy/evacuate_option.h"
 #include "threads/fibers.h"
 #include "threads/handshake.h"
 #include "threads/pins.h"
@@ -44,6 +46,8 @@ static int build_heap(void)
     size_classes_init();
     heap.signs_refs = settings.check;
     heap.scribbles = settings.scribble;
+    if (!settings.has_default_max_heap)
+        arenas_ask_for_room();
     int error = backing_map(settings.backing, settings.max_heap, settings.wishes);
     if (error)
         return error;
@@ -59,7 +63,8 @@ static int check_assists(void)
         huge_pages_start(&settings.placement);
         huge_pages_find_out(spare_commit);
     }
-    return assists_check_forced();
+    int error = assists_check_forced();
+    return error ? error : evacuate_option_check();
 }
 
 /* Undoes a start, even one that failed half way. No thread may be attached. */

@@ -8,27 +8,34 @@
 
 #include <string.h>
 
-/* Occupancy is counted in twentieths of a span. */
-enum { STEPS = 20, SPARSE_STEPS = 14, LEAST_SHARE = 6, LEAST_SHARE_OF_SHARED = 2 };
+/* Occupancy is counted in twentieths of a span. Pages over half full seldom find a partner. */
+enum { STEPS = 20, SPARSE_STEPS = 14, MERGING_STEPS = 10 };
+enum { LEAST_SHARE = 6, LEAST_SHARE_OF_SHARED = 2 };
 
 /* A span is chosen if it is emptier than its class's `steps`, or lies from `frontier` on. */
 struct rule {
-    uint8_t steps[MOVABLE_CLASSES];
-    size_t frontier; /* a block */
+    uint8_t steps[SIZE_CLASSES];
+    size_t frontier;   /* a block */
+    bool takes_merged; /* to copy out whatever is no longer pinned there */
 };
 
-/* For the movable spans of each class at each occupancy: what moving them would free, and what
- * their tables would take. */
+/* For one space's open spans of each class at each occupancy: what emptying them would free, and
+ * what their tables would take. */
 static struct census {
-    size_t gain[MOVABLE_CLASSES][STEPS + 1];
-    size_t tables[MOVABLE_CLASSES][STEPS + 1];
+    size_t gain[SIZE_CLASSES][STEPS + 1];
+    size_t tables[SIZE_CLASSES][STEPS + 1];
     size_t movable_bytes;
 } census;
 
+static bool is_candidate(const struct span *span, enum space space)
+{
+    return span->is_held && !span->is_merged && span->breed.space == space &&
+           span->geometry.blocks <= BLOCKS_PER_CHUNK;
+}
+
 static bool can_move(const struct span *span)
 {
-    return span->is_held && span->breed.space == MOVABLE &&
-           span->geometry.blocks <= BLOCKS_PER_CHUNK;
+    return is_candidate(span, MOVABLE);
 }
 
 static size_t occupancy(const struct span *span)
@@ -36,19 +43,30 @@ static size_t occupancy(const struct span *span)
     return (size_t)span->old_cells * STEPS / span->geometry.cells;
 }
 
-static bool is_chosen(const struct span *span, const struct rule *rule)
+static bool is_sparse(const struct span *span, const struct rule *rule)
 {
-    if (!can_move(span))
-        return large_object_is_chosen(span);
-    return span_block(span) >= rule->frontier ||
-           (span->size_class != NO_CLASS && occupancy(span) < rule->steps[span->size_class]);
+    return span->size_class != NO_CLASS && occupancy(span) < rule->steps[span->size_class];
 }
 
-static void take_census(void)
+static bool is_chosen(const struct span *span, const struct rule *rule)
+{
+    if (span->is_merged)
+        return rule->takes_merged && span->breed.space == MOVABLE && span->old_cells;
+    if (!can_move(span))
+        return large_object_is_chosen(span);
+    return span_block(span) >= rule->frontier || is_sparse(span, rule);
+}
+
+static enum space space_in(enum arena arena)
+{
+    return arena == FIXED_ARENA ? FIXED : MOVABLE;
+}
+
+static void take_census(enum arena arena)
 {
     census = (struct census){0};
-    for (const struct span *span = NULL; (span = span_next_adopted(span));) {
-        if (!can_move(span))
+    for (const struct span *span = NULL; (span = span_next_in_arena(arena, span));) {
+        if (!is_candidate(span, space_in(arena)))
             continue;
         census.movable_bytes += span->geometry.blocks * BLOCK;
         if (span->size_class == NO_CLASS)
@@ -69,7 +87,7 @@ static size_t sum_below(const size_t *values, size_t steps)
 static size_t gain_of(const struct rule *rule)
 {
     size_t gain = 0;
-    for (size_t i = 0; i < MOVABLE_CLASSES; i++)
+    for (size_t i = 0; i < SIZE_CLASSES; i++)
         gain += sum_below(census.gain[i], rule->steps[i]);
     return gain;
 }
@@ -90,9 +108,9 @@ static size_t frontier_for(size_t bytes)
     return round_up(block, BLOCKS_PER_CHUNK);
 }
 
-size_t stranded_bytes(const struct evacuation_order *order, size_t size_class, size_t free_bytes)
+size_t expected_in_class(const struct evacuation_order *order, size_t size_class)
 {
-    return excess(free_bytes, (size_t)(order->shares[size_class] * (double)order->expected_bytes));
+    return (size_t)(order->shares[size_class] * (double)order->expected_bytes);
 }
 
 size_t least_ordinary_gain(const struct evacuation_order *order)
@@ -105,19 +123,17 @@ static size_t least_gain_if_shared(const struct evacuation_order *order)
     return order->shared_bytes / LEAST_SHARE_OF_SHARED;
 }
 
-/* Takes the emptiest spans until their class has nothing stranded. A flip sends every reference
- * through the slow path once, so it must add a fair share to the room. The tables stay until the
- * next major cycle, and may take a hundredth of the heap. */
-static struct rule rule_for_sparse(const struct evacuation_order *order)
+/* Takes the emptiest spans until their class has nothing stranded. */
+static struct rule rule_for_stranded(const struct evacuation_order *order, size_t most_steps,
+                                     size_t table_room)
 {
     struct rule rule = {.frontier = SIZE_MAX};
-    size_t table_room = committed_bytes() / 100;
-    size_t stranded[MOVABLE_CLASSES];
-    size_t gains[MOVABLE_CLASSES] = {0};
-    for (size_t i = 0; i < MOVABLE_CLASSES; i++)
-        stranded[i] = stranded_bytes(order, i, sum_below(census.gain[i], STEPS));
-    for (size_t step = 0; step < SPARSE_STEPS; step++) {
-        for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
+    size_t stranded[SIZE_CLASSES];
+    size_t gains[SIZE_CLASSES] = {0};
+    for (size_t i = 0; i < SIZE_CLASSES; i++)
+        stranded[i] = excess(sum_below(census.gain[i], STEPS), expected_in_class(order, i));
+    for (size_t step = 0; step < most_steps; step++) {
+        for (size_t i = 0; i < SIZE_CLASSES; i++) {
             if (rule.steps[i] == step && gains[i] + census.gain[i][step] / 2 <= stranded[i] &&
                 census.tables[i][step] <= table_room) {
                 table_room -= census.tables[i][step];
@@ -126,14 +142,23 @@ static struct rule rule_for_sparse(const struct evacuation_order *order)
             }
         }
     }
+    return rule;
+}
+
+/* A flip sends every reference through the slow path once, so it must add a fair share to the room.
+ * The tables stay until the next major cycle, and may take a hundredth of the heap. */
+static struct rule rule_for_sparse(const struct evacuation_order *order)
+{
+    struct rule rule = rule_for_stranded(order, SPARSE_STEPS, committed_bytes() / 100);
     if (gain_of(&rule) < max_size(least_ordinary_gain(order), least_gain_if_shared(order)))
         memset(rule.steps, 0, sizeof rule.steps);
+    rule.takes_merged = gain_of(&rule) > 0;
     return rule;
 }
 
 static struct rule rule_for_shrinking(int steps, size_t least_gain)
 {
-    struct rule rule;
+    struct rule rule = {.takes_merged = true};
     memset(rule.steps, steps, sizeof rule.steps);
     if (gain_of(&rule) < least_gain)
         memset(rule.steps, 0, sizeof rule.steps);
@@ -147,14 +172,33 @@ static struct rule make_rule(const struct evacuation_order *order)
     if (order->compaction == COMPACT_NOTHING)
         return (struct rule){.frontier = SIZE_MAX};
     if (order->compaction == COMPACT_EVERYTHING)
-        return (struct rule){.frontier = 0};
-    take_census();
+        return (struct rule){.frontier = 0, .takes_merged = true};
+    take_census(MAIN_ARENA);
     if (order->compaction == COMPACT_SPARSE)
         return rule_for_sparse(order);
     if (order->compaction == COMPACT_TO_SHRINK)
         return rule_for_shrinking(SPARSE_STEPS, max_size(max_size(used_bytes() / 50, CHUNK / 2),
                                                          least_gain_if_shared(order)));
     return rule_for_shrinking(STEPS - 1, 2 * BLOCK);
+}
+
+bool close_sparse_spans(enum arena arena, const struct evacuation_order *order,
+                        struct closing closing)
+{
+    if (!span_next_in_arena(arena, NULL))
+        return false;
+    take_census(arena);
+    struct rule rule = {0};
+    uint8_t steps = closing.tries_hard ? SPARSE_STEPS : MERGING_STEPS;
+    if (closing.only_stranded)
+        rule = rule_for_stranded(order, steps, SIZE_MAX);
+    else
+        memset(rule.steps, steps, sizeof rule.steps);
+    if (gain_of(&rule) < closing.least_gain)
+        return false;
+    for (struct span *span = NULL; (span = span_next_in_arena(arena, span));)
+        span->is_merged |= is_candidate(span, space_in(arena)) && is_sparse(span, &rule);
+    return true;
 }
 
 bool choose_spans(const struct evacuation_order *order)

@@ -1,8 +1,11 @@
-/* Which spans to evacuate. */
+/* Which spans to evacuate, by copying or by merging their pages. */
 #ifndef KGC_EVACUATION_CHOOSE_H
 #define KGC_EVACUATION_CHOOSE_H
 
-#include "os/base.h"
+#include "heap/layout.h"
+
+/* What merging must gain where the user has not asked for it, and memory is not short. */
+#define LEAST_UNASKED_GAIN (4 * CHUNK)
 
 enum compaction {
     COMPACT_NOTHING,
@@ -20,13 +23,23 @@ struct evacuation_order {
     size_t shared_bytes;   /* see policy/shared_heap.h */
 };
 
-/* Free cells cost nothing if the program is about to fill them. This is the rest of a class's. */
-size_t stranded_bytes(const struct evacuation_order *order, size_t size_class, size_t free_bytes);
+/* So many free cells cost nothing, since the program is about to fill them. A class's others are
+ * stranded. */
+size_t expected_in_class(const struct evacuation_order *order, size_t size_class);
 /* An ordinary cycle compacts only if that adds this much to the room. */
 size_t least_ordinary_gain(const struct evacuation_order *order);
 
-/* Follows a major sweep. Gives the chosen spans forwarding tables, in address order, and files
- * the rest. Returns whether it chose any. */
+struct closing {
+    bool only_stranded; /* takes the emptiest spans, until their class has no stranded cells */
+    bool tries_hard;    /* takes spans as full as copying would */
+    size_t least_gain;
+};
+
+/* Follows a major sweep. Gives the arena's sparse spans `is_merged`, and returns whether it did. */
+bool close_sparse_spans(enum arena arena, const struct evacuation_order *order,
+                        struct closing closing);
+/* Follows that. Gives the chosen spans forwarding tables, in address order, and files
+ * the rest that are open. Returns whether it chose any. */
 bool choose_spans(const struct evacuation_order *order);
 
 #endif

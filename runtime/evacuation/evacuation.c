@@ -64,6 +64,8 @@ static void evacuate_span(const struct copier *copier, const struct forwarding *
     }
     store_relaxed(&evacuation.moved_bytes, evacuation.moved_bytes + bytes);
     sweep_span(table->span, moved);
+    if (table->span->is_merged)
+        return; /* merging frees its pages, and files it */
     if (!table->span->old_cells)
         reclaimed_add(BY_COPYING, excess(table->geometry.blocks * BLOCK, bytes));
     file_span(table->span, evacuation.scarce);

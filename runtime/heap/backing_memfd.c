@@ -17,6 +17,7 @@ _Static_assert((int)ARENAS == REMAP_ARENAS, "a remapper knows every arena");
 
 /* Guards the places of chunks, and the mappings that follow them. */
 PER_HEAP static pthread_mutex_t trade_lock = PTHREAD_MUTEX_INITIALIZER;
+PER_HEAP static bool wants_room;
 
 static bool map_view(enum arena arena, bool is_modules, size_t offset, uintptr_t start, size_t size)
 {
@@ -70,18 +71,30 @@ static size_t arena_size_for(size_t max_heap)
     return next_power_of_two(2 * max_heap);
 }
 
-static bool fits(size_t max_heap, size_t spare)
+static bool arenas_fit(size_t arena_size, size_t max_heap, size_t spare)
 {
-    size_t arena_size = arena_size_for(max_heap);
     size_t tables = layout_tables_size(arena_size, max_heap);
     return arena_size <= os_largest_file() && tables <= os_data_limit() &&
            (!spare || os_has_addresses(arena_size * ARENAS * (VIEWS + 1) + tables + spare)) &&
            layout_can_reserve(arena_size);
 }
 
+static bool fits(size_t max_heap, size_t spare)
+{
+    return arenas_fit(arena_size_for(max_heap), max_heap, spare);
+}
+
+void arenas_ask_for_room(void)
+{
+    wants_room = true;
+}
+
 static int map(size_t max_heap)
 {
-    layout_settle(arena_size_for(max_heap), true);
+    size_t size = arena_size_for(max_heap);
+    bool is_doubled = wants_room && max_heap <= 64 * GIB && !is_under_valgrind &&
+                      os_memory_limit() == SIZE_MAX && arenas_fit(2 * size, max_heap, 0);
+    layout_settle(is_doubled ? 2 * size : size, true);
     heap.base = os_reserve(layout_size());
     if (!heap.base)
         return os_fail_to_map(layout_size() * 2);

@@ -6,6 +6,9 @@
 
 #include "heap/layout.h"
 
+/* Before the heap is mapped: doubles the arenas' addresses, if no limit counts them. Merged spans
+ * take more addresses than memory, which matters in a heap that comes near max_heap. */
+void arenas_ask_for_room(void);
 /* An empty memfd for the arena. Returns 0, or a negative errno and a message. */
 int arena_create_file(enum arena arena, struct memfd *file);
 /* Gives the arena that memfd in place of its last. Returns 0, or a negative errno and a message. */

@@ -141,9 +141,7 @@ static bool is_worth_another_try(int *tries)
 
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 {
-    /* Fixed objects get none of what merging frees, so that their pages can be unmerged again. */
-    bool is_too_much = arena == FIXED_ARENA && fixed_span_bytes() + count * BLOCK > usable_bytes();
-    if (is_too_much || !count_as_used(count, flags))
+    if (!count_as_used(count, flags))
         return 0;
     size_t first = take_row(arena, count, flags);
     for (int tries = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && is_worth_another_try(&tries);)
@@ -172,6 +170,17 @@ uintptr_t blocks_take_chunk(size_t ceiling)
     }
     fetch_sub(&blocks.used, BLOCKS_PER_CHUNK);
     return 0;
+}
+
+bool blocks_take_at(size_t block)
+{
+    size_t chunk = block / BLOCKS_PER_CHUNK;
+    if (!free_map_remove(chunk, piece_mask(block, block + 1)))
+        return false;
+    fetch_add(&blocks.used, 1);
+    if (arena_of_chunk(chunk) == FIXED_ARENA)
+        fetch_add(&blocks.used_in_fixed_arena, 1);
+    return true;
 }
 
 void blocks_give_back(uintptr_t start, size_t count)
@@ -299,9 +308,13 @@ size_t fixed_span_bytes(void)
     return load_relaxed(&blocks.used_in_fixed_arena) * BLOCK;
 }
 
-size_t spare_bytes(enum arena arena)
+size_t span_bytes_in(enum arena arena)
 {
     size_t fixed = fixed_span_bytes();
-    size_t used = arena == FIXED_ARENA ? fixed : excess(load_relaxed(&blocks.used) * BLOCK, fixed);
-    return excess(arena_committed_bytes(arena), used);
+    return arena == FIXED_ARENA ? fixed : excess(load_relaxed(&blocks.used) * BLOCK, fixed);
+}
+
+size_t spare_bytes(enum arena arena)
+{
+    return excess(arena_committed_bytes(arena), span_bytes_in(arena));
 }

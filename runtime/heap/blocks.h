@@ -18,6 +18,8 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
 /* All of the main arena's lowest chunk that has no span and starts below block `ceiling`, or 0. It
  * may commit. */
 uintptr_t blocks_take_chunk(size_t ceiling);
+/* Takes that one block, if it is free. */
+bool blocks_take_at(size_t block);
 void blocks_give_back(uintptr_t start, size_t count);
 
 /* A new row, part of whose memory will come from a row that is in use. Both start at the same
@@ -42,7 +44,9 @@ void graft_cancel(const struct graft *graft);
 size_t usable_bytes(void);
 /* Less what merging has freed. */
 size_t used_bytes(void);
+/* These count addresses, so merging does not lower them. */
 size_t fixed_span_bytes(void);
+size_t span_bytes_in(enum arena arena);
 /* Committed and free. */
 size_t spare_bytes(enum arena arena);
 

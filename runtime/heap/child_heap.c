@@ -56,7 +56,7 @@ void child_heap_prepare(bool (*is_hole)(uintptr_t page))
     if (backing->is_inherited)
         return;
     uint64_t since = now_ns();
-    if (clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
+    if (clone_arena(MAIN_ARENA, heap.base, is_hole, &clones[MAIN_ARENA]) ||
         clone_arena(FIXED_ARENA, heap.base + heap.arena_size, is_hole, &clones[FIXED_ARENA])) {
         close_clones();
     } else {

@@ -17,7 +17,6 @@ PER_HEAP static struct {
     size_t most;
     size_t committed;
     size_t committed_in[ARENAS];
-    size_t counted_in[ARENAS]; /* those in transit too */
     size_t end[ARENAS];
     size_t remapped;
     size_t merged_bytes;
@@ -131,9 +130,8 @@ static bool charge(size_t bytes)
     return true;
 }
 
-static void uncount_chunk(size_t chunk)
+static void uncount_chunk(void)
 {
-    fetch_sub(&chunks.counted_in[arena_of_chunk(chunk)], 1);
     fetch_sub(&chunks.charged_bytes, CHUNK);
     fetch_sub(&chunks.committed, 1);
 }
@@ -154,13 +152,8 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
         return REFUSED_BY_KERNEL;
     /* Counted first, so that a thread which finds no room sees that this chunk is in transit. */
     size_t committed = fetch_add(&chunks.committed, 1);
-    /* Fixed chunks get none of what merging frees. One more, once it held a span, could neither be
-     * released nor leave room to unmerge. */
     enum arena arena = arena_of_chunk(chunk);
-    bool is_too_many =
-        fetch_add(&chunks.counted_in[arena], 1) >= chunks.most && arena == FIXED_ARENA;
-    if (is_too_many || !charge(CHUNK)) {
-        fetch_sub(&chunks.counted_in[arena], 1);
+    if (!charge(CHUNK)) {
         fetch_sub(&chunks.committed, 1);
         return OVER_MAX_HEAP;
     }
@@ -170,11 +163,11 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
     size_t coming = excess((committed + 1) * CHUNK,
                            arena_committed_bytes(MAIN_ARENA) + arena_committed_bytes(FIXED_ARENA));
     if (headroom(coming + CHUNK) < max_size(coming, CHUNK) || os_lock_room(CHUNK) < CHUNK) {
-        uncount_chunk(chunk);
+        uncount_chunk();
         return OVER_MAX_HEAP;
     }
     if (!backing_extend(chunk)) {
-        uncount_chunk(chunk);
+        uncount_chunk();
         return REFUSED_BY_KERNEL;
     }
     bool is_deferred = is_for_span && !os_locking() && first_chunk_is_deferred(chunk);
@@ -192,7 +185,7 @@ enum commit_result chunk_commit(size_t chunk, bool is_for_span)
         struct release_batch batch = {0};
         backing->release(chunk, &batch);
         release_all(&batch);
-        uncount_chunk(chunk);
+        uncount_chunk();
     }
     errno = saved;
     return is_backed ? COMMITTED : REFUSED_BY_KERNEL;
@@ -235,7 +228,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
             os_unlock(heap.base + list[i] * CHUNK, CHUNK);
         set_states(list[i], 1, CLAIMED);
         abandon_and_untangle(list[i]);
-        uncount_chunk(list[i]);
+        uncount_chunk();
     }
 }
 

@@ -75,6 +75,13 @@ struct span *span_adopted_from(size_t block)
     return NULL;
 }
 
+struct span *span_next_in_arena(enum arena arena, const struct span *span)
+{
+    struct span *next = span ? span_next_adopted(span)
+                             : span_adopted_from(arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
+    return next && arena_of_chunk(span_block(next) / BLOCKS_PER_CHUNK) == arena ? next : NULL;
+}
+
 void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *context)
 {
     for (const struct span *span = NULL; (span = span_next_adopted(span));) {

@@ -31,6 +31,7 @@ struct span {
     /* Only the collector uses the rest. */
     bool is_held;
     bool is_merged;   /* held, and closed to allocation: see merging/pages.h */
+    bool is_leaving;  /* merged, and this cycle is to open it */
     bool is_unswept;  /* its major white bits mark dead objects, which still have old bits */
     bool has_newborn; /* some of its major white bits were set after the marking began */
 } OWN_CACHE_LINE;
@@ -46,6 +47,7 @@ void span_set_flags(const struct span *span, bool has_young);
 /* The adopted span after `span` in address order, or the first after NULL. */
 struct span *span_next_adopted(const struct span *span);
 struct span *span_adopted_from(size_t block);
+struct span *span_next_in_arena(enum arena arena, const struct span *span);
 /* Calls `visit` on every old object, dead ones that await their sweep too. For the collector's own
  * thread, while nothing is being evacuated. */
 void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *context);

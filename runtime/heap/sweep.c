@@ -199,7 +199,7 @@ struct swept sweep_major(void)
         if (!span->old_cells && !span->is_merged) {
             swept.freed_blocks += span->geometry.blocks * BLOCK;
             span_destroy(span);
-        } else if (span->breed.space != MOVABLE) {
+        } else if (span->breed.space != MOVABLE && !span->is_merged) {
             swept.holes += span_free_bytes(span);
         }
     }

@@ -17,14 +17,19 @@ static struct {
     struct page_mask masks[MOST_REMAPS];
 } batch;
 
-static ptrdiff_t mappings_for(size_t page, size_t file)
+static enum arena batch_arena(void)
 {
-    return arena_remapper(FIXED_ARENA)->adds_mappings && file != page ? 2 : 0;
+    return page_arena(batch.remaps->view);
 }
 
-static size_t shown_by(size_t page)
+static const struct remapper *batch_remapper(void)
 {
-    return page_state(page)->host ? page_state(page)->host - 1 : page;
+    return arena_remapper(batch_arena());
+}
+
+static ptrdiff_t mappings_for(size_t page, size_t file)
+{
+    return arena_remapper(page_arena(page))->adds_mappings && file != page ? 2 : 0;
 }
 
 /* Only the live bytes: the program may be writing others on a host at this moment. */
@@ -48,13 +53,13 @@ static void prepare(struct remap *remap)
 {
     size_t size = os_page_size();
     if (remap->file == remap->view)
-        remap->is_refused =
-            !memfd_commit(&heap.files[FIXED_ARENA], arena_file_offset(page_address(remap->file)),
-                          size, in_collector_view(page_address(remap->file)));
+        remap->is_refused = !memfd_commit(&heap.files[page_arena(remap->file)],
+                                          arena_file_offset(page_address(remap->file)), size,
+                                          in_collector_view(page_address(remap->file)));
     if (remap->is_refused)
         return;
     (void)*(volatile char *)in_collector_view(page_address(remap->file));
-    (void)*(volatile char *)in_collector_view(page_address(shown_by(remap->view)));
+    (void)*(volatile char *)in_collector_view(page_address(page_shown_by(remap->view)));
 }
 
 /* Leaves in the batch the file pages to free: those of new guests, and of guests that stay. */
@@ -82,13 +87,13 @@ static void report_hold(uint64_t since, const struct waits *waits)
 /* One job, so that no thread is held while another is being woken. */
 static void hold_copy_and_commit(void *held)
 {
-    const struct remapper *remapper = arena_remapper(FIXED_ARENA);
+    const struct remapper *remapper = batch_remapper();
     uint64_t since = now_ns();
     remapper->hold(batch.remaps, batch.count);
     for (size_t i = 0; i < batch.count; i++) {
         const struct remap *remap = &batch.remaps[i];
         if (!remap->is_refused)
-            copy_live_bytes(remap->file, shown_by(remap->view), &batch.masks[i]);
+            copy_live_bytes(remap->file, page_shown_by(remap->view), &batch.masks[i]);
     }
     struct waits waits = remapper->commit(batch.remaps, batch.count);
     *(uint64_t *)held = now_ns() - since;
@@ -99,14 +104,15 @@ void batch_run(void)
 {
     if (!batch.count)
         return;
-    write_tracking_let_go();
+    if (batch_arena() == FIXED_ARENA)
+        write_tracking_let_go();
     for (size_t i = 0; i < batch.count; i++)
         prepare(&batch.remaps[i]);
     uint64_t held = 0;
     with_descriptors(hold_copy_and_commit, &held);
     for (size_t i = 0; i < batch.count; i++)
         record(&batch.remaps[i]);
-    arena_remapper(FIXED_ARENA)->punch(batch.remaps, batch.count);
+    batch_remapper()->punch(batch.remaps, batch.count);
     batch.count = 0;
     /* Threads that fault need the process's mapping lock too. */
     sleep_ns(held / 4);
@@ -118,7 +124,7 @@ bool batch_add(size_t page, size_t file, const struct page_mask *mask)
         return false;
     batch.remaps[batch.count] = (struct remap){page, file, false};
     batch.masks[batch.count++] = *mask;
-    if (batch.count == arena_remapper(FIXED_ARENA)->batch_size)
+    if (batch.count == batch_remapper()->batch_size)
         batch_run();
     return true;
 }

@@ -1,19 +1,38 @@
 #include "merging/hosts.h"
 
-/* A search costs about as much as the remap that it saves at this size. */
-enum { WINDOW = 512 };
+#include "heap/chunks.h"
+#include "os/memory.h"
+
+/* A search costs about as much as the remap that it saves in the usual window. */
+enum { USUAL_WINDOW = 512, WIDE_WINDOW = 4096 };
 
 static struct host {
     struct page_mask taken;
     size_t page;
     size_t fullness;
-} window[WINDOW];
+} window[WIDE_WINDOW];
 
 static size_t host_count;
+static size_t window_size;
 
-void hosts_clear(void)
+PER_HEAP static struct {
+    struct page_mask *masks; /* for each page from `first` on */
+    size_t first;
+    size_t size;
+} survey;
+
+size_t mask_fullness(const struct page_mask *mask)
 {
-    host_count = 0;
+    size_t bits = 0;
+    for (size_t i = 0; i < MASK_WORDS; i++)
+        bits += count_bits(mask->words[i]);
+    return bits;
+}
+
+static void add_mask(struct page_mask *to, const struct page_mask *mask)
+{
+    for (size_t i = 0; i < MASK_WORDS; i++)
+        to->words[i] |= mask->words[i];
 }
 
 static bool overlap(const struct page_mask *a, const struct page_mask *b)
@@ -24,24 +43,72 @@ static bool overlap(const struct page_mask *a, const struct page_mask *b)
     return common;
 }
 
-/* The fullest host that fits takes the page, and the fullest of all makes way for a new one. */
-size_t hosts_place(size_t page, const struct page_mask *mask)
+void hosts_clear(bool tries_hard)
+{
+    window_size = tries_hard ? WIDE_WINDOW : USUAL_WINDOW;
+    host_count = 0;
+}
+
+/* The fullest makes way. */
+void hosts_offer(size_t page, const struct page_mask *taken)
+{
+    struct host *place = window;
+    if (host_count < window_size) {
+        place += host_count++;
+    } else {
+        for (struct host *host = window; host < window + host_count; host++)
+            place = host->fullness > place->fullness ? host : place;
+    }
+    *place = (struct host){*taken, page, mask_fullness(taken)};
+}
+
+/* The fullest that fits takes them. */
+bool hosts_place(const struct page_mask *mask, size_t least_fullness, size_t *page)
 {
     struct host *best = NULL;
-    struct host *fullest = window;
+    size_t fullness = mask_fullness(mask);
     for (struct host *host = window; host < window + host_count; host++) {
-        if (host->fullness > fullest->fullness)
-            fullest = host;
-        if ((!best || host->fullness > best->fullness) && !overlap(&host->taken, mask))
+        if (host->fullness >= least_fullness && host->fullness + fullness <= MASK_BITS &&
+            !overlap(&host->taken, mask)) {
             best = host;
+            least_fullness = host->fullness + 1;
+        }
     }
-    if (!best) {
-        best = host_count < WINDOW ? &window[host_count++] : fullest;
-        *best = (struct host){.page = page};
+    if (!best)
+        return false;
+    add_mask(&best->taken, mask);
+    best->fullness += fullness;
+    *page = best->page;
+    return true;
+}
+
+bool survey_begin(enum arena arena)
+{
+    size_t per_chunk = CHUNK / os_page_size();
+    survey.first = arena_first_chunk(arena) * per_chunk;
+    survey.size = (chunks_end(arena) * per_chunk - survey.first) * sizeof *survey.masks;
+    survey.masks = os_map(survey.size);
+    return survey.masks;
+}
+
+void survey_span(const struct span *span)
+{
+    struct page_mask mask;
+    for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
+        const struct page *state = page_state(page);
+        if ((state->host || state->guests) && page_find_mask(span, page, &mask))
+            add_mask(&survey.masks[page_shown_by(page) - survey.first], &mask);
     }
-    for (size_t i = 0; i < MASK_WORDS; i++) {
-        best->taken.words[i] |= mask->words[i];
-        best->fullness += count_bits(mask->words[i]);
-    }
-    return best->page;
+}
+
+const struct page_mask *survey_of(size_t host)
+{
+    return survey.masks ? &survey.masks[host - survey.first] : NULL;
+}
+
+void survey_end(void)
+{
+    if (survey.masks)
+        os_unmap(survey.masks, survey.size);
+    survey.masks = NULL;
 }

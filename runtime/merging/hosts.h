@@ -4,9 +4,22 @@
 
 #include "merging/pages.h"
 
-void hosts_clear(void);
-/* A page that has room for these bytes, which now count as taken there. If there is none it
- * returns `page`, and offers that to later ones. */
-size_t hosts_place(size_t page, const struct page_mask *mask);
+/* Starts again, with a wider window if it `tries_hard`. */
+void hosts_clear(bool tries_hard);
+/* Offers later pages the bytes of this one that are not taken. */
+void hosts_offer(size_t page, const struct page_mask *taken);
+/* Finds a page that has room for these bytes, and at least `least_fullness` bits of its mask taken.
+ * The bytes then count as taken there. It never gives a page on which they lie already. */
+bool hosts_place(const struct page_mask *mask, size_t least_fullness, size_t *page);
+
+/* Pages that have guests can take part only after a survey of what is alive on each. It returns
+ * false if there is no memory. All spans of the arena must then be surveyed. */
+bool survey_begin(enum arena arena);
+void survey_span(const struct span *span);
+/* What the host and its guests had taken at the survey, or NULL if there is none. */
+const struct page_mask *survey_of(size_t host);
+void survey_end(void);
+
+size_t mask_fullness(const struct page_mask *mask);
 
 #endif

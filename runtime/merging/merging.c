@@ -7,171 +7,100 @@
 #include "heap/chunks.h"
 #include "merging/batch.h"
 #include "merging/hosts.h"
+#include "merging/idle_blocks.h"
+#include "merging/plan.h"
 #include "os/memory.h"
 
-/* Each is a walk over the merged spans. Guests leave in the first, which may free their hosts. */
-enum pass { LEAVE, JOIN, TIDY, DONE };
+/* Each is a walk over an arena's merged spans, and ends with no batch pending. */
+enum pass {
+    DONE,
+    FREE,       /* frees dead pages */
+    LEAVE,      /* brings guests home */
+    SURVEY,     /* finds what is taken on the hosts */
+    JOIN,       /* finds hosts for plain pages, and better ones for guests */
+    FREE_HOSTS, /* frees the dead ones that have lost their last guest */
+    OPEN
+};
 
-PER_HEAP static struct {
+/* From this size on, an object has room for a sector that the program has aligned by hand. */
+enum { SMALLEST_DIRECT_BUFFER = 1024 };
+
+PER_HEAP static struct merging {
+    enum arena arena;
     enum pass pass;
+    bool has_begun; /* the pass */
     struct span *next;
-    bool unmerges;
-    bool merges;
-    bool scarce;
-    bool is_unfinished; /* the last JOIN was cut short */
-    size_t most_taken;  /* beyond which this one will be */
+    struct merge_plan plan;
+    struct merge_history history;
+    bool spares_buffers;
+    size_t most_used; /* beyond which JOIN is cut short */
     size_t merged_at_join;
-    size_t live_at_merge; /* in the merged spans, after the last cycle that added to them */
-} merging;
+} mergings[ARENAS];
 
-static struct span *next_fixed_span(const struct span *span)
+bool merging_is_possible(void)
 {
-    return span ? span_next_adopted(span)
-                : span_adopted_from(arena_first_chunk(FIXED_ARENA) * BLOCKS_PER_CHUNK);
-}
-
-static struct span *next_merged_span(const struct span *after)
-{
-    struct span *span = next_fixed_span(after);
-    while (span && !span->is_merged)
-        span = next_fixed_span(span);
-    return span;
-}
-
-static size_t live_in_merged_spans(void)
-{
-    size_t live = 0;
-    for (const struct span *span = NULL; (span = next_merged_span(span));)
-        live += span_old_bytes(span);
-    return live;
-}
-
-/* Fuller pages seldom find a partner. */
-static bool is_sparse(const struct span *span)
-{
-    return span->is_held && !span->is_merged && span->size_class != NO_CLASS &&
-           2 * span->old_cells < span->geometry.cells;
-}
-
-/* Closes the sparse spans whose cells the program is not about to fill, if that gains enough. */
-static bool close_sparse_spans(const struct evacuation_order *order)
-{
-    bool is_ordinary = order->compaction == COMPACT_SPARSE;
-    size_t stranded[SIZE_CLASSES] = {0};
-    for (const struct span *span = NULL; (span = next_fixed_span(span));) {
-        if (is_sparse(span))
-            stranded[span->size_class] += span_free_bytes(span);
-    }
-    size_t gain = 0;
-    for (size_t i = 0; i < SIZE_CLASSES; i++) {
-        if (is_ordinary)
-            stranded[i] = stranded_bytes(order, i, stranded[i]);
-        gain += stranded[i];
-    }
-    size_t least = order->compaction == COMPACT_EVERYTHING ? 1 : CHUNK / 2;
-    if (gain < (is_ordinary ? max_size(least_ordinary_gain(order), 4 * CHUNK) : least))
-        return false;
-    for (struct span *span = NULL; (span = next_fixed_span(span));) {
-        if (is_sparse(span) && stranded[span->size_class]) {
-            stranded[span->size_class] = excess(stranded[span->size_class], span_free_bytes(span));
-            span->is_merged = true;
-        }
-    }
-    return true;
-}
-
-/* What merging frees is no room for fixed objects. */
-static size_t taken_bytes(void)
-{
-    return max_size(used_bytes(), fixed_span_bytes());
-}
-
-static bool is_tight(size_t bytes)
-{
-    return bytes > usable_bytes() / 4 * 3;
-}
-
-static float fixed_share(const struct evacuation_order *order)
-{
-    float share = 0;
-    for (size_t i = 0; i < SIZE_CLASSES; i++)
-        share += size_classes[i].breed.space == FIXED ? order->shares[i] : 0;
-    return share;
-}
-
-/* Merged spans offer no cells, which matters when fixed objects are wanted and room is short. */
-static bool needs_their_cells(const struct evacuation_order *order)
-{
-    return fixed_share(order) > 0 &&
-           (order->scarce || (is_tight(taken_bytes()) && order->compaction != COMPACT_TO_SHRINK));
-}
-
-/* An ordinary cycle does not merge what the next one might have to unmerge. */
-static bool may_merge(const struct evacuation_order *order)
-{
-    size_t coming = (size_t)(fixed_share(order) * (double)order->expected_bytes);
-    if (order->compaction == COMPACT_SPARSE)
-        return !coming || !is_tight(fixed_span_bytes() + coming);
-    return order->compaction != COMPACT_NOTHING;
-}
-
-/* Whether the span's pages could all have memory of their own again. */
-static bool has_room_for(const struct span *span)
-{
-    return used_bytes() + span->geometry.blocks * BLOCK <= usable_bytes() ||
-           used_bytes() + merged_bytes() <= usable_bytes();
+    return assist_is_in_use(MODULE) || module_has(MAIN_ARENA) || hold_reach() != GUARDS_NOTHING;
 }
 
 /* Merging can take seconds, in which no major cycle frees anything. An ordinary cycle lets the
  * program use half of the room meanwhile, and leaves the rest of the work to the next. */
-static size_t most_taken_during(const struct evacuation_order *order)
+static size_t most_used_during(const struct evacuation_order *order)
 {
     if (order->compaction != COMPACT_SPARSE)
         return SIZE_MAX;
-    return taken_bytes() +
-           min_size(order->expected_bytes, excess(usable_bytes(), taken_bytes()) / 2);
+    return used_bytes() + min_size(order->expected_bytes, excess(usable_bytes(), used_bytes()) / 2);
 }
 
 /* Each cycle makes some progress. */
-static bool must_cut_short(void)
+static bool must_cut_short(const struct merging *merging)
 {
-    return merging.pass == JOIN && taken_bytes() > merging.most_taken &&
-           merged_bytes() >= merging.merged_at_join + CHUNK / 2;
+    return merging->pass == JOIN && used_bytes() > merging->most_used &&
+           merged_bytes() >= merging->merged_at_join + CHUNK / 2;
 }
 
-void merging_choose(const struct evacuation_order *order)
+void merging_choose(enum arena arena, const struct evacuation_order *order, bool may_close)
 {
-    bool has_merged = next_merged_span(NULL);
-    bool reopens =
-        needs_their_cells(order) || (order->compaction == COMPACT_EVERYTHING && has_merged);
-    /* Hosts thin out as their guests die, so it pays to deal the pages again. */
-    bool deals_again = order->compaction == COMPACT_TO_SHRINK &&
-                       2 * live_in_merged_spans() < merging.live_at_merge;
-    merging.unmerges = reopens || deals_again;
-    merging.merges = !reopens && may_merge(order) &&
-                     (close_sparse_spans(order) || deals_again || merging.is_unfinished);
-    if (merging.merges)
-        backing_begin_merging(FIXED_ARENA);
-    merging.scarce = order->scarce;
-    merging.most_taken = most_taken_during(order);
-    merging.pass = has_merged || merging.merges ? LEAVE : DONE;
-    merging.next = next_merged_span(NULL);
-    hosts_clear();
+    struct merging *merging = &mergings[arena];
+    merging->arena = arena;
+    merging->plan = plan_merging(arena, order, may_close, &merging->history);
+    merging->spares_buffers = arena == MAIN_ARENA && !may_close;
+    merging->most_used = most_used_during(order);
+    merging->pass = merging->history.has_spans || merging->plan.merges ? FREE : DONE;
 }
+
+void merging_note_copying(bool has_closed)
+{
+    struct merging *merging = &mergings[MAIN_ARENA];
+    merging->plan.frees = true;
+    merging->plan.merges |= has_closed;
+    if (has_closed)
+        merging->pass = FREE;
+}
+
+/* ---- LEAVE ---- */
 
 static void bring_guests_home(const struct span *span)
 {
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
-        if (page_state(page)->host && page_find_mask(span, page, &mask) && pages_pledge(1))
+        bool leaves = page_state(page)->host &&
+                      (span->is_leaving || span_of(page_address(page_shown_by(page)))->is_leaving);
+        if (leaves && page_find_mask(span, page, &mask) && pages_pledge(1))
             batch_add(page, page, &mask);
     }
 }
 
-/* The module can hold any page. */
-static bool can_hold(const struct span *span)
+/* ---- JOIN ---- */
+
+/* The module can hold any page, and refuses one that a device is using. userfaultfd cannot tell, so
+ * it leaves such buffers among movable objects alone, unless the user has asked for remapping. */
+static bool can_hold(const struct merging *merging, const struct span *span)
 {
-    for (size_t i = 0; !module_has(FIXED_ARENA) && i < span->geometry.cells; i++) {
+    if (module_has(merging->arena))
+        return true;
+    if (merging->spares_buffers && span->geometry.cell >= SMALLEST_DIRECT_BUFFER)
+        return false;
+    for (size_t i = 0; hold_reach() != GUARDS_EVERYTHING && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
         if (bitmap_test(heap.old, object) && !can_guard(hold_reach(), object))
             return false;
@@ -179,73 +108,147 @@ static bool can_hold(const struct span *span)
     return true;
 }
 
-/* Only plain pages take part: no mask says what a host's guests have taken. */
-static void find_hosts(const struct span *span)
+/* A guest moves only from a thin host to a fuller one, so that the thin ones empty. Its own host
+ * is no candidate, since its bytes count as taken there. Returns false without mappings. */
+static bool place_page(const struct merging *merging, const struct span *span, size_t page)
 {
-    if (!can_hold(span))
-        return;
+    const struct page *state = page_state(page);
+    const struct page_mask *taken = survey_of(page_shown_by(page));
+    if (state->guests && taken)
+        hosts_offer(page, taken);
+    if (state->guests || (state->is_freed && !(state->host && taken)))
+        return true;
+    size_t least_fullness = state->host ? mask_fullness(taken) : 0;
     struct page_mask mask;
-    for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
-        const struct page *state = page_state(page);
-        if (state->is_freed || state->guests || !page_find_mask(span, page, &mask))
-            continue;
-        size_t host = hosts_place(page, &mask);
-        if (host != page && !batch_add(page, host, &mask))
-            return;
+    if (least_fullness > (merging->plan.tries_hard ? MASK_BITS / 4 * 3 : MASK_BITS / 2) ||
+        !page_find_mask(span, page, &mask))
+        return true;
+    size_t host = 0;
+    if (hosts_place(&mask, least_fullness, &host))
+        return batch_add(page, host, &mask);
+    if (!state->host)
+        hosts_offer(page, &mask);
+    return true;
+}
+
+static void find_hosts(struct merging *merging, const struct span *span)
+{
+    bool *is_out = &merging->history.is_out_of_mappings;
+    if (span->is_leaving || *is_out || !can_hold(merging, span))
+        return;
+    for (size_t i = 0; i < span_page_count(span) && !*is_out; i++)
+        *is_out = !place_page(merging, span, span_first_page(span) + i);
+}
+
+/* ---- OPEN ---- */
+
+static bool stays_closed(const struct merging *merging, const struct span *span)
+{
+    if (span_shares_pages(span))
+        return true;
+    size_t saved = span_freed_bytes(span);
+    if (!saved || span->is_leaving)
+        return false;
+    if (span->old_cells)
+        return !merging->plan.scarce || 2 * saved >= span_free_bytes(span);
+    return !plan_opens_empty_span(&merging->plan, span);
+}
+
+static void open_or_keep(struct merging *merging, struct span *span)
+{
+    bool stays = stays_closed(merging, span);
+    span->is_leaving = false;
+    if (stays || !span_reopen(span, merging->plan.scarce)) {
+        merging->history.has_spans = true;
+        merging->history.live += span_old_bytes(span);
     }
 }
 
-static void tidy(struct span *span)
-{
-    pages_free_dead(span);
-    bool is_wanted_back = merging.unmerges && !merging.merges && has_room_for(span);
-    bool stays_closed =
-        span->old_cells && !is_wanted_back ? span_saves_memory(span) : span_shares_pages(span);
-    if (!stays_closed)
-        span_reopen(span, merging.scarce);
-}
+/* ---- The passes ---- */
 
-static void visit(struct span *span)
+static void visit(struct merging *merging, struct span *span)
 {
-    if (merging.pass == LEAVE) {
+    if (merging->pass == FREE || merging->pass == FREE_HOSTS)
         pages_free_dead(span);
-        if (merging.unmerges && has_room_for(span))
-            bring_guests_home(span);
-    } else if (merging.pass == TIDY) {
-        tidy(span);
-    } else if (merging.merges) {
-        find_hosts(span);
-    }
+    else if (merging->pass == LEAVE)
+        bring_guests_home(span);
+    else if (merging->pass == SURVEY)
+        survey_span(span);
+    else if (merging->pass == JOIN)
+        find_hosts(merging, span);
+    else
+        open_or_keep(merging, span);
 }
 
-static void end_pass(void)
+static bool pass_is_needed(const struct merging *merging)
 {
+    const struct merge_plan *plan = &merging->plan;
+    if (merging->pass == LEAVE)
+        return plan->leaves;
+    if (merging->pass == SURVEY)
+        return plan->deals;
+    if (merging->pass == JOIN)
+        return plan->merges;
+    return merging->pass == OPEN || plan->frees || plan->least_row > 1;
+}
+
+static void begin_pass(struct merging *merging)
+{
+    struct merge_history *history = &merging->history;
+    if (merging->pass == FREE && merging->plan.merges)
+        backing_begin_merging(merging->arena);
+    if (merging->pass == FREE && merging->plan.least_row > 1)
+        close_short_rows(merging->arena, merging->plan.least_row, merging->plan.tries_hard);
+    if (merging->pass == SURVEY)
+        merging->plan.deals = merging->plan.deals && survey_begin(merging->arena);
+    if (merging->pass == JOIN && merging->plan.merges) {
+        hosts_clear(merging->plan.tries_hard);
+        history->is_out_of_mappings = false;
+        merging->merged_at_join = merged_bytes();
+    }
+    if (merging->pass == OPEN) {
+        history->has_spans = false;
+        history->live = 0;
+    }
+    merging->next = pass_is_needed(merging) ? next_merged_span(merging->arena, NULL) : NULL;
+    merging->has_begun = true;
+}
+
+static void end_pass(struct merging *merging)
+{
+    pages_flush_dead();
     batch_run();
     drop_pledges();
-    if (merging.pass == LEAVE)
-        merging.merged_at_join = merged_bytes();
-    if (merging.pass == JOIN && merging.merges)
-        merging.is_unfinished = merging.next;
-    merging.next = next_merged_span(NULL);
-    if (++merging.pass < DONE)
+    merging->has_begun = false;
+    if (merging->pass == JOIN && merging->plan.merges)
+        merging->history.is_unfinished = merging->next;
+    if (merging->pass++ != OPEN)
         return;
-    if (merging.merges || merging.unmerges)
-        merging.live_at_merge = live_in_merged_spans();
-    drop_collector_view(heap.base + heap.arena_size, heap.arena_size);
+    merging->pass = DONE;
+    survey_end();
+    if (merging->plan.frees)
+        merging->history.died_since_freeing = 0;
+    if (merging->plan.deals)
+        merging->history.died_since_dealing = 0;
+    drop_collector_view(heap.base + merging->arena * heap.arena_size, heap.arena_size);
 }
 
 bool merging_continue(bool (*should_yield)(void))
 {
-    while (merging.pass != DONE) {
-        struct span *span = merging.next;
-        if (!span || must_cut_short()) {
-            end_pass();
-            continue;
+    for (struct merging *merging = mergings; merging < mergings + ARENAS; merging++) {
+        while (merging->pass != DONE) {
+            if (!merging->has_begun)
+                begin_pass(merging);
+            struct span *span = merging->next;
+            if (!span || must_cut_short(merging)) {
+                end_pass(merging);
+                continue;
+            }
+            merging->next = next_merged_span(merging->arena, span);
+            visit(merging, span);
+            if (should_yield())
+                return false;
         }
-        merging.next = next_merged_span(span);
-        visit(span);
-        if (should_yield())
-            return false;
     }
     return true;
 }

@@ -10,6 +10,8 @@
 #include "heap/sweep.h"
 #include "os/memory.h"
 #include "os/reservations.h"
+#include "os/slices.h"
+
 #include <string.h>
 
 PER_HEAP static struct {
@@ -17,6 +19,12 @@ PER_HEAP static struct {
     size_t size; /* of one page */
     size_t freed;
 } pages;
+
+/* Pages to free, gathered across spans, since each call can cost a TLB shootdown. */
+static struct {
+    size_t count;
+    struct remap remaps[MOST_REMAPS];
+} dead;
 
 static size_t table_size(void)
 {
@@ -35,6 +43,14 @@ void pages_unmap(void)
     if (pages.states)
         os_unmap(pages.states, table_size());
     pages.states = NULL;
+}
+
+struct span *next_merged_span(enum arena arena, const struct span *after)
+{
+    struct span *span = span_next_in_arena(arena, after);
+    while (span && !span->is_merged)
+        span = span_next_in_arena(arena, span);
+    return span;
 }
 
 size_t span_first_page(const struct span *span)
@@ -113,7 +129,7 @@ static void set_host(size_t page, size_t file)
     struct page *state = &pages.states[page];
     if (state->host) {
         pages.states[state->host - 1].guests--;
-        if (arena_remapper(FIXED_ARENA)->adds_mappings)
+        if (arena_remapper(page_arena(page))->adds_mappings)
             mappings_change(-2);
     }
     state->host = file == page ? 0 : (uint32_t)file + 1;
@@ -136,72 +152,67 @@ bool pages_pledge(size_t count)
     return true;
 }
 
-static bool can_free(const struct span *span, size_t page, bool as_guest)
+void pages_flush_dead(void)
 {
-    const struct page *state = &pages.states[page];
-    struct page_mask mask;
-    return (as_guest ? state->host : !state->is_freed && !state->guests) &&
-           !page_find_mask(span, page, &mask);
+    if (!dead.count)
+        return;
+    arena_remapper(page_arena(dead.remaps->view))->reset(dead.remaps, dead.count);
+    for (const struct remap *remap = dead.remaps; remap < dead.remaps + dead.count; remap++) {
+        if (remap->is_refused)
+            continue;
+        set_host(remap->view, remap->view);
+        set_freed(remap->view, true);
+    }
+    dead.count = 0;
+    slice_poll();
 }
 
-static void free_dead(const struct span *span, bool of_guests)
+size_t page_shown_by(size_t page)
 {
-    static struct remap dead[MOST_REMAPS];
-    size_t end = span_first_page(span) + span_page_count(span);
-    for (size_t page = span_first_page(span), count = 0; page < end; page++) {
-        if (can_free(span, page, of_guests))
-            dead[count++] =
-                (struct remap){page, of_guests ? pages.states[page].host - 1 : page, false};
-        if (!count || (count < MOST_REMAPS && page + 1 < end))
-            continue;
-        arena_remapper(FIXED_ARENA)->reset(dead, count);
-        while (count) {
-            if (dead[--count].is_refused)
-                continue;
-            set_host(dead[count].view, dead[count].view);
-            set_freed(dead[count].view, true);
-        }
-    }
+    return pages.states[page].host ? pages.states[page].host - 1 : page;
 }
 
 void pages_free_dead(const struct span *span)
 {
-    free_dead(span, true);
-    free_dead(span, false);
+    struct page_mask mask;
+    for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
+        const struct page *state = &pages.states[page];
+        if ((state->is_freed && !state->host) || state->guests || page_find_mask(span, page, &mask))
+            continue;
+        dead.remaps[dead.count++] = (struct remap){page, page_shown_by(page), false};
+        if (dead.count == arena_remapper(page_arena(page))->batch_size)
+            pages_flush_dead();
+    }
 }
 
-static bool any_page(const struct span *span, bool counts_holes)
+bool span_shares_pages(const struct span *span)
 {
     const struct page *state = &pages.states[span_first_page(span)];
     for (size_t i = 0; i < span_page_count(span); i++) {
-        if (state[i].host || state[i].guests || (counts_holes && state[i].is_freed))
+        if (state[i].host || state[i].guests)
             return true;
     }
     return false;
 }
 
-bool span_shares_pages(const struct span *span)
+size_t span_freed_bytes(const struct span *span)
 {
-    return any_page(span, false);
+    size_t count = 0;
+    for (size_t i = 0; i < span_page_count(span); i++)
+        count += pages.states[span_first_page(span) + i].is_freed;
+    return count * pages.size;
 }
 
-bool span_saves_memory(const struct span *span)
-{
-    return any_page(span, true);
-}
-
-void span_reopen(struct span *span, bool scarce)
+bool span_reopen(struct span *span, bool scarce)
 {
     ASSERT(!span_shares_pages(span), "a span opens only when its pages are its own");
-    size_t holes = 0;
-    for (size_t i = 0; i < span_page_count(span); i++)
-        holes += pages.states[span_first_page(span) + i].is_freed;
-    if (!pages_pledge(holes))
-        return;
+    if (!pages_pledge(span_freed_bytes(span) / pages.size))
+        return false;
     for (size_t i = 0; i < span_page_count(span); i++)
         set_freed(span_first_page(span) + i, false);
     span->is_merged = false;
     file_span(span, scarce);
+    return true;
 }
 
 bool page_is_hole(uintptr_t address)
@@ -212,9 +223,12 @@ bool page_is_hole(uintptr_t address)
 
 void pages_after_fork(void)
 {
-    size_t count =
-        (chunks_end(FIXED_ARENA) - arena_first_chunk(FIXED_ARENA)) * (CHUNK / pages.size);
-    memset(&pages.states[heap.arena_size / pages.size], 0, count * sizeof *pages.states);
+    size_t per_chunk = CHUNK / pages.size;
+    for (enum arena arena = MAIN_ARENA; pages.freed && arena < ARENAS; arena++) {
+        size_t first = arena_first_chunk(arena);
+        memset(&pages.states[first * per_chunk], 0,
+               (chunks_end(arena) - first) * per_chunk * sizeof *pages.states);
+    }
     pages.freed = 0;
     set_merged_bytes(0);
 }

@@ -1,4 +1,4 @@
-/* The pages of the fixed arena. A merged span is closed to allocation, since its free cells may be
+/* The pages of both arenas. A merged span is closed to allocation, since its free cells may be
  * another span's live bytes. Each of its pages is in one of these states:
  *
  *     plain   it shows its own file page, which no other page shows
@@ -31,6 +31,8 @@ struct page {
 int pages_map(void);
 void pages_unmap(void);
 
+/* The next in address order, or the first after NULL. */
+struct span *next_merged_span(enum arena arena, const struct span *after);
 size_t span_first_page(const struct span *span);
 size_t span_page_count(const struct span *span);
 const struct page *page_state(size_t page);
@@ -44,14 +46,19 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
 bool pages_pledge(size_t count);
 /* Records that the page now shows `file`, which may be its own. */
 void page_note_remap(size_t page, size_t file);
-/* Frees the span's pages on which nothing is alive, but for hosts. */
+size_t page_shown_by(size_t page);
+
+/* Frees the span's pages on which nothing is alive, but for hosts, by the next pages_flush_dead.
+ * Until that, spans must come in ascending order from one arena. */
 void pages_free_dead(const struct span *span);
-/* Whether any of its pages is a host or a guest, and whether any is that or a hole. */
+void pages_flush_dead(void);
+
+/* Whether any of its pages is a host or a guest. */
 bool span_shares_pages(const struct span *span);
-bool span_saves_memory(const struct span *span);
-/* Files a span that shares no pages, if max_heap has room for its holes to fill as they are
- * touched. */
-void span_reopen(struct span *span, bool scarce);
+size_t span_freed_bytes(const struct span *span);
+/* Files a span that shares no pages. Returns false if max_heap has no room for its holes to fill
+ * as they are touched. */
+bool span_reopen(struct span *span, bool scarce);
 
 bool page_is_hole(uintptr_t address);
 /* In a forked child, whose pages are all plain. The next major cycle opens the merged spans. */

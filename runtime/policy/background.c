@@ -15,6 +15,7 @@
 #include "os/headroom.h"
 #include "os/report.h"
 #include "policy/collector.h"
+#include "policy/evacuate_option.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
 #include "policy/recess.h"
@@ -39,6 +40,8 @@ bool background_is_eager(bool is_child)
     if (privacy_has_old_code())
         return true;
     /* kgc_init has to report whether these can be met. */
+    if (settings.evacuate == EVACUATE_REMAP)
+        return true;
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         if (settings.wishes[assist] == WISH_ON)
             return true;
@@ -53,6 +56,7 @@ static void open_assists(void)
     if (descriptors_last())
         with_descriptors(os_place_thread, &settings.placement);
     assists_init(settings.wishes);
+    evacuate_option_open();
     backing_open(settings.merge);
     guards_open();
     release_ring_open();

@@ -10,6 +10,7 @@
 #include "marking/weak_gate.h"
 #include "merging/merging.h"
 #include "policy/callbacks.h"
+#include "policy/evacuate_option.h"
 #include "policy/journal.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
@@ -139,8 +140,9 @@ static void make_way_for_minor(void)
     cycles.major_keeps_cpu_until = now + (now - began_at) / 2;
 }
 
-static void evacuate(bool scarce)
+static void evacuate(const struct evacuation_order *order)
 {
+    bool scarce = order->scarce;
     journal_enter(MAJOR, PHASE_RELOCATE);
     relocation_plan(settings.relocate, settings.stress_evacuate);
     evacuation_flip(scarce);
@@ -148,17 +150,22 @@ static void evacuate(bool scarce)
     evacuation_begin();
     relocation_run(scarce);
     journal_enter(MAJOR, PHASE_EVACUATE);
+    remap_held_spans(order);
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
     verify_if(settings.verify, (struct verification){.moment = "after evacuation"});
     store_relaxed(&cycles.evacuations, cycles.evacuations + 1);
 }
 
-static void choose_pages_to_merge(struct evacuation_order order)
+/* Returns whether any span is to be copied. */
+static bool choose(struct evacuation_order order)
 {
-    if (!settings.merge)
+    bool remaps = evacuates_by_remapping();
+    merging_choose(MAIN_ARENA, &order, remaps);
+    merging_choose(FIXED_ARENA, &order, settings.merge);
+    if (remaps)
         order.compaction = COMPACT_NOTHING;
-    merging_choose(&order);
+    return choose_spans(&order);
 }
 
 static void merge_pages(void)
@@ -182,13 +189,12 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
                                      .shared_bytes = compaction ? shared_heap_bytes() : 0};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
-    choose_pages_to_merge(order);
-    bool evacuates = choose_spans(&order);
+    bool evacuates = choose(order);
     sweep_retired(current_request().epoch);
     pacer_spans_listed();
     if (evacuates) {
         cycles.advice->memory_was_freed();
-        evacuate(scarce);
+        evacuate(&order);
     }
     merge_pages();
     pacer_major_ended();

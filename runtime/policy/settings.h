@@ -10,6 +10,7 @@
 enum collect_mode { COLLECT_CONCURRENT, COLLECT_STOP_THE_WORLD, COLLECT_NEVER };
 enum fork_mode { FORK_COPY, FORK_EXEC_ONLY };
 enum startup { STARTUP_LAZY, STARTUP_EAGER };
+enum evacuate { EVACUATE_AUTO, EVACUATE_COPY, EVACUATE_REMAP };
 enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
 enum log_target { LOG_TO_NOWHERE, LOG_TO_STDERR, LOG_TO_STDOUT, LOG_TO_PATH };
 enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
@@ -22,6 +23,7 @@ struct log_settings {
 
 struct settings {
     size_t max_heap;
+    bool has_default_max_heap;
     size_t min_heap;
     size_t soft_max_heap;
     unsigned headroom; /* in percent */
@@ -39,6 +41,7 @@ struct settings {
 
     unsigned backing;         /* enum backing_wish */
     unsigned wishes[ASSISTS]; /* enum wish */
+    unsigned evacuate;        /* enum evacuate */
     unsigned relocate;        /* enum relocation */
     bool merge;
     size_t max_mappings;

@@ -41,7 +41,7 @@ static void choose_pages(void)
     marking_continue(MAJOR, &(struct schedule){.workers = one_worker});
     REQUIRE(marking_end(MAJOR));
     sweep_major();
-    merging_choose(&order);
+    merging_choose(FIXED_ARENA, &order, true);
     choose_spans(&order);
 }
 
@@ -96,7 +96,7 @@ Test(ordinary_merging, leaves_the_cells_that_the_program_is_about_to_fill)
     cr_assert_eq(merged_after_a_cycle(), 0);
 }
 
-Test(ordinary_merging, is_skipped_if_new_fixed_objects_will_soon_fill_the_heap)
+Test(ordinary_merging, makes_room_for_fixed_objects_of_another_size)
 {
     set_stage_with_objects();
     size_t unused = SIZE_CLASSES - 1;
@@ -104,5 +104,5 @@ Test(ordinary_merging, is_skipped_if_new_fixed_objects_will_soon_fill_the_heap)
         unused--;
     shares[unused] = 1;
     order.expected_bytes = 16 * MIB;
-    cr_assert_eq(merged_after_a_cycle(), 0);
+    cr_assert_geq(merged_after_a_cycle(), 8 * MIB);
 }

@@ -1,4 +1,4 @@
-/* Over cycles without end that merge and unmerge pages, every access to a live fixed object finds
+/* Over cycles without end that merge and unmerge pages, every access to a live object finds
  * its current bytes, and a page that counts as freed has no memory.
  *
  * Each span is one page of two cells. The program allocates in open spans and writes at any time.
@@ -12,6 +12,7 @@ mtype = {
     punch_before_commit, refused_guest_is_punched, homecomer_is_punched,
     refused_homecomer_keeps_memory, guests_take_no_room, hosts_join_again, dead_host_is_freed,
     shared_span_opens, batch_outlives_pass, pinned_page_is_held,
+    survey_leaves_out_guests,
     LEAVE, JOIN, TIDY
 };
 
@@ -31,6 +32,7 @@ byte io_page, io_file; /* the device writes that page's first cell, through this
 byte closed, freed;
 byte host[PAGES + 1], guests[PAGES + 1];
 byte taken[PAGES + 1];  /* on the hosts in the window */
+byte surveyed[PAGES + 1];
 byte target[PAGES + 1]; /* of the pages in the batch */
 byte batch_count, refused;
 
@@ -222,11 +224,23 @@ inline batch_add(file)
 }
 
 #define CAN_JOIN (live[page] && !HAS(freed, page) && (!guests[page] || MUTANT == hosts_join_again))
+#define CAN_MOVE_ON (live[page] && host[page])
+#define GUESTS_CELLS(guest, file) \
+    (host[guest] == file && MUTANT != survey_leaves_out_guests -> live[guest] : 0)
+
+/* No batch is pending, and nothing dies until the passes have ended. */
+inline survey()
+{
+    for (j : 1 .. PAGES) {
+        surveyed[j] = live[j] | GUESTS_CELLS(1, j) | GUESTS_CELLS(2, j) | GUESTS_CELLS(3, j)
+    };
+    skip
+}
 
 inline join(other)
 {
     d_step {
-        CAN_JOIN && taken[other] && !(taken[other] & live[page]);
+        (CAN_JOIN || CAN_MOVE_ON) && taken[other] && !(taken[other] & live[page]);
         taken[other] = taken[other] | (MUTANT == guests_take_no_room -> 0 : live[page]);
         batch_add(other)
     }
@@ -242,7 +256,13 @@ inline visit()
         pages_free_dead();
         if :: d_step { host[page] && live[page] -> batch_add(page) } :: skip fi
     :: pass == JOIN ->
-        if :: join(1) :: join(2) :: d_step { CAN_JOIN -> taken[page] = live[page] } :: skip fi
+        if
+        :: join(1)
+        :: join(2)
+        :: d_step { CAN_JOIN -> taken[page] = live[page] }
+        :: d_step { guests[page] -> taken[page] = surveyed[page] }
+        :: skip
+        fi
     :: pass == TIDY ->
         pages_free_dead();
         if :: d_step { CAN_OPEN -> REMOVE(freed, page); REMOVE(closed, page) } :: skip fi
@@ -293,8 +313,9 @@ active proctype collector()
     do
     :: atomic { sweep_and_close() };
        run_pass(LEAVE);
+       d_step { survey() };
        run_pass(JOIN);
-       d_step { for (i : 1 .. PAGES) { taken[i] = 0 }; skip };
+       d_step { for (i : 1 .. PAGES) { taken[i] = 0; surveyed[i] = 0 }; skip };
        run_pass(TIDY);
        d_step { CHECK(freed_page_has_no_memory, !(freed & has_memory)); page = 0 }
     od

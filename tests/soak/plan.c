@@ -78,6 +78,16 @@ static void draw_assists(struct plan *plan, uint64_t *random, bool may_force)
     }
 }
 
+/* kgc_init refuses `remap` where it cannot work, as it does a forced assist. */
+static void draw_evacuation(struct plan *plan, uint64_t *random, bool may_force)
+{
+    size_t ticket = random_below(random, 8);
+    if (ticket == 0)
+        add_option(plan, "evacuate", "copy");
+    else if (ticket < 5 && may_force && !strstr(plan->options, "anonymous"))
+        add_option(plan, "evacuate", "remap");
+}
+
 /* A lower nice value takes privilege, and a much higher one starves the collector. */
 static void draw_placement(struct plan *plan, uint64_t *random)
 {
@@ -115,6 +125,7 @@ struct plan draw_plan(uint64_t seed, int log_file, bool may_force)
     draw_choices(&plan, random);
     plan.forks_only_to_exec = strstr(plan.options, "exec_only");
     draw_assists(&plan, random, may_force);
+    draw_evacuation(&plan, random, may_force);
     draw_placement(&plan, random);
     plan.has_log = random_below(random, 2);
     if (plan.has_log)

@@ -14,6 +14,16 @@ static bool has_private_objects(const char *options)
            !strstr(options, "compact=off");
 }
 
+static bool has_compacted(const char *options, const kgc_stats *stats)
+{
+    bool remaps = strstr(options, "evacuate=remap");
+    REQUIRE(!remaps || stats->evacuations == 0, "evacuate=remap has copied");
+    if (!strstr(options, "stress_evacuate"))
+        return true;
+    bool has_merged = stats->reclaimed_by_userfaultfd + stats->reclaimed_by_module > 0;
+    return remaps ? has_merged : stats->moved_bytes > 0;
+}
+
 /* On a slow machine the run goes on until it has met what it is meant to test. */
 static bool has_done_enough(const struct progress *progress, void *data)
 {
@@ -25,7 +35,7 @@ static bool has_done_enough(const struct progress *progress, void *data)
            stats.major_cycles >= 3 &&
            (stats.minor_cycles >= 3 || strstr(goal->options, "generations=off")) &&
            (stats.private_collections >= 10 || !has_private_objects(goal->options)) &&
-           (stats.moved_bytes > 0 || !strstr(goal->options, "stress_evacuate"));
+           has_compacted(goal->options, &stats);
 }
 
 static void run_graph(const char *options)
@@ -34,6 +44,8 @@ static void run_graph(const char *options)
     double end = seconds_now() + (seconds ? strtod(seconds, NULL) : 1);
     uint64_t seed = choose_seed(options);
 
+    if (strstr(options, "evacuate=remap"))
+        need_merging();
     start_kgc(options);
     begin_graph(seed);
     play_graph(has_done_enough, &(struct goal){options, end});
@@ -67,6 +79,10 @@ TEST_GRAPH(under_all_stress_with_the_world_stopped, STRESS ", collect=stop_the_w
 TEST_GRAPH(under_all_stress_with_everything_relocated, STRESS ", relocate=all")
 TEST_GRAPH(under_all_stress_with_user_faults_alone, STRESS ", userfaultfd=user_only")
 TEST_GRAPH(under_all_stress_without_assists, STRESS ", " NO_ASSISTS)
+TEST_GRAPH(by_remapping, RESTLESS ", evacuate=remap, release_delay=0, soft_max_heap=8m")
+TEST_GRAPH(under_all_stress_by_remapping, STRESS ", evacuate=remap")
+TEST_GRAPH(under_all_stress_by_remapping_with_check, STRESS ", evacuate=remap, check, verify")
+TEST_GRAPH(under_all_stress_with_held_spans_remapped, STRESS ", huge_pages=off, verify")
 TEST_GRAPH(on_anonymous_memory, RESTLESS ", backing=anonymous, release_delay=0, soft_max_heap=8m")
 TEST_GRAPH(under_all_stress_on_anonymous_memory, STRESS ", backing=anonymous")
 TEST_GRAPH(under_all_stress_on_anonymous_memory_with_check,

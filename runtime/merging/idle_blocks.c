@@ -1,0 +1,66 @@
+#include "merging/idle_blocks.h"
+
+#include "heap/blocks.h"
+#include "merging/pages.h"
+
+static bool is_idle(size_t block)
+{
+    if (!block_has(block, BLOCK_ADOPTED))
+        return load_relaxed(&heap.free_blocks[block / BLOCKS_PER_CHUNK]) >>
+                   block % BLOCKS_PER_CHUNK &
+               1;
+    const struct span *span = span_of(block_start(block));
+    return span->is_merged && !span->old_cells;
+}
+
+/* Within the block's chunk. */
+static size_t row_around(size_t block)
+{
+    size_t first = block;
+    size_t end = block + 1;
+    while (first % BLOCKS_PER_CHUNK && is_idle(first - 1))
+        first--;
+    while (end % BLOCKS_PER_CHUNK && is_idle(end))
+        end++;
+    return end - first;
+}
+
+bool is_in_short_row(const struct span *span, size_t least_row)
+{
+    return least_row > 1 && row_around(span_block(span)) < least_row;
+}
+
+static unsigned class_of_one_block(enum arena arena)
+{
+    unsigned class = 0;
+    while (size_classes[class].geometry.blocks != 1 ||
+           size_classes[class].breed.space != (arena == FIXED_ARENA ? FIXED : MOVABLE))
+        class ++;
+    return class;
+}
+
+static void close_in_chunk(size_t chunk, unsigned class, size_t least_row)
+{
+    for (uint64_t free = load_relaxed(&heap.free_blocks[chunk]); free; free &= free - 1) {
+        size_t block = chunk * BLOCKS_PER_CHUNK + lowest_bit(free);
+        if (row_around(block) >= least_row || !blocks_take_at(block))
+            continue;
+        struct span *span = span_create_for_class(block_start(block), class);
+        store_relaxed(&span->fill, 0);
+        span->is_held = span->is_merged = true;
+        span_set_flags(span, false);
+    }
+}
+
+void close_short_rows(enum arena arena, size_t least_row, bool everywhere)
+{
+    unsigned class = class_of_one_block(arena);
+    size_t last = SIZE_MAX;
+    for (const struct span *span = NULL; (span = span_next_in_arena(arena, span));) {
+        if ((everywhere || span->is_merged) && span->old_cells &&
+            span_block(span) / BLOCKS_PER_CHUNK != last) {
+            last = span_block(span) / BLOCKS_PER_CHUNK;
+            close_in_chunk(last, class, least_row);
+        }
+    }
+}

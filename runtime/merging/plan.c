@@ -1,0 +1,166 @@
+#include "merging/plan.h"
+
+#include "heap/blocks.h"
+#include "heap/chunks.h"
+#include "merging/idle_blocks.h"
+#include "merging/pages.h"
+
+/* The side tables of a closed span stay, so spans may take only so many times their memory. */
+enum { MOST_SPREAD = 16 };
+
+static bool is_short_of_addresses(enum arena arena)
+{
+    return span_bytes_in(arena) >
+           min_size(heap.arena_size / 8 * 5, MOST_SPREAD * max_size(used_bytes(), 2 * CHUNK));
+}
+
+static size_t room(void)
+{
+    return excess(usable_bytes(), used_bytes());
+}
+
+static bool is_tight(void)
+{
+    return room() < usable_bytes() / 3;
+}
+
+/* Whether closed cells are worth the remapping that it takes to open them. In a full heap that
+ * would take the memory that the waiting thread may need for another size. */
+static bool needs_closed_cells(enum arena arena, const struct evacuation_order *order,
+                               const struct merge_history *history)
+{
+    if (is_short_of_addresses(arena))
+        return true;
+    if (order->scarce)
+        return room() < 2 * CHUNK;
+    return order->compaction == COMPACT_SPARSE && (is_tight() || history->is_out_of_mappings);
+}
+
+/* A span's guests come home, and so do the guests of its hosts. */
+static size_t memory_to_open(const struct span *span)
+{
+    return 2 * span->geometry.blocks * BLOCK;
+}
+
+/* Picks spans for the classes that have fewer open cells than the program is about to fill. */
+static bool choose_spans_to_open(enum arena arena, const struct evacuation_order *order,
+                                 bool may_remap, size_t memory)
+{
+    size_t wanted[SIZE_CLASSES];
+    for (size_t i = 0; i < SIZE_CLASSES; i++)
+        wanted[i] = expected_in_class(order, i);
+    for (const struct span *span = NULL; (span = span_next_in_arena(arena, span));) {
+        if (span->is_held && !span->is_merged && span->size_class != NO_CLASS)
+            wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
+    }
+    bool has_chosen = false;
+    for (struct span *span = NULL; memory && (span = next_merged_span(arena, span));) {
+        if (!wanted[span->size_class] || !span->old_cells ||
+            (!may_remap && span_shares_pages(span)))
+            continue;
+        wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
+        memory = excess(memory, memory_to_open(span));
+        span->is_leaving = has_chosen = true;
+    }
+    return has_chosen;
+}
+
+static size_t least_gain(enum arena arena, const struct evacuation_order *order)
+{
+    if (order->compaction == COMPACT_SPARSE)
+        return max_size(least_ordinary_gain(order),
+                        arena == FIXED_ARENA && !is_tight() ? LEAST_UNASKED_GAIN : 0);
+    return order->compaction == COMPACT_TO_SHRINK ? CHUNK / 2 : 1;
+}
+
+/* A cycle that is to give memory back keeps only whole chunks. */
+static size_t least_row(enum arena arena, const struct evacuation_order *order)
+{
+    bool has_vacant_chunks = arena_committed_bytes(arena) + 3 * CHUNK < heap.arena_size;
+    if (!has_vacant_chunks || order->compaction == COMPACT_NOTHING ||
+        order->compaction == COMPACT_EVERYTHING)
+        return 1;
+    if (order->compaction != COMPACT_SPARSE && !is_short_of_addresses(arena))
+        return BLOCKS_PER_CHUNK;
+    return is_tight() || order->scarce ? MAX_CLASS_BLOCKS / 2 : 1;
+}
+
+static size_t expected_in_arena(enum arena arena, const struct evacuation_order *order)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        if ((size_classes[i].breed.space == FIXED) == (arena == FIXED_ARENA))
+            bytes += expected_in_class(order, i);
+    }
+    return bytes;
+}
+
+static size_t wanted_spare(enum arena arena, const struct evacuation_order *order)
+{
+    if (order->compaction == COMPACT_EVERYTHING || is_short_of_addresses(arena))
+        return SIZE_MAX;
+    return expected_in_arena(arena, order);
+}
+
+/* Returns the bytes that are still alive. */
+static size_t note_deaths(enum arena arena, struct merge_history *history)
+{
+    size_t live = 0;
+    for (const struct span *span = NULL; (span = next_merged_span(arena, span));)
+        live += span_old_bytes(span);
+    history->died_since_freeing += excess(history->live, live);
+    history->died_since_dealing += excess(history->live, live);
+    return live;
+}
+
+/* Finding dead pages reads every cell's bit, and dealing remaps, so both wait for enough deaths. */
+static void plan_for_merged_spans(enum arena arena, const struct evacuation_order *order,
+                                  struct merge_history *history, struct merge_plan *plan)
+{
+    size_t live = note_deaths(arena, history);
+    bool is_ordinary = order->compaction == COMPACT_SPARSE;
+    plan->frees = history->died_since_freeing > (is_ordinary ? live / 16 : 0);
+    if (order->compaction == COMPACT_EVERYTHING) {
+        for (struct span *span = NULL; (span = next_merged_span(arena, span));)
+            span->is_leaving = plan->leaves = true;
+    } else if (order->compaction != COMPACT_NOTHING) {
+        bool needs_cells = needs_closed_cells(arena, order, history);
+        plan->leaves =
+            (needs_cells || is_ordinary) &&
+            choose_spans_to_open(arena, order, needs_cells, max_size(room() / 2, CHUNK / 4));
+        plan->deals =
+            order->scarce || history->died_since_dealing > live / (plan->tries_hard ? 32 : 4);
+        plan->merges = history->is_unfinished;
+    }
+}
+
+/* With less room than two chunks, no new chunk could take the place of short rows. */
+bool plan_opens_empty_span(const struct merge_plan *plan, const struct span *span)
+{
+    enum arena arena = arena_of_chunk(span_block(span) / BLOCKS_PER_CHUNK);
+    bool is_wanted = spare_bytes(arena) < plan->wanted_spare;
+    return room() < 2 * CHUNK ||
+           !is_in_short_row(span, is_wanted ? plan->least_row : BLOCKS_PER_CHUNK);
+}
+
+struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *order,
+                               bool may_close, struct merge_history *history)
+{
+    struct merge_plan plan = {.scarce = order->scarce, .tries_hard = is_tight()};
+    if (history->has_spans)
+        plan_for_merged_spans(arena, order, history, &plan);
+    plan.wanted_spare = wanted_spare(arena, order);
+    plan.least_row = least_row(arena, order);
+    /* Under stress, cycles take turns to merge everything and to undo that. */
+    bool undoes = order->compaction == COMPACT_EVERYTHING && plan.leaves;
+    if (may_close && order->compaction != COMPACT_NOTHING && !undoes) {
+        bool only_stranded = order->compaction == COMPACT_SPARSE || is_short_of_addresses(arena);
+        plan.merges |= close_sparse_spans(
+            arena, order,
+            (struct closing){only_stranded, plan.tries_hard, least_gain(arena, order)});
+    }
+    /* Guests that have to leave their hosts look for others. */
+    plan.merges |= !undoes && (plan.deals || plan.leaves);
+    plan.frees |= plan.merges || plan.leaves;
+    return plan;
+}

@@ -1,0 +1,35 @@
+/* What a major cycle does about the merged spans of one arena. Closing a span saves memory and uses
+ * up addresses, mappings and side tables. Opening it again gives those back. */
+#ifndef KGC_MERGING_PLAN_H
+#define KGC_MERGING_PLAN_H
+
+#include "evacuation/choose.h"
+#include "heap/span.h"
+
+/* What one cycle leaves for the next. */
+struct merge_history {
+    bool has_spans;
+    bool is_unfinished;      /* it was cut short while merging */
+    bool is_out_of_mappings; /* when it last merged */
+    size_t live;             /* in the merged spans */
+    size_t died_since_freeing;
+    size_t died_since_dealing;
+};
+
+struct merge_plan {
+    bool frees;  /* looks for pages on which nothing is alive */
+    bool deals;  /* lets hosts take more guests, and guests leave those that have thinned out */
+    bool leaves; /* some spans have `is_leaving` */
+    bool merges;
+    bool tries_hard; /* since max_heap is near */
+    bool scarce;
+    size_t least_row;    /* of free blocks that is worth its memory: see merging/idle_blocks.h */
+    size_t wanted_spare; /* empty spans open until the arena has this much in free blocks */
+};
+
+/* Gives spans `is_leaving`, and if it `may_close` any, `is_merged`. */
+struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *order,
+                               bool may_close, struct merge_history *history);
+bool plan_opens_empty_span(const struct merge_plan *plan, const struct span *span);
+
+#endif

@@ -1,0 +1,86 @@
+#include "policy/evacuate_option.h"
+
+#include "assists/guard.h"
+#include "assists/module.h"
+#include "evacuation/held_spans.h"
+#include "heap/backing.h"
+#include "heap/huge_pages.h"
+#include "heap/module_view.h"
+#include "merging/merging.h"
+#include "os/memory.h"
+#include "policy/settings.h"
+
+#include <errno.h>
+
+/* A hole in a huge page may free nothing, and mapping a chunk as one again would unmerge it. */
+static void rule_out_huge_pages(const char *cure, const char *reason)
+{
+    if (assist_wish(HUGE_PAGES) != WISH_OFF)
+        assist_rule_out(HUGE_PAGES, cure, reason);
+}
+
+void evacuate_option_open(void)
+{
+    if (settings.evacuate != EVACUATE_REMAP)
+        return;
+    rule_out_huge_pages("Set evacuate=auto.", "evacuate=remap frees single pages");
+    module_view_ask_for_main_arena();
+}
+
+static bool can_hold_any_page(void)
+{
+    return assist_is_in_use(MODULE) || module_has(MAIN_ARENA) || hold_reach() == GUARDS_EVERYTHING;
+}
+
+static int refuse(const char *cause, const char *cure)
+{
+    return fail(ENOTSUP, "evacuate=remap cannot be met: %s. %s", cause, cure);
+}
+
+int evacuate_option_check(void)
+{
+    if (settings.evacuate != EVACUATE_REMAP)
+        return 0;
+    if (backing != &memfd_backing)
+        return refuse("the backing is anonymous memory", "It needs backing=memfd.");
+    if (os_page_size() > BLOCK)
+        return refuse("pages are over 32 KiB", "Set evacuate=auto.");
+    if (can_hold_any_page())
+        return 0;
+    kgc_assist state;
+    assist_describe(USERFAULTFD, &state);
+    return fail(ENOTSUP,
+                "evacuate=remap cannot be met: it needs the module, or a userfaultfd that can hold "
+                "system calls off a page. userfaultfd: %s. %s",
+                state.detail, state.cure);
+}
+
+bool evacuates_by_remapping(void)
+{
+    return settings.evacuate == EVACUATE_REMAP && can_hold_any_page();
+}
+
+static bool has_small_pages(void)
+{
+    return !huge_pages_are_wanted(MAIN_ARENA) ||
+           (!assist_is_in_use(HUGE_PAGES) && assist_wish(HUGE_PAGES) != WISH_ON);
+}
+
+/* Stress takes any gain, but only where the user has given up huge pages already. */
+static size_t least_gain(const struct evacuation_order *order)
+{
+    if (order->compaction == COMPACT_EVERYTHING && settings.wishes[HUGE_PAGES] == WISH_OFF)
+        return 1;
+    bool is_ordinary = order->compaction == COMPACT_SPARSE;
+    return max_size(LEAST_UNASKED_GAIN, is_ordinary ? least_ordinary_gain(order) : 0);
+}
+
+void remap_held_spans(const struct evacuation_order *order)
+{
+    bool has_closed = settings.evacuate == EVACUATE_AUTO && settings.merge &&
+                      merging_is_possible() && has_small_pages() &&
+                      close_held_spans(least_gain(order));
+    if (has_closed && huge_pages_are_wanted(MAIN_ARENA))
+        rule_out_huge_pages("Set evacuate=copy.", "there were none, so pages have been merged");
+    merging_note_copying(has_closed);
+}

@@ -1,0 +1,45 @@
+/* What merging frees holds new objects, and the addresses that it uses up come back. */
+#include "support/kernel.h"
+#include "support/population.h"
+#include "support/process.h"
+
+/* Each round keeps a tenth of its objects, which bind their spans. No two rounds share a size. */
+static void outgrow_max_heap(const char *options, void *(*allocate)(size_t size))
+{
+    enum { ROUNDS = 4 };
+    need_merging();
+    start_kgc(options);
+    struct population rounds[ROUNDS];
+    for (size_t i = 0; i < ROUNDS; i++)
+        rounds[i] = populate(allocate, 200 << i, 200 << i, 6 * MIB, 10);
+    REQUIRE(stats_now().heap_bytes + stats_now().merged_bytes > 16 * MIB);
+    REQUIRE(memfd_bytes() <= 16 * MIB, "%zu KiB", memfd_bytes() / KIB);
+    for (size_t i = 0; i < ROUNDS; i++)
+        REQUIRE(check_population(&rounds[i]) == 0);
+}
+
+Test(reusing, gives_merged_memory_to_fixed_objects)
+{
+    outgrow_max_heap("max_heap=16m", kgc_new_fixed_bytes);
+}
+
+Test(reusing, gives_merged_memory_to_movable_objects)
+{
+    outgrow_max_heap("max_heap=16m, evacuate=remap", kgc_new_bytes);
+}
+
+/* The survivors of all the rounds would bind more than the arena's 32 MiB of addresses. */
+Test(reusing, opens_merged_spans_when_addresses_run_short)
+{
+    enum { ROUNDS = 18 };
+    need_merging();
+    start_kgc("max_heap=8m, evacuate=remap, scribble");
+    struct population rounds[ROUNDS];
+    for (size_t i = 0; i < ROUNDS; i++) {
+        rounds[i] = populate(kgc_new_bytes, 1000, 1000, 2 * MIB + MIB / 2, 20);
+        kgc_collect();
+    }
+    for (size_t i = 0; i < ROUNDS; i++)
+        cr_assert_eq(check_population(&rounds[i]), 0);
+    cr_assert_gt(stats_now().merged_bytes, 0);
+}
