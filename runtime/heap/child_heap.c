@@ -6,6 +6,7 @@
 #include "heap/chunks.h"
 #include "heap/clone.h"
 #include "heap/dump.h"
+#include "heap/huge_pages.h"
 #include "heap/spare.h"
 #include "os/limits.h"
 #include "os/memory.h"
@@ -29,10 +30,21 @@ static void close_clones(void)
     memfd_close(&clones[FIXED_ARENA]);
 }
 
+/* Collapsing a shared chunk would copy all of it. */
+static void keep_small_chunks_small(void)
+{
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++)
+            huge_pages_leave_alone(chunk);
+    }
+}
+
 void child_heap_prepare(bool (*is_hole)(uintptr_t page))
 {
-    if (backing->is_inherited)
+    if (backing->is_inherited) {
+        keep_small_chunks_small();
         return;
+    }
     uint64_t since = now_ns();
     if (clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
         clone_arena(FIXED_ARENA, heap.base + heap.arena_size, is_hole, &clones[FIXED_ARENA])) {

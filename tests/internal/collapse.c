@@ -1,10 +1,12 @@
 /* A kernel that takes as long as it likes to drain the CPUs' batches, or to collapse. */
+#include "heap/layout.h"
 #include "os/drain.h"
 #include "support/kernel.h"
 #include "support/objects.h"
 #include "support/process.h"
 
 #include <sys/prctl.h>
+#include <unistd.h>
 
 static atomic_bool drains_hang;
 static atomic_bool collapses_hang;
@@ -77,4 +79,20 @@ Test(collapse, does_not_begin_until_the_cpus_answer_and_nobody_waits_for_them)
 Test(collapse, that_hangs_holds_up_no_allocation_cycle_or_fork)
 {
     go_on_while(&collapses_hang);
+}
+
+static void require_no_backlog(const void *unused)
+{
+    (void)unused;
+    REQUIRE(!heap.small_chunks[0]);
+}
+
+Test(collapse, is_not_kept_for_a_chunk_that_a_fork_has_shared)
+{
+    if (getpagesize() != 4 * KIB)
+        cr_skip_test("huge pages need 4 KiB pages");
+    start_kgc("max_heap=64m, backing=anonymous");
+    cr_assert(kgc_new_bytes(8) && heap.small_chunks[0]);
+    pass_in_child(require_no_backlog, NULL, "child");
+    require_no_backlog(NULL);
 }
