@@ -55,15 +55,25 @@ bool background_is_eager(bool is_child)
            module_is_present();
 }
 
+/* Even if it is not there: were it to appear now, handing it the heap would lose writes. */
+static void rule_out_module(void)
+{
+    if (module_is_present())
+        assist_rule_out(MODULE, "Set module=on or startup=eager.",
+                        "it cannot take over a heap that is in use");
+    else if (assist_wish(MODULE) != WISH_OFF)
+        assist_rule_out(MODULE, "Install the kgc module with DKMS, and run modprobe kgc.",
+                        "cannot find " KGC_IOC_DEVICE);
+}
+
 static int open_assists(bool is_heap_in_use)
 {
     /* Starting the other threads reports a placement that is refused. */
     if (descriptors_last())
         with_descriptors(os_place_thread, &settings.placement);
     assists_init(settings.wishes);
-    if (is_heap_in_use && module_is_present())
-        assist_rule_out(MODULE, "Set module=on or startup=eager.",
-                        "it cannot take over a heap that is in use");
+    if (is_heap_in_use)
+        rule_out_module();
     int error = backing_open(settings.merge);
     guards_open();
     release_ring_open();
