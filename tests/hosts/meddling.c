@@ -93,9 +93,10 @@ static void use_every_assist(void)
     collect_and_churn(2);
     REQUIRE(large && has_pattern(large, 10 * MIB, 1) && is_all(large + 10 * MIB, 10 * MIB, 0));
     REQUIRE(stats_now().remapped_bytes > 0);
-    REQUIRE(!guards_everything() || stats_now().relocated_bytes > 0);
     stop_users(users[0]);
     stop_users(users[1]);
+    /* A user pins what it loads during a flip, which in a slow one is everything. */
+    COLLECT_UNTIL(!guards_everything() || stats_now().relocated_bytes > 0);
     queue_finalizer();
     REQUIRE(kgc_run_finalizers(SIZE_MAX) == 1);
     void **plain = kgc_new_plain(8);
