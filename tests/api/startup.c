@@ -117,7 +117,8 @@ static void reenter_late_start(const void *unused)
     int ends[2];
     start_kgc(LAZY);
     refuse_own_clones();
-    REQUIRE(signal(SIGIO, ask_for_cycles) != SIG_ERR && pipe(ends) == 0);
+    REQUIRE(sigaction(SIGIO, &(struct sigaction){.sa_handler = ask_for_cycles}, NULL) == 0);
+    REQUIRE(pipe(ends) == 0);
     REQUIRE(fcntl(ends[0], F_SETOWN, getpid()) == 0 && fcntl(ends[0], F_SETFL, O_ASYNC) == 0);
     REQUIRE(dup2(ends[1], STDERR_FILENO) >= 0);
     kgc_collect();
