@@ -7,6 +7,7 @@
 #include "heap/chunks.h"
 #include "heap/clone.h"
 #include "heap/dump.h"
+#include "heap/huge_pages.h"
 #include "heap/spare.h"
 #include "os/limits.h"
 #include "os/memory.h"
@@ -51,10 +52,21 @@ static void set_inheritance(bool is_inherited)
     }
 }
 
+/* Collapsing a shared chunk would copy all of it. */
+static void keep_small_chunks_small(void)
+{
+    for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
+        for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++)
+            huge_pages_leave_alone(chunk);
+    }
+}
+
 void child_heap_prepare(bool (*is_hole)(uintptr_t page))
 {
-    if (backing->is_inherited)
+    if (backing->is_inherited) {
+        keep_small_chunks_small();
         return;
+    }
     uint64_t since = now_ns();
     if (clone_arena(MAIN_ARENA, heap.base, is_hole, &clones[MAIN_ARENA]) ||
         clone_arena(FIXED_ARENA, heap.base + heap.arena_size, is_hole, &clones[FIXED_ARENA])) {
