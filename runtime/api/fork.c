@@ -124,8 +124,9 @@ static void go_on_in_parent(void)
 /* Returns why it failed, or NULL. */
 static const char *take_over_heap(void)
 {
-    if (!child_heap_exists())
-        return "its parent had no memory or no descriptors to copy it";
+    const char *why_missing = child_heap_why_missing();
+    if (why_missing)
+        return why_missing;
     os_note_placement();
     bool is_eager = background_is_eager(true);
     if (is_eager && descriptors_open())

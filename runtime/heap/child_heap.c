@@ -13,6 +13,7 @@
 #include "os/report.h"
 #include "os/wait.h"
 
+#include <stdio.h>
 #include <string.h>
 
 /* Copying this much takes some tens of milliseconds. */
@@ -23,6 +24,15 @@ static struct memfd clones[ARENAS];
 
 static uint64_t first_slow_copy_ns;
 static bool has_advised;
+static char why_no_copy[320]; /* for the latest fork that made none */
+
+static void note_failure(const char *message)
+{
+    bool has_stop = *message && message[strlen(message) - 1] == '.';
+    (void)snprintf(why_no_copy, sizeof why_no_copy,
+                   "fork failed to copy it: %s%s With backing=anonymous a child needs no copy.",
+                   message, has_stop ? "" : ".");
+}
 
 static void close_clones(void)
 {
@@ -46,8 +56,13 @@ void child_heap_prepare(bool (*is_hole)(uintptr_t page))
         return;
     }
     uint64_t since = now_ns();
-    if (clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
-        clone_arena(FIXED_ARENA, heap.base + heap.arena_size, is_hole, &clones[FIXED_ARENA])) {
+    divert_messages(note_failure);
+    bool has_failed =
+        clone_arena(MAIN_ARENA, heap.base, NULL, &clones[MAIN_ARENA]) ||
+        clone_arena(FIXED_ARENA, heap.base + heap.arena_size, is_hole, &clones[FIXED_ARENA]);
+    divert_messages(NULL);
+    if (has_failed) {
+        warn("a forked child will have no heap: %s", why_no_copy);
         close_clones();
     } else {
         for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
@@ -74,9 +89,9 @@ void child_heap_advise(void)
              first_slow_copy_ns / MILLISECOND);
 }
 
-bool child_heap_exists(void)
+const char *child_heap_why_missing(void)
 {
-    return backing->is_inherited || clones[FIXED_ARENA].whole;
+    return backing->is_inherited || clones[FIXED_ARENA].whole ? NULL : why_no_copy;
 }
 
 /* A memfd may still be the parent's. An inherited heap can stay, and exec may read its arguments.

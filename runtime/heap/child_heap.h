@@ -11,7 +11,8 @@ void child_heap_leave(void);
 void child_heap_advise(void);
 
 /* The rest are for the child. */
-bool child_heap_exists(void);
+/* NULL if the child has a heap to adopt. */
+const char *child_heap_why_missing(void);
 /* Returns 0, or a negative errno and a message. */
 int child_heap_adopt(void);
 /* Later, with the assists open: frees what was not copied, and what vanished threads had taken. */

@@ -56,8 +56,7 @@ int clone_arena(enum arena arena, uintptr_t source, bool (*is_hole)(uintptr_t pa
         if (chunk_is_committed(chunk) && load_relaxed(&heap.free_blocks[chunk]) != ALL_BLOCKS &&
             !clone_chunk(&cloning, chunk)) {
             memfd_close(clone);
-            return fail(ENOMEM, "no memory to copy the heap for a forked child. Set "
-                                "backing=anonymous to share it instead.");
+            return fail(ENOMEM, "no memory to copy the heap");
         }
     }
     return 0;

@@ -137,7 +137,7 @@ int memfd_open(struct memfd *file, const char *name, size_t size)
     if (creation.is_created)
         return os_fail_to_map(size);
     return fail(error, "cannot create the heap's memfd: %s%s", strerror(error),
-                error == EMFILE ? ". Raise ulimit -n." : "");
+                error == EMFILE ? ". RLIMIT_NOFILE is too low. Raise ulimit -n." : "");
 }
 
 void memfd_close(struct memfd *file)

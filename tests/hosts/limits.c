@@ -128,7 +128,8 @@ static void fill_and_fork_with_small_files(const void *unused)
     limit_file_size(40 * MIB);
     fill_smaller_heap(16 * MIB, 16 * MIB);
     limit_file_size(MIB);
-    require_heapless_child("to copy it");
+    require_heapless_child("RLIMIT_FSIZE is 1 MiB");
+    require_heapless_child("backing=anonymous");
 }
 
 Test(limits, ulimit_f_lowers_the_default_and_a_later_one_only_denies_a_child_its_heap)
