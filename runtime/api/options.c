@@ -306,7 +306,7 @@ int read_options(const char *options_text, const char *environment, struct setti
                                 .private_collection = true,
                                 .compact = true,
                                 .pacing = true};
-    int error = read_string(options_text, "kgc_init's options", result);
+    int error = read_string(options_text, "the given options", result);
     if (!error)
         error = read_string(environment, "KGC_OPTIONS", result);
     return error ? error : settle_settings(result);

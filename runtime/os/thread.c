@@ -137,6 +137,15 @@ static enum stage await_stage_after(const struct launch *launch, enum stage stag
 
 int os_fail_to_start(const char *name, int error)
 {
+    if (error == EINVAL)
+        return fail(error,
+                    "cannot start the thread %s: the kernel refuses new threads, as it does after "
+                    "unshare(CLONE_NEWPID) or such a setns. Start kgc before that call with "
+                    "startup=eager, or use it in a forked child.",
+                    name);
+    if (error == EPERM || error == EACCES || error == ENOSYS)
+        return fail(error, "cannot start the thread %s: %s. Allow clone and clone3 in the sandbox.",
+                    name, strerror(error));
     if (os_lacks_lockable_memory())
         return fail(error, "cannot start the thread %s: RLIMIT_MEMLOCK is %s. Raise ulimit -l.",
                     name, describe_size(os_lock_limit()).text);

@@ -89,7 +89,7 @@ Test(kgc_info, gives_help_and_its_version_without_starting_kgc)
 Test(kgc_info, names_a_bad_argument)
 {
     require_run((struct command){.arguments = {"--verbose"}}, 2, "\"--verbose\"");
-    require_run((struct command){.arguments = {"modul=on"}}, 2, "modul");
+    require_run((struct command){.arguments = {"modul=on"}}, 2, "\"modul\" in the given options");
     require_run((struct command){.arguments = {"remap=off", "merge=off"}}, 2, "one argument");
 }
 
