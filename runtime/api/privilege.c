@@ -35,34 +35,41 @@ __attribute__((constructor(101))) static void follow_forks(void)
     pthread_atfork(NULL, NULL, note_fork);
 }
 
-/* Most children that change user go on to exec, so a child needs a good reason. */
-static bool has_much_to_lose(void)
+enum change { OF_IDS, OF_ROOT };
+
+/* Most children that change user go on to exec, so a child needs a good reason. write_tracking=off
+ * is how any other process stays without threads, to call unshare(CLONE_NEWUSER). After chroot the
+ * kernel refuses that anyway. */
+static bool has_much_to_lose(enum change change)
 {
-    if (!is_heap_inherited || settings.log.target == LOG_TO_PATH)
+    bool may_track = settings.wishes[WRITE_TRACKING] != WISH_OFF;
+    if (!is_heap_inherited && (may_track || change == OF_ROOT))
+        return true;
+    if (settings.log.target == LOG_TO_PATH)
         return true;
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         if (settings.wishes[assist] == WISH_ON)
             return true;
     }
-    return load_relaxed(&uses_plain_pointers) && settings.wishes[WRITE_TRACKING] != WISH_OFF;
+    return load_relaxed(&uses_plain_pointers) && may_track;
 }
 
 /* Another thread may be shutting kgc down. */
-static void *start_parked(void *unused)
+static void *start_parked(void *change)
 {
     int cancel_state = begin_change();
-    if (has_started() && has_much_to_lose())
+    if (has_started() && has_much_to_lose(*(enum change *)change))
         background_start();
     end_change(cancel_state);
-    return unused;
+    return NULL;
 }
 
-static void keep_what_would_be_lost(void)
+static void keep_what_would_be_lost(enum change change)
 {
     if (!has_started() || collector_has_thread() || is_inside_kgc() || getpid() != process)
         return;
     int saved = errno;
-    wait_parked(start_parked, NULL);
+    wait_parked(start_parked, &change);
     errno = saved;
 }
 
@@ -70,7 +77,7 @@ static void keep_what_would_be_lost(void)
 static void before_becoming(id_t effective, id_t present)
 {
     if (effective != UNCHANGED && effective != present)
-        keep_what_would_be_lost();
+        keep_what_would_be_lost(OF_IDS);
 }
 
 /* ---- In a static program ---- */
@@ -110,7 +117,7 @@ static int direct_chroot(const char *path)
 
 STAND_IN(int, chroot, (const char *path), direct_chroot)
 {
-    keep_what_would_be_lost();
+    keep_what_would_be_lost(OF_ROOT);
     return NEXT(chroot)(path);
 }
 
