@@ -85,6 +85,11 @@ bool os_has_addresses(size_t size)
     return can_map(size, PROT_NONE, 0);
 }
 
+bool os_has_data_room(size_t size)
+{
+    return can_map(size, PROT_WRITE, 0);
+}
+
 /* Cutting a mapping into more and more pieces needs nothing else. */
 bool os_lacks_mappings(void)
 {
@@ -120,7 +125,7 @@ struct obstacle os_find_obstacle(size_t size)
         return resource_limit("RLIMIT_AS", os_address_limit(), "ulimit -v");
     if (!os_has_addresses(size))
         return (struct obstacle){"", NULL};
-    if (can_map(size, PROT_WRITE, 0))
+    if (os_has_data_room(size))
         return os_locks_new_mappings() && !os_may_lock(size) ? lock_limit
                                                              : (struct obstacle){"", NULL};
     /* A stack is charged to the machine like any other memory, but does not count as data. */

@@ -12,6 +12,8 @@ size_t os_data_limit(void);
 size_t os_memory_limit(void);
 /* Whether RLIMIT_AS leaves room for this much more. */
 bool os_has_addresses(size_t size);
+/* The same for writable memory, which RLIMIT_DATA counts too. */
+bool os_has_data_room(size_t size);
 
 /* Whether the process is at or near vm.max_map_count. */
 bool os_lacks_mappings(void);
