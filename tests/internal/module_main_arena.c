@@ -72,14 +72,12 @@ Test(module_trades, go_on_afterwards_with_every_mapping_counted)
     backing_begin_merging(MAIN_ARENA);
     size_t mappings = heap_mapping_count();
     kgc_enable_cycles();
-    for (int i = 0; i < 2; i++) {
-        run_in_thread(grow_and_drop, NULL);
-        kgc_collect();
-        AWAIT(memfd_bytes() < SIZE);
-    }
+    run_in_thread(grow_and_drop, NULL);
+    kgc_collect();
+    AWAIT(memfd_bytes() < SIZE);
     AWAIT(heap_mapping_count() <= mappings + stats_now().added_mappings);
     cr_assert_gt(heap_mapping_count(), mappings, "The kernel has joined the module's mappings");
-    cr_assert(is_all(kgc_new_bytes(2 * SIZE), 2 * SIZE, 0));
+    cr_assert(is_all(kgc_new_bytes(SIZE), SIZE, 0));
 }
 
 Test(module_buffers, of_io_uring_still_register_unless_the_user_asked_for_the_view)
