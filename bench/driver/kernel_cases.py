@@ -66,6 +66,26 @@ MERGE_GUEST = _compare(
     userfaultfd=USERFAULTFD,
     module=MODULE,
 )
+SHRINK_HOST = _compare(
+    "remap-host",
+    _single("shrink_in_place", "--fill-mib 120", 256),
+    userfaultfd=f"evacuate=remap,{USERFAULTFD}",
+)
+SHRINK_GUEST = _compare(
+    "remap-guest",
+    _single("shrink_in_place", "--fill-mib 1024", 2048, guest=KERNELS[-1]),
+    module=f"evacuate=remap,{MODULE}",
+)
+PINNED = _compare(
+    "remap-pinned",
+    _single("pinned", "--fill-mib 120", 256),
+    copy="evacuate=copy,huge_pages=off",
+    auto=f"evacuate=auto,huge_pages=off,{USERFAULTFD}",
+)
+# With headers and rounding, 26.3 MiB are alive at the most.
+SHIFTING = _compare(
+    "remap-shifting", _single("shifting", "--live-mib 24", 40), userfaultfd=USERFAULTFD
+)
 BATCHES = [
     _compare(
         f"batch-{kernel}",
@@ -146,6 +166,10 @@ LATENCY = Comparison("overhead-latency", {"on": w.LATENCY})
 COMPARISONS = (
     MERGE_HOST,
     MERGE_GUEST,
+    SHRINK_HOST,
+    SHRINK_GUEST,
+    PINNED,
+    SHIFTING,
     *BATCHES,
     *RESIZES,
     *MOVES,
@@ -166,6 +190,9 @@ def _tiny(program: str, flags: str, options: str = "") -> Case:
 # No assist is forced, so these pass wherever kgc runs.
 TINY = (
     _tiny("merge", "--fill-mib 8"),
+    _tiny("shrink_in_place", "--fill-mib 8"),
+    _tiny("pinned", "--fill-mib 8"),
+    _tiny("shifting", "--live-mib 2 --phases 2"),
     _tiny("batch", "--batches 1 --spread 4", "collect=never"),
     _tiny("resize", "--size-mib 12 --grow-mib 6 --copy 0"),
     _tiny("resize", "--size-mib 12 --grow-mib 6 --copy 1"),

@@ -75,6 +75,24 @@ def _print_merging(results: Results) -> None:
 
 def _print_evacuation(results: Results) -> None:
     _print(
+        "Evacuating movable objects, one in ten alive",
+        results,
+        [k.SHRINK_HOST, k.SHRINK_GUEST, k.PINNED],
+        _size("objects", "filled"),
+        _size("memfds after", "memfd"),
+        *RECLAIMED,
+        _count("mappings", "added_mappings"),
+    )
+    _print(
+        "Fixed objects of shifting sizes, in 1.5 times their live data",
+        results,
+        [k.SHIFTING],
+        _count("stalls"),
+        _size("addresses", "most_address"),
+        _count("mappings", "most_mappings"),
+        _size("side tables", "most_side_table"),
+    )
+    _print(
         "The cache in the guest, under each way of evacuating",
         results,
         [k.EVACUATE_CACHE],
@@ -149,6 +167,21 @@ def _merging_targets(results: Results) -> Iterator[Target]:
             yield from target(f"{name}: mappings added by the module", added, "<=", 0)
 
 
+def _remapping_targets(results: Results) -> Iterator[Target]:
+    (host,) = _find(results, k.SHRINK_HOST, "userfaultfd")
+    (guest,) = _find(results, k.SHRINK_GUEST, "module")
+    for name, series, most in (("remap-host", host, 1 / 3), ("remap-guest", guest, 1 / 5)):
+        share = divide(read(series, "memfd_bytes"), read(series, "filled_bytes"))
+        yield from target(f"{name}: memfd blocks / objects", share, "<=", most)
+        yield from target(f"{name}: addresses changed", read(series, "addresses_changed"), "<=", 0)
+    yield from target("remap-guest: mappings added", read(guest, "added_mappings"), "<=", 0)
+    rate = divide(read(guest, "freed_pages"), read(guest, "round_shootdowns"))
+    yield from target("remap-guest: pages freed for each shootdown", rate, ">=", 32)
+    auto, copy = _find(results, k.PINNED, "auto", "copy")
+    share = ratio(auto, copy, "memfd_bytes")
+    yield from target("remap-pinned: memfd blocks, auto / copy", share, "<=", 1 / 2)
+
+
 def _relocation_targets(results: Results) -> Iterator[Target]:
     for comparison in k.MOVES:
         remap, copy = _find(results, comparison, "remap", "copy")
@@ -163,6 +196,7 @@ def _relocation_targets(results: Results) -> Iterator[Target]:
 
 def _targets(results: Results) -> Iterator[Target]:
     yield from _merging_targets(results)
+    yield from _remapping_targets(results)
     yield from _relocation_targets(results)
     for comparison in k.RESIZES:
         copy, remap = _find(results, comparison, "copy", "remap")
