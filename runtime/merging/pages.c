@@ -180,7 +180,7 @@ void pages_free_dead(const struct span *span)
         if ((state->is_freed && !state->host) || state->guests || page_find_mask(span, page, &mask))
             continue;
         dead.remaps[dead.count++] = (struct remap){page, page_shown_by(page), false};
-        if (dead.count == arena_remapper(page_arena(page))->batch_size)
+        if (dead.count == MOST_REMAPS)
             pages_flush_dead();
     }
 }

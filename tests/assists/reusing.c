@@ -43,3 +43,13 @@ Test(reusing, opens_merged_spans_when_addresses_run_short)
         cr_assert_eq(check_population(&rounds[i]), 0);
     cr_assert_gt(stats_now().merged_bytes, 0);
 }
+
+/* There are several batches of them. */
+Test(reusing, frees_the_empty_pages_of_anonymous_memory)
+{
+    start_kgc("max_heap=64m, backing=anonymous");
+    struct population sparse = populate(kgc_new_fixed_bytes, 2000, 2000, 12 * MIB, 10);
+    kgc_collect();
+    cr_assert_geq(stats_now().merged_bytes, 4 * MIB);
+    cr_assert_eq(check_population(&sparse), 0);
+}
