@@ -13,7 +13,7 @@
 
 /* So that a static program does not take them in. */
 #pragma weak dladdr1
-#pragma weak dlopen
+#pragma weak dlsym
 
 static struct {
     bool is_found;
@@ -45,13 +45,22 @@ void kgc_check_header_(unsigned major, unsigned minor, size_t paths_size)
         fatal("cannot go on with that code loaded");
 }
 
-void stay_loaded(void)
+/* Even a weak reference to dlopen makes the linker warn of it in a static program. */
+static void forbid_unloading(void)
 {
     Dl_info info;
     struct link_map *object = NULL;
-    if (dladdr1 && dlopen && dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) &&
-        *object->l_name)
-        dlopen(object->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+    if (!dladdr1 || !dlsym || !dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) ||
+        !*object->l_name)
+        return;
+    void *(*load)(const char *, int) = (void *(*)(const char *, int))dlsym(RTLD_DEFAULT, "dlopen");
+    if (load)
+        load(object->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+}
+
+void stay_loaded(void)
+{
+    forbid_unloading();
     static bool has_stood_in;
     if (exchange(&has_stood_in, true))
         return;
