@@ -61,6 +61,12 @@ PLAIN_SYSTEM_WAIT(read)
 PLAIN_SYSTEM_WAIT(readv)
 PLAIN_SYSTEM_WAIT(write)
 PLAIN_SYSTEM_WAIT(writev)
+/* The kernel takes the offset as two words, of which the first holds it all. */
+SYSTEM_WAIT(preadv2, preadv2, a, b, c, d, 0, e)
+SYSTEM_WAIT(pwritev2, pwritev2, a, b, c, d, 0, e)
+WAIT(preadv64v2, direct_preadv2)
+WAIT(pwritev64v2, direct_pwritev2)
+PLAIN_SYSTEM_WAIT(close) /* of a socket that lingers */
 PLAIN_SYSTEM_WAIT(splice)
 PLAIN_SYSTEM_WAIT(getrandom)
 

@@ -143,14 +143,30 @@ STAND_IN(plain_handler *, __sysv_signal, (int number, plain_handler *handler), d
     return install(NEXT(__sysv_signal), number, handler);
 }
 
-#define OTHER_NAME_OF_SIGNAL(name)                                                                 \
-    UNEXPORTED_STAND_IN(plain_handler *, name, (int number, plain_handler *handler))               \
+static plain_handler *direct_sigset(int number, plain_handler *handler)
+{
+    bool holds = handler == SIG_HOLD;
+    struct sigaction action = {.sa_handler = handler};
+    struct sigaction before;
+    sigset_t only;
+    sigset_t blocked;
+    sigemptyset(&only);
+    if (sigaddset(&only, number) != 0 ||
+        __sigaction(number, holds ? NULL : &action, &before) != 0 ||
+        sigprocmask(holds ? SIG_BLOCK : SIG_UNBLOCK, &only, &blocked) != 0)
+        return SIG_ERR;
+    return sigismember(&blocked, number) ? SIG_HOLD : before.sa_handler;
+}
+
+/* Any that kgc left out would report a wrapper as the earlier handler. */
+#define OTHER_NAME_OF_SIGNAL(name, direct)                                                         \
+    STAND_IN(plain_handler *, name, (int number, plain_handler *handler), direct)                  \
     {                                                                                              \
         return install(NEXT(name), number, handler);                                               \
     }
-OTHER_NAME_OF_SIGNAL(bsd_signal)
-OTHER_NAME_OF_SIGNAL(sysv_signal)
-OTHER_NAME_OF_SIGNAL(sigset)
+OTHER_NAME_OF_SIGNAL(bsd_signal, ssignal)
+OTHER_NAME_OF_SIGNAL(sysv_signal, direct_sysv_signal)
+OTHER_NAME_OF_SIGNAL(sigset, direct_sigset)
 
 /* If another thread changes an action meanwhile, its change is put back. */
 static void wrap_earlier_handler(int number)

@@ -1,14 +1,9 @@
 /* The waits that only dynamic programs get stand-ins for. */
 #include "waits/wait.h"
 
-/* A signal harms these only on unusual files, such as a terminal or a socket that lingers. */
-UNEXPORTED_WAIT(close)
+/* A signal harms these only on unusual files, such as a terminal. */
 UNEXPORTED_WAIT(ioctl)
 UNEXPORTED_WAIT(tcdrain)
-UNEXPORTED_WAIT(preadv2)
-UNEXPORTED_WAIT(preadv64v2)
-UNEXPORTED_WAIT(pwritev2)
-UNEXPORTED_WAIT(pwritev64v2)
 UNEXPORTED_WAIT(copy_file_range)
 UNEXPORTED_WAIT(fallocate)
 UNEXPORTED_WAIT(fallocate64)

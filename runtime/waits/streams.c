@@ -9,6 +9,7 @@ extern uintptr_t _IO_file_jumps[] __attribute__((weak));
 extern uintptr_t _IO_wfile_jumps[] __attribute__((weak));
 __attribute__((weak)) waiting_function _IO_file_read;
 __attribute__((weak)) waiting_function _IO_file_write;
+__attribute__((weak)) waiting_function _IO_file_close;
 
 static long read_stream(long stream, long buffer, long size)
 {
@@ -18,6 +19,11 @@ static long read_stream(long stream, long buffer, long size)
 static long write_stream(long stream, long buffer, long size)
 {
     return call_waiting(&(struct call){_IO_file_write, {stream, buffer, size}});
+}
+
+static long close_stream(long stream)
+{
+    return call_waiting(&(struct call){_IO_file_close, {stream}});
 }
 
 static int edit_table(struct dl_phdr_info *info, size_t size, void *argument)
@@ -33,6 +39,8 @@ static int edit_table(struct dl_phdr_info *info, size_t size, void *argument)
             elf_write(&editor, &table[i], (uintptr_t)read_stream);
         if (entry == (uintptr_t)_IO_file_write)
             elf_write(&editor, &table[i], (uintptr_t)write_stream);
+        if (entry == (uintptr_t)_IO_file_close)
+            elf_write(&editor, &table[i], (uintptr_t)close_stream);
     }
     elf_finish(&editor);
     return 1;
@@ -40,7 +48,7 @@ static int edit_table(struct dl_phdr_info *info, size_t size, void *argument)
 
 void stand_in_for_streams(void)
 {
-    if (!_IO_file_read || !_IO_file_write)
+    if (!_IO_file_read || !_IO_file_write || !_IO_file_close)
         return;
     if (_IO_file_jumps)
         dl_iterate_phdr(edit_table, _IO_file_jumps);

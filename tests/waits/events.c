@@ -280,3 +280,21 @@ CHECK_WITH(NO_SANITIZER, a_wait_can_be_cancelled)
         REQUIRE(pthread_cancel(thread) == 0 && join_thread(thread) == PTHREAD_CANCELED);
     }
 }
+
+static void do_nothing(int number)
+{
+    (void)number;
+}
+
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+
+/* ThreadSanitizer has wrappers of its own, which these calls report. */
+CHECK_WITH(NO_SANITIZER, old_calls_report_the_programs_handler)
+{
+    REQUIRE(signal(SIGXCPU, do_nothing) != SIG_ERR);
+    REQUIRE(sigset(SIGXCPU, SIG_HOLD) == do_nothing);
+    REQUIRE(sigset(SIGXCPU, do_nothing) == SIG_HOLD);
+    REQUIRE(sysv_signal(SIGXCPU, do_nothing) == do_nothing);
+    REQUIRE(sigset(SIGXCPU, SIG_DFL) == do_nothing);
+    REQUIRE(sigset(NSIG, SIG_DFL) == SIG_ERR && errno == EINVAL);
+}

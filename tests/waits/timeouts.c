@@ -140,6 +140,51 @@ CHECK(sending)
     TIMES_OUT(FAILS(sendmmsg(stuck, &message, 1, 0), EAGAIN));
 }
 
+CHECK(transfers_with_flags)
+{
+    int stuck = stuck_socket();
+    char byte = 0;
+    struct iovec vector = {&byte, 1};
+    TIMES_OUT(FAILS(preadv2(stuck, &vector, 1, -1, 0), EAGAIN));
+    TIMES_OUT(FAILS(pwritev2(stuck, &vector, 1, -1, 0), EAGAIN));
+    REQUIRE(FAILS(preadv64v2(stuck, &vector, 1, 0, 0), ESPIPE));
+    REQUIRE(FAILS(pwritev64v2(stuck, &vector, 1, -1, 1 << 30), EOPNOTSUPP));
+}
+
+/* Closing it takes a second, since its peer never reads. */
+static int lingering_socket(void)
+{
+    static const char filler[1 << 16];
+    struct sockaddr_in name = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    struct sockaddr *address = (struct sockaddr *)&name;
+    socklen_t size = sizeof name;
+    int listener = socket(AF_INET, SOCK_STREAM, 0);
+    int client = socket(AF_INET, SOCK_STREAM, 0);
+    REQUIRE(setsockopt(listener, SOL_SOCKET, SO_RCVBUF, &(int){4096}, sizeof(int)) == 0);
+    REQUIRE(setsockopt(client, SOL_SOCKET, SO_SNDBUF, &(int){1 << 17}, sizeof(int)) == 0);
+    REQUIRE(bind(listener, address, size) == 0 && listen(listener, 1) == 0);
+    REQUIRE(getsockname(listener, address, &size) == 0 && connect(client, address, size) == 0);
+    while (send(client, filler, sizeof filler, MSG_DONTWAIT) > 0) {
+    }
+    struct linger second = {.l_onoff = 1, .l_linger = 1};
+    REQUIRE(setsockopt(client, SOL_SOCKET, SO_LINGER, &second, sizeof second) == 0);
+    return client;
+}
+
+CHECK(closing_a_socket_that_lingers)
+{
+    int client = lingering_socket();
+    double began = seconds_now();
+    REQUIRE(close(client) == 0 && seconds_now() - began >= 0.9);
+}
+
+CHECK(closing_a_stream_that_lingers)
+{
+    FILE *stream = fdopen(lingering_socket(), "w");
+    double began = seconds_now();
+    REQUIRE(fclose(stream) == 0 && seconds_now() - began >= 0.9);
+}
+
 /* A backlog of none holds one. */
 CHECK(connections)
 {
