@@ -5,6 +5,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 enum { STACK = 128 * 1024, LENGTH_OF_LIST = 500 };
 
@@ -141,6 +142,18 @@ Test(signal_stacks, the_handler_of_a_stack_overflow_may_wait_and_recover)
     pthread_attr_setstack(&attributes, memory, 4UL * STACK);
     cr_assert_eq(pthread_create(&thread, &attributes, overflow_with_list, NULL), 0);
     join_thread(thread);
+}
+
+/* No guard is mapped there: the kernel just refuses to grow the stack. */
+Test(signal_stacks, so_may_the_handler_of_an_overflow_on_the_first_thread)
+{
+    struct rlimit limit;
+    cr_assert_eq(getrlimit(RLIMIT_STACK, &limit), 0);
+    limit.rlim_cur = 8UL * STACK;
+    cr_assert_eq(setrlimit(RLIMIT_STACK, &limit), 0);
+    start_kgc("max_heap=32m, " HOSTILE);
+    set_handler(SIGSEGV, wait_and_jump);
+    overflow_with_list(NULL);
 }
 
 static void ignore(int number)
