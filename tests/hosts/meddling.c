@@ -109,11 +109,18 @@ static void use_every_assist(void)
 static const char *const assists[] = {"userfaultfd", "module", "remap", "io_uring",
                                       "write_tracking"};
 
+/* Write tracking ends by design once the module has the fixed arena. */
+static bool has_been_usable(const char *name)
+{
+    kgc_assist assist = assist_named(name);
+    return assist.in_use || strstr(assist.detail, "the module has merged");
+}
+
 static unsigned assists_in_use(void)
 {
     unsigned set = 0;
     for (size_t i = 0; i < LENGTH(assists); i++)
-        set |= (unsigned)uses_assist(assists[i]) << i;
+        set |= (unsigned)has_been_usable(assists[i]) << i;
     return set;
 }
 
