@@ -248,13 +248,14 @@ Test(evacuating, remaps_what_parked_fibers_hold)
     start_remapping(SMALL_PAGES ", scribble");
     kgc_disable_cycles();
     held = populate_sparsely(12 * MIB);
-    struct fiber *fibers[4];
-    for (size_t i = 0; i < LENGTH(fibers); i++)
+    enum { FIBERS = 4 };
+    struct fiber *fibers[FIBERS];
+    for (size_t i = 0; i < FIBERS; i++)
         resume_fiber(fibers[i] = new_fiber(hold_on_the_stack, i));
     kgc_enable_cycles();
     kgc_collect();
     cr_assert_geq(stats_now().merged_bytes, 8 * MIB);
-    for (size_t i = 0; i < LENGTH(fibers); i++) {
+    for (size_t i = 0; i < FIBERS; i++) {
         resume_fiber(fibers[i]);
         free_fiber(fibers[i]);
     }
