@@ -94,24 +94,24 @@ void release_ring_join(void)
 static void try_buffer(void *argument)
 {
     struct iovec *buffer = argument;
-    int result = 0;
+    int result = -EPERM;
     if (assist_may_call(IO_URING, trial_calls) &&
         (result = io_uring_register_buffers(&ring, buffer, 1)) == 0)
         io_uring_unregister_buffers(&ring);
     errno = -result;
 }
 
-bool ring_refuses_buffer(uintptr_t start, size_t size)
+bool ring_takes_buffer(uintptr_t start, size_t size)
 {
-    bool is_refused = false;
+    bool is_taken = false;
     pthread_mutex_lock(&ring_lock);
     if (assist_is_in_use(IO_URING) && seccomp_hold_off_filters()) {
         with_descriptors(try_buffer, &(struct iovec){(void *)start, size});
-        is_refused = errno == EOPNOTSUPP;
+        is_taken = errno == 0;
         seccomp_let_filters_in();
     }
     pthread_mutex_unlock(&ring_lock);
-    return is_refused;
+    return is_taken;
 }
 
 static struct release *append(struct release_batch *batch, struct release release)

@@ -31,8 +31,8 @@ const struct release *release_add_drop(struct release_batch *batch, uintptr_t st
 void release_add_discard(struct release_batch *batch, void *start, size_t size);
 /* Returns when each has been done or refused. */
 void release_all(struct release_batch *batch);
-/* Whether io_uring is known to refuse that kind of memory as a fixed buffer. */
-bool ring_refuses_buffer(uintptr_t start, size_t size);
+/* Whether io_uring is known to take that kind of memory as a fixed buffer. */
+bool ring_takes_buffer(uintptr_t start, size_t size);
 
 /* One punch, at once. Unlike memfd_punch, it works on a file that the module has sealed. */
 bool release_punch(const struct memfd *file, size_t offset, size_t size);

@@ -25,16 +25,15 @@ static bool must_keep_write_tracking(void)
 }
 
 /* Pinned objects are meant for io_uring, which on older kernels takes no device's pages as fixed
- * buffers. */
+ * buffers. The program may have a ring where kgc has none with which to find out. */
 static bool must_keep_fixed_buffers(void)
 {
-    if (load_relaxed(&is_asked_for) || assist_wish(MODULE) == WISH_ON ||
-        !assist_is_in_use(IO_URING))
+    if (load_relaxed(&is_asked_for) || assist_wish(MODULE) == WISH_ON)
         return false;
     struct memfd sample;
-    if (memfd_open(&sample, "kgc-sample", os_page_size()))
+    if (!assist_is_in_use(IO_URING) || memfd_open(&sample, "kgc-sample", os_page_size()))
         return true;
-    bool is_refused = !module_map_sample(&sample) || ring_refuses_buffer(sample.whole, sample.size);
+    bool is_refused = !module_map_sample(&sample) || !ring_takes_buffer(sample.whole, sample.size);
     memfd_close(&sample);
     return is_refused;
 }

@@ -88,9 +88,19 @@ Test(module_buffers, of_io_uring_still_register_unless_the_user_asked_for_the_vi
     start_kgc("max_heap=64m, startup=eager, huge_pages=off, collect=never");
     void *buffer = kgc_new_pinned_aligned(4 * KIB, 4 * KIB);
     backing_begin_merging(MAIN_ARENA);
-    cr_assert(!ring_refuses_buffer((uintptr_t)buffer, 4 * KIB));
+    cr_assert(ring_takes_buffer((uintptr_t)buffer, 4 * KIB));
     /* The view of the other arena shows what this kernel does. */
     void *fixed = kgc_new_fixed_bytes(4 * KIB);
     backing_begin_merging(FIXED_ARENA);
-    cr_assert_neq(module_has(MAIN_ARENA), ring_refuses_buffer((uintptr_t)fixed, 4 * KIB));
+    cr_assert_eq(module_has(MAIN_ARENA), ring_takes_buffer((uintptr_t)fixed, 4 * KIB));
+}
+
+Test(module_buffers, keep_the_view_from_the_module_if_kgc_has_no_ring_to_try_them_with)
+{
+    if (!kernel_gives_module())
+        cr_skip_test("this process cannot open /dev/kgc");
+    unsetenv("KGC_OPTIONS");
+    start_kgc("max_heap=64m, startup=eager, huge_pages=off, collect=never, io_uring=off");
+    backing_begin_merging(MAIN_ARENA);
+    cr_assert(uses_assist("module") && !module_has(MAIN_ARENA));
 }
