@@ -38,7 +38,8 @@ KGC_API_ void kgc_handle_set(kgc_handle *handle, void *value);
 KGC_API_ void kgc_handle_free(kgc_handle *handle);
 
 /* Keeps an object alive and at its address until each pin is undone. Meanwhile a plain pointer to
- * it may be kept anywhere, and used for as long as the pin lasts. Returns 0 or a negative errno. */
+ * it may be kept anywhere, and used for as long as the pin lasts. Its page can still change: see
+ * kgc_new_pinned_bytes. Returns 0 or a negative errno. */
 KGC_API_ int kgc_pin(void *object);
 KGC_API_ void kgc_unpin(void *object);
 

@@ -22,8 +22,8 @@ enum pass {
     OPEN
 };
 
-/* From this size on, an object has room for a sector that the program has aligned by hand. */
-enum { SMALLEST_DIRECT_BUFFER = 1024 };
+/* One sector. Since Linux 6.0 many devices take a buffer that is aligned only to 4 bytes. */
+enum { SMALLEST_DIRECT_BUFFER = 512 };
 
 PER_HEAP static struct merging {
     enum arena arena;
@@ -98,7 +98,7 @@ static bool can_hold(const struct merging *merging, const struct span *span)
 {
     if (module_has(merging->arena))
         return true;
-    if (merging->spares_buffers && span->geometry.cell >= SMALLEST_DIRECT_BUFFER)
+    if (merging->spares_buffers && span->geometry.cell - HEADER >= SMALLEST_DIRECT_BUFFER)
         return false;
     for (size_t i = 0; hold_reach() != GUARDS_EVERYTHING && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
