@@ -57,6 +57,19 @@ static void advise(enum arena arena)
     }
 }
 
+/* The assist is out of use after one refusal, while the chunks before it keep their huge pages. */
+bool huge_pages_are_absent(void)
+{
+    return !huge_pages_are_wanted(MAIN_ARENA) ||
+           (!load_relaxed(&huge.has_had_one) && !assist_is_in_use(HUGE_PAGES) &&
+            assist_wish(HUGE_PAGES) != WISH_ON);
+}
+
+void huge_pages_withdraw_advice(void)
+{
+    advise(MAIN_ARENA);
+}
+
 /* ---- What the assist's description says ---- */
 
 static void note_slowness(void)

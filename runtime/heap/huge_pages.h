@@ -10,6 +10,10 @@
 /* Merging frees single pages of the fixed arena, which then gets no huge ones. */
 void huge_pages_open(bool frees_single_pages);
 bool huge_pages_are_wanted(enum arena arena);
+/* Whether the main arena has none, and is not expected to get any. */
+bool huge_pages_are_absent(void);
+/* Follows ruling them out. The kernel would go on filling holes in an arena that has its advice. */
+void huge_pages_withdraw_advice(void);
 /* Starts the thread that collapses, if it may be needed. */
 void huge_pages_start(const struct placement *placement);
 /* Only a commit shows whether there are huge pages. If none has, this makes one that waits longer.

@@ -12,6 +12,9 @@
 
 #include <errno.h>
 
+/* A forked child inherits it, with the merged spans. */
+PER_HEAP static bool has_given_up_huge_pages;
+
 /* A hole in a huge page may free nothing, and mapping a chunk as one again would unmerge it. */
 static void rule_out_huge_pages(const char *cure, const char *reason)
 {
@@ -19,8 +22,17 @@ static void rule_out_huge_pages(const char *cure, const char *reason)
         assist_rule_out(HUGE_PAGES, cure, reason);
 }
 
+static void give_up_huge_pages(void)
+{
+    has_given_up_huge_pages = true;
+    rule_out_huge_pages("Set evacuate=copy.", "there were none, so pages have been merged");
+    huge_pages_withdraw_advice();
+}
+
 void evacuate_option_open(void)
 {
+    if (has_given_up_huge_pages)
+        give_up_huge_pages();
     if (settings.evacuate != EVACUATE_REMAP)
         return;
     rule_out_huge_pages("Set evacuate=auto.", "evacuate=remap frees single pages");
@@ -60,12 +72,6 @@ bool evacuates_by_remapping(void)
     return settings.evacuate == EVACUATE_REMAP && can_hold_any_page();
 }
 
-static bool has_small_pages(void)
-{
-    return !huge_pages_are_wanted(MAIN_ARENA) ||
-           (!assist_is_in_use(HUGE_PAGES) && assist_wish(HUGE_PAGES) != WISH_ON);
-}
-
 /* Stress takes any gain, but only where the user has given up huge pages already. */
 static size_t least_gain(const struct evacuation_order *order)
 {
@@ -78,9 +84,9 @@ static size_t least_gain(const struct evacuation_order *order)
 void remap_held_spans(const struct evacuation_order *order)
 {
     bool has_closed = settings.evacuate == EVACUATE_AUTO && settings.merge &&
-                      merging_is_possible() && has_small_pages() &&
+                      merging_is_possible() && huge_pages_are_absent() &&
                       close_held_spans(least_gain(order));
     if (has_closed && huge_pages_are_wanted(MAIN_ARENA))
-        rule_out_huge_pages("Set evacuate=copy.", "there were none, so pages have been merged");
+        give_up_huge_pages();
     merging_note_copying(has_closed);
 }

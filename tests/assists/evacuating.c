@@ -35,9 +35,11 @@ static void check_in_place(const struct population *objects)
 Test(evacuating, by_remapping_frees_memory_and_changes_no_address_or_hash)
 {
     start_remapping(REMAP ", verify");
+    kgc_disable_cycles();
     struct population objects = populate_sparsely(8 * MIB);
     uint64_t hash = kgc_identity_hash(kgc_load(&objects.roots[7]));
     size_t before = memfd_bytes();
+    kgc_enable_cycles();
     kgc_collect();
     check_in_place(&objects);
     cr_assert_eq(kgc_identity_hash(kgc_load(&objects.roots[7])), hash);
@@ -220,10 +222,39 @@ Test(evacuating, only_copies_without_userfaultfd_and_the_module)
 Test(evacuating, unasked_keeps_userfaultfd_off_what_could_be_a_buffer_for_direct_io)
 {
     start_remapping(SMALL_PAGES ", module=off");
-    struct population objects = collect_with_pins(1024, 1536, 24 * MIB);
+    struct population objects = collect_with_pins(512, 1024, 24 * MIB);
     cr_assert_geq(stats_now().merged_bytes, 4 * MIB, "Empty pages are freed all the same");
     cr_assert_eq(stats_now().added_mappings, 0);
     check_population(&objects);
+}
+
+Test(held_spans, stay_whole_on_huge_pages_though_the_kernel_gives_no_more)
+{
+    start_remapping("max_heap=128m, startup=eager");
+    need_assist("huge_pages");
+    if (!mapping_bytes(kgc_new_bytes(3 * MIB), "ShmemPmdMapped:"))
+        cr_skip_test("no huge page came in time");
+    refuse_huge_pages();
+    collect_with_pins(64, 512, 12 * MIB);
+    cr_assert_eq(stats_now().merged_bytes, 0);
+}
+
+static void require_no_huge_pages(const void *objects)
+{
+    const void *object = kgc_load(((const struct population *)objects)->roots);
+    REQUIRE(kgc_new_bytes(4 * MIB), "It commits chunks, which would renew the advice");
+    REQUIRE(mapping_has_flag(object, " nh"), "khugepaged could fill the holes");
+}
+
+Test(held_spans, once_merged_end_the_advice_for_huge_pages_in_a_child_too)
+{
+    SKIP_UNDER_TSAN("a forked child cannot start threads");
+    refuse_huge_pages();
+    start_remapping("max_heap=128m, startup=eager");
+    struct population objects = collect_with_pins(64, 512, 12 * MIB);
+    cr_assert_gt(stats_now().merged_bytes, 0);
+    require_no_huge_pages(&objects);
+    pass_in_child(require_no_huge_pages, &objects, "the child");
 }
 
 static struct population held;

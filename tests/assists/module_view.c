@@ -113,22 +113,6 @@ static void register_early_handler(void)
 __attribute__((section(".preinit_array"),
                used)) static void (*const early)(void) = register_early_handler;
 
-static bool mapping_has_flag(uintptr_t address, const char *flag)
-{
-    bool is_inside = false;
-    bool has_flag = false;
-    FILE *maps = fopen("/proc/self/smaps", "re");
-    REQUIRE(maps);
-    for (char line[512], *rest = NULL; fgets(line, sizeof line, maps);) {
-        uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-')
-            is_inside = start <= address && address < strtoul(rest + 1, NULL, 16);
-        has_flag |= is_inside && strncmp(line, "VmFlags:", 8) == 0 && strstr(line, flag);
-    }
-    fclose(maps);
-    return has_flag;
-}
-
 static void merge_in_child(const void *objects)
 {
     REQUIRE(!has_gap && module_mappings() == 0 && check_population(objects) == 0);
@@ -146,7 +130,7 @@ Test(module_view, leaves_no_gap_in_a_child_which_then_gets_its_own)
     watches_fork = true;
     for (int i = 0; i < 2; i++) {
         /* Recent kernels would not undo MADV_DONTFORK on it, which shows as "dc". */
-        cr_assert(!mapping_has_flag(fixed_page, " dc"));
+        cr_assert(!mapping_has_flag((void *)fixed_page, " dc"));
         pass_in_child(merge_in_child, &sparse, "child");
     }
 }

@@ -53,3 +53,20 @@ Test(reusing, frees_the_empty_pages_of_anonymous_memory)
     cr_assert_geq(stats_now().merged_bytes, 4 * MIB);
     cr_assert_eq(check_population(&sparse), 0);
 }
+
+static void allocate_in_child(const void *unused)
+{
+    (void)unused;
+    struct population more = populate(kgc_new_bytes, 4000, 4000, 4 * MIB, 1);
+    check_population(&more);
+    kgc_collect();
+    REQUIRE(memfd_bytes() <= 16 * MIB, "%zu KiB", memfd_bytes() / KIB);
+}
+
+/* Its copy is not merged, so it starts above max_heap. */
+Test(reusing, goes_on_in_a_forked_child)
+{
+    SKIP_UNDER_TSAN("a forked child cannot start threads");
+    outgrow_max_heap("max_heap=16m", kgc_new_fixed_bytes);
+    pass_in_child(allocate_in_child, NULL, "the child");
+}

@@ -219,6 +219,23 @@ size_t heap_mapping_count(void)
     return count;
 }
 
+bool mapping_has_flag(const void *address, const char *flag)
+{
+    bool is_inside = false;
+    bool has_flag = false;
+    FILE *maps = fopen("/proc/self/smaps", "re");
+    REQUIRE(maps);
+    for (char line[512], *rest = NULL; fgets(line, sizeof line, maps);) {
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            is_inside =
+                start <= (uintptr_t)address && (uintptr_t)address < strtoul(rest + 1, NULL, 16);
+        has_flag |= is_inside && strncmp(line, "VmFlags:", 8) == 0 && strstr(line, flag);
+    }
+    fclose(maps);
+    return has_flag;
+}
+
 size_t mapping_bytes(const void *address, const char *name)
 {
     char line[512];

@@ -33,6 +33,8 @@ size_t anonymous_bytes(bool is_inside_heap);
 size_t heap_mapping_count(void);
 /* A size such as "Rss:" from /proc/self/smaps, for the mapping that holds `address`. */
 size_t mapping_bytes(const void *address, const char *name);
+/* Whether that mapping's VmFlags hold a text such as " dc". */
+bool mapping_has_flag(const void *address, const char *flag);
 
 enum { MAX_COLLECTOR_THREADS = 128 };
 /* Finds the threads whose names start with "kgc-", and returns their number. */
