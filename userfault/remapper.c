@@ -168,9 +168,9 @@ static const struct remapper remapper = {.batch_size = 32,
                                          .punch = punch,
                                          .reset = reset};
 
-const struct remapper *userfault_remapper_open(struct remap_target heap)
+const struct remapper *userfault_remapper_open(struct remap_target arenas)
 {
-    target = heap;
+    target = arenas;
     page_size = os_page_size();
     return &remapper;
 }

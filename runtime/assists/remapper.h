@@ -50,6 +50,6 @@ struct remapper {
 
 /* Without userfaultfd it refuses every hold, but can still reset. assists/module.h has the other.
  */
-const struct remapper *userfault_remapper_open(struct remap_target target);
+const struct remapper *userfault_remapper_open(struct remap_target arenas);
 
 #endif
