@@ -284,12 +284,12 @@ void huge_pages_note_trade(size_t target, size_t source)
 }
 
 /* The table of small pages that is in the way goes only with its mapping. That would lose a lock
- * which the program has put on a pinned object. */
+ * which the program has put on a pinned object. A chunk in the backlog needs this too: it is huge
+ * already if its collapse ended after the asker had left, and another would not touch this view. */
 void huge_pages_restore(size_t chunk)
 {
     uintptr_t start = heap.base + chunk * CHUNK;
     if (load_relaxed(&huge.has_had_one) && huge_pages_are_wanted(MAIN_ARENA) &&
-        !load_relaxed(&heap.small_chunks[chunk]) && (os_locking() || !os_is_locked(start, CHUNK)) &&
-        os_map_afresh(start, CHUNK))
+        (os_locking() || !os_is_locked(start, CHUNK)) && os_map_afresh(start, CHUNK))
         os_prefault((void *)start, CHUNK);
 }

@@ -216,11 +216,31 @@ void os_advise_huge_pages(uintptr_t start, size_t size, bool are_wanted)
     advise(start, size, are_wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-/* In two steps, since mremap unmaps its target before it checks whether the process may grow. */
+/* Maps the same memory at a multiple of `size`, or returns 0. */
+static uintptr_t map_again_aligned(uintptr_t start, size_t size)
+{
+    char *room = mmap(NULL, 2 * size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (room == MAP_FAILED)
+        return 0;
+    uintptr_t copy = round_up((uintptr_t)room, size);
+    size_t before = copy - (uintptr_t)room;
+    if (before)
+        munmap(room, before);
+    munmap((void *)(copy + size), size - before);
+    if (syscall(SYS_mremap, start, (size_t)0, size, MREMAP_MAYMOVE | MREMAP_FIXED, copy) != -1)
+        return copy;
+    /* After these two the range may have been unmapped, and be another thread's by now. */
+    if (errno != ENOMEM && errno != EAGAIN)
+        munmap((void *)copy, size);
+    return 0;
+}
+
+/* In two steps, since mremap unmaps its target before it checks whether the process may grow. If
+ * the copy shared a page table with a neighbour, moving it would give the target an empty one. */
 bool os_map_afresh(uintptr_t start, size_t size)
 {
-    long copy = syscall(SYS_mremap, start, (size_t)0, size, MREMAP_MAYMOVE);
-    if (copy == -1)
+    uintptr_t copy = map_again_aligned(start, size);
+    if (!copy)
         return false;
     if (syscall(SYS_mremap, copy, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, start) != -1)
         return true;

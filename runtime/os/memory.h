@@ -35,7 +35,8 @@ bool os_drop_page_tables(uintptr_t start, size_t size);
 bool os_populate(uintptr_t start, size_t size);
 /* Asks for huge pages, or forbids them. */
 void os_advise_huge_pages(uintptr_t start, size_t size, bool are_wanted);
-/* Replaces one shared mapping by its like, which has no page tables yet. */
+/* Replaces one shared mapping by its like, which has no page tables yet. `size` is that of a huge
+ * page. */
 bool os_map_afresh(uintptr_t start, size_t size);
 /* Puts a mapped range on huge pages. Each needs one page to start from, and holes are filled. It is
  * only for os/collapser.h. */

@@ -1,10 +1,12 @@
 /* A kernel that takes as long as it likes to drain the CPUs' batches, or to collapse. */
+#include "heap/huge_pages.h"
 #include "heap/layout.h"
 #include "os/drain.h"
 #include "support/kernel.h"
 #include "support/objects.h"
 #include "support/process.h"
 
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
@@ -79,6 +81,40 @@ Test(collapse, does_not_begin_until_the_cpus_answer_and_nobody_waits_for_them)
 Test(collapse, that_hangs_holds_up_no_allocation_cycle_or_fork)
 {
     go_on_while(&collapses_hang);
+}
+
+/* The kernel puts the next large mapping just below the last of these, in the same page table. */
+static void crowd_page_tables(void)
+{
+    for (size_t i = 0; i < 8; i++) {
+        char *memory =
+            mmap(NULL, CHUNK + 4 * KIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        REQUIRE(memory != MAP_FAILED);
+        *memory = 1;
+    }
+}
+
+/* Its chunk is a huge page, but still in the backlog. A guard then leaves a table of small pages.
+ */
+Test(collapse, that_ended_after_its_asker_left_does_not_keep_a_chunk_from_being_restored)
+{
+    if (kgc_init("huge_pages=on, backing=memfd, max_heap=64m, collect=never") != 0)
+        cr_skip_test("there are no huge pages here");
+    char *object = kgc_new_bytes(8 * MIB);
+    size_t chunk = heap_offset((uintptr_t)object) / CHUNK + 1;
+    char *start = (char *)heap.base + chunk * CHUNK;
+    /* With other rights than its neighbours, it is a mapping by itself. */
+    cr_assert_eq(mprotect(start, CHUNK, PROT_READ), 0);
+    if (load_relaxed(&heap.small_chunks[chunk]) || mapping_bytes(start, "ShmemPmdMapped:") != CHUNK)
+        cr_skip_test("the kernel is short of huge pages");
+    cr_assert_eq(mprotect(start, 4 * KIB, PROT_NONE), 0);
+    cr_assert_eq(*(volatile char *)(start + MIB), 0);
+    cr_assert_eq(mprotect(start, CHUNK, PROT_READ | PROT_WRITE), 0);
+    store_relaxed(&heap.small_chunks[chunk], true);
+    crowd_page_tables();
+    huge_pages_restore(chunk);
+    cr_assert_eq(mprotect(start, CHUNK, PROT_READ), 0);
+    cr_assert_eq(mapping_bytes(start, "ShmemPmdMapped:"), CHUNK);
 }
 
 static void require_no_backlog(const void *unused)
