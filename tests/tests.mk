@@ -142,6 +142,8 @@ $(ALL_TEST_GROUPS:%=$(BUILD)/tests/%-tests): $(TEST_HARNESS)
 # For tests/internal/page_holds.c, which also runs in the guest.
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=delay_record_page_hold,--wrap=arena_remapper,--wrap=os_time_first_touch
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=drain_all_cpus,--wrap=os_collapse
+# For tests/internal/guard_cost.c.
+$(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=now_ns,--wrap=copy_racily
 # For tests/internal/slices.c.
 $(BUILD)/tests/internal-tests: TEST_LIBS += -Wl,--wrap=share_cpu
 test-guest-collector: $(BUILD)/tests/internal-tests

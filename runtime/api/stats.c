@@ -121,7 +121,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     assist_describe(index, &description);
     fork_gate_leave();
     if (index == USERFAULTFD && description.in_use && settings.relocate == RELOCATE_AUTO &&
-        !settings.stress_evacuate && !current_callout)
+        !settings.stress_evacuate && !is_inside_kgc())
         wait_parked(explain_relocation_parked, &description);
     copy_out(assist, size, &description, sizeof description);
     return 0;

@@ -33,7 +33,7 @@ struct tail {
 
 struct trial {
     uintptr_t chunk;
-    struct tail fills;
+    struct tail fills, touches;
 };
 
 static void add_sample(struct tail *tail, uint64_t since)
@@ -62,10 +62,16 @@ static void time_fills(void *argument)
         if (!guard_lift(target + at, BLOCK))
             break;
         guard_wake(target + at, BLOCK);
-        os_touch((void *)(target + at), 1);
         add_sample(&trial->fills, since);
     }
     guard_end(target, SAMPLES * BLOCK);
+    /* No sooner: the kernel can unmap a page at any time, to collapse, migrate or swap it, and this
+     * is the thread that would have to serve the fault. */
+    for (size_t at = 0; at < SAMPLES * BLOCK; at += BLOCK) {
+        uint64_t since = now_ns();
+        os_touch((void *)(target + at), 1);
+        add_sample(&trial->touches, since);
+    }
 }
 
 void guard_cost_measure(void)
@@ -94,7 +100,8 @@ void guard_cost_measure(void)
     uint64_t restore_ns = now_ns() - since;
     /* A fault waits for the block that was being filled, and then for its own. A thread that goes
      * on using the object waits again while its chunk is mapped anew. */
-    cost.wait_ns = trial.fills.second ? 2 * trial.fills.second + switches.second + restore_ns : 0;
+    uint64_t block_ns = trial.fills.second + trial.touches.second;
+    cost.wait_ns = trial.fills.second ? 2 * block_ns + switches.second + restore_ns : 0;
     cost.is_known = true;
     drop_collector_view(chunk, CHUNK);
     blocks_give_back(chunk, BLOCKS_PER_CHUNK);

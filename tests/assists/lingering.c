@@ -4,6 +4,7 @@
 
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 
 #define MOVE_REQUEST _IOWR(UFFDIO, 5, struct page_move)
 
@@ -12,6 +13,13 @@ static atomic_bool lingers;
 void linger_in_fills(bool is_on)
 {
     atomic_store(&lingers, is_on);
+}
+
+static atomic_bool unmaps;
+
+void unmap_after_fills(bool is_on)
+{
+    atomic_store(&unmaps, is_on);
 }
 
 int real_ioctl(int file, unsigned long request, void *argument) __asm__("__real_ioctl");
@@ -76,5 +84,10 @@ int wrap_ioctl(int file, unsigned long request, void *argument)
         rest_users(false);
     if (request == UFFDIO_CONTINUE && atomic_load(&lingers))
         sleep_ms(1);
-    return real_ioctl(file, request, argument);
+    int result = real_ioctl(file, request, argument);
+    if (request == UFFDIO_CONTINUE && result == 0 && atomic_load(&unmaps)) {
+        struct uffdio_range range = ((struct uffdio_continue *)argument)->range;
+        REQUIRE(madvise((void *)range.start, range.len, MADV_DONTNEED) == 0);
+    }
+    return result;
 }

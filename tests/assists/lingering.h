@@ -11,6 +11,9 @@
  * each guard. */
 void linger_in_fills(bool is_on);
 
+/* While it is on, pages lose their mapping as soon as their guard is lifted, as in a collapse. */
+void unmap_after_fills(bool is_on);
+
 /* The same wrapper of ioctl can make the kernel seem to lack features of userfaultfd. */
 struct lack {
     uint64_t features;

@@ -4,6 +4,8 @@
 #include "support/process.h"
 #include "support/users.h"
 
+#include <kgc/embedding.h>
+
 /* A cycle during `populate` would move objects away, and the next could move them back. */
 #define HEAP "max_heap=256m, min_heap=64m, "
 
@@ -80,6 +82,7 @@ Test(relocation, guards_any_number_of_spans_and_gives_them_chunks_of_their_own)
     enum { SIZE = 300 << 10 };
     need_kernel_faults();
     start_kgc(HEAP "relocate=spans");
+    await_committed(64 * MIB);
     struct population low = populate(kgc_new_bytes, SIZE, SIZE, 16 * MIB, 1);
     struct population objects = populate(kgc_new_bytes, SIZE, SIZE, 12 * MIB, 1);
     depopulate(&low);
@@ -100,6 +103,7 @@ static bool auto_guards(void)
 
 static uint64_t relocate_sparse_objects(void)
 {
+    await_committed(64 * MIB);
     struct population low = populate(kgc_new_bytes, 250 * KIB, 250 * KIB, 16 * MIB, 1);
     struct population objects = populate(kgc_new_bytes, 250 * KIB, 250 * KIB, 8 * MIB, 1);
     depopulate(&low);
@@ -126,6 +130,15 @@ Test(relocation, does_by_default_what_it_says_that_it_does)
     start_kgc("max_heap=256m, min_heap=64m");
     bool guards = auto_guards();
     cr_assert(relocate_sparse_objects() == 0 || guards);
+}
+
+Test(relocation, is_timed_even_if_the_kernel_unmaps_the_pages_of_the_trial)
+{
+    need_kernel_faults();
+    start_kgc(HEAP "startup=eager");
+    unmap_after_fills(true);
+    auto_guards();
+    cr_assert_eq(guards_so_far(), 1);
 }
 
 Test(relocation, leaves_an_object_that_a_stack_points_into)
@@ -236,11 +249,11 @@ static bool is_on_huge_pages(struct population *objects)
 Test(relocation, leaves_chunks_on_huge_pages_even_after_early_touches)
 {
     need_kernel_faults();
-    start_kgc(HEAP HOSTILE);
+    /* No chunk may come later, since it could stay small for as long as the machine is busy. */
+    start_kgc("max_heap=64m, min_heap=64m, " HOSTILE);
     need_assist("huge_pages");
+    await_committed(64 * MIB);
     struct population objects = populate_with_spans(12 * MIB);
-    /* A chunk that came later might stay small for as long as the machine is busy. */
-    AWAIT(stats_now().heap_bytes >= 64 * MIB);
     if (!is_on_huge_pages(&objects))
         cr_skip_test("the kernel is short of huge pages");
     struct users *users = start_users(&objects, 2, BY_INSTRUCTIONS);
@@ -248,8 +261,8 @@ Test(relocation, leaves_chunks_on_huge_pages_even_after_early_touches)
     COLLECT_UNTIL(stats_now().relocation_faults >= 10);
     linger_in_fills(false);
     stop_users(users);
-    /* On a busy machine a new chunk may get its huge page late. */
-    COLLECT_UNTIL(is_on_huge_pages(&objects));
+    kgc_disable_cycles();
+    cr_assert(is_on_huge_pages(&objects));
 }
 
 Test(relocation, leaves_no_mapping_behind)

@@ -32,6 +32,13 @@ kgc_stats stats_now(void)
     return stats;
 }
 
+void await_committed(size_t min_heap)
+{
+    AWAIT(stats_now().heap_bytes >= min_heap);
+    /* A chunk counts from when its commit begins. This waits for an answer from the pager. */
+    kgc_collect();
+}
+
 uint64_t cycles_so_far(void)
 {
     kgc_stats stats = stats_now();

@@ -43,6 +43,9 @@ _Noreturn void fail_at(const char *file, int line, const char *condition, const 
 
 void start_kgc(const char *options);
 kgc_stats stats_now(void);
+/* Waits until the pager has committed min_heap. Until then an object may have to go round the chunk
+ * that it is at, and a later one may lie lower. */
+void await_committed(size_t min_heap);
 uint64_t cycles_so_far(void);
 void await_cycles(unsigned count);
 uint64_t delays_so_far(kgc_delay kind);
