@@ -50,7 +50,7 @@ static void open_descriptor(void *unused)
         give_up("asking for UFFDIO_MOVE");
     else
         assist_note(REMAP, true, "",
-                    "moves large objects, puts them together and resizes them with UFFDIO_MOVE");
+                    "moves the chunks of large objects with UFFDIO_MOVE, without a copy");
 }
 
 void mover_open(void)

@@ -71,8 +71,7 @@ void large_objects_choose(const struct evacuation_order *order)
     rule.is_urgent = order->compaction >= COMPACT_TO_FIT;
     rule.may_go_up = order->compaction == COMPACT_EVERYTHING;
     rule.most_blocks = 0;
-    /* Moving the chunks of a memfd would add mappings. */
-    if (backing != &anonymous_backing)
+    if (!backing_lets_large_objects_move())
         return;
     if (rule.is_urgent)
         rule.most_blocks = SIZE_MAX;
@@ -162,8 +161,10 @@ void large_object_move(const struct graft *graft, uintptr_t *entry)
     /* All that leaves the object whole comes first, since it holds up no thread. */
     copy_part(to, from, (struct range){to - HEADER, graft->start + head});
     copy_part(to, from, (struct range){graft->start + tail, graft->start + graft->blocks * BLOCK});
-    /* The kernel refuses a page that a child has ever shared, until it has been written to. */
-    for (size_t at = head; at < tail && !rule.is_urgent; at += CHUNK)
+    /* The kernel refuses a page that a child has ever shared, until it has been written to. A
+     * thread that pins the object may resize it, after which this would fill the emptied chunks. */
+    for (size_t at = head; at < tail && !rule.is_urgent && !is_final(load_relaxed(entry));
+         at += CHUNK)
         os_prefault((void *)(graft->source + at), CHUNK);
     if (begin_move(entry))
         end_move(entry, graft_finish(graft) ? to : from);

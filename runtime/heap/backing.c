@@ -13,6 +13,7 @@ PER_HEAP static const struct remapper *remapper;
 PER_HEAP static bool has_merged[ARENAS];
 PER_HEAP static char reason[sizeof((kgc_backing){0}).reason];
 PER_HEAP static bool has_limited_default;
+PER_HEAP static bool is_anonymous_by_option;
 PER_HEAP static pthread_mutex_t extension_lock = PTHREAD_MUTEX_INITIALIZER;
 PER_HEAP static size_t extents[ARENAS]; /* the first chunk that is not mapped, or 0 */
 PER_HEAP static bool was_refused;       /* the last extension */
@@ -97,6 +98,7 @@ static int check_wishes(const unsigned wishes[ASSISTS])
 
 int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS])
 {
+    is_anonymous_by_option = wish == BACKING_ANONYMOUS;
     if (wish == BACKING_AUTO && try_memfd(max_heap))
         return 0;
     const struct backing *kind = wish == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
@@ -135,6 +137,11 @@ void backing_begin_merging(enum arena arena)
 const struct remapper *arena_remapper(enum arena arena)
 {
     return module_has(arena) ? &module_remapper : load_relaxed(&remapper);
+}
+
+bool backing_lets_large_objects_move(void)
+{
+    return is_anonymous_by_option;
 }
 
 void backing_describe(kgc_backing *description)

@@ -68,6 +68,9 @@ void backing_open(bool merges);
  * remapper. Later ones do nothing, since one back end does not know what the other has merged. */
 void backing_begin_merging(enum arena arena);
 const struct remapper *arena_remapper(enum arena arena);
+/* Objects of over a chunk. In a memfd that would add mappings. A program may count on their staying
+ * unless it has asked for anonymous memory, so a host that rules the memfd out changes nothing. */
+bool backing_lets_large_objects_move(void);
 void backing_describe(kgc_backing *description);
 
 /* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay

@@ -5,6 +5,7 @@
 #include "support/process.h"
 #include "support/users.h"
 
+#include <kgc/embedding.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -27,16 +28,30 @@ static struct population populate_large(void)
     return populate(kgc_new_bytes, 6 * MIB, 9 * MIB, 15 * MIB, 1);
 }
 
+/* Allocation starts cycles too. In the middle of one, an object can have two places, or count as
+ * remapped but not yet as moved. */
+static kgc_stats stats_between_cycles(void)
+{
+    kgc_disable_cycles();
+    kgc_stats stats = stats_now();
+    kgc_enable_cycles();
+    return stats;
+}
+
 /* Collects until as much has moved as the objects take, and returns the part that needed no copy.
  * One cycle may not do, since the pager can be at work in the only place that suits. */
+static uint64_t move_all_since(const kgc_stats *before, struct population *objects)
+{
+    wipe_stack();
+    COLLECT_UNTIL(stats_now().moved_bytes - before->moved_bytes >= objects->count * objects->least);
+    check_population(objects);
+    return stats_now().remapped_bytes - before->remapped_bytes;
+}
+
 static uint64_t move_all(struct population *objects)
 {
-    uint64_t moved = stats_now().moved_bytes;
-    uint64_t remapped = stats_now().remapped_bytes;
-    wipe_stack();
-    COLLECT_UNTIL(stats_now().moved_bytes - moved >= objects->count * objects->least);
-    check_population(objects);
-    return stats_now().remapped_bytes - remapped;
+    kgc_stats before = stats_between_cycles();
+    return move_all_since(&before, objects);
 }
 
 Test(large_objects, move_with_no_copy_and_no_privilege)
@@ -55,34 +70,53 @@ Test(large_objects, stay_in_a_memfd)
     cr_assert_eq(check_population(&objects), 0);
 }
 
+static void stay_without_a_memfd(const void *unused)
+{
+    (void)unused;
+    REQUIRE(setrlimit(RLIMIT_FSIZE, &(struct rlimit){64 * MIB, 64 * MIB}) == 0);
+    start_kgc("max_heap=128m, startup=eager, " HOSTILE);
+    kgc_backing backing;
+    REQUIRE(kgc_get_backing(&backing, sizeof backing) == 0 && !strcmp(backing.name, "anonymous"));
+    struct population objects = populate_large();
+    kgc_collect();
+    REQUIRE(stats_now().moved_bytes == 0 && check_population(&objects) == 0);
+}
+
+Test(large_objects, stay_where_only_the_host_has_ruled_out_the_memfd)
+{
+    pass_in_child(stay_without_a_memfd, NULL, "child");
+}
+
 Test(large_objects, stay_while_a_stack_points_into_them)
 {
     start_moving(HEAP HOSTILE);
     struct population objects = populate_large();
     char *middle = (char *)kgc_load(&objects.roots[0]) + 5 * MIB;
-    uint64_t before = stats_now().used_bytes;
+    uint64_t before = stats_between_cycles().used_bytes;
     for (int i = 0; i < 4; i++)
         kgc_collect();
     cr_assert_eq((char *)kgc_load(&objects.roots[0]) + 5 * MIB, middle);
-    cr_assert_leq(stats_now().used_bytes, before + MIB, "the unused places are given back");
+    cr_assert_leq(stats_between_cycles().used_bytes, before + MIB, "unused places are given back");
     check_population(&objects);
 }
 
 Test(large_objects, go_down_in_kgc_collect)
 {
     start_moving(HEAP "min_heap=64m");
+    await_committed(64 * MIB);
     struct population low = populate(kgc_new_bytes, 24 * MIB, 24 * MIB, 24 * MIB, 1);
     struct population objects = populate(kgc_new_bytes, 10 * MIB, 10 * MIB, 10 * MIB, 1);
+    kgc_stats before = stats_between_cycles();
     depopulate(&low);
-    uintptr_t before = objects.addresses[0];
-    cr_assert_geq(move_all(&objects), 8 * MIB);
-    cr_assert_lt(undisguise(disguised_address(objects.roots)), undisguise(before));
+    cr_assert_geq(move_all_since(&before, &objects), 8 * MIB);
+    cr_assert_lt(undisguise(disguised_address(objects.roots)), undisguise(objects.addresses[0]));
 }
 
 Test(large_objects, cause_no_flip_if_they_have_no_whole_chunk_to_move)
 {
     enum { SIZE = (2 << 20) + 4096 };
     start_moving(HEAP "min_heap=64m");
+    await_committed(64 * MIB);
     struct population low = populate(kgc_new_bytes, 24 * MIB, 24 * MIB, 24 * MIB, 1);
     struct population objects = populate(kgc_new_bytes, SIZE, SIZE, SIZE, 1);
     depopulate(&low);
@@ -91,8 +125,10 @@ Test(large_objects, cause_no_flip_if_they_have_no_whole_chunk_to_move)
     check_population(&objects);
 }
 
+/* A new thread can get the stack of the one that made the objects. */
 static void *allocate_70_mib(void *unused)
 {
+    wipe_stack();
     REQUIRE(kgc_new_bytes(70 * MIB), "%s", kgc_last_error());
     return unused;
 }
@@ -185,6 +221,7 @@ static int move_once_a_thread_waits(int file, struct page_move *move)
 static void *write_out_when_half_moved(void *population)
 {
     const struct population *objects = population;
+    wipe_stack();
     AWAIT(is_half_moved);
     is_loading = true;
     char *object = kgc_load(&objects->roots[0]);
@@ -240,11 +277,12 @@ Test(large_objects, are_copied_as_far_as_a_move_fell_short)
     start_moving(HEAP HOSTILE);
     struct population objects = populate(kgc_new_bytes, 16 * MIB, 16 * MIB, 16 * MIB, 1);
     replace_moves(move_badly);
-    uint64_t moved = stats_now().moved_bytes;
-    uint64_t remapped = stats_now().remapped_bytes;
+    kgc_stats before = stats_between_cycles();
     for (int i = 0; i < 2; i++)
         move_all(&objects);
-    cr_assert_lt(stats_now().remapped_bytes - remapped, (stats_now().moved_bytes - moved) / 4 * 3);
+    kgc_stats after = stats_between_cycles();
+    cr_assert_lt(after.remapped_bytes - before.remapped_bytes,
+                 (after.moved_bytes - before.moved_bytes) / 4 * 3);
     cr_assert(calls >= 5 && uses_assist("remap"));
 }
 
@@ -337,6 +375,7 @@ Test(large_objects, grow_with_no_copy_before_the_first_cycle)
 Test(large_objects, are_put_together_from_scattered_free_chunks)
 {
     start_moving(ANONYMOUS "max_heap=64m, min_heap=64m, scribble");
+    await_committed(64 * MIB);
     struct population pins = populate(kgc_new_pinned_bytes, 512 * KIB, 512 * KIB, 48 * MIB, 8);
     kgc_collect();
     char *object = kgc_new_bytes(24 * MIB);
@@ -364,5 +403,6 @@ Test(large_objects, leave_no_mapping_behind)
     start_moving(HEAP HOSTILE);
     struct population objects = populate(kgc_new_bytes, 30 * MIB, 30 * MIB, 30 * MIB, 1);
     COLLECT_UNTIL(stats_now().remapped_bytes >= 150 * MIB);
+    kgc_disable_cycles();
     cr_assert_leq(mappings_near(objects.roots), 8);
 }
