@@ -55,30 +55,35 @@ static void after_setting(pid_t process, int resource)
     errno = saved;
 }
 
-static int direct_prlimit(pid_t process, int resource, const void *limit, void *old)
+UNINSTRUMENTED static int direct_prlimit(pid_t process, int resource, const void *limit, void *old)
 {
     return (int)syscall(SYS_prlimit64, process, resource, limit, old);
 }
 
-static int direct_setrlimit(int resource, const void *limit)
+UNINSTRUMENTED static int direct_setrlimit(int resource, const void *limit)
 {
     return direct_prlimit(0, resource, limit, NULL);
 }
 
+/* A sanitizer sets limits while it starts, when neither instrumentation nor dlsym works yet. */
+#define KNOWN_NEXT(name) (*(any_function *volatile *)&record_of_##name.next)
+#define NEXT_OR_DIRECT(name, direct)                                                               \
+    (KNOWN_NEXT(name) ? (__typeof__(direct) *)KNOWN_NEXT(name) : (direct))
+
 /* A program that is built with _FILE_OFFSET_BITS=64 calls the same functions by other names. */
 #define STAND_IN_FOR_LIMITS(set, set_any)                                                          \
-    STAND_IN(int, set, (int resource, const void *limit), direct_setrlimit)                        \
+    UNINSTRUMENTED STAND_IN(int, set, (int resource, const void *limit), direct_setrlimit)         \
     {                                                                                              \
-        int result = NEXT(set)(resource, limit);                                                   \
-        if (result == 0)                                                                           \
+        int result = NEXT_OR_DIRECT(set, direct_setrlimit)(resource, limit);                       \
+        if (result == 0 && KNOWN_NEXT(set))                                                        \
             after_setting(0, resource);                                                            \
         return result;                                                                             \
     }                                                                                              \
-    STAND_IN(int, set_any, (pid_t process, int resource, const void *limit, void *old),            \
-             direct_prlimit)                                                                       \
+    UNINSTRUMENTED STAND_IN(                                                                       \
+        int, set_any, (pid_t process, int resource, const void *limit, void *old), direct_prlimit) \
     {                                                                                              \
-        int result = NEXT(set_any)(process, resource, limit, old);                                 \
-        if (result == 0 && limit)                                                                  \
+        int result = NEXT_OR_DIRECT(set_any, direct_prlimit)(process, resource, limit, old);       \
+        if (result == 0 && limit && KNOWN_NEXT(set_any))                                           \
             after_setting(process, resource);                                                      \
         return result;                                                                             \
     }
