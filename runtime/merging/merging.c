@@ -5,6 +5,7 @@
 #include "heap/backing.h"
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/spare.h"
 #include "merging/batch.h"
 #include "merging/hosts.h"
 #include "merging/idle_blocks.h"
@@ -35,6 +36,8 @@ PER_HEAP static struct merging {
     bool spares_buffers;
     size_t most_used; /* beyond which JOIN is cut short */
     size_t merged_at_join;
+    size_t committed_at_open;
+    bool lacks_mappings; /* for other threads, as of the last cycle that ended */
 } mergings[ARENAS];
 
 bool merging_is_possible(void)
@@ -154,14 +157,33 @@ static bool stays_closed(const struct merging *merging, const struct span *span)
     return !plan_opens_empty_span(&merging->plan, span);
 }
 
+/* The holes of a span that opens count as memory again, since a touch would fill them. Releasing
+ * the chunks that nobody wants as they come free keeps the heap from seeming to grow. */
+static void release_surplus(const struct merging *merging)
+{
+    while (committed_bytes() >= merging->committed_at_open + CHUNK &&
+           excess(spare_bytes(merging->arena), merging->plan.kept_spare) >= CHUNK) {
+        if (!spare_release(1))
+            return;
+    }
+}
+
+static size_t chunk_of_span(const struct span *span)
+{
+    return span_block(span) / BLOCKS_PER_CHUNK;
+}
+
 static void open_or_keep(struct merging *merging, struct span *span)
 {
+    bool ends_chunk = !merging->next || chunk_of_span(merging->next) != chunk_of_span(span);
     bool stays = stays_closed(merging, span);
     span->is_leaving = false;
     if (stays || !span_reopen(span, merging->plan.scarce)) {
         merging->history.has_spans = true;
         merging->history.live += span_old_bytes(span);
     }
+    if (ends_chunk)
+        release_surplus(merging);
 }
 
 /* ---- The passes ---- */
@@ -209,6 +231,7 @@ static void begin_pass(struct merging *merging)
     if (merging->pass == OPEN) {
         history->has_spans = false;
         history->live = 0;
+        merging->committed_at_open = committed_bytes();
     }
     merging->next = pass_is_needed(merging) ? next_merged_span(merging->arena, NULL) : NULL;
     merging->has_begun = true;

@@ -150,6 +150,7 @@ struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *
     if (history->has_spans)
         plan_for_merged_spans(arena, order, history, &plan);
     plan.wanted_spare = wanted_spare(arena, order);
+    plan.kept_spare = expected_in_arena(arena, order);
     plan.least_row = least_row(arena, order);
     /* Under stress, cycles take turns to merge everything and to undo that. */
     bool undoes = order->compaction == COMPACT_EVERYTHING && plan.leaves;

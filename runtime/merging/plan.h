@@ -25,6 +25,7 @@ struct merge_plan {
     bool scarce;
     size_t least_row;    /* of free blocks that is worth its memory: see merging/idle_blocks.h */
     size_t wanted_spare; /* empty spans open until the arena has this much in free blocks */
+    size_t kept_spare;   /* the chunks that this frees are released beyond so much */
 };
 
 /* Gives spans `is_leaving`, and if it `may_close` any, `is_merged`. */

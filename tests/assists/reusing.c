@@ -3,6 +3,9 @@
 #include "support/population.h"
 #include "support/process.h"
 
+#include <pthread.h>
+#include <stdatomic.h>
+
 /* Each round keeps a tenth of its objects, which bind their spans. No two rounds share a size. */
 static void outgrow_max_heap(const char *options, void *(*allocate)(size_t size))
 {
@@ -69,4 +72,36 @@ Test(reusing, goes_on_in_a_forked_child)
     SKIP_UNDER_TSAN("a forked child cannot start threads");
     outgrow_max_heap("max_heap=16m", kgc_new_fixed_bytes);
     pass_in_child(allocate_in_child, NULL, "the child");
+}
+
+static atomic_bool is_watching = true;
+
+static void *watch_heap_bytes(void *argument)
+{
+    uint64_t *peak = argument;
+    for (; is_watching; sleep_ms(1)) {
+        uint64_t bytes = stats_now().heap_bytes;
+        *peak = bytes > *peak ? bytes : *peak;
+    }
+    return NULL;
+}
+
+Test(reusing, does_not_count_the_holes_of_dead_spans_as_memory)
+{
+    need_merging();
+    start_kgc("max_heap=256m, evacuate=remap");
+    kgc_disable_cycles();
+    struct population objects = populate(kgc_new_bytes, 2000, 2000, 64 * MIB, 64);
+    kgc_enable_cycles();
+    kgc_collect();
+    kgc_stats before = stats_now();
+    REQUIRE(before.merged_bytes >= 48 * MIB);
+    depopulate(&objects);
+    uint64_t peak = 0;
+    pthread_t watcher;
+    REQUIRE(pthread_create(&watcher, NULL, watch_heap_bytes, &peak) == 0);
+    kgc_collect();
+    is_watching = false;
+    pthread_join(watcher, NULL);
+    cr_assert_lt(peak, before.heap_bytes + before.merged_bytes / 4 * 3);
 }
