@@ -2,6 +2,7 @@
 
 #include "heap/blocks.h"
 #include "heap/chunks.h"
+#include "heap/span_lists.h"
 #include "merging/idle_blocks.h"
 #include "merging/pages.h"
 
@@ -113,6 +114,13 @@ static size_t note_deaths(enum arena arena, struct merge_history *history)
     return live;
 }
 
+/* What the program is expected to allocate follows from its past, even if it has stopped since.
+ * Spans that opened for it would then only be merged again. */
+static bool has_stopped_allocating(const struct merge_history *history)
+{
+    return allocated_bytes() - history->allocated < BLOCK;
+}
+
 /* Finding dead pages reads every cell's bit, and dealing remaps, so both wait for enough deaths. */
 static void plan_for_merged_spans(enum arena arena, const struct evacuation_order *order,
                                   struct merge_history *history, struct merge_plan *plan)
@@ -125,9 +133,9 @@ static void plan_for_merged_spans(enum arena arena, const struct evacuation_orde
             span->is_leaving = plan->leaves = true;
     } else if (order->compaction != COMPACT_NOTHING) {
         bool needs_cells = needs_closed_cells(arena, order, history);
-        plan->leaves =
-            (needs_cells || is_ordinary) &&
-            choose_spans_to_open(arena, order, needs_cells, max_size(room() / 2, CHUNK / 4));
+        bool may_open = is_ordinary ? !has_stopped_allocating(history) : needs_cells;
+        plan->leaves = may_open && choose_spans_to_open(arena, order, needs_cells,
+                                                        max_size(room() / 2, CHUNK / 4));
         plan->deals =
             order->scarce || history->died_since_dealing > live / (plan->tries_hard ? 32 : 4);
         plan->merges = history->is_unfinished;
@@ -149,6 +157,7 @@ struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *
     struct merge_plan plan = {.scarce = order->scarce, .tries_hard = is_tight()};
     if (history->has_spans)
         plan_for_merged_spans(arena, order, history, &plan);
+    history->allocated = allocated_bytes();
     plan.wanted_spare = wanted_spare(arena, order);
     plan.kept_spare = expected_in_arena(arena, order);
     plan.least_row = least_row(arena, order);

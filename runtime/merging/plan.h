@@ -12,6 +12,7 @@ struct merge_history {
     bool is_unfinished;      /* it was cut short while merging */
     bool is_out_of_mappings; /* when it last merged */
     size_t live;             /* in the merged spans */
+    size_t allocated;        /* allocated_bytes() when it was planned */
     size_t died_since_freeing;
     size_t died_since_dealing;
 };
