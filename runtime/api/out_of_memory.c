@@ -1,8 +1,10 @@
 #include "api/out_of_memory.h"
 
 #include "api/entry.h"
+#include "assists/assist.h"
 #include "heap/backing.h"
 #include "heap/chunks.h"
+#include "merging/merging.h"
 #include "os/escape.h"
 #include "os/headroom.h"
 #include "os/locking.h"
@@ -40,6 +42,11 @@ void out_of_memory_report(size_t size)
         (void)snprintf(shortage.text, sizeof shortage.text,
                        ", but mlockall is in force and RLIMIT_MEMLOCK is %s. Raise ulimit -l.",
                        describe_size(os_lock_limit()).text);
+    if (!*shortage.text && size < settings.max_heap && merging_lacks_mappings())
+        (void)snprintf(shortage.text, sizeof shortage.text,
+                       ", and page merging stopped at max_mappings, which is %zu. Raise that and "
+                       "vm.max_map_count, or load the kernel module.",
+                       mapping_budget());
     fail_quietly(ENOMEM, "no room for an object of %s: max_heap is %s%s", describe_size(size).text,
                  describe_size(settings.max_heap).text,
                  is_cgroup ? ", but the memory cgroup leaves less. Raise its memory.max."

@@ -21,7 +21,9 @@ PER_HEAP static struct {
     pthread_mutex_t lock; /* of the texts */
     kgc_assist states[ASSISTS];
     bool is_in_use[ASSISTS];
-    size_t mapping_budget;
+    struct page_uses uses;
+    size_t max_mappings;
+    size_t mapping_budget; /* SIZE_MAX until it is known */
     size_t mappings;
 } assists = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
@@ -110,16 +112,21 @@ int assists_check_forced(void)
 }
 
 /* Counting the process's mappings is slow, so it waits until the answer is needed. */
-static size_t mapping_budget(void)
+size_t mapping_budget(void)
 {
-    if (load_relaxed(&assists.mapping_budget) == SIZE_MAX)
-        store_relaxed(&assists.mapping_budget, host_mappings() / 2);
+    if (load_relaxed(&assists.mapping_budget) == SIZE_MAX) {
+        size_t left = host_mappings();
+        size_t most = load_relaxed(&assists.max_mappings);
+        store_relaxed(&assists.mapping_budget,
+                      most == SIZE_MAX ? left / 2 : min_size(most, left / 4 * 3));
+    }
     return load_relaxed(&assists.mapping_budget);
 }
 
-void mappings_init(size_t budget)
+void mappings_init(size_t max_mappings)
 {
-    store_relaxed(&assists.mapping_budget, budget);
+    store_relaxed(&assists.max_mappings, max_mappings);
+    store_relaxed(&assists.mapping_budget, SIZE_MAX);
     /* Once the threads run, the program may leave /proc behind. */
     if (descriptors_last())
         mapping_budget();

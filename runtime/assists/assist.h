@@ -23,9 +23,17 @@ void assist_note(enum assist assist, bool in_use, const char *cure, const char *
 int assists_check_forced(void);
 void assist_describe(enum assist assist, kgc_assist *description);
 
-/* The budget of mappings that merging and remapping share, or SIZE_MAX for half of what the host
- * allows. A negative change always succeeds. */
-void mappings_init(size_t budget);
+/* What the other options let userfaultfd and the module do. It affects only their descriptions. */
+struct page_uses {
+    bool relocates, merges;
+};
+void assists_set_page_uses(struct page_uses uses);
+struct page_uses assists_page_uses(void);
+
+/* The budget of mappings that merging and remapping share. SIZE_MAX asks for half of what the host
+ * has left, and the program always keeps a quarter. A negative change always succeeds. */
+void mappings_init(size_t max_mappings);
+size_t mapping_budget(void);
 bool mappings_change(ptrdiff_t change);
 size_t mappings_added(void);
 

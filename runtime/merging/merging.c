@@ -45,6 +45,12 @@ bool merging_is_possible(void)
     return assist_is_in_use(MODULE) || module_has(MAIN_ARENA) || hold_reach() != GUARDS_NOTHING;
 }
 
+bool merging_lacks_mappings(void)
+{
+    return load_relaxed(&mergings[MAIN_ARENA].lacks_mappings) ||
+           load_relaxed(&mergings[FIXED_ARENA].lacks_mappings);
+}
+
 /* Merging can take seconds, in which no major cycle frees anything. An ordinary cycle lets the
  * program use half of the room meanwhile, and leaves the rest of the work to the next. */
 static size_t most_used_during(const struct evacuation_order *order)
@@ -69,6 +75,8 @@ void merging_choose(enum arena arena, const struct evacuation_order *order, bool
     merging->spares_buffers = arena == MAIN_ARENA && !may_close;
     merging->most_used = most_used_during(order);
     merging->pass = merging->history.has_spans || merging->plan.merges ? FREE : DONE;
+    if (merging->pass == DONE)
+        store_relaxed(&merging->lacks_mappings, false);
 }
 
 void merging_note_copying(bool has_closed)
@@ -249,6 +257,9 @@ static void end_pass(struct merging *merging)
         return;
     merging->pass = DONE;
     survey_end();
+    store_relaxed(&merging->lacks_mappings,
+                  merging->history.is_out_of_mappings &&
+                      (merging->history.has_spans || merging->plan.merges));
     if (merging->plan.frees)
         merging->history.died_since_freeing = 0;
     if (merging->plan.deals)

@@ -1,5 +1,5 @@
 /* Page merging: compacting objects without changing their addresses. Each arena is merged by
- * itself. Only the collector's own thread calls these. */
+ * itself. Only the collector's own thread calls these, unless one says otherwise. */
 #ifndef KGC_MERGING_MERGING_H
 #define KGC_MERGING_MERGING_H
 
@@ -7,6 +7,8 @@
 
 /* Whether a back end can hold any page at all. */
 bool merging_is_possible(void);
+/* Whether the budget of mappings stopped the latest merging. For any thread. */
+bool merging_lacks_mappings(void);
 /* Follows a major sweep, and comes before choose_spans, which does not file what this closes.
  * Unless it `may_close` spans, it only looks after those that are closed. */
 void merging_choose(enum arena arena, const struct evacuation_order *order, bool may_close);

@@ -3,6 +3,9 @@
 #include "support/population.h"
 #include "support/process.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 static size_t at_start;
 
 static struct population merge_within(const char *options)
@@ -35,6 +38,60 @@ Test(mappings, are_not_added_with_a_budget_of_none)
     need_kernel_faults();
     merge_within("max_heap=64m, module=off, max_mappings=0");
     cr_assert_eq(heap_mapping_count(), at_start);
+}
+
+Test(mappings, are_named_when_their_lack_fills_the_heap)
+{
+    need_kernel_faults();
+    merge_within("max_heap=32m, module=off, max_mappings=200");
+    cr_assert_null(kgc_new_bytes(30 * MIB));
+    cr_assert(strstr(kgc_last_error(), "max_mappings, which is 200. Raise"), "%s",
+              kgc_last_error());
+}
+
+static void leave_only_mappings(size_t count)
+{
+    size_t most = proc_number("/proc/sys/vm/max_map_count", "");
+    size_t page = (size_t)getpagesize();
+    if (most > 128 * KIB)
+        cr_skip_test("vm.max_map_count is too large to reach");
+    char *filler = mmap(NULL, most * page, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    REQUIRE(filler != MAP_FAILED);
+    for (size_t i = 1; i < most - count; i += 2)
+        REQUIRE(mprotect(filler + i * page, page, PROT_READ) == 0);
+}
+
+Test(mappings, are_left_for_the_program_whatever_max_mappings_is)
+{
+    enum { LEFT = 2400 };
+    need_kernel_faults();
+    leave_only_mappings(LEFT);
+    merge_within("max_heap=64m, module=off, max_mappings=1000000");
+    cr_assert_gt(stats_now().added_mappings, 0);
+    cr_assert_leq(stats_now().added_mappings, (size_t)LEFT / 4 * 3);
+}
+
+static void run_ordinary_major_cycle(void)
+{
+    uint64_t cycles = stats_now().major_cycles;
+    kgc_request_cycle(KGC_CYCLE_MAJOR);
+    AWAIT(stats_now().major_cycles > cycles);
+}
+
+Test(mappings, are_not_redone_in_a_heap_that_does_not_change)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=64m, module=off, max_mappings=1000, evacuate=remap, release_delay=never");
+    kgc_disable_cycles();
+    struct population objects = populate(kgc_new_bytes, 64, 512, 16 * MIB, 10);
+    kgc_enable_cycles();
+    kgc_collect();
+    run_ordinary_major_cycle();
+    uint64_t reclaimed = stats_now().reclaimed_by_userfaultfd;
+    for (int i = 0; i < 4; i++)
+        run_ordinary_major_cycle();
+    cr_assert_lt(stats_now().reclaimed_by_userfaultfd - reclaimed, MIB / 4);
+    cr_assert_eq(check_population(&objects), 0);
 }
 
 Test(mappings, go_when_the_merged_objects_die)
