@@ -13,6 +13,8 @@
 
 enum {
     SAMPLES = 8,
+    /* Both times vary from run to run, and a needless guard costs more than a needless copy. */
+    MARGIN = 2,
     /* The most that a barrier copies. */
     MOST_COPIED_BLOCKS = 256 * KIB / BLOCK
 };
@@ -115,8 +117,9 @@ void guard_cost_note_wait(uint64_t ns)
 
 static size_t smallest_worthwhile_cell(void)
 {
-    return cost.wait_ns ? max_size(cost.wait_ns * BLOCK / cost.copy_ns, SMALLEST_GUARDED_CELL)
-                        : SIZE_MAX;
+    return cost.wait_ns
+               ? max_size(MARGIN * cost.wait_ns * BLOCK / cost.copy_ns, SMALLEST_GUARDED_CELL)
+               : SIZE_MAX;
 }
 
 bool guard_beats_copy(size_t cell)
@@ -137,13 +140,13 @@ void guard_cost_explain(kgc_assist *assist)
         (void)snprintf(end, room, ". relocate=auto copies, since it could not time a guard");
     else if (smallest > MOST_COPIED_BLOCKS * BLOCK)
         (void)snprintf(end, room,
-                       ". relocate=auto copies instead: a guard would hold a thread %lu us, and "
-                       "the longest copy takes %lu us",
+                       ". relocate=auto copies instead: a guard would hold a thread %lu us, over "
+                       "half the longest copy's %lu us",
                        divide_up(cost.wait_ns, MICROSECOND),
                        divide_up(cost.copy_ns * MOST_COPIED_BLOCKS, MICROSECOND));
     else
         (void)snprintf(end, room,
-                       ". relocate=auto guards those of %zu to 256 KiB, whose copy takes longer "
-                       "than a guard's %lu us",
+                       ". relocate=auto guards those of %zu to 256 KiB, whose copy takes over "
+                       "twice a guard's %lu us",
                        smallest / KIB, divide_up(cost.wait_ns, MICROSECOND));
 }
