@@ -76,11 +76,19 @@ static void give_up(const char *step)
     guards_close();
 }
 
+static const char *name_uses(bool relocates, bool merges)
+{
+    if (relocates)
+        return merges ? "relocates and merges" : "relocates";
+    return merges ? "merges" : "is idle with these options, but could hold";
+}
+
 static void note_uses(enum wish wish)
 {
     bool relocates = granted & FEATURE_MINOR_SHMEM;
     bool merges = granted & FEATURE_WP_SHMEM;
-    const char *uses = !merges ? "relocates" : relocates ? "relocates and merges" : "merges";
+    struct page_uses allowed = assists_page_uses();
+    const char *uses = name_uses(relocates && allowed.relocates, merges && allowed.merges);
     const char *lack = !merges     ? ", but cannot write-protect shared memory to merge them"
                        : relocates ? ""
                                    : ", but has no minor faults to relocate them with";

@@ -55,6 +55,18 @@ void assists_init(const unsigned wishes[ASSISTS])
     }
 }
 
+void assists_set_page_uses(struct page_uses uses)
+{
+    store_relaxed(&assists.uses.relocates, uses.relocates);
+    store_relaxed(&assists.uses.merges, uses.merges);
+}
+
+struct page_uses assists_page_uses(void)
+{
+    return (struct page_uses){load_relaxed(&assists.uses.relocates),
+                              load_relaxed(&assists.uses.merges)};
+}
+
 const char *assist_name(enum assist assist)
 {
     return names[assist];

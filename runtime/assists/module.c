@@ -78,7 +78,10 @@ void module_open(struct remap_target target)
         assist_note(MODULE, false, "Allow mremap and MADV_REMOVE.",
                     "without them, a memfd that it has sealed could not be mapped again");
     else if (open_devices() && ask_for_features())
-        assist_note(MODULE, true, "", "merges pages in batches, and has had none to merge");
+        assist_note(MODULE, true, "", "%s",
+                    assists_page_uses().merges
+                        ? "merges pages in batches, and has had none to merge"
+                        : "is idle with these options");
     else
         module_close();
 }

@@ -1,6 +1,7 @@
 /* The trial makes no thread fault. It times the steps that one would wait for. */
 #include "evacuation/guard_cost.h"
 
+#include "assists/assist.h"
 #include "assists/guard.h"
 #include "heap/blocks.h"
 #include "heap/huge_pages.h"
@@ -129,7 +130,7 @@ bool guard_beats_copy(size_t cell)
 
 void guard_cost_explain(kgc_assist *assist)
 {
-    if (guard_reach() == GUARDS_NOTHING)
+    if (guard_reach() == GUARDS_NOTHING || !assists_page_uses().relocates)
         return;
     guard_cost_measure();
     size_t smallest = smallest_worthwhile_cell();

@@ -3,6 +3,7 @@
 #include "assists/guard.h"
 #include "assists/module.h"
 #include "evacuation/held_spans.h"
+#include "evacuation/relocation.h"
 #include "heap/backing.h"
 #include "heap/huge_pages.h"
 #include "heap/module_view.h"
@@ -31,9 +32,13 @@ static void give_up_huge_pages(void)
 
 void evacuate_option_open(void)
 {
+    bool remaps = settings.evacuate == EVACUATE_REMAP;
+    assists_set_page_uses((struct page_uses){
+        .relocates = settings.compact && !remaps && settings.relocate != RELOCATE_NONE,
+        .merges = settings.compact && (remaps || settings.merge)});
     if (has_given_up_huge_pages)
         give_up_huge_pages();
-    if (settings.evacuate != EVACUATE_REMAP)
+    if (!remaps)
         return;
     rule_out_huge_pages("Set evacuate=auto.", "evacuate=remap frees single pages");
     module_view_ask_for_main_arena();
@@ -53,6 +58,8 @@ int evacuate_option_check(void)
 {
     if (settings.evacuate != EVACUATE_REMAP)
         return 0;
+    if (!settings.compact)
+        return refuse("compact=off merges no page", "Remove one of the two.");
     if (backing != &memfd_backing)
         return refuse("the backing is anonymous memory", "It needs backing=memfd.");
     if (os_page_size() > BLOCK)

@@ -152,6 +152,7 @@ Test(evacuating, by_remapping_is_refused_without_a_memfd_or_userfaultfd)
     require_refusal("evacuate=remap, backing=anonymous", "anonymous memory");
     require_refusal("evacuate=remap, module=off, userfaultfd=off", "needs the module");
     require_refusal("evacuate=remap, module=off, userfaultfd=user_only", "system calls");
+    require_refusal("evacuate=remap, compact=off", "compact=off");
     require_refusal("evacuate=remap, huge_pages=on", "frees single pages");
 }
 

@@ -66,6 +66,23 @@ Test(kgc_info, says_what_relocate_auto_does_and_why)
     require_run((struct command){0}, 0, ". relocate=auto ");
 }
 
+static bool info_says(const char *options, const char *words)
+{
+    struct outcome outcome = require_run((struct command){.arguments = {options}}, 0, "module");
+    return strstr(outcome.errors, words);
+}
+
+Test(kgc_info, claims_nothing_that_the_options_rule_out)
+{
+    need_merging();
+    cr_assert(info_says("merge=on", " merges "));
+    cr_assert_not(info_says("merge=off", " merges "));
+    cr_assert_not(info_says("compact=off", " merges ") || info_says("compact=off", "relocate"));
+    cr_assert(info_says("evacuate=remap, merge=off", " merges "));
+    cr_assert_not(info_says("evacuate=remap", "relocates") ||
+                  info_says("evacuate=remap", "relocate=auto"));
+}
+
 Test(kgc_info, says_which_backing_is_in_use_why_and_what_it_gives_up)
 {
     require_run((struct command){0}, 0, "backing        memfd       it is the default");

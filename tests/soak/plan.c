@@ -84,7 +84,8 @@ static void draw_evacuation(struct plan *plan, uint64_t *random, bool may_force)
     size_t ticket = random_below(random, 8);
     if (ticket == 0)
         add_option(plan, "evacuate", "copy");
-    else if (ticket < 5 && may_force && !strstr(plan->options, "anonymous"))
+    else if (ticket < 5 && may_force && !strstr(plan->options, "anonymous") &&
+             !strstr(plan->options, "compact=off"))
         add_option(plan, "evacuate", "remap");
 }
 
