@@ -72,3 +72,16 @@ Test(guard_cost, never_makes_auto_guard_what_no_barrier_copies)
 {
     cr_assert_eq(slide_down(300 * KIB), 0);
 }
+
+/* A copy of 256 KiB seems to take eight hours. */
+Test(guard_cost, favours_a_copy_that_is_only_a_little_slower)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=256m, min_heap=64m, evacuate=copy");
+    await_committed(64 * MIB);
+    kgc_call_blocking(measure_between_cycles, NULL);
+    guard_cost_note_wait(3600 * SECOND * 3);
+    cr_assert(guard_beats_copy(256 * KIB));
+    guard_cost_note_wait(3600 * SECOND * 6);
+    cr_assert_not(guard_beats_copy(256 * KIB));
+}
