@@ -81,7 +81,7 @@ static void run_ordinary_major_cycle(void)
 Test(mappings, are_not_redone_in_a_heap_that_does_not_change)
 {
     need_kernel_faults();
-    start_kgc("max_heap=64m, module=off, max_mappings=1000, evacuate=remap, release_delay=never");
+    start_kgc("max_heap=64m, module=off, max_mappings=3000, evacuate=remap, release_delay=never");
     kgc_disable_cycles();
     struct population objects = populate(kgc_new_bytes, 64, 512, 16 * MIB, 10);
     kgc_enable_cycles();
