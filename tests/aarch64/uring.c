@@ -17,8 +17,10 @@ int io_uring_queue_init(void)
 }
 
 UNREACHABLE(io_uring_queue_exit)
+UNREACHABLE(io_uring_register_buffers)
 UNREACHABLE(io_uring_register_iowq_aff)
 UNREACHABLE(io_uring_register_iowq_max_workers)
 UNREACHABLE(io_uring_register_probe)
 UNREACHABLE(io_uring_ring_dontfork)
 UNREACHABLE(io_uring_submit_and_wait)
+UNREACHABLE(io_uring_unregister_buffers)

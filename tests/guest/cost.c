@@ -105,12 +105,12 @@ static void keep_least(struct cost *least, struct reading start)
 /* Holds 512 written pages, `stride` apart, and merges every second one into the one before. */
 static void measure(size_t stride, size_t allowed)
 {
-    struct cost holding = {0}, committing = {0}, punching = {0}, touching = {0};
+    struct cost holding = {0}, committing = {0}, punching = {0};
+    double touching_ms = 0;
     struct kgc_ioc_page pages[BATCH], old[BATCH / 2];
     size_t pinned = 0;
     size_t runs = 0;
-    for (; runs < RUNS || !holding.runs || !committing.runs || !punching.runs || !touching.runs;
-         runs++) {
+    for (; runs < RUNS || !holding.runs || !committing.runs || !punching.runs; runs++) {
         REQUIRE(runs < MOST_RUNS);
         struct arena arena = new_arena(BATCH * stride);
         for (size_t i = 0; i < arena.pages; i++)
@@ -140,7 +140,8 @@ static void measure(size_t stride, size_t allowed)
         start = begin();
         for (size_t i = 0; i < arena.pages; i++)
             REQUIRE(*word(arena.view, i) == 1);
-        keep_least(&touching, start);
+        double ms = now_ms() - start.ms;
+        touching_ms = runs && touching_ms < ms ? touching_ms : ms;
 
         munmap(arena.view, arena.pages * PAGE);
         munmap(arena.file, arena.pages * PAGE);
@@ -149,7 +150,7 @@ static void measure(size_t stride, size_t allowed)
     }
     printf("%6zu %6zu %6.2f %7zu %6.2f %6zu %6.2f %10.2f %7zu\n", stride, holding.shootdowns,
            holding.ms, committing.shootdowns, committing.ms, punching.shootdowns, punching.ms,
-           touching.ms, pinned / runs);
+           touching_ms, pinned / runs);
     REQUIRE(holding.shootdowns > 0 && holding.shootdowns <= allowed + SLACK);
     REQUIRE(pinned / runs < BATCH / 8);
     REQUIRE(committing.shootdowns <= SLACK && punching.shootdowns <= stride + SLACK);
