@@ -152,6 +152,8 @@ bool userfault_call(unsigned long request, void *argument)
 
 bool guard_next_fault(struct fault *fault)
 {
+    if (descriptor < 0)
+        return false;
     uint64_t asked_at = now_ns();
     struct uffd_msg message;
     if (os_file_call(SYS_read, descriptor, (long)&message, sizeof message, 0) != sizeof message) {

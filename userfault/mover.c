@@ -4,6 +4,7 @@
 
 #include "assists/permission.h"
 #include "descriptor.h"
+#include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/files.h"
 #include "os/wait.h"
@@ -57,7 +58,9 @@ void mover_open(void)
 {
     if (assist_wish(REMAP) == WISH_OFF)
         return;
-    if (descriptors_last())
+    if (is_under_valgrind)
+        assist_note(REMAP, false, "Run without valgrind.", "valgrind cannot follow UFFDIO_MOVE");
+    else if (descriptors_last())
         with_descriptors(open_descriptor, NULL);
     else
         assist_note(REMAP, false,
