@@ -183,17 +183,21 @@ CHECK_WITH(NO_SANITIZER, a_child_gets_the_mask_that_was_asked_for)
     await_cycles();
     pid_t child = 0;
     int status = 1;
+    pthread_rwlock_wrlock(&children);
     REQUIRE(posix_spawnp(&child, "grep", NULL, NULL, arguments, (char *[]){NULL}) == 0);
     REQUIRE(waitpid(child, &status, 0) == child && status == 0);
+    pthread_rwlock_unlock(&children);
 }
 
 CHECK_WITH(NO_SANITIZER, vfork_returns_twice)
 {
+    pthread_rwlock_wrlock(&children);
     pid_t child = vfork(); /* NOLINT(*vfork) */
     if (child == 0)
         _exit(usleep(1) + 7); /* NOLINT(*Vfork) */
     int status = 0;
     REQUIRE(waitpid(child, &status, 0) == child && WEXITSTATUS(status) == 7);
+    pthread_rwlock_unlock(&children);
 }
 
 static char *volatile *lent;

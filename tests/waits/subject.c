@@ -16,6 +16,7 @@ static struct check {
 static size_t check_count;
 static atomic_size_t running;
 static _Atomic uint64_t cycles;
+pthread_rwlock_t children = PTHREAD_RWLOCK_INITIALIZER;
 
 void fail_at(const char *file, int line, const char *condition)
 {

@@ -35,6 +35,10 @@ void await_cycles(void);
 /* Runs a statement again and again until those have passed. */
 #define THROUGH_CYCLES for (uint64_t goal_ = major_cycles() + CYCLES; major_cycles() < goal_;)
 
+/* A child has a copy of every descriptor, and closing one that has a copy does not linger. Checks
+ * that have a child hold this for writing, and those that linger for reading. */
+extern pthread_rwlock_t children;
+
 pthread_t start_thread(void *(*function)(void *), void *argument);
 void *join_thread(pthread_t thread);
 

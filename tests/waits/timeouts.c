@@ -173,16 +173,20 @@ static int lingering_socket(void)
 
 CHECK(closing_a_socket_that_lingers)
 {
+    pthread_rwlock_rdlock(&children);
     int client = lingering_socket();
     double began = seconds_now();
     REQUIRE(close(client) == 0 && seconds_now() - began >= 0.9);
+    pthread_rwlock_unlock(&children);
 }
 
 CHECK(closing_a_stream_that_lingers)
 {
+    pthread_rwlock_rdlock(&children);
     FILE *stream = fdopen(lingering_socket(), "w");
     double began = seconds_now();
     REQUIRE(fclose(stream) == 0 && seconds_now() - began >= 0.9);
+    pthread_rwlock_unlock(&children);
 }
 
 /* A backlog of none holds one. */
