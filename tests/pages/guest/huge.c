@@ -135,15 +135,15 @@ static void grow_beside_real_time_process(const void *unused)
     kgc_ref *roots = keep_objects(kgc_new_bytes, COUNT);
     kgc_collect();
     pass_in_child(check_in_child, roots, "grandchild");
+    /* Anonymous chunks that a fork has shared stay small, since a collapse would copy them. */
+    kgc_ref *later = keep_objects(kgc_new_bytes, 2 * COUNT);
     REQUIRE(waitpid(process, NULL, WNOHANG) == 0, "kgc waited for the process to end");
     REQUIRE(huge_bytes() == 0);
-    /* Before Linux 6.18, anonymous memory is not collapsed until it is written after a fork. */
-    for (size_t i = 0; i < COUNT; i++)
-        ((size_t *)kgc_load(&roots[i]))[1] = i;
 
     REQUIRE(kill(process, SIGKILL) == 0 && waitpid(process, NULL, 0) == process);
     AWAIT(huge_bytes() >= COUNT * KEPT_SIZE);
     check_objects(roots, COUNT);
+    check_objects(later, 2 * COUNT);
 }
 
 Test(real_time, process_holds_nothing_up_and_huge_pages_come_after_it)
