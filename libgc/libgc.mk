@@ -54,6 +54,8 @@ $(BUILD)/libgc/plugin.so: libgc/tests/plugin.c libgc/tests/support.h | libgc-pac
 
 $(patsubst %,$(BUILD)/lint/%.ok,$(wildcard libgc/tests/*.c)): | libgc-packages
 
+include libgc/programs/programs.mk
+
 # The suite links libgc statically, so these are its objects linked again.
 LIBGC_WORKLOADS := $(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-libgc)
 
