@@ -13,9 +13,6 @@ static void (*on_start)(void);
 static void (*on_event)(int event);
 static int (*should_stop)(void);
 
-/* Only the collector's thread uses it. */
-static enum { RUNNING, PAUSE_BEGINS, MARKING, MARKED, REVIVING } stage;
-
 static struct {
     pthread_mutex_t lock;
     bool is_in_force;
@@ -33,23 +30,6 @@ static void tell(int event)
     unlock();
 }
 
-/* Descriptors and mark procedures read memory that has no barrier, so they wait for the pause. */
-static void mark(void)
-{
-    if (stage == RUNNING)
-        return;
-    if (stage == PAUSE_BEGINS) {
-        stage = MARKING;
-        described_begin_pause();
-        if (GC_push_other_roots)
-            GC_push_other_roots();
-    } else if (stage == MARKED) {
-        stage = REVIVING;
-        finalizers_order_described();
-    }
-    described_mark();
-}
-
 static void take_part(const kgc_cycle *cycle, void *event)
 {
     (void)cycle;
@@ -57,28 +37,12 @@ static void take_part(const kgc_cycle *cycle, void *event)
     case KGC_EVENT_CYCLE_START:
         tell(EVENT_START);
         break;
-    case KGC_EVENT_PAUSE_START:
-        lock_when_all_have_left();
-        stage = PAUSE_BEGINS;
-        break;
-    case KGC_EVENT_MARKING:
-        mark();
-        break;
-    case KGC_EVENT_MARKED:
-        links_clear_short();
-        stage = MARKED;
-        break;
-    case KGC_EVENT_PAUSE_END:
-        links_clear_rest();
-        described_end_pause();
-        GC_gc_no++;
-        stage = RUNNING;
-        unlock();
-        break;
     case KGC_EVENT_CYCLE_END:
         stats_note_cycle();
         tell(EVENT_END);
         __atomic_fetch_or(&chores, CYCLE_HAS_ENDED, __ATOMIC_RELEASE);
+        break;
+    default:
         break;
     }
 }
@@ -176,10 +140,11 @@ void cycles_start(void)
 {
     /* No cycle may see only some of the callbacks. */
     kgc_disable_cycles();
-    for (uintptr_t event = 0; event <= KGC_EVENT_PAUSE_END; event++) {
+    for (uintptr_t event = 0; event <= KGC_EVENT_CYCLE_END; event++) {
         if (kgc_add_callback((kgc_event)event, take_part, (void *)event))
             die("libgc.so.1 cannot start: %s", kgc_last_error());
     }
+    marking_start();
     update_hold();
     kgc_enable_cycles();
     if (pthread_atfork(prepare_to_fork, go_on_after_fork, go_on_after_fork))

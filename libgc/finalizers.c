@@ -1,6 +1,6 @@
 /* Finalizers. kgc finds and queues them. libgc has at most one for each object and names it by
  * that, which a table adds. Whoever takes an entry out of the table decides whether it runs. */
-#include "layer.h"
+#include "marking.h"
 #include "table.h"
 
 typedef void finalizer_function(void *object, void *data);

@@ -1,7 +1,7 @@
 /* Described objects: typed ones, and those of a program's own kinds. A word that the description
  * leaves out must keep nothing alive, and a mark procedure may lead anywhere. So kgc takes them for
  * bytes, and a marking constraint follows their pointers inside the pause. */
-#include "layer.h"
+#include "marking.h"
 #include "table.h"
 
 #include <stdlib.h>
@@ -77,19 +77,26 @@ void *try_client_kind(size_t size, int kind)
 
 int described_kind_of(const void *object)
 {
-    bool must_lock = !holds_lock();
-    if (must_lock)
-        lock();
+    bool took_lock = lock_unless_held();
     const struct described *entry = table_find(&objects, object);
     int kind = entry ? entry->kind : ATOMIC;
-    if (must_lock)
-        unlock();
+    unlock_if(took_lock);
     return kind;
 }
 
-static void mark(const void *address)
+void described_forget(const void *object)
 {
-    void *object = object_at(address);
+    bool took_lock = lock_unless_held();
+    struct described *entry = table_find(&objects, object);
+    if (entry)
+        table_remove(&objects, entry);
+    marks_forget(object);
+    unlock_if(took_lock);
+}
+
+void mark(const void *address)
+{
+    void *object = can_mark() ? object_at(address) : NULL;
     if (!object || object == ignored_object || kgc_is_marked(object))
         return;
     kgc_mark(object);

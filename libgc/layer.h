@@ -61,6 +61,21 @@ void lock_when_all_have_left(void);
 void unlock(void);
 bool holds_lock(void);
 
+/* For what may be called with or without it. Returns what to pass to unlock_if. */
+static inline bool lock_unless_held(void)
+{
+    if (holds_lock())
+        return false;
+    lock();
+    return true;
+}
+
+static inline void unlock_if(bool took_lock)
+{
+    if (took_lock)
+        unlock();
+}
+
 /* ---- cycles.c ---- */
 
 /* Not zero while an allocation has to call do_chores first. */
@@ -96,24 +111,17 @@ static inline size_t size_of(const void *object)
 
 void *try_client_kind(size_t size, int kind);
 int described_kind_of(const void *object);
-/* These are for the pause. */
-bool described_exist(void);
-void described_begin_pause(void);
-void described_mark(void);
-void described_mark_contents(void *object);
-void described_end_pause(void);
+/* Before an object's cell is used again. It takes the lock. */
+void described_forget(const void *object);
 
 /* ---- finalizers.c ---- */
 
 /* Runs those that are due, or tells the program of them. Returns whether any ran. */
 bool finalizers_attend(void);
-/* For the pause. */
-void finalizers_order_described(void);
 
-/* ---- links.c, for the pause ---- */
+/* ---- marking.c ---- */
 
-void links_clear_short(void);
-void links_clear_rest(void);
+void marking_start(void);
 
 /* ---- stats.c ---- */
 

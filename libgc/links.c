@@ -1,6 +1,6 @@
 /* Disappearing links. A short one is cleared before finalizers revive anything, and a long one
  * after. The program reads them with no barrier, so both happen in the pause. */
-#include "layer.h"
+#include "marking.h"
 #include "table.h"
 
 struct link {

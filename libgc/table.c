@@ -1,9 +1,9 @@
 #include "table.h"
 
-#include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 /* In place of a key. */
 enum { EMPTY, REMOVED };
@@ -37,21 +37,39 @@ void *table_find(const struct table *table, const void *key)
     return entry && key_of(entry) > REMOVED ? entry : NULL;
 }
 
+static void *new_entries(const struct table *table)
+{
+    if (!table->grows_in_pause)
+        return calloc(table->capacity, table->entry_size);
+    void *entries = mmap(NULL, table->capacity * table->entry_size, PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return entries == MAP_FAILED ? NULL : entries;
+}
+
+void table_clear(struct table *table)
+{
+    struct table old = *table;
+    *table = (struct table){.entry_size = old.entry_size, .grows_in_pause = old.grows_in_pause};
+    if (!old.grows_in_pause)
+        free(old.entries);
+    else if (old.entries)
+        munmap(old.entries, old.capacity * old.entry_size);
+}
+
 static bool rebuild(struct table *table)
 {
-    struct table new = {table->entry_size, NULL, LEAST_CAPACITY, table->count, 0};
+    struct table new = *table;
+    new.capacity = LEAST_CAPACITY;
+    new.removed = 0;
     while (new.capacity < 2 * table->count)
         new.capacity *= 2;
-    new.entries = calloc(new.capacity, new.entry_size);
+    new.entries = new_entries(&new);
     if (!new.entries)
         return false;
     for (void *entry = NULL; (entry = table_next(table, entry));)
         memcpy(probe(&new, key_of(entry)), entry, new.entry_size);
-    char *old = table->entries;
-    table->entries = new.entries;
-    table->capacity = new.capacity;
-    table->removed = 0;
-    free(old);
+    table_clear(table);
+    *table = new;
     return true;
 }
 

@@ -28,6 +28,11 @@ KGC_API_ void kgc_remove_plain_roots(const void *start, size_t size);
 KGC_API_ void *kgc_base_of(const void *address);
 KGC_API_ bool kgc_is_plain(const void *object);
 
+/* Only for libgc.so.1, which keeps pauses off meanwhile: whether the last cycle left an object
+ * alive, and the next such object after this one or after NULL. */
+KGC_API_ bool kgc_is_survivor_(const void *object);
+KGC_API_ void *kgc_next_survivor_(const void *object);
+
 #ifdef __cplusplus
 }
 #endif

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { TOKEN_WORDS = 4, MOST_TESTS = 100 };
+enum { TOKEN_WORDS = 4, MOST_TESTS = 400 };
 
 static struct {
     const char *name;

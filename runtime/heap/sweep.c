@@ -38,7 +38,8 @@ FOR_EACH_CPU static size_t remove_dead(uint64_t *old, uint64_t *dead, size_t wor
         uint64_t bits = old[i] & ~dead[i];
         if (dead[i]) {
             store_relaxed(&old[i], bits);
-            store_relaxed(&dead[i], 0);
+            /* Release, here and for is_unswept: pairs with is_survivor. */
+            store_release(&dead[i], 0);
         }
         cells += count_bits(bits);
     }
@@ -100,7 +101,8 @@ FOR_EACH_CPU static size_t adopt(struct span *span, uint64_t *white)
     span->old_cells = (uint16_t)(old_cells + young_cells);
     if (span->is_unswept)
         sweep_span(span, heap.white[MAJOR]);
-    span->is_unswept = span->has_young_bits = false;
+    store_release(&span->is_unswept, false);
+    span->has_young_bits = false;
     if (white == heap.white[MINOR])
         span->old_cells -= (uint16_t)young_cells;
     span->is_held = true;
@@ -190,7 +192,7 @@ struct swept sweep_major(void)
         if (!span->is_held) {
             /* Its owner may have skipped a dead cell. Without its old bit, that cell would pass
              * for a young object, with dangling fields. So this waits for the next adoption. */
-            span->is_unswept = true;
+            store_release(&span->is_unswept, true);
             swept.live += marked_cells(span, MAJOR) * span->geometry.cell;
             continue;
         }
@@ -234,7 +236,7 @@ void sweep_retired(unsigned epoch)
             used_cells = record_young(span);
             if (span->is_unswept)
                 sweep_span(span, heap.white[MAJOR]);
-            span->is_unswept = false;
+            store_release(&span->is_unswept, false);
             used_cells += marked_cells(span, MAJOR);
         }
         if (is_worth_listing(span, used_cells))

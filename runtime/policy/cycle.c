@@ -7,6 +7,7 @@
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
+#include "marking/survivors.h"
 #include "marking/weak_gate.h"
 #include "merging/merging.h"
 #include "policy/callbacks.h"
@@ -82,6 +83,7 @@ static void notify(enum cycle_kind kind, kgc_event event)
 static bool end_marking(enum cycle_kind kind)
 {
     bool is_complete = marking_end(kind);
+    survivors_begin_sweep(kind);
     verify_if(settings.verify,
               (struct verification){.moment = kind == MINOR ? "after a minor marking"
                                                             : "after a major marking",
@@ -120,6 +122,7 @@ static void collect_young(void)
     begin_cycle(MINOR, cycles.advice->take_minor_cause());
     mark(MINOR, NULL);
     size_t survived = sweep_minor(adoption);
+    survivors_end_sweep();
     pacer_minor_ended(adoption, survived);
     cycles.advice->memory_was_freed();
     journal_end(MINOR, survived);
@@ -188,6 +191,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
                                      .scarce = scarce,
                                      .shared_bytes = compaction ? shared_heap_bytes() : 0};
     pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
+    survivors_end_sweep();
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     bool evacuates = choose(order);
     sweep_retired(current_request().epoch);
