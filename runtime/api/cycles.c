@@ -76,17 +76,11 @@ void kgc_mark(const void *value)
         marking_reach((uintptr_t)value);
 }
 
-static void *attend_parked(void *unused)
-{
-    background_attend();
-    return unused;
-}
-
 /* From inside kgc, that is left to the next thread that asks for a span. */
 static void attend(void)
 {
     if (!collector_has_thread() && !is_inside_kgc())
-        wait_parked(attend_parked, NULL);
+        wait_parked(background_attend, NULL);
 }
 
 int kgc_request_cycle(kgc_cycle_kind kind)

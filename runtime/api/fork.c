@@ -22,7 +22,8 @@
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
-#include "policy/supply.h"
+#include "policy/stall.h"
+#include "policy/throttle.h"
 #include "threads/stops.h"
 
 #include <errno.h>
@@ -140,7 +141,8 @@ static const char *take_over_heap(void)
     collector_after_fork();
     demands_after_fork();
     logbook_after_fork();
-    supply_after_fork();
+    throttle_after_fork();
+    stall_after_fork();
     spawned_after_fork();
     weak_tables_after_fork();
     wait_parked(let_threads_go, NULL);

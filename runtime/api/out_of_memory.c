@@ -10,7 +10,7 @@
 #include "os/locking.h"
 #include "os/report.h"
 #include "policy/settings.h"
-#include "policy/supply.h"
+#include "policy/stall.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -97,7 +97,7 @@ static bool should_retry_when_held_up(size_t size)
 
 bool out_of_memory_should_retry(size_t size)
 {
-    if (supply_was_held_up())
+    if (stall_was_held_up())
         return should_retry_when_held_up(size);
     if (!is_in_handler && ask_handler(size))
         return true;

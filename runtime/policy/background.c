@@ -165,9 +165,10 @@ void background_start(void)
     start_late(false);
 }
 
-void background_attend(void)
+void *background_attend(void *unused)
 {
     start_late(true);
+    return unused;
 }
 
 bool demand_cycle(enum demand demand)

@@ -7,11 +7,10 @@
 #include "marking/marking.h"
 #include "os/slices.h"
 #include "policy/cpu_sharing.h"
-#include "policy/cycle.h"
 #include "policy/demands.h"
 #include "policy/external.h"
+#include "policy/next_cycle.h"
 #include "policy/pacer.h"
-#include "policy/pager.h"
 #include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
@@ -29,53 +28,8 @@ PER_HEAP static struct {
     struct event called;
     bool has_thread;
 
-    bool is_requested[CYCLE_KINDS] OWN_CACHE_LINE;
-    bool is_stopped;
-
-    uint64_t stress_cycles;
+    bool is_stopped OWN_CACHE_LINE;
 } collector = {.alarm = SIZE_MAX};
-
-static bool minor_is_due(void)
-{
-    return (settings.stress_collect && settings.generations) ||
-           load_relaxed(&collector.is_requested[MINOR]) || consumed_bytes() >= pacer_due_point();
-}
-
-/* The reason for a cycle that is starting. It serves the requests for one of its kind. */
-static const char *take_cause(enum cycle_kind kind, const char *otherwise)
-{
-    bool was_requested = exchange(&collector.is_requested[kind], false);
-    if (kind == MAJOR) {
-        otherwise = !otherwise && external_needs_major() ? "external" : otherwise;
-        external_major_begins();
-    }
-    if (otherwise)
-        return otherwise;
-    if (was_requested)
-        return "request";
-    if (is_demanded(DEMAND_ANY_CYCLE))
-        return "stall";
-    return settings.stress_collect ? "stress" : "allocation";
-}
-
-static const char *take_minor_cause(void)
-{
-    return take_cause(MINOR, NULL);
-}
-
-static bool major_is_wanted(void)
-{
-    return load_ordered(&collector.is_requested[MAJOR]) || external_needs_major();
-}
-
-/* A thread that waits leaves its CPU to the collector. One that is paced still needs it. */
-static unsigned workers(void)
-{
-    if (any_is_demanded() || settings.collect == COLLECT_STOP_THE_WORLD)
-        return settings.workers;
-    return (unsigned)max_size(settings.calm_workers,
-                              throttle_is_biting() ? settings.workers / 2 : 0);
-}
 
 static void between_helpers_slices(void)
 {
@@ -88,14 +42,6 @@ static void between_slices(void)
     between_helpers_slices();
 }
 
-static void cycle_freed_memory(void)
-{
-    demand_serve(DEMAND_ANY_CYCLE, demand_latest(DEMAND_ANY_CYCLE));
-}
-
-static const struct cycle_advice advice = {minor_is_due, take_minor_cause, workers, heap_is_full,
-                                           cycle_freed_memory};
-
 static void refuse_demands(void)
 {
     throttle_set_budget((struct budget){.allowance = SIZE_MAX}, 0);
@@ -107,16 +53,12 @@ static void refuse_demands(void)
     }
 }
 
-static bool has_request(void)
-{
-    return major_is_wanted() || load_ordered(&collector.is_requested[MINOR]);
-}
-
 static bool cycle_is_due(void)
 {
     return consumed_bytes() >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
-           allocated_bytes() >= private_garbage_point() || any_is_demanded() || has_request() ||
-           load_ordered(&collector.is_stopped) || settings.stress_collect;
+           allocated_bytes() >= private_garbage_point() || any_is_demanded() ||
+           next_cycle_is_requested() || load_ordered(&collector.is_stopped) ||
+           settings.stress_collect;
 }
 
 static void set_alarms(size_t idle_point)
@@ -128,8 +70,6 @@ static void set_alarms(size_t idle_point)
     store_ordered(&collector.alarm, min_size(pacer_due_point(), pacer_review_point()));
     full_fence();
 }
-
-enum occasion { CYCLE_IS_DUE, MAJOR_IS_OVERDUE, PROGRAM_IS_IDLE };
 
 /* It also returns when the collector is to stop. */
 static enum occasion await_work(void)
@@ -163,66 +103,6 @@ static enum occasion await_work(void)
     }
 }
 
-static void run_major(enum compaction compaction, const char *cause)
-{
-    run_major_cycle(&advice, compaction, take_cause(MAJOR, cause));
-    upkeep_note_major();
-}
-
-static void run_thorough_cycle(void)
-{
-    uint64_t shrinking = demand_latest(DEMAND_SHRINKING);
-    uint64_t last_resort = demand_latest(DEMAND_LAST_RESORT);
-    upkeep_note_shrinking();
-    const char *cause = demand_is_open(DEMAND_SHRINKING, shrinking) ? "collect" : "idle";
-    if (demand_is_open(DEMAND_LAST_RESORT, last_resort))
-        run_major(COMPACT_TO_FIT, "heap_full");
-    else
-        run_major(COMPACT_TO_SHRINK, cause);
-    demand_serve(DEMAND_SHRINKING, shrinking);
-    demand_serve(DEMAND_LAST_RESORT, last_resort);
-}
-
-static void run_healing_cycle(void)
-{
-    uint64_t number = demand_latest(DEMAND_HEALING);
-    run_major(COMPACT_NOTHING, "fork");
-    demand_serve(DEMAND_HEALING, number);
-}
-
-/* A request for a minor cycle can be served inside a major one. */
-static enum cycle_kind next_kind(void)
-{
-    if (major_is_wanted())
-        return MAJOR;
-    if (load_relaxed(&collector.is_requested[MINOR]) && consumed_bytes() < pacer_due_point())
-        return MINOR;
-    if (settings.stress_collect && settings.generations)
-        return ++collector.stress_cycles % 3 ? MINOR : MAJOR;
-    return pacer_next_kind();
-}
-
-static void run_cycle(enum occasion occasion)
-{
-    if (occasion == PROGRAM_IS_IDLE) {
-        upkeep_note_shrinking();
-        if (committed_bytes() > settings.min_heap)
-            run_thorough_cycle();
-        pager_note_idleness();
-    } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
-        run_thorough_cycle();
-    } else if (is_demanded(DEMAND_HEALING)) {
-        run_healing_cycle();
-    } else if (occasion == MAJOR_IS_OVERDUE) {
-        run_major(COMPACT_SPARSE, "periodic");
-    } else if (next_kind() == MINOR) {
-        run_minor_cycle(&advice);
-    } else {
-        run_major(COMPACT_SPARSE, NULL);
-    }
-    upkeep_note_cycle();
-}
-
 static void run_collector(size_t unused)
 {
     (void)unused;
@@ -240,7 +120,7 @@ static void run_collector(size_t unused)
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (load_ordered(&collector.is_stopped))
             break;
-        run_cycle(occasion);
+        next_cycle_run(occasion);
     }
     crew_stop();
 }
@@ -314,11 +194,11 @@ bool collector_work_on_caller(void)
         store_relaxed(&collector.alarm, SIZE_MAX);
         if (!threads_answer())
             return false;
-        run_cycle(CYCLE_IS_DUE);
+        next_cycle_run(CYCLE_IS_DUE);
     }
     set_alarms(SIZE_MAX);
     /* A callback that asks for a cycle in each must not keep the caller for ever. */
-    if (has_request())
+    if (next_cycle_is_requested())
         store_ordered(&collector.alarm, SIZE_MAX);
     return true;
 }
@@ -335,7 +215,7 @@ void collector_note_allocation(void)
 
 void collector_request(enum cycle_kind kind)
 {
-    if (exchange(&collector.is_requested[settings.generations ? kind : MAJOR], true))
+    if (!next_cycle_request(kind))
         return;
     /* For collector_needs_caller. A thread that has just started sets the alarm again on waking. */
     if (!collector_has_thread())

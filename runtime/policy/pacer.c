@@ -7,10 +7,10 @@
 #include "os/headroom.h"
 #include "os/locking.h"
 #include "os/wait.h"
+#include "policy/budget.h"
 #include "policy/cpu_sharing.h"
 #include "policy/room.h"
 #include "policy/settings.h"
-#include "policy/throttle.h"
 
 /* Until a major cycle has been timed, in nanoseconds for each byte in use. */
 #define FIRST_MARKING_COST 0.3
@@ -74,42 +74,6 @@ static bool minors_are_possible(void)
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
 }
 
-/* The program may use a third of the room ahead of the collector's work. On shared CPUs it gets
- * that only after the first slice: threads that sleep let the opening rounds go on without them,
- * and a small cycle is over by then. */
-static size_t advance_on(size_t room)
-{
-    return cpus_are_shared() ? 0 : room / 3;
-}
-
-/* For the cycle that is running. A late one may pass its runway by an eighth of the headroom. */
-static struct budget budget_in_cycle(size_t room, size_t hard_room)
-{
-    const struct outlook *outlook = &pacer.outlook;
-    enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
-    room = min_size(runway(outlook, kind, room), hard_room);
-    size_t most = min_size(hard_room / 8 * 7, room + excess(pacer.goal, outlook->live) / 8);
-    uint64_t work = (uint64_t)outlook->cycle_work[kind];
-    uint64_t done = own_cpu_ns() - pacer.work_began_at[kind];
-    return (struct budget){.allowance = consumed_bytes() + advance_on(room),
-                           .advance = room / 3 - advance_on(room),
-                           .room = room - room / 3,
-                           .work = max_size(excess(work, done), work / 4),
-                           .exhaustion = consumed_bytes() + most};
-}
-
-/* As it was before the program allocated `spent`. Filling holes costs no memory, even past the
- * goal. A few more blocks keep one class that has no holes from making all the others worthless. */
-static size_t room_before(size_t spent, size_t hard_room)
-{
-    const struct outlook *outlook = &pacer.outlook;
-    size_t headroom = excess(pacer.goal, outlook->live);
-    size_t room = room_with(max_size(excess(pacer.goal, used_bytes()), headroom / 16),
-                            excess(headroom, outlook->promoted + spent));
-    room = min_size(room, room_within(pacer.most_use));
-    return max_size(room + spent, min_size(least_room(outlook), hard_room));
-}
-
 static void update_outlook(void)
 {
     struct outlook *outlook = &pacer.outlook;
@@ -132,7 +96,7 @@ static void replan(void)
     size_t allocated = consumed_bytes();
     size_t from = is_in_cycle ? allocated : pacer.cycle_ended_at;
     size_t hard_room = room_within(outlook->usable);
-    size_t room = room_before(allocated - from, hard_room);
+    size_t room = room_before(outlook, allocated - from, hard_room);
 
     struct plan plan = {.after = SIZE_MAX};
     if (!is_in_cycle)
@@ -146,9 +110,14 @@ static void replan(void)
                             excess(hard_room, excess(pacer.due_point, allocated)));
     pacer.due_use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
 
-    struct budget budget = is_in_cycle ? budget_in_cycle(room, hard_room) : (struct budget){0};
+    enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
+    struct budget budget = {0};
+    if (is_in_cycle)
+        budget = budget_in_cycle(outlook, kind, own_cpu_ns() - pacer.work_began_at[kind], room,
+                                 hard_room);
     if (is_planned)
-        budget.allowance = max_size(budget.allowance, pacer.due_point + advance_on(plan.lead));
+        budget.allowance =
+            max_size(budget.allowance, pacer.due_point + budget_advance_on(plan.lead));
     throttle_set_budget(budget, own_cpu_ns());
 }
 

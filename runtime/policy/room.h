@@ -4,6 +4,7 @@
 #define KGC_POLICY_ROOM_H
 
 #include "heap/sweep.h"
+#include "policy/rules.h"
 
 void room_note_classes(const struct adoption *adoption);
 /* Of recent allocation: for each size class, and for all that cannot move. */
@@ -14,5 +15,7 @@ double room_unmoving_share(void);
 size_t room_with(size_t free_blocks, size_t most);
 /* Before it uses `limit` bytes of blocks. */
 size_t room_within(size_t limit);
+/* Before it reaches the goal, as it was before the program allocated `spent`. */
+size_t room_before(const struct outlook *outlook, size_t spent, size_t hard_room);
 
 #endif

@@ -8,41 +8,17 @@
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
-#include "policy/recess.h"
 #include "policy/settings.h"
+#include "policy/stall.h"
 #include "policy/throttle.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
-
-/* How many times a stalled thread takes what the next cycle frees before it asks for more. */
-enum { ORDINARY_WAITS = 3 };
 
 /* With more threads than this, each takes runs from shared spans. The runs of a class double from
  * one cell to the longest, and after a few of those the thread owns spans, unless the threads
  * are many. */
 enum { FEW_THREADS = 2, DOUBLINGS = 9, LONGEST_SHARED_RUNS = 6 };
 #define LONGEST_SHARED_RUN (8 * KIB)
-
-struct need {
-    struct mutator *self;
-    unsigned size_class;
-    enum arena arena;
-    size_t blocks;
-    size_t shared_run; /* its length, or 0 for a span of its own */
-};
-
-/* Stalled threads take turns. While any of them holds the gate shut, other threads queue behind
- * them rather than take what is freed for them. So a failure after a cycle of last resort means
- * that the heap is full of live objects. */
-PER_HEAP static struct {
-    unsigned gate_holders OWN_CACHE_LINE;
-    pthread_mutex_t turn;
-    uint64_t last_resorts; /* how many have been demanded */
-    uint64_t last_futile;  /* the latest, if no stalled thread has found memory since */
-} stall = {.turn = PTHREAD_MUTEX_INITIALIZER};
-
-/* The thread's latest need met a cycle that could not go on. */
-static THREAD_LOCAL bool was_held_up;
 
 /* Held only inside the fork gate. */
 static pthread_mutex_t commit_turn = PTHREAD_MUTEX_INITIALIZER;
@@ -56,17 +32,11 @@ static void *sleep_parked(void *argument)
     return NULL;
 }
 
-static void *attend_parked(void *unused)
-{
-    background_attend();
-    return unused;
-}
-
 static void keep_pace(struct need *need)
 {
     collector_note_allocation();
     if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
-        call_parked(need->self, attend_parked, NULL);
+        call_parked(need->self, background_attend, NULL);
     if (!settings.pacing || likely(!throttle_is_exceeded()) || !collector_has_thread())
         return;
     store_relaxed(&need->self->is_paced, true);
@@ -164,110 +134,12 @@ static uintptr_t attempt(struct need *need)
                      : start;
 }
 
-static void *await_turn(void *unused)
-{
-    pthread_mutex_lock(&stall.turn);
-    return unused;
-}
-
-static void *await_cycle(void *demand)
-{
-    was_held_up = !demand_cycle(*(enum demand *)demand);
-    return NULL;
-}
-
-static uintptr_t attempt_after(struct need *need, enum demand demand)
-{
-    call_parked(need->self, await_cycle, &demand);
-    return attempt(need);
-}
-
-static uintptr_t attempt_after_ordinary_cycles(struct need *need)
-{
-    uintptr_t found = 0;
-    for (int i = 0; i < ORDINARY_WAITS && !found && !was_held_up; i++)
-        found = attempt_after(need, DEMAND_ANY_CYCLE);
-    return found;
-}
-
-static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arrival, bool hopeful)
-{
-    uintptr_t found = attempt(need);
-    if (found || stall.last_futile > last_resorts_on_arrival)
-        return found;
-    /* A program that goes on after a failure should fail again promptly. */
-    if (hopeful && !stall.last_futile && (found = attempt_after_ordinary_cycles(need)))
-        return found;
-    uint64_t last_resort = fetch_add(&stall.last_resorts, 1) + 1;
-    found = attempt_after(need, DEMAND_LAST_RESORT);
-    if (!was_held_up)
-        stall.last_futile = last_resort;
-    return found;
-}
-
-static uintptr_t attempt_behind_gate(struct need *need, bool hopeful)
-{
-    uint64_t last_resorts = load_ordered(&stall.last_resorts);
-    fetch_add(&stall.gate_holders, 1);
-    call_parked(need->self, await_turn, NULL);
-    uintptr_t found = attempt_in_turn(need, last_resorts, hopeful);
-    if (found)
-        stall.last_futile = 0;
-    fetch_sub(&stall.gate_holders, 1);
-    pthread_mutex_unlock(&stall.turn);
-    return found;
-}
-
-/* That a large object does not fit is no reason to hold up small ones. It shuts the gate only if
- * it is their allocation that stands in its way. */
-static uintptr_t attempt_for_large_object(struct need *need)
-{
-    uintptr_t found = attempt_after_ordinary_cycles(need);
-    size_t before = consumed_bytes();
-    if (!found)
-        found = attempt_after(need, DEMAND_LAST_RESORT);
-    bool could_fit = pacer_live_bytes() + need->blocks * BLOCK <= usable_bytes();
-    if (found || !could_fit || consumed_bytes() == before)
-        return found;
-    return attempt_behind_gate(need, false);
-}
-
-/* A program that is given the last few free bytes again and again only crawls. After a failure it
- * may have them once more, to deal with that. */
-static bool should_give_up(struct need *need)
-{
-    uint64_t since = now_ns();
-    call_parked(need->self, await_cycle, &(enum demand){DEMAND_LAST_RESORT});
-    delay_record(KGC_DELAY_STALL, since);
-    bool gives_up = pacer_is_thrashing();
-    pacer_forgive();
-    return gives_up;
-}
-
-/* With no cycle to come, the heap would only creep on to max_heap. */
-static bool would_outgrow_goal_in_vain(const struct need *need)
-{
-    was_held_up = unlikely(cycles_are_held_up()) && !collector_is_disabled() &&
-                  used_bytes() + need->blocks * BLOCK > pacer_goal();
-    return was_held_up;
-}
-
 static uintptr_t find_memory(struct need *need)
 {
-    was_held_up = false;
-    if (need->blocks * BLOCK > usable_bytes() || would_outgrow_goal_in_vain(need) ||
-        (unlikely(pacer_is_thrashing()) && should_give_up(need)))
+    if (stall_would_be_futile(need))
         return 0;
     keep_pace(need);
-    bool gate_is_open = !load_relaxed(&stall.gate_holders);
-    uintptr_t found = likely(gate_is_open) ? attempt(need) : 0;
-    if (likely(found))
-        return found;
-    uint64_t since = now_ns();
-    found = gate_is_open && need->blocks > BLOCKS_PER_CHUNK ? attempt_for_large_object(need)
-                                                            : attempt_behind_gate(need, true);
-    delay_record(KGC_DELAY_STALL, since);
-    return found;
+    return attempt_or_stall(need);
 }
 
 static uintptr_t supply(struct need *need)
@@ -302,14 +174,14 @@ uintptr_t supply_cell(struct mutator *self, unsigned size_class)
     if (size_class < MOVABLE_CLASSES)
         privacy_consider(self, shared_run ? shared_run : class->geometry.blocks * BLOCK);
     return supply(&(struct need){self, size_class, arena_of_space(class->breed.space),
-                                 class->geometry.blocks, shared_run});
+                                 class->geometry.blocks, shared_run, attempt});
 }
 
 uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
                       size_t count)
 {
-    uintptr_t start =
-        supply(&(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0});
+    uintptr_t start = supply(
+        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0, attempt});
     return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
 }
 
@@ -322,16 +194,4 @@ uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct bre
     spans_retire(self->allocator.epoch, span, geometry->cell);
     collector_note_allocation();
     return span_object(span, 0);
-}
-
-bool supply_was_held_up(void)
-{
-    return was_held_up;
-}
-
-void supply_after_fork(void)
-{
-    throttle_after_fork();
-    stall.gate_holders = 0;
-    pthread_mutex_init(&stall.turn, NULL);
 }

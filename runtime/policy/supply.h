@@ -17,10 +17,4 @@ uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geo
 uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
                                const struct geometry *geometry, size_t count);
 
-/* Whether this thread's latest 0 was due to another that cannot answer. */
-bool supply_was_held_up(void);
-
-/* In a forked child, where the stalled threads do not exist. */
-void supply_after_fork(void);
-
 #endif
