@@ -1,4 +1,4 @@
-"""Runs the suite's bdwgc programs on libgc and on the drop-in, and prints the drop-in's targets."""
+"""Runs Debian's programs, or the suite's bdwgc workloads, on libgc and on the drop-in."""
 
 import argparse
 import os
@@ -9,13 +9,15 @@ import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from figures import compare_jobs
+from jobs import JOBS
 from machine import MIB, available_mib
+from runner import LIBRARIES
 from tables import duration, mebibytes
 from workloads import LATENCY, SHRINK, TARGET_HEAP, WORKLOADS, Case
 
 THINNED = replace(SHRINK, flags="--fill-mib 120", heap_mib=256, kgc_options="merge=on")
 CASES = (*(case for case in WORKLOADS if case.rounds > 1), LATENCY, THINNED)
-LIBRARIES = ("libgc", "kgc")
 EXIT_OUT_OF_MEMORY = 3
 
 Figures = dict[str, int]
@@ -94,22 +96,33 @@ def show(case: Case, results: dict[str, Series]) -> None:
 
 
 def main() -> None:
-    names = sorted({case.family for case in CASES})
+    # Each of the names selects it.
+    jobs = [(job, {job.name, "programs"}) for job in JOBS if job.long]
+    cases = [(case, {case.name, case.family, "workloads"}) for case in CASES]
+    choices = (
+        f"programs: {', '.join(job.name for job, _ in jobs)};"
+        f" or workloads: {', '.join(sorted({case.family for case in CASES}))}"
+    )
     parser = argparse.ArgumentParser(prog="make bench-libgc ARGS=", description=__doc__)
     parser.add_argument("build", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("--only", default=",".join(names), help=f"some of {', '.join(names)}")
+    parser.add_argument("--only", default="programs", help=f"all or some of {choices} (programs)")
     parser.add_argument("--repeats", type=int, default=3, help="runs on each library (3)")
+    parser.add_argument("--markdown", action="store_true", help="for the programs' table")
     flags = parser.parse_args()
-    chosen = [name.strip().lower() for name in flags.only.split(",") if name.strip()]
-    unknown = set(chosen) - {*names, *(case.name for case in CASES)}
-    if unknown or not chosen:
-        parser.error(f"--only got {flags.only!r}. It needs some of {', '.join(names)}.")
+    chosen = {name.strip().lower() for name in flags.only.split(",") if name.strip()}
+    if not chosen or chosen.difference(*(names for _, names in (*jobs, *cases))):
+        parser.error(f"--only got {flags.only!r}. It needs all or some of {choices}.")
     if flags.repeats < 1:
         parser.error("--repeats needs a number from 1")
-    print(f"{'workload':10} {'figure':14} {'libgc':>13} {'kgc':>13}  ratio  target")
-    for case in CASES:
-        if case.name in chosen or case.family in chosen:
-            show(case, measure(flags.build.resolve(), case, flags.repeats))
+    build = flags.build.resolve()
+    chosen_jobs = [job for job, names in jobs if names & chosen]
+    chosen_cases = [case for case, names in cases if names & chosen]
+    all_ran = not chosen_jobs or compare_jobs(build, chosen_jobs, flags.repeats, flags.markdown)
+    if chosen_cases:
+        print(f"{'workload':10} {'figure':14} {'libgc':>13} {'kgc':>13}  ratio  target")
+    for case in chosen_cases:
+        show(case, measure(build, case, flags.repeats))
+    sys.exit(0 if all_ran else 1)
 
 
 if __name__ == "__main__":

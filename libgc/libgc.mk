@@ -34,13 +34,15 @@ $(BUILD)/lint/libgc/%: LINT_CFLAGS += $(LIBGC_CFLAGS)
 LIBGC_TEST_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(filter-out %/plugin.c,$(wildcard libgc/tests/*.c)))
 MORE_TEST_PARTS += test-libgc
 
-.PHONY: test-libgc bench-libgc lint-libgc libgc-packages
+.PHONY: test-libgc test-libgc-calls bench-libgc lint-libgc libgc-packages
 
 libgc-packages: | compiler
 	@tools/need-packages libgc-dev
 
-test-libgc: $(LIBGC) $(BUILD)/libgc/libgc-tests $(BUILD)/libgc/plugin.so ## Run the same programs on libgc and on the drop-in
-	@tools/need-packages binutils w3m neko guile-3.0
+test-libgc: test-libgc-calls ## Run the same programs on libgc and on the drop-in
+
+test-libgc-calls: $(LIBGC) $(BUILD)/libgc/libgc-tests $(BUILD)/libgc/plugin.so
+	@tools/need-packages binutils
 	@MAKE='$(MAKE)' BUILD='$(BUILD)' libgc/tests/run
 
 $(LIBGC_TEST_OBJECTS): $(BUILD)/%.o: %.c libgc/tests/support.h libgc/libgc.mk | libgc-packages
@@ -62,10 +64,11 @@ LIBGC_WORKLOADS := $(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-libgc)
 $(LIBGC_WORKLOADS): $(BENCH_BUILD)/%-libgc: $(BENCH_BUILD)/bdwgc/%.o $(call BENCH_SUPPORT,bdwgc)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ -lgc -o $@
 
-bench-libgc: $(LIBGC) $(LIBGC_WORKLOADS) ## Run the bdwgc workloads on libgc and on the drop-in. ARGS=--help lists its flags
-	@PYTHONPATH=bench/driver $(PYTHON) -B libgc/bench.py $(BUILD) $(ARGS)
+bench-libgc: libgc-programs $(LIBGC_WORKLOADS) ## Measure Debian's programs on libgc and on the drop-in. ARGS=--help lists its flags
+	@PYTHONPATH=bench/driver:libgc/programs $(PYTHON) -B libgc/bench.py $(BUILD) $(ARGS)
 
 lint: lint-libgc
 lint-libgc:
 	@tools/need-packages mypy
-	@MYPYPATH=bench/driver mypy --strict --cache-dir $(BUILD)/libgc/mypy libgc/bench.py
+	@MYPYPATH=bench/driver:libgc/programs mypy --strict --cache-dir $(BUILD)/libgc/mypy \
+	    libgc/bench.py libgc/programs/check.py libgc/programs/run

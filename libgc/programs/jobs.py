@@ -1,52 +1,130 @@
 """What Debian's programs are given to do. Each job is a shell command in an empty folder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 
 @dataclass(frozen=True)
 class Job:
     name: str
-    package: str
-    # The commands have $size, $here for this folder, and $build for the build's.
+    # The commands have $size, $here for this folder, and $build for what was built from it.
     command: str
-    # The size for the tests, if they run it, and that for the benchmark.
-    short: int | None
+    # The size for the tests and that for the benchmark, or 0 if the job is not one of theirs.
+    short: int
     long: int
     # These two are not measured. What `result` prints counts as output.
     prepare: str = ":"
     result: str = ":"
     # Flags of `ulimit`.
     limit: str = ""
-    variables: dict[str, str] = field(default_factory=dict)
+    # Output that shows it came to the end, since not all programs exit with an error.
+    last_words: str = "the end"
+    test_variables: dict[str, str] = field(default_factory=dict)
 
 
-PAGE = "awk -v tables=$size -f $here/page.awk >page.html"
-W3M = "w3m -dump -cols 100 page.html page.html page.html page.html"
-GUILE = "guile-3.0 --no-auto-compile -C $build/libgc/programs -L $here -c '(load-from-path \"{}\")' $size"
-NIX = "nix-instantiate --eval --strict --store $PWD/store --option substituters '' --arg size $size"
-TREE = "for d in $(seq 10); do mkdir -p tree/$d; for f in $(seq 20); do echo $d >tree/$d/file-$f.c; done; done"
-SCORE = "awk -v bars=$size -f $here/score.awk >score.ly"
-LILYPOND = "lilypond --silent --svg -dno-point-and-click score.ly"
+def guile(script: str, more: str = "") -> str:
+    load = f"'(load-from-path \"{script}\")'"
+    return f"guile-3.0 --no-auto-compile -L $here -C $build -c {load} $size {more}"
+
+
+def generate(script: str, name: str, file: str) -> str:
+    return f"awk -v {name}=$size -f $here/{script}.awk >{file}"
+
+
 ONE_GIB = f"-v {1 << 20}"
+DESCRIPTORS = "-n 1024"
+ECL = "ecl --norc --shell $here/algebra.lisp -- $size"
+NIX = "nix-instantiate --eval --strict --store $PWD/store --option substituters '' --arg size $size"
+# nix otherwise starts with a heap of 384 MiB, which a short job would not fill.
+SMALL_START = {"GC_INITIAL_HEAP_SIZE": "1M"}
+
+W3M = Job(
+    "w3m",
+    "w3m -dump -cols 100 page.html page.html page.html page.html",
+    short=150,
+    long=1000,
+    prepare=generate("page", "tables", "page.html"),
+)
+LILYPOND = Job(
+    "lilypond",
+    "lilypond --silent --svg -dno-point-and-click score.ly",
+    short=0,
+    long=8,
+    prepare=generate("score", "bars", "score.ly"),
+    result="cat score*.svg",
+)
 
 JOBS = (
-    Job("w3m", "w3m", W3M, 150, 1000, PAGE),
-    Job("w3m-ulimit", "w3m", W3M, 150, 1000, PAGE, limit=ONE_GIB),
-    Job("neko", "neko", "neko trees.n $size", 150, 1500, "cp $here/trees.neko .; nekoc trees.neko"),
-    Job("guile", "guile-3.0", GUILE.format("words") + " 1", 100, 800),
-    Job("guile-threads", "guile-3.0", GUILE.format("words") + " 4", 100, 800),
-    Job("guile-ports", "guile-3.0", GUILE.format("ports"), 10000, 100000, limit="-n 1024"),
-    Job("guile-children", "guile-3.0", GUILE.format("children"), 100, 400, limit="-n 1024"),
-    Job("ecl", "ecl", "ecl --norc --shell $here/algebra.lisp -- $size", 20, 100),
-    Job("goo", "goo", "goo <input", 5, 25, '{ cat $here/routes.goo; echo "(main $size)"; } >input'),
-    Job("nix", "nix-bin", f"{NIX} $here/packages.nix", 3, 60),
-    Job("nix-store", "nix-bin", f"{NIX} --read-write-mode --argstr tree $PWD/tree $here/sources.nix", 10, 150, TREE),
-    Job("crystal", "crystal", "crystal tool types classes.cr", 5, 200,
-        "awk -v classes=$size -f $here/classes.awk >classes.cr"),
-    Job("crystal-fibers", "crystal", "$build/libgc/programs/fibers $size", 20000, 120000),
-    Job("asymptote", "asymptote", "asy -noView -user pictures=$size $here/contours.asy", None, 20, result="grep -v ^%% contours.eps"),
-    Job("poke", "poke", 'poke -q --quiet --no-hserver -l $here/records.pk -c "survey ($size)"', None, 400),
-    Job("lilypond", "lilypond", LILYPOND, None, 8, SCORE, "cat score*.svg"),
-    Job("lilypond-ulimit", "lilypond", LILYPOND, None, 8, SCORE, "cat score*.svg", ONE_GIB),
-    Job("stalin", "stalin", "stalin -On -c rules.sc", None, 3, "awk -v rules=$size -f $here/rules.awk >rules.sc", "cat rules.c"),
+    W3M,
+    replace(W3M, name="w3m-ulimit", limit=ONE_GIB),
+    Job(
+        "neko",
+        "neko trees.n $size",
+        short=300,
+        long=1500,
+        prepare="cp $here/trees.neko .; nekoc trees.neko",
+    ),
+    Job("guile", guile("words", "1"), short=100, long=800),
+    Job("guile-threads", guile("words", "4"), short=100, long=800),
+    Job(
+        "guile-ports",
+        guile("ports"),
+        short=10000,
+        long=100000,
+        limit=DESCRIPTORS,
+        test_variables={"WAIT_FOR_FINALIZERS": "1"},
+    ),
+    Job("guile-children", guile("children"), short=100, long=400, limit=DESCRIPTORS),
+    Job("guile-tour", guile("tour"), short=1, long=0),
+    Job("ecl", ECL, short=15, long=100),
+    Job("ecl-limit", f"{ECL} overflow", short=5, long=0, last_words="at the limit\nthe end"),
+    Job(
+        "goo",
+        "goo <input",
+        short=6,
+        long=25,
+        prepare='{ cat $here/routes.goo; echo "(main $size)"; } >input',
+    ),
+    Job("nix", f"{NIX} $here/packages.nix", short=6, long=80, test_variables=SMALL_START),
+    Job(
+        "nix-store",
+        f"{NIX} --read-write-mode --argstr tree $PWD/tree $here/sources.nix",
+        short=25,
+        long=150,
+        prepare="mkdir -p tree/{1..10}; touch tree/{1..10}/file-{1..20}.c",
+        last_words="copied",
+        test_variables=SMALL_START,
+    ),
+    Job(
+        "crystal",
+        "crystal tool types classes.cr",
+        short=5,
+        long=300,
+        prepare=generate("classes", "classes", "classes.cr"),
+        last_words="tags4 : Hash(String, Int32)",
+    ),
+    Job("crystal-fibers", "$build/fibers $size", short=20000, long=120000),
+    Job(
+        "asymptote",
+        "asy -noView -user pictures=$size $here/contours.asy",
+        short=0,
+        long=20,
+        result="grep -v ^%% contours.eps",
+    ),
+    Job(
+        "poke",
+        'poke -q --quiet --no-hserver -l $here/records.pk -c "survey ($size)"',
+        short=0,
+        long=500,
+    ),
+    LILYPOND,
+    replace(LILYPOND, name="lilypond-ulimit", limit=ONE_GIB),
+    Job(
+        "stalin",
+        "stalin -On -c rules.sc",
+        short=0,
+        long=3,
+        prepare=generate("rules", "rules", "rules.sc"),
+        result="cat rules.c",
+        last_words="int main(",
+    ),
 )
