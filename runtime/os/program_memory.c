@@ -29,7 +29,8 @@ struct reader {
     bool is_complete;
     bool has_seen_itself;
     int pipe[2];
-    long pagemap; /* or -1, and then untouched pages are read too */
+    long pagemap;
+    bool skips_untouched_pages;
     size_t page;
     uintptr_t copied_to; /* the address after the word in `copy[0]` */
     size_t skip_count;
@@ -64,14 +65,34 @@ static void read_range(struct reader *reader, uintptr_t at, uintptr_t end)
     }
 }
 
+static bool read_pagemap(struct reader *reader, size_t first, size_t count)
+{
+    return syscall(SYS_pread64, reader->pagemap, reader->pages, count * sizeof(uint64_t),
+                   first * sizeof(uint64_t)) == (long)(count * sizeof(uint64_t));
+}
+
+/* An emulator shows its own pagemap, whose pages may have another size or other addresses. So the
+ * file counts only if it tells when a new page is written. */
+static bool pagemap_is_true(struct reader *reader)
+{
+    volatile char *page = os_map(reader->page);
+    if (!page)
+        return false;
+    size_t number = (uintptr_t)page / reader->page;
+    bool was_absent = read_pagemap(reader, number, 1) && !(reader->pages[0] & IN_MEMORY_OR_SWAP);
+    *page = 1;
+    bool is_present = read_pagemap(reader, number, 1) && (reader->pages[0] & IN_MEMORY_OR_SWAP);
+    os_unmap((void *)page, reader->page);
+    return was_absent && is_present;
+}
+
 /* A page of a private mapping that is in neither memory nor swap has not been written. */
 static void read_written_pages(struct reader *reader, uintptr_t at, uintptr_t end)
 {
     while (at < end) {
         size_t first = at / reader->page;
         size_t count = min_size(divide_up(end, reader->page) - first, PAGES_AT_ONCE);
-        if (syscall(SYS_pread64, reader->pagemap, reader->pages, count * sizeof(uint64_t),
-                    first * sizeof(uint64_t)) != (long)(count * sizeof(uint64_t)))
+        if (!read_pagemap(reader, first, count))
             break;
         for (size_t i = 0; i < count; i++) {
             size_t from = i;
@@ -94,7 +115,8 @@ static void read_mapping(struct reader *reader, struct stack_bounds mapping, boo
             if (reader->skips[i].high > at && reader->skips[i].low < next.low)
                 next = reader->skips[i];
         }
-        (is_private ? read_written_pages : read_range)(reader, at, next.low);
+        bool skips = is_private && reader->skips_untouched_pages;
+        (skips ? read_written_pages : read_range)(reader, at, next.low);
         at = next.high;
     }
 }
@@ -143,6 +165,7 @@ static void read_all(void *argument)
     long maps = syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
     reader->pagemap =
         syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
+    reader->skips_untouched_pages = pagemap_is_true(reader);
     reader->is_complete = true;
     memcheck_look_away();
     read_listed(reader, maps);

@@ -1,6 +1,7 @@
 /* What differs between machines. tests/aarch64/run says in the environment which one this is. */
 #include "support/objects.h"
 
+#include <ucontext.h>
 #include <unistd.h>
 
 static size_t expected(const char *name)
@@ -75,4 +76,24 @@ Test(machine, releasing_memory_spares_its_neighbours_and_leaves_zeros)
         for (size_t i = 0; i < COUNT; i += 47)
             REQUIRE(has_pattern(kgc_load(&roots[i]), SIZE, i));
     }
+}
+
+static void collect_around_a_list(void)
+{
+    struct item *list = new_list(100);
+    collect_and_churn(2);
+    check_list(list, 100);
+}
+
+/* The emulator's pagemap describes the host's pages, so a search must not go by it. */
+Test(machine, a_search_finds_the_pointers_on_a_foreign_stack)
+{
+    static char stack[256 * KIB];
+    static ucontext_t own, foreign;
+    start_kgc("max_heap=32m, use_on_foreign_stacks, " HOSTILE);
+    REQUIRE(getcontext(&foreign) == 0);
+    foreign.uc_stack = (stack_t){.ss_sp = stack, .ss_size = sizeof stack};
+    foreign.uc_link = &own;
+    makecontext(&foreign, collect_around_a_list, 0);
+    REQUIRE(swapcontext(&own, &foreign) == 0);
 }
