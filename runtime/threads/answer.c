@@ -4,6 +4,7 @@
 #include "os/escape.h"
 #include "os/report.h"
 #include "threads/delays.h"
+#include "threads/fibers.h"
 #include "threads/signal.h"
 
 PER_HEAP static bool barriers_stay_closed;
@@ -272,8 +273,10 @@ void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), voi
 static bool gather_roots_in_handler(struct mutator *self, struct request request,
                                     const void *context)
 {
-    if (can_find_own_roots(self)) {
+    bool is_on_own_stack = can_find_own_roots(self);
+    if (is_on_own_stack)
         save_own_roots(self, &self->roots);
+    if (is_on_own_stack || fibers_save_roots_in_jump(self, &self->roots)) {
         stack_roots_add_register_sums(&self->roots, context);
         foreign_let_stand(&self->foreign, &self->roots);
         return true;

@@ -25,7 +25,7 @@ static struct fiber *add(struct stack_bounds bounds, struct kgc_thread_ *owner)
     struct fiber *fiber = registry_take(&fibers, MOST_FIBERS);
     if (!fiber)
         return NULL;
-    fiber->bounds.low = bounds.low;
+    store_relaxed(&fiber->bounds.low, bounds.low);
     store_relaxed(&fiber->bounds.high, bounds.high);
     store_relaxed(&fiber->top, bounds.high);
     store_relaxed(&fiber->owner, owner);
@@ -133,7 +133,7 @@ static NOINLINE void check_return(const struct fiber *fiber, uintptr_t left_at)
     restore_signals(0);
 }
 
-/* Until the jump lands, the thread is not on the stack that it has named, but on a foreign one. */
+/* Until the jump lands, the thread is not on the stack that it has named. */
 NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(void *),
                             void *argument)
 {
@@ -149,11 +149,30 @@ NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(vo
     self->foreign.left_at = 0;
     resume(self, find(to, "kgc_switch_stack"), round);
     self->stack_left = stack_holds(self->stack, top) ? from->bounds : (struct stack_bounds){0};
+    self->last_parked = from;
     park(from, top, round);
     restore_signals(0);
     jump(kept);
     check_return(from, left_at);
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
+}
+
+/* The jump can move a pointer between the two stacks and its registers, so this reads all three. */
+NOINLINE bool fibers_save_roots_in_jump(const struct mutator *self, struct stack_roots *roots)
+{
+    __builtin_unwind_init();
+    const struct fiber *from = self->last_parked;
+    uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
+    if (!from || load_acquire(&from->state) != PARKED ||
+        !stack_holds((struct stack_bounds){load_relaxed(&from->bounds.low),
+                                           load_relaxed(&from->top)},
+                     frame))
+        return false;
+    stack_roots_rewind(roots, 0, false);
+    scan_thread_stack((struct stack_bounds){frame, from->bounds.high}, from->owner, roots);
+    scan(self->fiber, roots);
+    KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
+    return true;
 }
 
 void fibers_leave(struct mutator *self)
@@ -164,7 +183,7 @@ void fibers_leave(struct mutator *self)
         park(self->fiber, self->fiber->bounds.high, status_of(self).round);
     store_ordered(&self->own_fiber->state, REMOVED);
     release(self->own_fiber);
-    self->fiber = self->own_fiber = NULL;
+    self->fiber = self->own_fiber = self->last_parked = NULL;
 }
 
 /* A stack that is resumed meanwhile gives stray words, and its thread gives the true ones. */

@@ -174,7 +174,7 @@ void mutators_after_fork(void)
         mutator->refuses_signals = mutator->is_paced = false;
         foreign_reset(&mutator->foreign); /* or the collector would search for one that was still */
         log_forget(&mutator->log);
-        mutator->fiber = mutator->own_fiber = NULL;
+        mutator->fiber = mutator->own_fiber = mutator->last_parked = NULL;
         mutator->stack_left = (struct stack_bounds){0};
         nursery_destroy(mutator->allocator.nursery);
         memset(&mutator->allocator, 0, sizeof mutator->allocator);

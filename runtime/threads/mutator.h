@@ -82,6 +82,7 @@ struct mutator {
     unsigned heals;
     struct fiber *fiber; /* NULL until it switches */
     struct fiber *own_fiber;
+    struct fiber *last_parked;
     struct stack_bounds stack_left; /* while it jumps from one that lies inside the next */
     struct privacy privacy;
     struct stack_roots private_roots;

@@ -135,6 +135,52 @@ SCENARIO(fibers, that_never_poll_answer_by_signal)
     join_thread(thread);
 }
 
+static ucontext_t *jump_contexts[2];
+static void *volatile *stray_word;
+
+static void linger_and_swap(void *unused)
+{
+    (void)unused;
+    is_spinning = true;
+    while (!may_stop)
+        continue;
+    swapcontext(jump_contexts[0], jump_contexts[1]);
+}
+
+static void *jump_slowly(void *unused)
+{
+    struct item *list = new_list(30);
+    struct fiber *fiber = new_fiber(hold_locals, 0);
+    resume_fiber(fiber);
+    struct fiber here = {.stack = kgc_current_stack()};
+    fiber->resumer = &here;
+    jump_contexts[0] = &here.context;
+    jump_contexts[1] = &fiber->context;
+    kgc_switch_stack(fiber->stack, linger_and_swap, NULL);
+    check_list(list, 30);
+    return unused;
+}
+
+static void leave_stray_word(void)
+{
+    stray_word = made(malloc(sizeof *stray_word));
+    *stray_word = watch(1, new_item(1));
+}
+
+/* A search of the program's memory would find the stray word. */
+SCENARIO(fibers, answer_in_the_middle_of_a_jump_with_both_stacks_and_no_search)
+{
+    SKIP_UNDER_TSAN("ThreadSanitizer holds signals back");
+    pthread_t thread = start_thread(jump_slowly, NULL);
+    AWAIT(is_spinning);
+    apart(leave_stray_word);
+    cycle_fully();
+    REQUIRE(has_died(1));
+    churn(100 * KIB);
+    may_stop = true;
+    join_thread(thread);
+}
+
 /* Takes the only reference to an item from a root, parks with it, and puts it back. */
 static void borrow(struct fiber *self)
 {
