@@ -2,6 +2,7 @@
 #include "guest/arena.h"
 
 #include <criterion/criterion.h>
+#include <sys/utsname.h>
 
 static struct arena arena;
 static atomic_bool is_over;
@@ -109,6 +110,24 @@ static size_t hot_page(uint64_t *state)
     return CHUNK_PAGES - HOT / 2 + below(state, HOT);
 }
 
+static pthread_rwlock_t making_holes = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+
+/* Linux 6.1 can take the holes of a failed collapse off the file's block count twice, and then logs
+ * a warning. That needs no module. There the collapse races with all but the making of holes. */
+static void collapse(char *file, size_t size)
+{
+    struct utsname system;
+    REQUIRE(uname(&system) == 0);
+    if (strncmp(system.release, "6.1.", 4) != 0) {
+        madvise(file, size, MADV_COLLAPSE);
+        return;
+    }
+    pthread_rwlock_wrlock(&making_holes);
+    REQUIRE(madvise(file, size, MADV_POPULATE_WRITE) == 0);
+    madvise(file, size, MADV_COLLAPSE);
+    pthread_rwlock_unlock(&making_holes);
+}
+
 static void *call_at_random(void *argument)
 {
     uint64_t state = (uintptr_t)argument;
@@ -120,10 +139,14 @@ static void *call_at_random(void *argument)
         int error = 0;
         switch (below(&state, 4)) {
         case 0:
+            pthread_rwlock_rdlock(&making_holes);
             error = reset(&arena, hot_page(&state) - HOT / 2, 1 + below(&state, 2 * HOT));
+            pthread_rwlock_unlock(&making_holes);
             break;
         case 1:
+            pthread_rwlock_rdlock(&making_holes);
             punch(&arena, pages, LENGTH(pages));
+            pthread_rwlock_unlock(&making_holes);
             break;
         default:
             error = call(arena.device, KGC_IOC_HOLD, &batch);
@@ -167,7 +190,10 @@ static void *remap_at_random(void *argument)
             REQUIRE(madvise(arena.view, size, MADV_DONTNEED) == 0);
             break;
         case 3:
-            madvise(arena.file, size, below(&state, 8) ? MADV_PAGEOUT : MADV_COLLAPSE);
+            if (below(&state, 8))
+                madvise(arena.file, size, MADV_PAGEOUT);
+            else
+                collapse(arena.file, size);
             break;
         case 4:
             REQUIRE(fallocate(arena.memfd, 0, (off_t)(hot_page(&state) * PAGE), 4 * PAGE) == 0);
