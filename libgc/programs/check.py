@@ -13,9 +13,9 @@ LEAST_CYCLES = 3
 
 def output_of(job: Job, build: Path, library: str, options: str = "") -> list[str]:
     """The probe counts each library's cycles apart, so they also show which one was loaded."""
-    variables = job.test_variables | {"KGC_OPTIONS": options}
+    variables = job.test_variables_on(library) | {"KGC_OPTIONS": options}
     done = run(job, Setup(build, library, job.short, variables))
-    if done.cycles < LEAST_CYCLES:
+    if done.cycles < LEAST_CYCLES and job.collects_on(library):
         raise Failure(f"it had {done.cycles} cycles, and needs {LEAST_CYCLES}")
     return done.output.decode(errors="surrogateescape").splitlines()
 

@@ -19,6 +19,14 @@ class Job:
     # Output that shows it came to the end, since not all programs exit with an error.
     last_words: str = "the end"
     test_variables: dict[str, str] = field(default_factory=dict)
+    # libgc crashes if it collects on one of nix's coroutines, so those sizes fit nix's first heap.
+    libgc_can_collect: bool = True
+
+    def collects_on(self, library: str) -> bool:
+        return library != "libgc" or self.libgc_can_collect
+
+    def test_variables_on(self, library: str) -> dict[str, str]:
+        return self.test_variables if self.collects_on(library) else {}
 
 
 def guile(script: str, more: str = "") -> str:
@@ -88,11 +96,11 @@ JOBS = (
     Job(
         "nix-store",
         f"{NIX} --read-write-mode --argstr tree $PWD/tree $here/sources.nix",
-        short=25,
-        long=150,
+        short=30,
+        long=120,
         prepare="mkdir -p tree/{1..10}; touch tree/{1..10}/file-{1..20}.c",
-        last_words="copied",
         test_variables=SMALL_START,
+        libgc_can_collect=False,
     ),
     Job(
         "crystal",

@@ -1,5 +1,5 @@
-# Evaluates packages, and copies their source trees into the store, less what the ignore patterns
-# match. nix calls the filter on a coroutine, where libgc never collects.
+# Copies a source tree into the store, less what its ignore patterns match. nix calls the filter
+# on a coroutine.
 { size, tree }:
 with builtins;
 let
@@ -8,4 +8,4 @@ let
   keeps = n: path: type: all (pattern: match (regex pattern) (baseNameOf path) == null) (patterns n);
   copy = n: baseNameOf (filterSource (keeps n) (/. + tree));
 in
-import ./packages.nix { size = 3; } ++ genList copy size ++ [ "copied" ]
+genList copy size ++ [ "the end" ]
