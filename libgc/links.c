@@ -3,6 +3,9 @@
 #include "marking.h"
 #include "table.h"
 
+#include <stdio.h>
+#include <unistd.h>
+
 struct link {
     void **slot;
     const void *target;
@@ -29,7 +32,7 @@ static int put(struct table *links, void **slot, const void *target)
     return result;
 }
 
-/* kgc counts an immediate as marked, so one stands for a target outside the heap. */
+/* An immediate stands for a target outside the heap. */
 static int add(struct table *links, void **slot, const void *address, const char *call)
 {
     check_slot(slot, call);
@@ -76,7 +79,7 @@ static int move(struct table *links, void **from, void **to, const char *call)
 static void clear_dead(struct table *links)
 {
     for (struct link *link = NULL; (link = table_next(links, link));) {
-        if (!kgc_is_marked(link->target)) {
+        if (!kgc_is_immediate(link->target) && is_dead(link->target)) {
             *link->slot = NULL;
             table_remove(links, link);
         }
@@ -86,7 +89,7 @@ static void clear_dead(struct table *links)
 static void forget_those_in_dead_objects(struct table *links)
 {
     for (struct link *link = NULL; (link = table_next(links, link));) {
-        if (link->holder && !kgc_is_marked(link->holder))
+        if (link->holder && is_dead(link->holder))
             table_remove(links, link);
     }
 }
@@ -96,11 +99,28 @@ void links_clear_short(void)
     clear_dead(&short_links);
 }
 
-void links_clear_rest(void)
+void links_clear_long(void)
 {
     clear_dead(&long_links);
+}
+
+void links_forget_those_in_dead_objects(void)
+{
     forget_those_in_dead_objects(&short_links);
     forget_those_in_dead_objects(&long_links);
+}
+
+static void dump(const struct table *links, const char *length)
+{
+    dprintf(STDOUT_FILENO, "%zu %s links\n", links->count, length);
+    for (struct link *link = NULL; (link = table_next(links, link));)
+        dprintf(STDOUT_FILENO, "  %p to %p\n", (void *)link->slot, link->target);
+}
+
+void links_dump(void)
+{
+    dump(&short_links, "short");
+    dump(&long_links, "long");
 }
 
 EXPORT int GC_general_register_disappearing_link(void **slot, const void *target)

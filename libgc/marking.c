@@ -3,8 +3,15 @@
 #include "marking.h"
 
 /* The lock guards these. */
-static enum { RUNNING, PAUSE_BEGINS, PUSHING_ROOTS, MARKING, MARKED, REVIVING } stage;
+static enum { RUNNING, PAUSE_BEGINS, PUSHING_ROOTS, MARKING, REVIVING } stage;
+static size_t next_step;
 static bool is_in_constraint;
+static bool has_marked; /* in this run of the constraint */
+static const void *ignored_object;
+
+/* GC_MARK_AND_PUSH calls the library only between these. */
+EXPORT void *GC_least_plausible_heap_addr = (void *)4096;
+EXPORT void *GC_greatest_plausible_heap_addr = (void *)INTPTR_MAX;
 
 bool is_in_pause(void)
 {
@@ -21,26 +28,67 @@ bool is_pushing_roots(void)
     return stage == PUSHING_ROOTS;
 }
 
+bool is_dead(const void *object)
+{
+    return kgc_base_of(object) != object || !kgc_is_marked(object);
+}
+
+void mark(const void *address)
+{
+    void *object = can_mark() ? object_at(address) : NULL;
+    if (!object || object == ignored_object || kgc_is_marked(object))
+        return;
+    kgc_mark(object);
+    has_marked = true;
+    if (tag_of(object) == DESCRIBED_TAG)
+        described_note_marked(object);
+}
+
+void mark_words(void *const *words, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        mark(words[i]);
+}
+
+void mark_contents(void *object, bool ignores_self)
+{
+    ignored_object = ignores_self ? object : NULL;
+    if (kgc_is_plain(object))
+        mark_words(object, size_of(object) / sizeof(void *));
+    else if (tag_of(object) == DESCRIBED_TAG)
+        described_mark_contents(object);
+    ignored_object = NULL;
+}
+
 static void push_roots(void)
 {
     stage = PUSHING_ROOTS;
     marks_reset();
     described_begin_pause();
+    finalizers_mark_roots();
+    toggles_mark_strong();
+    disclaim_mark_roots();
     if (GC_push_other_roots)
         GC_push_other_roots();
     stage = MARKING;
 }
 
+/* What is dead when one of these begins is not reached by any before it. */
+static void (*const revival_steps[])(void) = {
+    finalizers_order, finalizers_queue,    finalizers_queue_unreachable,
+    links_clear_long, toggles_forget_dead, disclaim_keep_dead};
+enum { REVIVAL_STEPS = sizeof revival_steps / sizeof *revival_steps };
+
+/* If this marks anything, kgc traces from that and calls it again. */
 static void constrain(void)
 {
     is_in_constraint = true;
-    if (stage == PAUSE_BEGINS) {
+    has_marked = false;
+    if (stage == PAUSE_BEGINS)
         push_roots();
-    } else if (stage == MARKED) {
-        stage = REVIVING;
-        finalizers_order_described();
-    }
     described_mark();
+    while (stage == REVIVING && !has_marked && next_step < REVIVAL_STEPS)
+        revival_steps[next_step++]();
     is_in_constraint = false;
 }
 
@@ -50,6 +98,7 @@ static void take_part(const kgc_cycle *cycle, void *event)
     switch ((kgc_event)(uintptr_t)event) {
     case KGC_EVENT_PAUSE_START:
         lock_when_all_have_left();
+        toggles_ask();
         stage = PAUSE_BEGINS;
         break;
     case KGC_EVENT_MARKING:
@@ -59,10 +108,11 @@ static void take_part(const kgc_cycle *cycle, void *event)
     case KGC_EVENT_MARKED:
         links_clear_short();
         marks_reset();
-        stage = MARKED;
+        next_step = 0;
+        stage = REVIVING;
         break;
     case KGC_EVENT_PAUSE_END:
-        links_clear_rest();
+        links_forget_those_in_dead_objects();
         described_end_pause();
         GC_gc_no++;
         stage = RUNNING;
@@ -80,3 +130,22 @@ void marking_start(void)
             die("libgc.so.1 cannot start: %s", kgc_last_error());
     }
 }
+
+EXPORT void *GC_mark_and_push(void *address, void *top, void *limit, void **source)
+{
+    (void)limit;
+    (void)source;
+    mark(address);
+    return top;
+}
+
+EXPORT void GC_push_all(void *from, void *to)
+{
+    uintptr_t first = ((uintptr_t)from + sizeof from - 1) / sizeof from * sizeof from;
+    if (first < (uintptr_t)to)
+        mark_words((void **)first, ((uintptr_t)to - first) / sizeof from);
+}
+
+EXPORT_ALIAS(GC_push_all_eager, GC_push_all);
+/* Its third argument allows clean pages to be skipped. */
+EXPORT_ALIAS(GC_push_conditional, GC_push_all);

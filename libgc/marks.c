@@ -33,11 +33,13 @@ static bool is_uncollectable(const void *object)
 
 /* libgc asks for roots before it traces, and a hook may skip an object that it finds marked. So
  * there it is not told what kgc has already reached. */
-static bool is_marked(const void *object)
+bool is_marked(const void *object)
 {
     const struct change *change = table_find(&changes, object);
     if (change)
         return change->is_marked;
+    if (was_kept_to_disclaim(object))
+        return false;
     if (is_in_pause() ? !is_pushing_roots() && kgc_is_marked(object) : kgc_is_survivor_(object))
         return true;
     return is_uncollectable(object);

@@ -44,7 +44,6 @@ VARIABLE(size_t, non_gc_bytes, 0)
 
 /* kgc always does what these ask for, or has its own policy. */
 VARIABLE(int, all_interior_pointers, 1)
-VARIABLE(int, java_finalization, 1)
 VARIABLE(int, dont_expand, 0)
 VARIABLE(int, dont_precollect, 0)
 VARIABLE(int, full_freq, 19)
@@ -97,8 +96,6 @@ EXPORT int GC_find_leak;
 ONLY_OFF(int, find_leak)
 ONLY_OFF(int, pages_executable)
 ONLY_OFF(void *, on_thread_event)
-ONLY_OFF(void *, await_finalize_proc)
-ONLY_OFF(void *, toggleref_func)
 
 EXPORT const size_t GC_debug_header_size = 0;
 IS_ZERO(get_debug_header_size)

@@ -2,7 +2,6 @@
 #include "support.h"
 
 #include <dlfcn.h>
-#include <gc/gc_disclaim.h>
 #include <gc/gc_mark.h>
 #include <signal.h>
 #include <stdio.h>
@@ -221,11 +220,6 @@ TEST(kgc_keeps_200_mib_under_a_limit_of_1_gib_on_addresses)
         *node = list;
         list = node;
     }
-}
-
-TEST(aborts_GC_init_finalized_malloc)
-{
-    GC_init_finalized_malloc();
 }
 
 TEST(aborts_GC_set_pages_executable)

@@ -262,9 +262,10 @@ bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
         notify(schedule, kind, KGC_EVENT_MARKED);
         if (work_was_lost())
             return true;
+        /* In a pause, a constraint may have objects of its own to revive. */
         if (finalizers_order(&traces[kind]))
             stages[kind] = ORDERING;
-        else if (finalizers_revive(&traces[kind]))
+        else if (finalizers_revive(&traces[kind]) || current_request().freezes)
             stages[kind] = REVIVING;
         else
             return true;
