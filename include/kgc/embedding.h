@@ -203,7 +203,9 @@ typedef enum kgc_event {
     /* These two come only with plain objects: before the threads are stopped, and before they go
      * on. In between, a callback may take no lock that a thread could hold, not even malloc's. */
     KGC_EVENT_PAUSE_START,
-    KGC_EVENT_PAUSE_END
+    KGC_EVENT_PAUSE_END,
+    /* Also only with plain objects: the threads are running again, and the sweep is to come. */
+    KGC_EVENT_RESUMED
 } kgc_event;
 
 typedef void kgc_callback(const kgc_cycle *cycle, void *data);
@@ -221,6 +223,10 @@ KGC_API_ void kgc_mark(const void *value);
  * or a negative errno. */
 KGC_API_ int kgc_request_cycle(kgc_cycle_kind kind);
 
+/* Waits for a whole major cycle. Unlike kgc_collect, it compacts only as an ordinary cycle does,
+ * and keeps the free memory for the program to use. */
+KGC_API_ void kgc_run_cycle(void);
+
 /* No cycle runs from when the first returns until each such call is undone. Meanwhile kgc_collect
  * does nothing, and allocation fails at max_heap. */
 KGC_API_ void kgc_disable_cycles(void);
@@ -229,6 +235,32 @@ KGC_API_ void kgc_enable_cycles(void);
 /* Adds to, or takes from, the memory outside the heap that dead objects would give back. The pacer
  * counts it as allocation. Callbacks may call it. */
 KGC_API_ void kgc_add_external_bytes(ptrdiff_t bytes);
+
+/* What the last major cycle found alive. Later releases may add members. */
+typedef struct kgc_live_data {
+    size_t size;          /* of this struct */
+    size_t scanned_bytes; /* in objects that may hold pointers */
+    size_t leaf_bytes;    /* in all other objects */
+    size_t root_bytes;    /* in plain roots, and in the words of stacks that point into the heap */
+} kgc_live_data;
+
+/* In bytes of allocation, from the end of the last cycle. */
+typedef struct kgc_room {
+    size_t earliest; /* the next cycle begins no sooner, unless memory runs short */
+    size_t latest;   /* and is paced to end by then */
+} kgc_room;
+
+/* It is asked again before a cycle begins, and at other times. It runs as a callback does, and may
+ * take no lock. */
+typedef kgc_room kgc_heap_sizer(const kgc_live_data *live, void *data);
+
+/* Has `sizer` size the heap in place of the option headroom, and leaves minor cycles to be
+ * requested. NULL undoes that. It waits for a running cycle. Returns 0 or a negative errno. */
+KGC_API_ int kgc_set_heap_sizer(kgc_heap_sizer *sizer, void *data);
+
+/* Makes allocation fail once the blocks that hold objects would take more than `bytes`, or max_heap
+ * if that is less. SIZE_MAX undoes it. Callbacks may call it. Returns 0 or a negative errno. */
+KGC_API_ int kgc_set_heap_limit(size_t bytes);
 
 /* Called by a thread whose allocation of `size` bytes, up to max_heap, is about to fail. It may use
  * all of kgc, and returns true to try again. Its own allocations fail without calling it. It may

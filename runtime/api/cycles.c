@@ -34,7 +34,7 @@ int kgc_add_callback(kgc_event event, kgc_callback *callback, void *data)
     int error = attach_for(__func__);
     if (error)
         return error;
-    if ((unsigned)event > KGC_EVENT_PAUSE_END)
+    if ((unsigned)event > KGC_EVENT_RESUMED)
         return fail(EINVAL, "kgc_add_callback got %d, which is no kgc_event", (int)event);
     if (!callback)
         return fail(EINVAL, "kgc_add_callback got NULL for a callback");

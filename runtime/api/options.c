@@ -82,6 +82,7 @@ static const struct option options[] = {
     {"merge", SWITCH, MEMBER(merge), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},
     {"max_rescan", ANY_SIZE, MEMBER(max_rescan), {0}},
+    {"short_pause", TIME, MEMBER(short_pause), {0}},
     {"collect", CHOICE, MEMBER(collect), {"concurrent", "stop_the_world", "never"}},
     {"generations", SWITCH, MEMBER(generations), {0}},
     {"private_collection", SWITCH, MEMBER(private_collection), {0}},
@@ -98,7 +99,7 @@ static const struct option options[] = {
 };
 
 struct word_list {
-    char text[480];
+    char text[512];
 };
 
 static void list_word(struct word_list *list, const char *word)

@@ -3,6 +3,7 @@
 #include "api/entry.h"
 #include "assists/assist.h"
 #include "heap/backing.h"
+#include "heap/blocks.h"
 #include "heap/chunks.h"
 #include "merging/merging.h"
 #include "os/escape.h"
@@ -34,6 +35,11 @@ void kgc_set_out_of_memory_handler(bool (*handler)(size_t size, void *data), voi
 
 void out_of_memory_report(size_t size)
 {
+    if (blocks_are_limited() && used_bytes() + size + CHUNK > usable_bytes()) {
+        fail_quietly(ENOMEM, "no room for an object of %s: kgc_set_heap_limit allows %s",
+                     describe_size(size).text, describe_size(usable_bytes()).text);
+        return;
+    }
     size_t room = excess(settings.max_heap, committed_bytes());
     bool is_cgroup = size <= room && headroom(room) < min_size(room, size + 2 * CHUNK);
     struct shortage shortage = backing_explain_shortage(size <= room ? size : 0);

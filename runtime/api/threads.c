@@ -73,12 +73,29 @@ static void *collect_parked(void *unused)
     return unused;
 }
 
-void kgc_collect(void)
+static void *run_cycle_parked(void *unused)
+{
+    if (!demand_cycle(DEMAND_WHOLE_CYCLE))
+        fail_for_unresponsive_thread(EDEADLK, "cannot collect");
+    return unused;
+}
+
+static void await_cycle(const char *call, void *(*wait)(void *unused))
 {
     if (own_mutator && !current_callout && is_on_foreign_stack(own_mutator)) {
-        wait_parked(collect_parked, NULL);
+        wait_parked(wait, NULL);
         return;
     }
-    call_parked(enter(__func__), collect_parked, NULL);
+    call_parked(enter(call), wait, NULL);
     leave();
+}
+
+void kgc_collect(void)
+{
+    await_cycle(__func__, collect_parked);
+}
+
+void kgc_run_cycle(void)
+{
+    await_cycle(__func__, run_cycle_parked);
 }

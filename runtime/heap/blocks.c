@@ -12,6 +12,7 @@ enum { TRIES_AT_MAX_HEAP = 2 };
 PER_HEAP static struct {
     size_t most;
     size_t most_outside_reserve;
+    size_t most_for_program; /* the same, or the lower limit that the program has set */
     size_t used;
     size_t used_in_fixed_arena;
 } blocks OWN_CACHE_LINE;
@@ -20,7 +21,13 @@ void blocks_init(size_t max_heap)
 {
     blocks.most = max_heap / BLOCK;
     blocks.most_outside_reserve = blocks.most - min_size(blocks.most / 40, 64 * MIB / BLOCK);
+    blocks.most_for_program = blocks.most_outside_reserve;
     free_map_init();
+}
+
+void blocks_set_limit(size_t bytes)
+{
+    store_relaxed(&blocks.most_for_program, min_size(bytes / BLOCK, blocks.most_outside_reserve));
 }
 
 /* How many chunks in a row have no memory, from that of block `from` up to block `to`. */
@@ -118,7 +125,7 @@ static size_t take_row(enum arena arena, size_t count, unsigned flags)
 
 static bool count_as_used(size_t count, unsigned flags)
 {
-    size_t most = flags & MAY_USE_RESERVE ? blocks.most : blocks.most_outside_reserve;
+    size_t most = flags & MAY_USE_RESERVE ? blocks.most : usable_bytes() / BLOCK;
     most += merged_bytes() / BLOCK;
     size_t used = load_relaxed(&blocks.used);
     do {
@@ -295,7 +302,12 @@ bool graft_finish(const struct graft *graft)
 
 size_t usable_bytes(void)
 {
-    return blocks.most_outside_reserve * BLOCK;
+    return load_relaxed(&blocks.most_for_program) * BLOCK;
+}
+
+bool blocks_are_limited(void)
+{
+    return load_relaxed(&blocks.most_for_program) < blocks.most_outside_reserve;
 }
 
 size_t used_bytes(void)

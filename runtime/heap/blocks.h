@@ -12,6 +12,9 @@ enum take_flag {
 };
 
 void blocks_init(size_t max_heap);
+/* Lowers usable_bytes, or raises it again as far as max_heap allows. Any thread may call these. */
+void blocks_set_limit(size_t bytes);
+bool blocks_are_limited(void);
 
 /* The start of `count` blocks in a row, or 0. */
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);

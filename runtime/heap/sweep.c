@@ -183,6 +183,12 @@ size_t marked_cells(const struct span *span, enum cycle_kind kind)
     return count_marked(span, kind);
 }
 
+static void count_as_live(struct swept *swept, const struct span *span, size_t bytes)
+{
+    swept->live += bytes;
+    swept->leaves += span->breed.is_leaf ? bytes : 0;
+}
+
 struct swept sweep_major(void)
 {
     spans_recall_listed();
@@ -193,11 +199,11 @@ struct swept sweep_major(void)
             /* Its owner may have skipped a dead cell. Without its old bit, that cell would pass
              * for a young object, with dangling fields. So this waits for the next adoption. */
             store_release(&span->is_unswept, true);
-            swept.live += marked_cells(span, MAJOR) * span->geometry.cell;
+            count_as_live(&swept, span, marked_cells(span, MAJOR) * span->geometry.cell);
             continue;
         }
         sweep_span(span, heap.white[MAJOR]);
-        swept.live += span_old_bytes(span);
+        count_as_live(&swept, span, span_old_bytes(span));
         if (!span->old_cells && !span->is_merged) {
             swept.freed_blocks += span->geometry.blocks * BLOCK;
             span_destroy(span);

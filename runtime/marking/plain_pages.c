@@ -119,12 +119,12 @@ static void visit_written(bool protects, void (*visit)(void *, uintptr_t from, u
         with_descriptors(scan_watched, &(struct scan_order){protects, visit});
 }
 
-bool plain_pages_begin(struct trace *trace)
+bool plain_pages_begin(struct trace *trace, bool tracks_writes)
 {
     bool was_tracking = write_tracking_is_unbroken();
     watch.stack = &trace->stacks[0];
     watch.is_first_pass = true;
-    watch.is_sound = os_page_size() <= BLOCK &&
+    watch.is_sound = tracks_writes && os_page_size() <= BLOCK &&
                      write_tracking_begin(heap.base + heap.arena_size, heap.arena_size);
     for (size_t block = arena_blocks().from, end = arena_blocks().to; block < end; block++) {
         struct block_watch *state = &heap.block_watches[block];

@@ -11,9 +11,8 @@
 #include "heap/span.h"
 #include "marking/crew.h"
 
-/* Returns false if writes cannot be tracked, so that tracing beside the program would be in vain.
- */
-bool plain_pages_begin(struct trace *trace);
+/* Returns whether writes will be tracked. If not, every block is open. */
+bool plain_pages_begin(struct trace *trace, bool tracks_writes);
 /* For each span that a cycle adopts. */
 void plain_pages_note_allocation(const struct span *span);
 /* Protects and pushes the pages that were written, and the blocks that are to be watched, so that

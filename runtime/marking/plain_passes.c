@@ -10,9 +10,12 @@
 #include "threads/handshake.h"
 #include "threads/log.h"
 
+PER_HEAP static size_t root_bytes; /* of the latest pass */
+
 static void shade_plain_roots(void *context, struct range range)
 {
     struct trace *trace = context;
+    root_bytes += excess(range.to, range.from);
     scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
 }
 
@@ -29,13 +32,13 @@ static bool has_mostly_plain_spans(void)
     return blocks[FIXED_ARENA] > blocks[MAIN_ARENA];
 }
 
-bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption)
+bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption, bool tracks_writes)
 {
     struct trace *trace = marking_trace(kind);
     for (const struct span *span = adoption->chain; span; span = span_chain_next(span))
         plain_pages_note_allocation(span);
     trace->rules.is_mostly_plain = kind == MAJOR && !is_under_valgrind && has_mostly_plain_spans();
-    if (!plain_pages_begin(trace))
+    if (!plain_pages_begin(trace, tracks_writes))
         return false;
     plain_roots_visit(shade_plain_roots, trace);
     return true;
@@ -43,6 +46,7 @@ bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption)
 
 static void shade_what_has_no_barrier(struct trace *trace)
 {
+    root_bytes = handshake_roots()->count * sizeof(uintptr_t);
     marking_shade_stacks(trace);
     plain_roots_visit(shade_plain_roots, trace);
     plain_pages_push_open(trace);
@@ -75,4 +79,9 @@ void plain_pass_last(enum cycle_kind kind)
     }
     plain_pages_push_last(trace);
     shade_what_has_no_barrier(trace);
+}
+
+size_t plain_pass_root_bytes(void)
+{
+    return root_bytes;
 }

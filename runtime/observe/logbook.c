@@ -227,10 +227,16 @@ void logbook_after_fork(void)
     book->file_error = -log_file_choose_again(&book->file, &settings.log);
 }
 
+bool logbook_awaits_start(void)
+{
+    struct logbook *book = load_acquire(&open_book);
+    return book && !book->process && !book->file_error;
+}
+
 void logbook_start_in_child(void)
 {
     struct logbook *book = load_acquire(&open_book);
-    if (book && !book->process && !book->file_error)
+    if (book && logbook_awaits_start())
         start_writer(book);
 }
 

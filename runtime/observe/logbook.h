@@ -10,6 +10,7 @@ int logbook_open(void);
 void logbook_after_fork(void);
 /* Before a child's collector runs a cycle. If it fails, it says so and drops the child's lines. */
 void logbook_start_in_child(void);
+bool logbook_awaits_start(void);
 /* Once the collector has ended, or if it never started. It waits a bounded time. */
 void logbook_close(void);
 

@@ -30,7 +30,7 @@ PER_HEAP static struct {
     bool has_failed;
 } background;
 
-bool background_is_eager(bool is_child)
+static bool needs_threads_at_once(bool is_child)
 {
     if (settings.startup == STARTUP_EAGER)
         return true;
@@ -46,8 +46,13 @@ bool background_is_eager(bool is_child)
         if (settings.wishes[assist] == WISH_ON)
             return true;
     }
-    return settings.log.target != LOG_TO_NOWHERE || CPU_COUNT(&settings.placement.cpus) ||
-           settings.placement.sets_nice || settings.min_heap || settings.stress_collect;
+    return CPU_COUNT(&settings.placement.cpus) || settings.placement.sets_nice ||
+           settings.min_heap || settings.stress_collect;
+}
+
+bool background_is_eager(bool is_child)
+{
+    return needs_threads_at_once(is_child) || (!is_child && settings.log.target != LOG_TO_NOWHERE);
 }
 
 static void open_assists(void)
@@ -93,6 +98,8 @@ static int start_threads(void)
 int background_begin(bool is_eager)
 {
     collector_init();
+    /* The log has a thread of its own, and should show the cycles as they are without it. */
+    is_eager &= !settings.short_pause || settings.merge || needs_threads_at_once(false);
     if (is_eager)
         first_chunks_commit();
     return is_eager ? start_threads() : 0;
@@ -149,7 +156,9 @@ static bool start_late(bool attends)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     bool can_go_on = collector_take_turn();
     if (can_go_on) {
-        if (start_in_turn() && attends) {
+        bool starts = !attends || collector_has_thread() || logbook_awaits_start() ||
+                      collector_needs_thread();
+        if ((!starts || start_in_turn()) && attends) {
             can_go_on = collector_work_on_caller();
             pager_work_on_caller();
         }

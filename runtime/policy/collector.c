@@ -20,6 +20,8 @@
 
 /* A process that has allocated less than this has no thread of kgc's. */
 #define ALLOCATION_WITHOUT_THREADS (2 * CHUNK)
+/* Nor has one whose markings are short, until its heap is this large. */
+#define MOST_WITHOUT_THREADS (64 * MIB)
 
 PER_HEAP static struct {
     size_t alarm OWN_CACHE_LINE; /* the allocation at which a thread wakes the collector */
@@ -143,6 +145,25 @@ void collector_init(void)
     put_off_threads();
 }
 
+void collector_plan_again(void)
+{
+    if (settings.collect == COLLECT_NEVER)
+        return;
+    pacer_review();
+    collector_look_again();
+}
+
+/* The pager's thread is worth having for a large heap, even one that is quick to mark. Merging
+ * needs the assists, which come with the threads. */
+bool collector_needs_thread(void)
+{
+    if (!settings.short_pause || settings.collect == COLLECT_NEVER || settings.stress_collect ||
+        settings.merge)
+        return true;
+    pacer_review();
+    return !pacer_marks_in_pause() || committed_bytes() > MOST_WITHOUT_THREADS;
+}
+
 int collector_start(void)
 {
     if (settings.collect == COLLECT_NEVER)
@@ -213,14 +234,18 @@ void collector_note_allocation(void)
         event_signal(&collector.called);
 }
 
-void collector_request(enum cycle_kind kind)
+void collector_look_again(void)
 {
-    if (!next_cycle_request(kind))
-        return;
     /* For collector_needs_caller. A thread that has just started sets the alarm again on waking. */
     if (!collector_has_thread())
         store_ordered(&collector.alarm, SIZE_MAX);
     event_signal(&collector.called);
+}
+
+void collector_request(enum cycle_kind kind)
+{
+    if (next_cycle_request(kind))
+        collector_look_again();
 }
 
 void collector_note_external(void)

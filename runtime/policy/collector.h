@@ -11,6 +11,11 @@ int collector_start(void);
 /* They have been started, and so have the others of policy/background.h. */
 void collector_note_thread(void);
 bool collector_has_thread(void);
+/* Whether its work is too long for the program's threads. The caller has the turn of
+ * policy/recess.h. */
+bool collector_needs_thread(void);
+/* The rules have changed. The caller has paused it. */
+void collector_plan_again(void);
 /* Whether it has no thread, and has work or will have after `coming` more bytes are allocated. */
 bool collector_needs_caller(size_t coming);
 /* Runs a cycle if one is due. The caller is parked, and has the turn of policy/recess.h. Returns
@@ -25,6 +30,8 @@ void collector_note_external(void);
 void collector_request(enum cycle_kind kind);
 /* Makes it look again at what is asked of it. */
 void collector_wake(void);
+/* The same, also if it has no thread. The next thread that needs a span then does. */
+void collector_look_again(void);
 /* Its threads end after the present cycle. */
 void collector_stop(void);
 

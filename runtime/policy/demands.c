@@ -46,7 +46,8 @@ bool heap_is_full(void)
 
 bool any_is_demanded(void)
 {
-    return heap_is_full() || is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_HEALING);
+    return heap_is_full() || is_demanded(DEMAND_WHOLE_CYCLE) || is_demanded(DEMAND_SHRINKING) ||
+           is_demanded(DEMAND_HEALING);
 }
 
 void demand_serve(enum demand demand, uint64_t number)

@@ -7,6 +7,7 @@
 
 enum demand {
     DEMAND_ANY_CYCLE,   /* whichever ends next, even one that has begun */
+    DEMAND_WHOLE_CYCLE, /* an ordinary major cycle that has not begun */
     DEMAND_SHRINKING,   /* a whole major cycle that compacts to release memory */
     DEMAND_LAST_RESORT, /* a whole major cycle that makes all the room that it can */
     DEMAND_HEALING, /* a whole major cycle that moves nothing, and so leaves no stale reference */

@@ -96,11 +96,11 @@ static void run_thorough_cycle(void)
     demand_serve(DEMAND_LAST_RESORT, last_resort);
 }
 
-static void run_healing_cycle(void)
+static void run_on_demand(enum demand demand, enum compaction compaction, const char *cause)
 {
-    uint64_t number = demand_latest(DEMAND_HEALING);
-    run_major(COMPACT_NOTHING, "fork");
-    demand_serve(DEMAND_HEALING, number);
+    uint64_t number = demand_latest(demand);
+    run_major(compaction, cause);
+    demand_serve(demand, number);
 }
 
 /* A request for a minor cycle can be served inside a major one. */
@@ -125,7 +125,9 @@ void next_cycle_run(enum occasion occasion)
     } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
         run_thorough_cycle();
     } else if (is_demanded(DEMAND_HEALING)) {
-        run_healing_cycle();
+        run_on_demand(DEMAND_HEALING, COMPACT_NOTHING, "fork");
+    } else if (is_demanded(DEMAND_WHOLE_CYCLE)) {
+        run_on_demand(DEMAND_WHOLE_CYCLE, COMPACT_SPARSE, "collect");
     } else if (occasion == MAJOR_IS_OVERDUE) {
         run_major(COMPACT_SPARSE, "periodic");
     } else if (next_kind() == MINOR) {

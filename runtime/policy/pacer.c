@@ -11,6 +11,8 @@
 #include "policy/cpu_sharing.h"
 #include "policy/room.h"
 #include "policy/settings.h"
+#include "policy/short_pause.h"
+#include "policy/sizer.h"
 
 /* Until a major cycle has been timed, in nanoseconds for each byte in use. */
 #define FIRST_MARKING_COST 0.3
@@ -47,6 +49,9 @@ PER_HEAP static struct {
     struct plan plan;
     size_t due_point;
     size_t due_use;
+    size_t overdue_point;
+    size_t used_after_cycle;
+    size_t limit; /* usable_bytes, when the outlook last took it in */
     size_t review_point;
     size_t most_use;
     size_t goal;
@@ -57,7 +62,7 @@ PER_HEAP static struct {
     size_t live;
     size_t allocated_at_major; /* the end of the last */
     unsigned futile_majors;    /* in a row */
-} pacer = {.most_use = SIZE_MAX};
+} pacer = {.most_use = SIZE_MAX, .overdue_point = SIZE_MAX};
 
 /* Follows a rise at once and a fall slowly, since being late costs more than being early. */
 static double follow_peaks(double estimate, double sample)
@@ -69,20 +74,33 @@ static double follow_peaks(double estimate, double sample)
 static bool minors_are_possible(void)
 {
     double young = (1 - pacer.outlook.unmoving_share) * (double)young_size(&pacer.outlook);
-    return settings.generations &&
+    return settings.generations && !pacer.outlook.wished.latest &&
            (!uses_plain_pointers ||
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
+}
+
+/* In a cgroup or under mlockall, the rest of the process may leave the heap less than max_heap. */
+static void update_usable(void)
+{
+    size_t limit = pacer.limit = usable_bytes();
+    size_t room = min_size(headroom(excess(limit, committed_bytes())), limit);
+    pacer.outlook.usable =
+        min_size(max_size(committed_bytes() + os_lock_room(room), 2 * CHUNK), limit);
 }
 
 static void update_outlook(void)
 {
     struct outlook *outlook = &pacer.outlook;
+    if (pacer.limit != usable_bytes())
+        update_usable();
+    outlook->wished = sizer_ask();
     outlook->unmoving_share = room_unmoving_share();
     outlook->has_minors = minors_are_possible();
     outlook->is_crowded = cpus_are_crowded();
     /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
     size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
     outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
+    outlook->marks_in_pause = short_pause_is_enough(to_mark);
     store_relaxed(&pacer.goal, heap_goal(outlook));
     store_relaxed(&pacer.most_use, most_use(outlook));
 }
@@ -96,7 +114,8 @@ static void replan(void)
     size_t allocated = consumed_bytes();
     size_t from = is_in_cycle ? allocated : pacer.cycle_ended_at;
     size_t hard_room = room_within(outlook->usable);
-    size_t room = room_before(outlook, allocated - from, hard_room);
+    size_t least = is_in_cycle ? least_room(outlook) : least_room_between_cycles(outlook);
+    size_t room = room_before(outlook, allocated - from, min_size(least, hard_room));
 
     struct plan plan = {.after = SIZE_MAX};
     if (!is_in_cycle)
@@ -106,9 +125,19 @@ static void replan(void)
     bool is_planned = plan.after != SIZE_MAX;
     pacer.due_point = is_planned ? from + max_size(plan.after, SHORTEST_WAIT) : SIZE_MAX;
     pacer.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
+    /* The program's rule gets the last word before a cycle. */
+    if (outlook->wished.latest && pacer.due_point > allocated)
+        pacer.review_point = min_size(pacer.review_point, pacer.due_point);
     size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
                             excess(hard_room, excess(pacer.due_point, allocated)));
     pacer.due_use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
+    if (outlook->wished.latest && !is_in_cycle) {
+        size_t most = pacer.used_after_cycle + room + max_size(room / 2, CHUNK);
+        pacer.due_use = min_size(pacer.due_use, most);
+    }
+    store_relaxed(&pacer.overdue_point, outlook->wished.latest
+                                            ? pacer.cycle_ended_at + outlook->wished.latest
+                                            : SIZE_MAX);
 
     enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
     struct budget budget = {0};
@@ -121,20 +150,12 @@ static void replan(void)
     throttle_set_budget(budget, own_cpu_ns());
 }
 
-/* In a cgroup or under mlockall, the rest of the process may leave the heap less than max_heap. */
-static size_t usable_now(void)
-{
-    size_t room = min_size(headroom(excess(usable_bytes(), committed_bytes())), usable_bytes());
-    return clamp_size(committed_bytes() + os_lock_room(room), 2 * CHUNK, usable_bytes());
-}
-
 void pacer_init(void)
 {
-    if (pacer.outlook.usable)
+    if (pacer.sampled_at)
         return; /* a forked child goes on from its parent's measurements */
     pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
                                      .soft_max_heap = settings.soft_max_heap,
-                                     .usable = usable_now(),
                                      .headroom = settings.headroom / 100.0,
                                      .is_concurrent = settings.collect == COLLECT_CONCURRENT};
     pacer.marking_cost = FIRST_MARKING_COST;
@@ -195,6 +216,7 @@ static void count_cycle(enum cycle_kind kind, uint64_t time, uint64_t work)
     store_relaxed(&pacer.total_ns[kind], pacer.total_ns[kind] + time);
     store_relaxed(&pacer.cycles[kind], pacer.cycles[kind] + 1);
     sample_cost(work);
+    pacer.used_after_cycle = used_bytes();
     replan();
 }
 
@@ -240,6 +262,8 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
                        struct evacuation_order *order)
 {
     size_t live = swept.live;
+    sizer_note_live(swept);
+    short_pause_note_live(live);
     pacer.outlook.holes = swept.holes;
     pacer.outlook.freed_blocks = swept.freed_blocks;
     room_note_classes(adoption);
@@ -273,7 +297,7 @@ void pacer_major_ended(void)
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
     outlook->minor_credit = credit_after_major(outlook, (double)work);
     pacer.is_in_major = false;
-    outlook->usable = usable_now();
+    update_usable();
     size_t allocated = consumed_bytes();
     bool was_futile = major_was_futile(outlook, allocated - pacer.allocated_at_major,
                                        room_within(outlook->usable));
@@ -291,6 +315,16 @@ void pacer_major_ended(void)
 size_t pacer_due_point(void)
 {
     return pacer.due_point;
+}
+
+size_t pacer_overdue_point(void)
+{
+    return load_relaxed(&pacer.overdue_point);
+}
+
+bool pacer_marks_in_pause(void)
+{
+    return pacer.outlook.marks_in_pause;
 }
 
 size_t pacer_review_point(void)

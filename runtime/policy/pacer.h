@@ -26,6 +26,8 @@ size_t pacer_review_point(void);
 /* In terms of used_bytes. It comes first if the program turns to sizes with no listed cells. */
 size_t pacer_due_use(void);
 enum cycle_kind pacer_next_kind(void);
+/* See policy/short_pause.h. */
+bool pacer_marks_in_pause(void);
 /* The CPU time that the next major cycle is likely to take. */
 uint64_t pacer_major_work(void);
 
@@ -36,6 +38,9 @@ void pacer_read_totals(kgc_stats *stats);
 /* For any thread: see heap_goal and most_use. */
 size_t pacer_goal(void);
 size_t pacer_most_use(void);
+/* Also for any: where a heap sizer wants the cycle to have ended, in consumed_bytes, or SIZE_MAX.
+ */
+size_t pacer_overdue_point(void);
 /* Also for any: the collector's CPU time for each KiB that the program has lately left to it. */
 size_t pacer_work_per_kib(void);
 

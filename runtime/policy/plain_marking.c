@@ -4,8 +4,13 @@
 #include "marking/plain_passes.h"
 #include "marking/plain_roots.h"
 #include "os/fork_gate.h"
+#include "policy/collector.h"
+#include "policy/demands.h"
 #include "policy/journal.h"
+#include "policy/pacer.h"
 #include "policy/settings.h"
+#include "policy/short_pause.h"
+#include "threads/mutator.h"
 #include "threads/stops.h"
 
 enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16 };
@@ -27,8 +32,11 @@ struct pause {
  * take longer than the one before, since tracing can be slow to find its way in. */
 static void trace_beside_program(enum cycle_kind kind, const struct schedule *schedule)
 {
+    uint64_t began_at = own_cpu_ns();
     if (!marking_exhaust(kind, schedule))
         return;
+    if (kind == MAJOR)
+        short_pause_note_tracing(own_cpu_ns() - began_at);
     uint64_t before = NEVER;
     for (int pass = 0; pass < MOST_PASSES && !schedule->should_yield(); pass++) {
         uint64_t since = now_ns();
@@ -70,19 +78,32 @@ static void finish_in_pause(void *argument)
     fork_gate_leave();
 }
 
+/* If the only thread is waiting for this cycle, or is running it, there is none to work beside. */
+static bool should_mark_in_pause(void)
+{
+    return pacer_marks_in_pause() ||
+           (settings.short_pause &&
+            (!collector_has_thread() || (mutators_count() == 1 && any_is_demanded())));
+}
+
 bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
                      const struct schedule *schedule, bool (*end)(enum cycle_kind kind))
 {
-    if (plain_passes_begin(kind, adoption))
+    bool is_beside_program = plain_passes_begin(kind, adoption, !should_mark_in_pause());
+    if (is_beside_program)
         trace_beside_program(kind, schedule);
     struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false, false};
     schedule->notify(kind, KGC_EVENT_PAUSE_START);
     uint64_t began_at = now_ns();
+    uint64_t work_began_at = own_cpu_ns();
     with_libraries_fixed(finish_in_pause, &pause);
     while (!pause.has_happened) {
         await_unresponsive_thread();
         with_libraries_fixed(finish_in_pause, &pause);
     }
+    if (kind == MAJOR && !is_beside_program)
+        short_pause_note_tracing(own_cpu_ns() - work_began_at);
+    schedule->notify(kind, KGC_EVENT_RESUMED);
     plain_pages_end(kind);
     cycles_without_watching =
         schedule->should_yield() ? CYCLES_TO_RECOVER : (unsigned)excess(cycles_without_watching, 1);

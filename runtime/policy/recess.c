@@ -130,7 +130,11 @@ void collector_disable(void)
 bool collector_enable(void)
 {
     bool was_disabled = fetch_sub(&recess.disablings, 1);
-    collector_wake();
+    if (settings.short_pause)
+        collector_look_again(); /* or a program that disables cycles often could put them off for
+                                   ever */
+    else
+        collector_wake();
     return was_disabled;
 }
 

@@ -15,7 +15,8 @@ double room_unmoving_share(void);
 size_t room_with(size_t free_blocks, size_t most);
 /* Before it uses `limit` bytes of blocks. */
 size_t room_within(size_t limit);
-/* Before it reaches the goal, as it was before the program allocated `spent`. */
-size_t room_before(const struct outlook *outlook, size_t spent, size_t hard_room);
+/* Before it reaches the goal, as it was before the program allocated `spent`, and at least `least`.
+ */
+size_t room_before(const struct outlook *outlook, size_t spent, size_t least);
 
 #endif

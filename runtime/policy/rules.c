@@ -32,6 +32,8 @@ static size_t square_root(double value)
  * the option allows. So cheap collection takes little memory, and dear collection takes it all. */
 static size_t wanted_headroom(const struct outlook *outlook)
 {
+    if (outlook->wished.latest)
+        return outlook->wished.latest;
     double most = outlook->headroom * (double)max_size(outlook->live, SMALL_HEAP);
     size_t wanted = square_root(4 * most * outlook->allocation_rate * outlook->cost);
     return max_size(clamp_size(wanted, (size_t)most / 4, (size_t)most), MIB);
@@ -49,6 +51,12 @@ size_t heap_goal(const struct outlook *outlook)
 size_t least_room(const struct outlook *outlook)
 {
     return excess(heap_goal(outlook), outlook->live) / 6;
+}
+
+size_t least_room_between_cycles(const struct outlook *outlook)
+{
+    size_t wished = (outlook->wished.earliest + outlook->wished.latest) / 2;
+    return clamp_size(wished, least_room(outlook), excess(heap_goal(outlook), outlook->live));
 }
 
 /* One survivor that cannot move binds its span to its size. Unless such spans are seen to come
@@ -158,7 +166,8 @@ static bool major_cannot_wait(const struct outlook *outlook, size_t room, size_t
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
     struct plan minor = plan_minor(outlook, room);
-    size_t after = room - lead_of_major(outlook, room);
+    size_t after = room - (outlook->marks_in_pause ? 0 : lead_of_major(outlook, room));
+    after = max_size(after, min_size(outlook->wished.earliest, room - room / 8));
     if (outlook->has_minors && outlook->minor_credit >= 0) {
         if (!old_objects_crowd_young(outlook, room) &&
             !major_cannot_wait(outlook, room, minor.after))

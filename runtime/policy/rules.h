@@ -11,6 +11,8 @@ struct outlook {
     size_t soft_max_heap;
     size_t usable;
     double headroom; /* the option, as a share of the live size */
+    kgc_room wished; /* by the program's own rule, which replaces `headroom`, or zeros */
+    bool marks_in_pause;
     bool has_minors;
     bool is_crowded;    /* threads queue for the CPUs, so no slice can spare them that wait */
     bool is_concurrent; /* the program allocates during cycles */
@@ -40,6 +42,8 @@ struct plan {
 size_t heap_goal(const struct outlook *outlook);
 /* The room that the program gets even if holes of other sizes have taken the heap past its goal. */
 size_t least_room(const struct outlook *outlook);
+/* The same between cycles, where the program's own rule says how soon the next may come. */
+size_t least_room_between_cycles(const struct outlook *outlook);
 /* The use that the heap should stay within until the next major cycle, for the sake of later ones.
  */
 size_t most_use(const struct outlook *outlook);

@@ -46,6 +46,7 @@ struct settings {
     bool merge;
     size_t max_mappings;
     size_t max_rescan;
+    uint64_t short_pause;
 
     unsigned collect;        /* enum collect_mode */
     unsigned pointer_update; /* enum pointer_update */

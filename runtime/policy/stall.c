@@ -119,6 +119,13 @@ bool stall_would_be_futile(struct need *need)
            (unlikely(pacer_is_thrashing()) && should_give_up(need));
 }
 
+void stall_until_cycle_ends(struct need *need)
+{
+    uint64_t since = now_ns();
+    call_parked(need->self, await_cycle, &(enum demand){DEMAND_ANY_CYCLE});
+    delay_record(KGC_DELAY_STALL, since);
+}
+
 uintptr_t attempt_or_stall(struct need *need)
 {
     bool gate_is_open = !load_relaxed(&stall.gate_holders);

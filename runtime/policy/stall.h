@@ -16,6 +16,7 @@ struct need {
 
 /* Comes first. Says whether the allocation should fail without an attempt. */
 bool stall_would_be_futile(struct need *need);
+void stall_until_cycle_ends(struct need *need);
 /* Returns 0 if the heap is still full after a major cycle of last resort. */
 uintptr_t attempt_or_stall(struct need *need);
 /* Whether this thread's latest failure was due to another that cannot answer. */

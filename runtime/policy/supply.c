@@ -8,6 +8,7 @@
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/stall.h"
 #include "policy/throttle.h"
@@ -32,12 +33,25 @@ static void *sleep_parked(void *argument)
     return NULL;
 }
 
+/* The throttle's sleeps are too short to hold back large objects, a few of which can double the
+ * heap. */
+static bool would_overrun_sizer(const struct need *need)
+{
+    return need->size_class == NO_CLASS && consumed_bytes() > pacer_overdue_point() &&
+           need->blocks * BLOCK > excess(pacer_goal(), pacer_live_bytes()) / 64 &&
+           !collector_is_disabled();
+}
+
 static void keep_pace(struct need *need)
 {
     collector_note_allocation();
     if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
         call_parked(need->self, background_attend, NULL);
-    if (!settings.pacing || likely(!throttle_is_exceeded()) || !collector_has_thread())
+    if (!settings.pacing || !collector_has_thread())
+        return;
+    if (unlikely(would_overrun_sizer(need)))
+        stall_until_cycle_ends(need);
+    if (likely(!throttle_is_exceeded()))
         return;
     store_relaxed(&need->self->is_paced, true);
     call_parked(need->self, sleep_parked, need);

@@ -166,7 +166,7 @@ static void require_events(const char *expected)
         if (letters[event])
             add_callback(event, note_event, &letters[event]);
     }
-    cr_assert_eq(kgc_add_callback(KGC_EVENT_PAUSE_END + 1, note_event, NULL), -EINVAL);
+    cr_assert_eq(kgc_add_callback(KGC_EVENT_RESUMED + 1, note_event, NULL), -EINVAL);
     for (kgc_cycle_kind kind = KGC_CYCLE_MINOR; kind <= KGC_CYCLE_MAJOR; kind++) {
         memset(events, 0, sizeof events);
         run_apart(make_dying);
