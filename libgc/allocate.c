@@ -21,9 +21,10 @@ void *try_to_allocate(size_t size, bool is_scanned, enum tag tag)
     }
     size = whole_words(size ? size : 1) + tag;
     void *object = NULL;
+    size_t retries = 0;
     do {
         object = is_scanned ? kgc_new_plain(size) : new_atomic(size);
-    } while (!object && finalizers_attend());
+    } while (!object && (finalizers_attend() || heap_should_retry(size, &retries)));
     return object;
 }
 

@@ -5,7 +5,15 @@
 
 /* The two of libgc's events that mean the same here. */
 enum { EVENT_START = 0, EVENT_END = 5 };
-enum { MUST_START = 1, CYCLE_HAS_ENDED = 2, IS_HELD_OFF = 4, OWES_START_CALLBACK = 8 };
+enum {
+    MUST_START = 1,
+    CYCLE_HAS_ENDED = 2,
+    IS_HELD_OFF = 4,
+    OWES_START_CALLBACK = 8,
+    SHOULD_COLLECT = 16
+};
+
+EXPORT int GC_get_force_unmap_on_gcollect(void);
 
 int chores = MUST_START;
 
@@ -32,13 +40,14 @@ static void tell(int event)
 
 static void take_part(const kgc_cycle *cycle, void *event)
 {
-    (void)cycle;
     switch ((kgc_event)(uintptr_t)event) {
     case KGC_EVENT_CYCLE_START:
         tell(EVENT_START);
         break;
     case KGC_EVENT_CYCLE_END:
-        stats_note_cycle();
+        stats_note_cycle(cycle);
+        heap_note_cycle();
+        finalizer_pressure_note_cycle();
         tell(EVENT_END);
         __atomic_fetch_or(&chores, CYCLE_HAS_ENDED, __ATOMIC_RELEASE);
         break;
@@ -103,6 +112,11 @@ static bool is_busy_allocating(void)
     return count >= ALLOCATIONS;
 }
 
+void collect_at_next_allocation(void)
+{
+    __atomic_fetch_or(&chores, SHOULD_COLLECT, __ATOMIC_RELEASE);
+}
+
 void do_chores(void)
 {
     int saved = errno;
@@ -110,11 +124,17 @@ void do_chores(void)
     take_chore(MUST_START);
     if (should_hold_off() != LOAD(hold.is_in_force))
         update_hold();
+    bool collects = take_chore(SHOULD_COLLECT);
+    if (collects)
+        kgc_run_cycle();
+    stats_tell_heap_size();
     if (take_chore(CYCLE_HAS_ENDED)) {
         if (LOAD(on_start))
             __atomic_fetch_or(&chores, OWES_START_CALLBACK, __ATOMIC_RELEASE);
         finalizers_attend();
     }
+    if (collects)
+        finalizers_await_if_urgent();
     if ((LOAD(chores) & OWES_START_CALLBACK) && is_busy_allocating() &&
         take_chore(OWES_START_CALLBACK))
         call_start_callback();
@@ -157,18 +177,29 @@ static int never_stop(void)
 }
 
 /* A cycle cannot be abandoned, so the program is asked only before it. */
-EXPORT int GC_try_to_collect(int (*stop)(void))
+static bool collect(int (*stop)(void), bool unmaps)
 {
     do_chores();
     if (LOAD(GC_dont_gc) || stop())
         return false;
     call_start_callback();
     change_hold(&hold.explicit_cycles, 1);
-    kgc_collect();
+    if (unmaps)
+        heap_forget_earlier_size();
+    if (unmaps || merges_pages())
+        kgc_collect();
+    else
+        kgc_run_cycle();
     change_hold(&hold.explicit_cycles, -1);
     take_chore(CYCLE_HAS_ENDED);
+    stats_tell_heap_size();
     finalizers_attend();
     return true;
+}
+
+EXPORT int GC_try_to_collect(int (*stop)(void))
+{
+    return collect(stop, GC_get_force_unmap_on_gcollect());
 }
 
 EXPORT int (*GC_get_stop_func(void))(void)
@@ -189,7 +220,7 @@ EXPORT void GC_gcollect(void)
 
 EXPORT void GC_gcollect_and_unmap(void)
 {
-    GC_try_to_collect(never_stop);
+    collect(never_stop, true);
 }
 
 /* kgc's threads do the rest. */

@@ -26,6 +26,11 @@
         return LOAD(variable);                                                                     \
     }
 
+static inline size_t excess(size_t value, size_t base)
+{
+    return value > base ? value - base : 0;
+}
+
 /* libgc's numbers for its results and its kinds of object. */
 enum { SUCCESS, DUPLICATE, NO_MEMORY, UNIMPLEMENTED, NOT_FOUND };
 enum { ATOMIC, NORMAL, UNCOLLECTABLE, ATOMIC_UNCOLLECTABLE, TYPED, FIRST_CLIENT_KIND };
@@ -42,7 +47,7 @@ EXPORT extern void (*GC_push_other_roots)(void);
 /* kgc starts at the first call that needs a heap, so that the settings before it can count. */
 void start(void);
 bool has_started(void);
-size_t promised_heap_size(void);
+bool merges_pages(void);
 int requested_signal(void);
 extern void *(*new_atomic)(size_t size);
 
@@ -82,6 +87,30 @@ static inline void unlock_if(bool took_lock)
 extern int chores;
 void do_chores(void);
 void cycles_start(void);
+void collect_at_next_allocation(void);
+
+/* ---- heap_size.c ---- */
+
+/* If the program has started kgc itself, only a limit applies. */
+void heap_size_start(bool owns_heap);
+void heap_note_cycle(void);
+/* Lets the heap shrink to what the live data needs at the next cycle. */
+void heap_forget_earlier_size(void);
+/* After an allocation has failed. `retries` starts at 0. */
+bool heap_should_retry(size_t size, size_t *retries);
+/* Raises a size to what GC_expand_hp has promised, and lowers it to the limit. */
+size_t heap_within_bounds(size_t size);
+/* The allocation after which libgc would collect, or SIZE_MAX unless that is much sooner. */
+size_t heap_room_on_libgc(void);
+size_t heap_declared_freed(void);
+
+/* ---- finalizer_pressure.c ---- */
+
+/* To an object that had none. It does not collect. */
+void finalizer_was_added(void);
+/* After the cycle that it has asked for. */
+void finalizers_await_if_urgent(void);
+void finalizer_pressure_note_cycle(void);
 
 /* ---- allocate.c and objects.c ---- */
 
@@ -125,7 +154,11 @@ void marking_start(void);
 
 /* ---- stats.c ---- */
 
-void stats_note_cycle(void);
+void stats_note_cycle(const kgc_cycle *cycle);
+void stats_add_allocated(size_t bytes);
+size_t stats_heap_size(void);
+/* Calls GC_on_heap_resize if that has changed. */
+void stats_tell_heap_size(void);
 
 /* ---- threads.c ---- */
 

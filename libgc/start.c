@@ -1,5 +1,5 @@
 /* Starting kgc, and the settings that become its options. kgc fixes its options when it starts,
- * while libgc takes the heap's sizes after GC_init. So GC_init does not start it. */
+ * while libgc takes some settings after GC_init. So GC_init does not start it. */
 #include "layer.h"
 
 #include <ctype.h>
@@ -9,16 +9,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LEAST_HEAP ((size_t)8 << 20)
 #define MOST_HEAP ((size_t)1 << 40)
 enum { MOST_WORKERS = 64 };
+
+EXPORT void GC_set_max_heap_size(size_t size);
+EXPORT int GC_expand_hp(size_t size);
 
 void *(*new_atomic)(size_t size) = kgc_new_pinned_bytes;
 
 static bool is_initialised;
 static bool is_started;
-static size_t max_heap; /* 0 for kgc's default */
-static size_t min_heap;
+static bool merges;
 static unsigned workers;
 /* libgc's own, which programs know to leave alone. */
 static int wanted_signal; /* or 0, which leaves the choice to kgc */
@@ -52,8 +53,9 @@ static void initialise(void)
     if (GC_find_leak)
         unsupported("GC_find_leak");
     size_t most = size_from_environment("GC_MAXIMUM_HEAP_SIZE");
-    max_heap = most ? clamp(most, LEAST_HEAP, MOST_HEAP) : max_heap;
-    min_heap = size_from_environment("GC_INITIAL_HEAP_SIZE");
+    if (most)
+        GC_set_max_heap_size(most);
+    GC_expand_hp(size_from_environment("GC_INITIAL_HEAP_SIZE"));
     if (secure_getenv("GC_DONT_GC"))
         GC_dont_gc++;
     is_registered = true;
@@ -77,35 +79,33 @@ EXPORT int GC_is_init_called(void)
 /* kgc will refuse any other item that starts like this one. */
 static bool asks_for_merging(const char *options)
 {
-    bool merges = false;
+    bool is_asked = false;
     for (const char *item = options; item && *item; item += strcspn(item, ",\n")) {
         item += strspn(item, ", \t\r\n");
         if (strncasecmp(item, "merge", strlen("merge")) != 0)
             continue;
         const char *value = item + strlen("merge");
         value += strspn(value, "= \t");
-        merges = strncasecmp(value, "off", 3) != 0 && !(*value && strchr("fFnN0", *value));
+        is_asked = strncasecmp(value, "off", 3) != 0 && !(*value && strchr("fFnN0", *value));
     }
-    return merges;
+    return is_asked;
 }
 
 static void start_kgc(void)
 {
     initialise_once();
     /* The program may give any buffer to a device. The module would rule out write tracking.
-     * Each cycle has a pause, and no private collection makes them rare, so headroom is ample.
+     * A short marking costs least in the pause, on the thread that allocates.
      * libgc leaves the stacks of coroutines that are not running to the program too.
      * Only merging needs a memfd, which would make fork copy the heap. */
-    bool merges = asks_for_merging(secure_getenv("KGC_OPTIONS"));
+    merges = asks_for_merging(secure_getenv("KGC_OPTIONS"));
     char options[240];
     int length = snprintf(options, sizeof options,
-                          "backing=%s,merge=off,module=off,pacing=off,headroom=200,"
-                          "use_on_foreign_stacks,min_heap=%zu",
-                          merges ? "auto" : "anonymous", promised_heap_size());
+                          "backing=%s,merge=off,module=off,short_pause=4ms,"
+                          "use_on_foreign_stacks",
+                          merges ? "auto" : "anonymous");
     if (wanted_signal)
         length += snprintf(options + length, sizeof options - length, ",signal=%d", wanted_signal);
-    if (max_heap)
-        length += snprintf(options + length, sizeof options - length, ",max_heap=%zu", max_heap);
     if (workers)
         snprintf(options + length, sizeof options - length, ",workers=%u", workers);
     int saved = errno;
@@ -116,6 +116,7 @@ static void start_kgc(void)
         die("libgc.so.1 cannot start: %s", kgc_last_error());
     if (!error && merges)
         new_atomic = kgc_new_fixed_bytes;
+    heap_size_start(!error);
     threads_start();
     cycles_start();
     STORE(is_started, true);
@@ -142,34 +143,9 @@ bool has_started(void)
     return LOAD(is_started);
 }
 
-size_t promised_heap_size(void)
+bool merges_pages(void)
 {
-    return clamp(min_heap, 0, max_heap ? max_heap : MOST_HEAP);
-}
-
-EXPORT void GC_set_max_heap_size(size_t size)
-{
-    if (has_started())
-        warn("kgc: GC_set_max_heap_size(%zu) has no effect after the first allocation. "
-             "Set max_heap in KGC_OPTIONS.\n",
-             size);
-    else
-        max_heap = size ? clamp(size, LEAST_HEAP, MOST_HEAP) : 0;
-}
-
-/* Once kgc runs, its heap grows by itself. This then says whether it can grow so far. */
-EXPORT int GC_expand_hp(size_t size)
-{
-    initialise_once();
-    kgc_stats stats = {.heap_bytes = promised_heap_size(),
-                       .max_heap_bytes = max_heap ? max_heap : MOST_HEAP};
-    if (has_started())
-        kgc_get_stats(&stats, sizeof stats);
-    if (size > stats.max_heap_bytes || stats.heap_bytes > stats.max_heap_bytes - size)
-        return false;
-    if (!has_started())
-        min_heap += size;
-    return true;
+    return merges;
 }
 
 EXPORT void GC_set_markers_count(unsigned count)

@@ -1,4 +1,5 @@
-/* Statistics. kgc forgets the memory that it gives back, so none counts as unmapped. */
+/* Statistics. libgc's heap is the memory that objects have taken or been promised. What kgc has
+ * committed ahead is left out of that, and what it has given back counts as unmapped. */
 #include "layer.h"
 
 #include <stdio.h>
@@ -24,52 +25,96 @@ struct profile {
 EXPORT size_t GC_gc_no;
 EXPORT int GC_parallel;
 
-static size_t allocated_before_cycle, reclaimed, reclaimed_before_cycle, most_heap;
+EXPORT extern void (*GC_on_heap_resize)(size_t size);
+
+/* The heap grows by this much at a time, and has it from the start. */
+#define HEAP_STEP ((size_t)256 << 10)
+
+static size_t allocated_before_cycle, reclaimed, reclaimed_before_cycle;
+static size_t declared_allocated, most_used, most_heap;
 static uint64_t measured_from_ns = UINT64_MAX;
+
+/* Returns the new value. */
+static size_t raise_to(size_t *most, size_t value)
+{
+    size_t old = LOAD(*most);
+    while (old < value && !__atomic_compare_exchange_n(most, &old, value, true, __ATOMIC_RELAXED,
+                                                       __ATOMIC_RELAXED)) {
+    }
+    return old < value ? value : old;
+}
 
 static kgc_stats read_stats(void)
 {
     kgc_stats stats;
     kgc_get_stats(&stats, sizeof stats);
-    if (stats.heap_bytes < promised_heap_size())
-        stats.heap_bytes = promised_heap_size();
-    size_t most = LOAD(most_heap);
-    while (most < stats.heap_bytes &&
-           !__atomic_compare_exchange_n(&most_heap, &most, stats.heap_bytes, true, __ATOMIC_RELAXED,
-                                        __ATOMIC_RELAXED)) {
-    }
+    size_t taken = (raise_to(&most_used, stats.used_bytes) / HEAP_STEP + 1) * HEAP_STEP;
+    if (taken < stats.heap_bytes || !stats.heap_bytes)
+        stats.heap_bytes = stats.heap_bytes ? taken : HEAP_STEP;
+    stats.heap_bytes = heap_within_bounds(stats.heap_bytes);
+    if (stats.used_bytes > stats.heap_bytes)
+        stats.used_bytes = stats.heap_bytes;
+    stats.allocated_bytes += LOAD(declared_allocated);
     return stats;
 }
 
-static size_t excess(size_t value, size_t base)
+void stats_add_allocated(size_t bytes)
 {
-    return value > base ? value - base : 0;
+    __atomic_fetch_add(&declared_allocated, bytes, __ATOMIC_RELAXED);
 }
 
-void stats_note_cycle(void)
+size_t stats_heap_size(void)
 {
+    return read_stats().heap_bytes;
+}
+
+void stats_tell_heap_size(void)
+{
+    static size_t told;
+    void (*function)(size_t) = LOAD(GC_on_heap_resize);
+    if (!function || stats_heap_size() == LOAD(told))
+        return;
+    bool took_lock = lock_unless_held();
+    size_t size = stats_heap_size();
+    if (__atomic_exchange_n(&told, size, __ATOMIC_RELAXED) != size)
+        function(size);
+    unlock_if(took_lock);
+}
+
+void stats_note_cycle(const kgc_cycle *cycle)
+{
+    raise_to(&most_used, cycle->used_bytes_before);
     kgc_stats stats = read_stats();
-    size_t total = excess(stats.allocated_bytes, stats.used_bytes);
+    raise_to(&most_heap, stats.heap_bytes);
+    size_t total = excess(stats.allocated_bytes - LOAD(declared_allocated), cycle->survived_bytes);
     STORE(allocated_before_cycle, stats.allocated_bytes);
     STORE(reclaimed_before_cycle, reclaimed);
-    STORE(reclaimed, total > reclaimed ? total : reclaimed);
+    raise_to(&reclaimed, total);
 }
 
 static struct profile read_profile(void)
 {
     size_t before = LOAD(allocated_before_cycle);
     kgc_stats stats = read_stats();
+    size_t most = raise_to(&most_heap, stats.heap_bytes);
     return (struct profile){
-        .heap = stats.heap_bytes,
-        .unused = stats.heap_bytes - stats.used_bytes,
+        .heap = most,
+        .unused = most - stats.used_bytes,
+        .unmapped = most - stats.heap_bytes,
         .allocated_since_cycle = excess(stats.allocated_bytes, before),
         .allocated_before_cycle = before,
         .uncollectable = LOAD(GC_non_gc_bytes),
         .cycles = LOAD(GC_gc_no),
         .reclaimed_by_cycle = excess(LOAD(reclaimed), LOAD(reclaimed_before_cycle)),
         .reclaimed_before_cycle = LOAD(reclaimed_before_cycle),
-        .most_heap = LOAD(most_heap),
+        .freed_since_cycle = heap_declared_freed(),
+        .most_heap = most,
     };
+}
+
+static size_t mapped_free_bytes(struct profile profile)
+{
+    return profile.unused - profile.unmapped;
 }
 
 EXPORT size_t GC_get_prof_stats(void *to, size_t size)
@@ -93,8 +138,8 @@ EXPORT void GC_get_heap_usage_safe(size_t *heap, size_t *unused, size_t *unmappe
                                    size_t *allocated_since_cycle, size_t *allocated)
 {
     struct profile profile = read_profile();
-    put(heap, profile.heap);
-    put(unused, profile.unused);
+    put(heap, profile.heap - profile.unmapped);
+    put(unused, mapped_free_bytes(profile));
     put(unmapped, profile.unmapped);
     put(allocated_since_cycle, profile.allocated_since_cycle);
     put(allocated, profile.allocated_before_cycle + profile.allocated_since_cycle);
@@ -107,8 +152,8 @@ EXPORT void GC_get_heap_usage_safe(size_t *heap, size_t *unused, size_t *unmappe
     }
 
 GETTER(gc_no, LOAD(GC_gc_no))
-GETTER(heap_size, read_profile().heap)
-GETTER(free_bytes, read_profile().unused)
+GETTER(heap_size, stats_heap_size())
+GETTER(free_bytes, mapped_free_bytes(read_profile()))
 GETTER(unmapped_bytes, read_profile().unmapped)
 GETTER(bytes_since_gc, read_profile().allocated_since_cycle)
 GETTER(expl_freed_bytes_since_gc, read_profile().freed_since_cycle)
@@ -132,7 +177,8 @@ EXPORT void GC_dump_named(const char *name)
 {
     struct profile profile = read_profile();
     dprintf(STDOUT_FILENO, "kgc: %s: %zu cycles, a heap of %zu bytes, %zu of them free\n",
-            name ? name : "dump", profile.cycles, profile.heap, profile.unused);
+            name ? name : "dump", profile.cycles, profile.heap - profile.unmapped,
+            mapped_free_bytes(profile));
 }
 
 EXPORT void GC_dump(void)

@@ -151,21 +151,6 @@ TEST(settings_are_shared_with_their_variables)
     CHECK(GC_get_warn_proc() == GC_ignore_warn_proc && GC_get_suspend_signal() == SIGPWR);
 }
 
-static int warnings;
-
-static void note_warning(char *format, GC_word argument)
-{
-    warnings += strstr(format, "GC_set_max_heap_size") && argument == 1 << 30;
-}
-
-TEST(kgc_warns_of_a_limit_that_comes_late)
-{
-    GC_set_warn_proc(note_warning);
-    new_token(0);
-    GC_set_max_heap_size(1 << 30);
-    CHECK(warnings == 1);
-}
-
 TEST(kgc_shares_its_heap_with_a_program_that_starts_it_before_init)
 {
     int (*init)(const char *) = (int (*)(const char *))dlsym(RTLD_DEFAULT, "kgc_init");
@@ -229,7 +214,7 @@ TEST(aborts_GC_set_pages_executable)
 
 TEST(aborts_GC_free)
 {
-    GC_free(&warnings);
+    GC_free(&starts);
 }
 
 static void ignore_object(void *object, void *data)
