@@ -136,12 +136,14 @@ static void read_line(struct reader *reader, const char *line)
         read_mapping(reader, mapping, is_private);
 }
 
-static void read_listed(struct reader *reader, long maps)
+static void read_listed(struct reader *reader, const char *path)
 {
+    long maps = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
     char text[4 * KIB];
     char line[LINE_SIZE];
     size_t length = 0;
     long size = 0;
+    reader->is_complete = true;
     while ((size = syscall(SYS_read, maps, text, sizeof text)) > 0) {
         for (long i = 0; i < size; i++) {
             if (text[i] == '\n') {
@@ -154,23 +156,25 @@ static void read_listed(struct reader *reader, long maps)
         }
     }
     reader->is_complete &= size == 0 && reader->has_seen_itself;
+    if (maps >= 0)
+        syscall(SYS_close, maps);
 }
 
-/* /proc/self shows nothing once the first thread has ended. */
+/* /proc/self shows nothing once the first thread has ended, but qemu-user translates no other. */
 static void read_all(void *argument)
 {
     struct reader *reader = argument;
     if (syscall(SYS_pipe2, reader->pipe, O_CLOEXEC | O_NONBLOCK) != 0)
         return;
-    long maps = syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC);
     reader->pagemap =
         syscall(SYS_openat, AT_FDCWD, "/proc/thread-self/pagemap", O_RDONLY | O_CLOEXEC);
     reader->skips_untouched_pages = pagemap_is_true(reader);
-    reader->is_complete = true;
     memcheck_look_away();
-    read_listed(reader, maps);
+    read_listed(reader, "/proc/self/maps");
+    if (!reader->has_seen_itself)
+        read_listed(reader, "/proc/thread-self/maps");
     memcheck_look_back();
-    const long files[] = {reader->pipe[0], reader->pipe[1], maps, reader->pagemap};
+    const long files[] = {reader->pipe[0], reader->pipe[1], reader->pagemap};
     for (size_t i = 0; i < COUNT_OF(files); i++) {
         if (files[i] >= 0)
             syscall(SYS_close, files[i]);
