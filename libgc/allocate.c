@@ -4,11 +4,11 @@
 #include <errno.h>
 #include <string.h>
 
-enum { ALIGNMENT = 16, SMALL = 4096, MOST_IN_LIST = 64 };
+enum { ALIGNMENT = 16, LARGEST_IN_SIZE_MAP = 2048, PAGE = 4096, MOST_IN_LIST = 64 };
 
-static size_t whole_words(size_t size)
+static size_t with_spare(size_t size)
 {
-    return (size + TAG_BITS) & ~(size_t)TAG_BITS;
+    return size ? size + spare_bytes() : 1;
 }
 
 void *try_to_allocate(size_t size, bool is_scanned, enum tag tag)
@@ -19,22 +19,27 @@ void *try_to_allocate(size_t size, bool is_scanned, enum tag tag)
         errno = ENOMEM;
         return NULL;
     }
-    size = whole_words(size ? size : 1) + tag;
     void *object = NULL;
     size_t retries = 0;
     do {
-        object = is_scanned ? kgc_new_plain(size) : new_atomic(size);
+        object = kgc_new_headerless_(with_spare(size), (is_scanned ? KGC_SCANNED_ : 0) | tag);
     } while (!object && (finalizers_attend() || heap_should_retry(size, &retries)));
     return object;
 }
 
-static void *try_uncollectable(size_t size, bool is_scanned)
+static void *make_uncollectable(void *object)
 {
-    void *object = try_to_allocate(size, is_scanned, PINNED_TAG);
-    if (!object || kgc_pin(object))
+    if (!object)
         return NULL;
+    kgc_make_uncollectable_(object);
     __atomic_fetch_add(&GC_non_gc_bytes, size_of(object), __ATOMIC_RELAXED);
     return object;
+}
+
+/* No pointer has to keep these alive, so libgc gives the small ones no spare byte. */
+static size_t less_spare(size_t size)
+{
+    return size && size < LARGEST_IN_SIZE_MAP ? size - spare_bytes() : size;
 }
 
 void *try_kind(size_t size, int kind)
@@ -42,7 +47,7 @@ void *try_kind(size_t size, int kind)
     if (kind == ATOMIC || kind == NORMAL)
         return try_to_allocate(size, kind == NORMAL, NO_TAG);
     if (kind == UNCOLLECTABLE || kind == ATOMIC_UNCOLLECTABLE)
-        return try_uncollectable(size, kind == UNCOLLECTABLE);
+        return make_uncollectable(try_to_allocate(less_spare(size), kind == UNCOLLECTABLE, NO_TAG));
     return try_client_kind(size, kind);
 }
 
@@ -52,22 +57,30 @@ void *allocate(size_t size, int kind)
     return object ? object : LOAD(GC_oom_fn)(size);
 }
 
-static inline void *allocate_quickly(size_t size, int kind, void *(*new)(size_t))
+void *allocate_uncollectable(size_t size, int kind)
 {
-    if (__builtin_expect(size - 1 >= SMALL || (LOAD(chores) | LOAD(GC_dont_gc)), false))
+    if (kind == UNCOLLECTABLE || kind == ATOMIC_UNCOLLECTABLE)
         return allocate(size, kind);
-    void *object = new (whole_words(size));
+    void *object = make_uncollectable(try_kind(less_spare(size), kind));
+    return object ? object : LOAD(GC_oom_fn)(size);
+}
+
+static inline void *allocate_quickly(size_t size, int kind)
+{
+    if (__builtin_expect(size - 1 >= PAGE || (LOAD(chores) | LOAD(GC_dont_gc)), false))
+        return allocate(size, kind);
+    void *object = kgc_new_headerless_(size + spare_bytes(), kind == NORMAL ? KGC_SCANNED_ : 0);
     return __builtin_expect(object != NULL, true) ? object : allocate(size, kind);
 }
 
 EXPORT void *GC_malloc(size_t size)
 {
-    return allocate_quickly(size, NORMAL, kgc_new_plain);
+    return allocate_quickly(size, NORMAL);
 }
 
 EXPORT void *GC_malloc_atomic(size_t size)
 {
-    return allocate_quickly(size, ATOMIC, new_atomic);
+    return allocate_quickly(size, ATOMIC);
 }
 
 EXPORT void *GC_malloc_uncollectable(size_t size)
@@ -80,13 +93,15 @@ EXPORT void *GC_malloc_atomic_uncollectable(size_t size)
     return allocate(size, ATOMIC_UNCOLLECTABLE);
 }
 
-EXPORT void *GC_generic_malloc_uncollectable(size_t size, int kind)
+EXPORT size_t GC_get_size_map_at(int size)
 {
-    if (kind != UNCOLLECTABLE && kind != ATOMIC_UNCOLLECTABLE)
-        unsupported("GC_generic_malloc_uncollectable with another kind");
-    return allocate(size, kind);
+    if (size < 0 || size > LARGEST_IN_SIZE_MAP)
+        return SIZE_MAX;
+    size_t rounded = kgc_headerless_size_(with_spare((size_t)size));
+    return rounded <= LARGEST_IN_SIZE_MAP ? rounded : 0;
 }
 
+EXPORT_ALIAS(GC_generic_malloc_uncollectable, allocate_uncollectable);
 EXPORT_ALIAS(GC_malloc_ignore_off_page, GC_malloc);
 EXPORT_ALIAS(GC_malloc_stubborn, GC_malloc);
 EXPORT_ALIAS(GC_malloc_atomic_ignore_off_page, GC_malloc_atomic);
@@ -102,7 +117,7 @@ EXPORT void GC_generic_malloc_many(size_t size, int kind, void **list)
     void *objects[MOST_IN_LIST];
     void *first = NULL;
     size_t count = 0;
-    while (count < MOST_IN_LIST && count * size < SMALL && (objects[count] = try_kind(size, kind)))
+    while (count < MOST_IN_LIST && count * size < PAGE && (objects[count] = try_kind(size, kind)))
         count++;
     for (size_t i = count; i--; first = objects[i])
         *(void **)objects[i] = first;
@@ -117,14 +132,17 @@ EXPORT void *GC_malloc_many(size_t size)
     return list;
 }
 
-/* The result points into a larger object, which keeps that alive. */
+/* An object of a page or more starts one. Otherwise the result points into a larger object, which
+ * keeps that alive. */
 EXPORT void *GC_memalign(size_t alignment, size_t size)
 {
     if (alignment <= ALIGNMENT)
         return allocate(size, NORMAL);
+    if (alignment <= PAGE && (alignment >= PAGE / 2 || size >= PAGE / 2))
+        return allocate(size < PAGE ? PAGE : size, NORMAL);
     size_t padded = 0;
     char *object =
-        allocate(__builtin_add_overflow(size, alignment, &padded) ? SIZE_MAX : padded, NORMAL);
+        allocate(__builtin_add_overflow(size, alignment - 1, &padded) ? SIZE_MAX : padded, NORMAL);
     return object ? object + (alignment - (uintptr_t)object % alignment) % alignment : NULL;
 }
 

@@ -9,6 +9,7 @@
 #define LIBGC_LAYER_H
 
 #include <kgc.h>
+#include <kgc/headerless.h>
 
 #define EXPORT __attribute__((visibility("default")))
 #define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))
@@ -36,6 +37,7 @@ enum { SUCCESS, DUPLICATE, NO_MEMORY, UNIMPLEMENTED, NOT_FOUND };
 enum { ATOMIC, NORMAL, UNCOLLECTABLE, ATOMIC_UNCOLLECTABLE, TYPED, FIRST_CLIENT_KIND };
 
 /* A program can set these directly, and may have its own copy of them by a relocation. */
+EXPORT extern int GC_all_interior_pointers;
 EXPORT extern int GC_dont_gc, GC_no_dls, GC_finalize_on_demand, GC_find_leak;
 EXPORT extern size_t GC_gc_no, GC_non_gc_bytes;
 EXPORT extern void *(*GC_oom_fn)(size_t size);
@@ -49,7 +51,6 @@ void start(void);
 bool has_started(void);
 bool merges_pages(void);
 int requested_signal(void);
-extern void *(*new_atomic)(size_t size);
 
 /* ---- messages.c ---- */
 
@@ -114,13 +115,21 @@ void finalizer_pressure_note_cycle(void);
 
 /* ---- allocate.c and objects.c ---- */
 
-/* Sizes are rounded up to whole words, which leaves the low bits of kgc's size to hold a tag. */
-enum tag { NO_TAG, PINNED_TAG, DESCRIBED_TAG, TAG_BITS = sizeof(void *) - 1 };
+enum tag { NO_TAG, DESCRIBED_TAG = KGC_TAGGED_ };
+
+/* What is added to each size, so that a pointer just past an object lies in it. libgc adds nothing
+ * if the program has turned interior pointers off. */
+static inline size_t spare_bytes(void)
+{
+    return GC_all_interior_pointers != 0;
+}
 
 /* These two give NULL where the others call GC_oom_fn. */
 void *try_to_allocate(size_t size, bool is_scanned, enum tag tag);
 void *try_kind(size_t size, int kind);
 void *allocate(size_t size, int kind);
+void *allocate_uncollectable(size_t size, int kind);
+int kind_of(const void *object);
 /* The start of the object that an address keeps alive, or NULL. */
 void *object_at(const void *address);
 /* Keeps that object alive until kgc_handle_free. NULL if there is none. */
@@ -128,12 +137,12 @@ kgc_handle *keep(const void *address);
 
 static inline enum tag tag_of(const void *object)
 {
-    return (enum tag)(kgc_size_of(object) & TAG_BITS);
+    return (enum tag)(kgc_object_at_(object).flags & KGC_TAGGED_);
 }
 
 static inline size_t size_of(const void *object)
 {
-    return kgc_size_of(object) & ~(size_t)TAG_BITS;
+    return kgc_object_at_(object).size;
 }
 
 /* ---- kinds.c: objects that a descriptor or a procedure describes ---- */

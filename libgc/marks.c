@@ -27,8 +27,7 @@ void marks_forget(const void *object)
 
 static bool is_uncollectable(const void *object)
 {
-    int kind = GC_get_kind_and_size(object, NULL);
-    return kind == UNCOLLECTABLE || kind == ATOMIC_UNCOLLECTABLE;
+    return kgc_object_at_(object).flags & KGC_UNCOLLECTABLE_;
 }
 
 /* libgc asks for roots before it traces, and a hook may skip an object that it finds marked. So

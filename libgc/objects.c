@@ -3,13 +3,16 @@
 
 #include <string.h>
 
-/* Below this, an object that grows gets room to grow again. */
-#define ROOMY ((size_t)16 << 20)
+enum { LARGEST_SMALL = 2048, PAGE = 4096 };
 
+/* An object that the program has from kgc's own calls has no spare byte. */
 void *object_at(const void *address)
 {
     void *object = kgc_base_of(address);
-    return object ? object : kgc_base_of((const void *)((uintptr_t)address - 1));
+    if (object)
+        return object;
+    struct kgc_object_ before = kgc_object_at_((const void *)((uintptr_t)address - 1));
+    return before.has_header ? before.start : NULL;
 }
 
 kgc_handle *keep(const void *address)
@@ -21,22 +24,26 @@ kgc_handle *keep(const void *address)
     return handle;
 }
 
-static char *object_for(const void *address, const char *call)
+static struct kgc_object_ object_for(const void *address, const char *call)
 {
-    char *object = kgc_base_of(address);
-    if (!object)
+    struct kgc_object_ object = kgc_object_at_(address);
+    if (!object.start)
         die("%s got %p, which is not an object of the collector's", call, address);
     return object;
 }
 
-static int kind_of(const void *object)
+static int kind_by_flags(struct kgc_object_ object)
 {
-    enum tag tag = tag_of(object);
-    if (tag == DESCRIBED_TAG)
-        return described_kind_of(object);
-    if (tag == PINNED_TAG)
-        return kgc_is_plain(object) ? UNCOLLECTABLE : ATOMIC_UNCOLLECTABLE;
-    return kgc_is_plain(object) ? NORMAL : ATOMIC;
+    if (object.flags & KGC_TAGGED_)
+        return described_kind_of(object.start);
+    if (object.flags & KGC_UNCOLLECTABLE_)
+        return object.flags & KGC_SCANNED_ ? UNCOLLECTABLE : ATOMIC_UNCOLLECTABLE;
+    return object.flags & KGC_SCANNED_ ? NORMAL : ATOMIC;
+}
+
+int kind_of(const void *object)
+{
+    return kind_by_flags(kgc_object_at_(object));
 }
 
 EXPORT void *GC_base(void *address)
@@ -49,29 +56,40 @@ EXPORT int GC_is_heap_ptr(const void *address)
     return object_at(address) != NULL;
 }
 
-/* An aligned object starts inside kgc's. */
 EXPORT size_t GC_size(const void *address)
 {
-    const char *object = object_for(address, __func__);
-    return size_of(object) - (size_t)((const char *)address - object);
+    return object_for(address, __func__).size;
 }
 
 EXPORT int GC_get_kind_and_size(const void *address, size_t *size)
 {
-    const char *object = object_for(address, __func__);
+    struct kgc_object_ object = object_for(address, __func__);
     if (size)
-        *size = size_of(object);
-    return kind_of(object);
+        *size = object.size;
+    return kind_by_flags(object);
 }
 
-/* The next cycle that finds no pointer to it takes the memory back. */
 EXPORT void GC_free(void *address)
 {
-    char *object = address ? object_for(address, __func__) : NULL;
-    if (!object || tag_of(object) != PINNED_TAG)
+    if (!address)
         return;
-    __atomic_fetch_sub(&GC_non_gc_bytes, size_of(object), __ATOMIC_RELAXED);
-    kgc_unpin(object);
+    struct kgc_object_ object = object_for(address, __func__);
+    if (object.flags & KGC_TAGGED_)
+        described_forget(object.start);
+    if (object.flags & KGC_UNCOLLECTABLE_)
+        __atomic_fetch_sub(&GC_non_gc_bytes, object.size, __ATOMIC_RELAXED);
+    kgc_free_headerless_(object.start);
+}
+
+/* As in libgc, a large object that is resized first takes the rest of its last page. */
+static void fill_last_page(struct kgc_object_ *object)
+{
+    size_t size = (object->size + PAGE - 1) / PAGE * PAGE;
+    if (object->size <= LARGEST_SMALL || !kgc_grow_headerless_(object->start, size))
+        return;
+    if (object->flags & KGC_UNCOLLECTABLE_)
+        __atomic_fetch_add(&GC_non_gc_bytes, size - object->size, __ATOMIC_RELAXED);
+    object->size = size;
 }
 
 EXPORT void *GC_realloc(void *address, size_t size)
@@ -82,15 +100,16 @@ EXPORT void *GC_realloc(void *address, size_t size)
         GC_free(address);
         return NULL;
     }
-    char *object = object_for(address, __func__);
-    size_t room = size_of(object) - (size_t)((char *)address - object);
-    if (size <= room && size >= room / 2) {
-        if (tag_of(object) == DESCRIBED_TAG || kgc_is_plain(object))
+    struct kgc_object_ object = object_for(address, __func__);
+    fill_last_page(&object);
+    size_t room = object.size - (size_t)((char *)address - object.start);
+    if (size <= room && room - size >= spare_bytes() && size >= room / 2) {
+        if (object.flags & (KGC_SCANNED_ | KGC_TAGGED_))
             memset((char *)address + size, 0, room - size);
         return address;
     }
-    bool creeps = size > room && size < room + room / 8 && room < ROOMY;
-    void *copy = allocate(creeps ? room + room / 8 : size, kind_of(object));
+    void *copy = (object.flags & KGC_UNCOLLECTABLE_ ? allocate_uncollectable
+                                                    : allocate)(size, kind_by_flags(object));
     if (!copy)
         return NULL;
     memcpy(copy, address, size < room ? size : room);

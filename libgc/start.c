@@ -15,8 +15,6 @@ enum { MOST_WORKERS = 64 };
 EXPORT void GC_set_max_heap_size(size_t size);
 EXPORT int GC_expand_hp(size_t size);
 
-void *(*new_atomic)(size_t size) = kgc_new_pinned_bytes;
-
 static bool is_initialised;
 static bool is_started;
 static bool merges;
@@ -112,10 +110,9 @@ static void start_kgc(void)
     kgc_stats stats;
     kgc_get_stats(&stats, sizeof stats);
     int error = stats.max_heap_bytes ? -EALREADY : kgc_init(options);
-    if ((error && error != -EALREADY) || kgc_scan_static_data(!GC_no_dls))
+    if ((error && error != -EALREADY) || kgc_use_headerless_(!error && merges) ||
+        kgc_scan_static_data(!GC_no_dls))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
-    if (!error && merges)
-        new_atomic = kgc_new_fixed_bytes;
     heap_size_start(!error);
     threads_start();
     cycles_start();

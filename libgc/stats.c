@@ -30,7 +30,7 @@ EXPORT extern void (*GC_on_heap_resize)(size_t size);
 /* The heap grows by this much at a time, and has it from the start. */
 #define HEAP_STEP ((size_t)256 << 10)
 
-static size_t allocated_before_cycle, reclaimed, reclaimed_before_cycle;
+static size_t allocated_before_cycle, freed_before_cycle, reclaimed, reclaimed_before_cycle;
 static size_t declared_allocated, most_used, most_heap;
 static uint64_t measured_from_ns = UINT64_MAX;
 
@@ -54,7 +54,7 @@ static kgc_stats read_stats(void)
     stats.heap_bytes = heap_within_bounds(stats.heap_bytes);
     if (stats.used_bytes > stats.heap_bytes)
         stats.used_bytes = stats.heap_bytes;
-    stats.allocated_bytes += LOAD(declared_allocated);
+    stats.allocated_bytes += LOAD(declared_allocated) + kgc_count_freed_().reused_bytes;
     return stats;
 }
 
@@ -86,7 +86,10 @@ void stats_note_cycle(const kgc_cycle *cycle)
     raise_to(&most_used, cycle->used_bytes_before);
     kgc_stats stats = read_stats();
     raise_to(&most_heap, stats.heap_bytes);
-    size_t total = excess(stats.allocated_bytes - LOAD(declared_allocated), cycle->survived_bytes);
+    struct kgc_freed_ freed = kgc_count_freed_();
+    size_t total = excess(stats.allocated_bytes - LOAD(declared_allocated),
+                          cycle->survived_bytes + freed.reused_bytes);
+    STORE(freed_before_cycle, freed.freed_bytes);
     STORE(allocated_before_cycle, stats.allocated_bytes);
     STORE(reclaimed_before_cycle, reclaimed);
     raise_to(&reclaimed, total);
@@ -107,7 +110,8 @@ static struct profile read_profile(void)
         .cycles = LOAD(GC_gc_no),
         .reclaimed_by_cycle = excess(LOAD(reclaimed), LOAD(reclaimed_before_cycle)),
         .reclaimed_before_cycle = LOAD(reclaimed_before_cycle),
-        .freed_since_cycle = heap_declared_freed(),
+        .freed_since_cycle = heap_declared_freed() +
+                             excess(kgc_count_freed_().freed_bytes, LOAD(freed_before_cycle)),
         .most_heap = most,
     };
 }

@@ -91,7 +91,8 @@ ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignm
         shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(breed, size, alignment) : NO_CLASS;
     if (size_class != NO_CLASS)
         return new_in_class(header_for(shape), size_class, size);
-    struct geometry geometry = geometry_for_one(size, alignment);
+    /* See byte_kept_by for the extra byte. */
+    struct geometry geometry = geometry_for_one(size + (space != MOVABLE), alignment);
     uintptr_t object = 0;
     do {
         object = supply_span(own_mutator, breed, &geometry, shape.count);

@@ -2,6 +2,7 @@
 #include "api/barrier.h"
 #include "api/start.h"
 #include "api/threads.h"
+#include "heap/headerless.h"
 #include "marking/marking.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
@@ -59,15 +60,18 @@ static bool is_markable(const void *value, bool only_asks, const char *call)
     if (current_callout != CONSTRAINT_CALLOUT && !(only_asks && current_callout == MARKED_CALLOUT))
         fatal("%s may be called only inside a marking constraint's callback", call);
     uintptr_t address = (uintptr_t)value;
-    if (is_object(address) && allocated_object_at(address) != address)
+    if (!is_object(address) || allocated_object_at(address) == address)
+        return is_object(address);
+    /* A table of the drop-in's may still name a large object that the program has freed. */
+    if (!load_relaxed(&uses_headerless) || !heap_contains(address))
         fatal("%s got %p, which is not the start of a kgc object", call, value);
-    return is_object(address);
+    return false;
 }
 
 bool kgc_is_marked(const void *value)
 {
     return is_markable(value, true, __func__) ? marking_has_reached((uintptr_t)value)
-                                              : value != NULL;
+                                              : is_immediate((uintptr_t)value);
 }
 
 void kgc_mark(const void *value)

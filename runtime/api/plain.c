@@ -14,24 +14,38 @@
 #include <errno.h>
 
 /* A cycle must know from its start. */
-static void *enable_parked(void *unused)
+static void *enable_parked(void *headerless_leaves)
 {
     if (!collector_pause())
-        return unused;
+        return NULL;
+    if (headerless_leaves) {
+        place_headerless_leaves(*(const enum space *)headerless_leaves);
+        store_release(&uses_headerless, true);
+    }
     store_release(&uses_plain_pointers, true);
     collector_resume();
-    return unused;
+    return NULL;
+}
+
+static int enable_until(const bool *is_on, enum space *headerless_leaves, const char *call)
+{
+    int error = attach_for(call);
+    if (error || load_acquire(is_on))
+        return error;
+    wait_parked(enable_parked, headerless_leaves);
+    return load_acquire(is_on)
+               ? 0
+               : fail_for_unresponsive_thread(ENOMEM, "cannot start using plain objects");
 }
 
 static int enable(const char *call)
 {
-    int error = attach_for(call);
-    if (error || load_acquire(&uses_plain_pointers))
-        return error;
-    wait_parked(enable_parked, NULL);
-    return load_acquire(&uses_plain_pointers)
-               ? 0
-               : fail_for_unresponsive_thread(ENOMEM, "cannot start using plain objects");
+    return enable_until(&uses_plain_pointers, NULL, call);
+}
+
+int kgc_use_headerless_(bool bytes_merge)
+{
+    return enable_until(&uses_headerless, &(enum space){bytes_merge ? FIXED : PINNED}, __func__);
 }
 
 void *new_first_plain(size_t size)

@@ -30,10 +30,10 @@ struct resizing {
 static bool grow_in_place(const struct resizing *resizing)
 {
     struct span *span = span_of(resizing->object);
-    if (span->size_class != NO_CLASS ||
+    if (span->size_class != NO_CLASS || is_headerless(resizing->object) ||
         header_for(resizing->after) != object_header(resizing->object) ||
         resizing->after.count < resizing->before.count ||
-        shape_size(resizing->after) > span->geometry.cell - HEADER)
+        shape_size(resizing->after) > span->geometry.cell - HEADER - (span->breed.space != MOVABLE))
         return false;
     store_relaxed(&span->count, resizing->after.count);
     return true;
@@ -147,7 +147,7 @@ static size_t alignment_of(uintptr_t object, struct shape shape)
 {
     const struct span *span = span_of(object);
     if (span->breed.space != MOVABLE)
-        return span->geometry.first;
+        return max_size(span->geometry.first, GRANULE);
     return shape.type ? shape.type->alignment_ : sizeof(kgc_ref);
 }
 

@@ -6,6 +6,7 @@
 #include "heap/chunks.h"
 #include "heap/nursery.h"
 #include "heap/plain.h"
+#include "heap/uncollectable.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
 #include "marking/plain_pages.h"
@@ -102,7 +103,8 @@ static void verify_span(struct walk *walk, const struct span *span)
         ASSERT(!is_private(object), "retiring a nursery publishes its objects");
         if (!cell_is_allocated(span, object) || is_dead(walk, object))
             continue;
-        verify_header(walk, span, object);
+        if (!is_headerless(object))
+            verify_header(walk, span, object);
         ASSERT(!span->breed.is_leaf || !shape_has_refs(object_shape(object)),
                "a leaf has no references");
         object_visit(object, object_shape(object), WHOLE_OBJECT, verify_slot, walk);
@@ -120,6 +122,14 @@ static void verify_roots(void *walk, kgc_ref *slots, size_t count)
         verify_slot(walk, &slots[i]);
 }
 
+static void verify_uncollectable(void *context, uintptr_t object)
+{
+    const struct walk *walk = context;
+    if (allocated_object_at(object) != object || is_dead(walk, object))
+        fatal("heap verification failed %s: marking missed the uncollectable object at %p",
+              walk->asked->moment, (void *)object);
+}
+
 void verify_heap(const struct verification *verification)
 {
     struct request request = current_request();
@@ -129,6 +139,7 @@ void verify_heap(const struct verification *verification)
                         .cards = heap.cards[request.cards]};
     roots_visit(verify_roots, &walk);
     handles_visit(verify_roots, &walk, false);
+    uncollectable_visit(NULL, verify_uncollectable, &walk);
     for (size_t i = 0; i < registry_count(&finalizers); i++)
         verify_slot(&walk, &((struct finalizer *)registry_at(&finalizers, i))->object);
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {

@@ -59,7 +59,7 @@ static uintptr_t open_next_run(struct span *span)
     uintptr_t start = find_next_run(span, allocated_bytes() ? LONGEST_RUN : FIRST_RUN, &length);
     if (!start)
         return 0;
-    memset((void *)(start - HEADER), 0, length);
+    memset((void *)(start - geometry_header(&span->geometry)), 0, length);
     span->handed_out += (uint32_t)length;
     /* Release: pairs with a minor cycle's rescan, which then finds the run zeroed. */
     store_release(&span->fill, start + length);
@@ -149,7 +149,8 @@ static void start_filling(const struct allocator *allocator, struct span *span)
 {
     span->handed_out = 0;
     store_relaxed(&span->fill, span_object(span, 0));
-    if (!allocator->cards || span->breed.is_leaf || span->old_cells)
+    if (!allocator->cards || span->breed.is_leaf || span->old_cells ||
+        !geometry_header(&span->geometry))
         return;
     /* A minor cycle skips the cards of a span with no old objects. Dirtying them now keeps the
      * store barrier's branch predictable. */
@@ -238,6 +239,7 @@ void allocator_retire_all(struct allocator *allocator, bool in_fast_path)
 {
     spans_count_shared(taken_from_shared_runs(allocator));
     forget_shared_runs(allocator);
+    freed_drop_own(&allocator->freed);
     if (allocator->nursery)
         nursery_retire(allocator->nursery, allocator->epoch);
     for (size_t i = 0; i < SIZE_CLASSES; i++) {
@@ -257,6 +259,7 @@ void allocator_abandon_all(struct allocator *allocator)
             unused += span_objects_end(allocator->spans[i]) - cursor_of(allocator, i)->next;
     }
     spans_forfeit(unused);
+    freed_pass_on(&allocator->freed);
     if (allocator->nursery)
         nursery_abandon(allocator->nursery, allocator->epoch);
     allocator_retire_all(allocator, false);
@@ -291,6 +294,7 @@ void holdings_retire(const struct holdings *holdings, bool in_fast_path)
 void allocator_forget_all(struct allocator *allocator)
 {
     forget_shared_runs(allocator);
+    freed_drop_own(&allocator->freed);
     if (allocator->nursery)
         nursery_forget(allocator->nursery);
     for (size_t i = 0; i < SIZE_CLASSES; i++) {

@@ -3,6 +3,7 @@
 #ifndef KGC_HEAP_ALLOCATOR_H
 #define KGC_HEAP_ALLOCATOR_H
 
+#include "heap/freed.h"
 #include "heap/nursery.h"
 
 /* The collector reads `spans` and the cursors while the owner is parked, so all access to them
@@ -21,6 +22,7 @@ struct allocator {
     uintptr_t shared_ends[MOVABLE_CLASSES]; /* 0 unless the cursor is in one */
     struct span *spans[SIZE_CLASSES];
     struct kgc_cursor_ other_cursors[SIZE_CLASSES - KGC_SMALL_CLASSES_];
+    struct freed_cells freed;
 };
 
 /* What an allocator owned at one moment. */

@@ -24,7 +24,10 @@ enum table {
     WATCHES,
     FORWARDING,
     NURSERIES,
+    UNCOLLECTABLE,
+    SIZES,
     FREE,
+    UNCOLLECTABLE_BLOCKS,
     TRADES,
     DUMPED,
     SMALL,
@@ -32,7 +35,7 @@ enum table {
 };
 
 /* Tables before HASHES are committed and released with their chunks. That one is committed by use.
- * The rest are too small. */
+ * The rest are too small, or are seldom touched. */
 static const size_t bytes_per_chunk[] = {
     [OLD] = CHUNK / GRANULE / 8,
     [MINOR_WHITE] = CHUNK / GRANULE / 8,
@@ -50,7 +53,10 @@ static const size_t bytes_per_chunk[] = {
     [WATCHES] = BLOCKS_PER_CHUNK * sizeof(struct block_watch),
     [FORWARDING] = BLOCKS_PER_CHUNK * sizeof(void *),
     [NURSERIES] = BLOCKS_PER_CHUNK * sizeof(void *),
+    [UNCOLLECTABLE] = CHUNK / GRANULE / 8,
+    [SIZES] = CHUNK / CELL_PAGE * sizeof(uint16_t),
     [FREE] = sizeof(uint64_t),
+    [UNCOLLECTABLE_BLOCKS] = sizeof(uint64_t),
     [TRADES] = sizeof(struct chunk_trade),
     [DUMPED] = 1,
     [SMALL] = 1,
@@ -126,6 +132,9 @@ int layout_map_tables(void)
     heap.cards[1] = tables[CARDS_1];
     heap.spans = tables[SPANS];
     heap.hashes = tables[HASHES];
+    heap.uncollectable = tables[UNCOLLECTABLE];
+    heap.uncollectable_blocks = tables[UNCOLLECTABLE_BLOCKS];
+    heap.object_sizes = tables[SIZES];
     heap.block_ranks = tables[RANKS];
     heap.block_flags = tables[FLAGS];
     heap.block_owners = tables[OWNERS];
@@ -191,6 +200,6 @@ size_t layout_table_bytes_per_chunk(void)
 {
     size_t total = 0;
     for (size_t i = 0; i < COUNT_OF(tables); i++)
-        total += i == HASHES ? 0 : bytes_per_chunk[i];
+        total += i == HASHES || i == UNCOLLECTABLE || i == SIZES ? 0 : bytes_per_chunk[i];
     return total;
 }

@@ -15,6 +15,8 @@
 
 #define GRANULE ((size_t)16)
 #define CARD ((size_t)1 << KGC_CARD_SHIFT_)
+#define CELL_PAGE (4 * KIB) /* the unit of large headerless cells, whatever the system's page is   \
+                             */
 #define BLOCK (32 * KIB)
 #define CHUNK (2 * MIB)
 #define BLOCKS_PER_CHUNK (CHUNK / BLOCK)
@@ -32,7 +34,8 @@ enum block_flag {
     BLOCK_HAS_YOUNG = 2, /* may hold objects that are white to the running minor cycle */
     BLOCK_OF_LEAVES = 4, /* its objects hold no references */
     BLOCK_STAYS = 8,     /* its objects never move, and each starts a granule */
-    BLOCK_HAS_KEYS = 16  /* shifted by the kind of cycle: ephemerons wait for an object in it */
+    BLOCK_HAS_KEYS = 16, /* shifted by the kind of cycle: ephemerons wait for an object in it */
+    BLOCK_HEADERLESS = 64
 };
 
 /* For heap/backing_memfd.c. */
@@ -64,19 +67,22 @@ struct heap_layout {
 
     uint64_t *old;
     uint64_t *white[CYCLE_KINDS];
-    uint64_t *young;        /* see heap/nursery.h */
-    uint64_t *private_bits; /* the same */
+    uint64_t *young;         /* see heap/nursery.h */
+    uint64_t *private_bits;  /* the same */
+    uint64_t *uncollectable; /* see heap/uncollectable.h */
     uint8_t *cards[2];
-    uint32_t *hashes;      /* for each granule */
-    struct span *spans;    /* for each block */
-    uint32_t *block_ranks; /* for each block: 1 if it is first in its span, and 0 if it is free */
-    uint8_t *block_flags;  /* for each block */
-    uint8_t *block_owners; /* for each block */
-    uint16_t *block_cuts;  /* for each block: see is_start_of_cell */
+    uint32_t *hashes;       /* for each granule */
+    uint16_t *object_sizes; /* for each CELL_PAGE: see heap/headerless.h */
+    struct span *spans;     /* for each block */
+    uint32_t *block_ranks;  /* for each block: 1 if it is first in its span, and 0 if it is free */
+    uint8_t *block_flags;   /* for each block */
+    uint8_t *block_owners;  /* for each block */
+    uint16_t *block_cuts;   /* for each block: see is_start_of_cell */
     struct block_watch *block_watches; /* for each block */
     struct forwarding **forwarding;    /* for each block */
     struct nursery **nurseries;        /* for each block: the one that owns it */
     uint64_t *free_blocks;             /* for each chunk */
+    uint64_t *uncollectable_blocks;    /* for each chunk */
     struct chunk_trade *trades;        /* for each chunk */
     bool *dumped;                      /* for each chunk */
     bool *small_chunks;                /* for each chunk: it is waiting for a huge page */

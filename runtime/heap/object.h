@@ -2,7 +2,7 @@
 #ifndef KGC_HEAP_OBJECT_H
 #define KGC_HEAP_OBJECT_H
 
-#include "heap/span.h"
+#include "heap/headerless.h"
 
 #define HEADER_KIND_BITS (((uintptr_t)1 << 48) - 8)
 /* An extent that sends the reader to the span for the count. */
@@ -21,8 +21,13 @@ ALWAYS_INLINE uintptr_t object_header(uintptr_t object)
     return load_relaxed((const uintptr_t *)(object - HEADER));
 }
 
+/* That of bytes, or of a plain object. */
+struct shape headerless_shape(uintptr_t object);
+
 ALWAYS_INLINE struct shape object_shape(uintptr_t object)
 {
+    if (is_headerless(object))
+        return headerless_shape(object);
     uintptr_t header = object_header(object);
     uintptr_t kind = header & HEADER_KIND_BITS;
     size_t extent = header >> 48 | (header & 7) << 16;

@@ -11,6 +11,24 @@ const kgc_type plain_type = {.own_size_ = sizeof(kgc_type),
                              .tail_name_ = "bytes"};
 
 PER_HEAP bool uses_plain_pointers;
+PER_HEAP bool uses_headerless;
+
+struct shape headerless_shape(uintptr_t object)
+{
+    const struct span *span = span_of(object);
+    return (struct shape){span->breed.is_leaf ? NULL : &plain_type, false,
+                          headerless_size(span, object)};
+}
+
+/* As byte_kept_by, but for spans that no cycle has seen too. */
+static uintptr_t object_kept_by(uintptr_t word)
+{
+    uintptr_t object = allocated_object_at(word);
+    if (object && is_headerless(object))
+        return object;
+    object = allocated_object_at(word - 1);
+    return object && !is_headerless(object) ? object : 0;
+}
 
 /* Static data has gaps that AddressSanitizer forbids. */
 READS_RACILY void visit_plain_words(struct range range,
@@ -20,7 +38,7 @@ READS_RACILY void visit_plain_words(struct range range,
 {
     for (uintptr_t at = round_up(range.from, sizeof at); at + sizeof at <= range.to;
          at += sizeof at) {
-        uintptr_t object = allocated_object_at(byte_kept_by(read_plain_word(at)));
+        uintptr_t object = object_kept_by(read_plain_word(at));
         if (object)
             visit(context, at, object);
     }

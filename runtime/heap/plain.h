@@ -1,5 +1,5 @@
-/* Plain objects. They share spans with the other fixed objects that hold references, and have no
- * declared slots. */
+/* Plain objects. They have no declared slots. Those with a header share spans with the other
+ * fixed objects that hold references. */
 #ifndef KGC_HEAP_PLAIN_H
 #define KGC_HEAP_PLAIN_H
 
@@ -12,10 +12,12 @@ INTERNAL bool uses_plain_pointers;
 
 ALWAYS_INLINE bool is_plain(uintptr_t object)
 {
+    if (is_headerless(object))
+        return !span_of(object)->breed.is_leaf;
     return (object_header(object) & HEADER_KIND_BITS) == (uintptr_t)&plain_type;
 }
 
-/* Of a plain object under 2 KiB, from its header alone. It gives 0 for any other. */
+/* For an object with a header: its end if it is plain and under 2 KiB, or else 0. */
 ALWAYS_INLINE uintptr_t end_of_small_plain(uintptr_t object)
 {
     uintptr_t header = object_header(object) ^ (uintptr_t)&plain_type;
@@ -23,11 +25,19 @@ ALWAYS_INLINE uintptr_t end_of_small_plain(uintptr_t object)
     return likely(size < 2 * KIB) ? object + size : 0;
 }
 
-/* The byte whose cell a plain word keeps alive. An object starts after its header, so this takes
- * pointers at, into and just past it. */
+/* The same for a headerless object in a span that a cycle has seen. */
+ALWAYS_INLINE uintptr_t end_of_small_headerless(uintptr_t object)
+{
+    size_t size = whole_cell_sizes[heap.block_cuts[block_of(object)]];
+    return likely(size) ? object + size : 0;
+}
+
+/* The byte whose cell a plain word in the heap keeps alive. For an object that starts after a
+ * header, this takes pointers at, into and just past it. None of those that stay ends with its
+ * span, where a headerless one could start. */
 ALWAYS_INLINE uintptr_t byte_kept_by(uintptr_t word)
 {
-    return word - 1;
+    return word - !block_has(block_of(word), BLOCK_HEADERLESS);
 }
 
 #if UNDER_TSAN

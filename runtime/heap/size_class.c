@@ -3,19 +3,23 @@
 #include "heap/bitmap.h"
 #include "os/report.h"
 
+#include <kgc/headerless.h>
 #include <pthread.h>
 
 #define LARGEST_CELL (256 * KIB)
 #define SMALLEST_ALIGNED_CELL ((size_t)32)
 #define ALIGNED_BLOCKS ((size_t)4)
 #define LARGEST_CLASS_ALIGNMENT (4 * KIB)
-#define FIRST_ALIGNED_CLASS (SIZE_CLASSES - ALIGNED_CLASSES)
+#define FIRST_ALIGNED_CLASS (FIRST_HEADERLESS_CLASS - ALIGNED_CLASSES)
+
+enum { EXACT_SIZES = LARGEST_EXACT_CELL / GRANULE, BITMAP_BLOCKS = 642 };
 
 struct size_class size_classes[SIZE_CLASSES];
-uint64_t object_bitmaps[385 * WORDS_PER_BLOCK];
+uint64_t object_bitmaps[BITMAP_BLOCKS * WORDS_PER_BLOCK];
+uint16_t whole_cell_sizes[BITMAP_BLOCKS];
 struct stepped_size stepped_sizes[LARGEST_STEPPED_CELL / GRANULE + 1];
 
-static bool filled_bitmaps[COUNT_OF(object_bitmaps) / WORDS_PER_BLOCK];
+static bool filled_bitmaps[BITMAP_BLOCKS];
 /* Held only with the busy flag, so fork never finds it held. */
 static pthread_mutex_t filling = PTHREAD_MUTEX_INITIALIZER;
 static uint32_t cell_sizes[CELL_SIZES];
@@ -28,7 +32,7 @@ static struct size_class make_class(size_t cell, size_t blocks, size_t first)
     uint64_t *objects = &object_bitmaps[bitmap_words_used];
     bitmap_words_used += blocks * WORDS_PER_BLOCK;
     ASSERT(bitmap_words_used <= COUNT_OF(object_bitmaps), "each class has room for its bitmap");
-    size_t cells = (blocks * BLOCK - (first - HEADER)) / cell;
+    size_t cells = (blocks * BLOCK - excess(first, HEADER)) / cell;
     struct geometry geometry = {cell, (UINT64_C(1) << 40) / cell + 1, (uint32_t)blocks,
                                 (uint16_t)first, (uint16_t)cells};
     return (struct size_class){geometry, {PINNED, true}, objects};
@@ -67,6 +71,73 @@ static size_t append_size_after(size_t previous)
     return append_size(best_cell, best_blocks);
 }
 
+/* libgc's size map can give these: for each number of cells in a page, the largest even number of
+ * granules. */
+static const uint16_t shares_of_page[] = {448, 512, 576, 672, 800, 1024, 1344, 2048};
+
+/* Pages grow by one up to 16, by two up to 32 and by four up to 64. No span of MAX_CLASS_BLOCKS
+ * could be cut into the sizes between with nothing left over. */
+enum { FIRST_PAGED_SIZE = EXACT_SIZES + COUNT_OF(shares_of_page) };
+
+static size_t headerless_cell(size_t index)
+{
+    if (index < EXACT_SIZES)
+        return (index + 1) * GRANULE;
+    if (index < FIRST_PAGED_SIZE)
+        return shares_of_page[index - EXACT_SIZES];
+    size_t step = index - FIRST_PAGED_SIZE + 1;
+    return (step + excess(step, 16) + 2 * excess(step, 24)) * CELL_PAGE;
+}
+
+/* HEADERLESS_SIZES if there is none. */
+static size_t headerless_index(size_t size)
+{
+    if (size <= LARGEST_EXACT_CELL)
+        return (size - 1) / GRANULE;
+    if (size > LARGEST_CELL)
+        return HEADERLESS_SIZES;
+    size_t index = size <= LARGEST_WHOLE_CELL
+                       ? EXACT_SIZES
+                       : FIRST_PAGED_SIZE + min_size((size - 1) / CELL_PAGE, 16);
+    while (headerless_cell(index) < size)
+        index++;
+    return index;
+}
+
+unsigned headerless_class_for(unsigned flags, size_t size)
+{
+    size_t index = headerless_index(size);
+    return index < HEADERLESS_SIZES ? headerless_class(flags, (unsigned)index) : NO_CLASS;
+}
+
+size_t headerless_cell_for(size_t size)
+{
+    return headerless_cell(headerless_index(size));
+}
+
+static void make_headerless_classes(unsigned index)
+{
+    size_t cell = headerless_cell(index);
+    size_t blocks = 1;
+    while (cell >= CELL_PAGE && blocks * BLOCK % cell)
+        blocks++;
+    if (cell <= LARGEST_WHOLE_CELL)
+        whole_cell_sizes[bitmap_words_used / WORDS_PER_BLOCK] = (uint16_t)cell;
+    struct size_class class = make_class(cell, blocks, 0);
+    for (unsigned kind = 0; kind < HEADERLESS_KINDS; kind++) {
+        class.breed = (struct breed){FIXED, !(kind & KGC_SCANNED_)};
+        size_classes[headerless_class(kind, index)] = class;
+    }
+}
+
+void place_headerless_leaves(enum space space)
+{
+    for (size_t i = FIRST_HEADERLESS_CLASS; i < SIZE_CLASSES; i++) {
+        if (size_classes[i].breed.is_leaf)
+            size_classes[i].breed.space = (uint8_t)space;
+    }
+}
+
 void size_class_prepare(unsigned size_class)
 {
     const struct geometry *geometry = &size_classes[size_class].geometry;
@@ -103,6 +174,8 @@ void size_classes_init(void)
         size_classes[FIRST_ALIGNED_CLASS + i] =
             make_class(cell, ALIGNED_BLOCKS, min_size(cell, LARGEST_CLASS_ALIGNMENT));
     }
+    for (unsigned i = 0; i < HEADERLESS_SIZES; i++)
+        make_headerless_classes(i);
 }
 
 static unsigned aligned_class_for(size_t size, size_t alignment)
@@ -134,6 +207,9 @@ unsigned size_class_for(struct breed breed, size_t size, size_t alignment)
 
 unsigned next_larger_class(unsigned size_class)
 {
+    if (size_class >= FIRST_HEADERLESS_CLASS)
+        return (size_class + 1 - FIRST_HEADERLESS_CLASS) % HEADERLESS_SIZES ? size_class + 1
+                                                                            : NO_CLASS;
     struct breed breed = size_classes[size_class].breed;
     unsigned step = breed.space == PINNED ? 1 : 2;
     unsigned next = size_class + step;

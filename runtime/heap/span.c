@@ -44,7 +44,8 @@ void span_set_flags(const struct span *span, bool has_young)
 {
     fill_flags(span, BLOCK_ADOPTED | (has_young ? BLOCK_HAS_YOUNG : 0) |
                          (span->breed.is_leaf ? BLOCK_OF_LEAVES : 0) |
-                         (span->breed.space != MOVABLE ? BLOCK_STAYS : 0));
+                         (span->breed.space != MOVABLE ? BLOCK_STAYS : 0) |
+                         (geometry_header(&span->geometry) ? 0 : BLOCK_HEADERLESS));
 }
 
 void span_destroy(struct span *span)

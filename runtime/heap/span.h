@@ -15,7 +15,8 @@
 
 /* Each block has room for one of these. A span uses that of its first block. */
 struct span {
-    uint32_t link; /* for os/pile.h */
+    uint32_t link;  /* for os/pile.h */
+    bool is_tagged; /* for a headerless object that has the span to itself */
     struct geometry geometry;
     uintptr_t fill; /* the end of the latest run. 0 from adoption until the span is next owned. */
     union {
@@ -109,9 +110,9 @@ ALWAYS_INLINE uintptr_t span_objects_end(const struct span *span)
 /* The object of the cell that holds this address of the span, or 0 if it is in a margin. */
 ALWAYS_INLINE uintptr_t span_object_at(const struct span *span, uintptr_t address)
 {
-    uintptr_t first_header = span_object(span, 0) - HEADER;
-    size_t index = geometry_cell_index(&span->geometry, address - first_header);
-    return address >= first_header && index < span->geometry.cells ? span_object(span, index) : 0;
+    uintptr_t first_cell = span_start(span) + excess(span->geometry.first, HEADER);
+    size_t index = geometry_cell_index(&span->geometry, address - first_cell);
+    return address >= first_cell && index < span->geometry.cells ? span_object(span, index) : 0;
 }
 
 /* Whether an object starts at this offset in the heap, or would if its cell were in use. It reads

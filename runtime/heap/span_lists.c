@@ -5,6 +5,8 @@ PER_HEAP static struct {
     size_t bytes;
     size_t consumed_bytes;
     size_t privately_freed_bytes;
+    size_t credit;
+    size_t spent_credit;
 } retired OWN_CACHE_LINE;
 
 PER_HEAP_ZEROED static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
@@ -15,8 +17,35 @@ PER_HEAP_ZEROED static struct {
     size_t free_bytes;
 } listed[SIZE_CLASSES] OWN_CACHE_LINE;
 
+void spans_credit(size_t bytes)
+{
+    fetch_add(&retired.credit, bytes);
+}
+
+void spans_cancel_credit(void)
+{
+    store_relaxed(&retired.credit, 0);
+}
+
+size_t spent_credit_bytes(void)
+{
+    return load_relaxed(&retired.spent_credit);
+}
+
+/* Returns what the credit does not cover. */
+static size_t spend_credit(size_t bytes)
+{
+    size_t credit = load_relaxed(&retired.credit);
+    while (credit && !compare_and_swap(&retired.credit, &credit, excess(credit, bytes))) {
+    }
+    if (credit)
+        fetch_add(&retired.spent_credit, min_size(credit, bytes));
+    return excess(bytes, credit);
+}
+
 static void count(size_t bytes)
 {
+    bytes = spend_credit(bytes);
     if (!bytes)
         return;
     fetch_add(&retired.bytes, bytes);
@@ -61,6 +90,22 @@ struct span *spans_take_retired(unsigned epoch)
 struct span *spans_peek_retired(unsigned epoch)
 {
     return pile_peek(&retired.spans[epoch], span_array());
+}
+
+static bool withdraw(struct pile *pile, const struct span *wanted)
+{
+    struct pile above = {0};
+    struct span *span = NULL;
+    while ((span = pile_pop(pile, span_array())) && span != wanted)
+        pile_push(&above, span_array(), span);
+    for (struct span *other = NULL; (other = pile_pop(&above, span_array()));)
+        pile_push(pile, span_array(), other);
+    return span;
+}
+
+bool spans_withdraw_retired(const struct span *span)
+{
+    return withdraw(&retired.spans[0], span) || withdraw(&retired.spans[1], span);
 }
 
 void spans_list(struct span *span)

@@ -18,6 +18,9 @@ struct span *spans_take_shared(unsigned epoch, unsigned size_class);
 /* These return a chain for span_chain_next. */
 struct span *spans_take_retired(unsigned epoch);
 struct span *spans_peek_retired(unsigned epoch);
+/* Takes one span off its list, in time that grows with the spans retired since. No cycle may be
+ * running. Returns false if it is on none. */
+bool spans_withdraw_retired(const struct span *span);
 
 /* Offers the free cells of a held span to the threads. */
 void spans_list(struct span *span);
@@ -39,6 +42,11 @@ size_t privately_freed_bytes(void);
 void spans_forfeit(size_t bytes);
 /* Allocated and forfeited, less what nurseries have freed: the clock by which cycles are paced. */
 size_t consumed_bytes(void);
+/* Says that the program has given blocks back. Until the credit is cancelled, so many bytes of
+ * allocation count neither as allocated nor as consumed. */
+void spans_credit(size_t bytes);
+void spans_cancel_credit(void);
+size_t spent_credit_bytes(void);
 
 ALWAYS_INLINE struct span *span_chain_next(const struct span *span)
 {

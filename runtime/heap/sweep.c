@@ -15,9 +15,10 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
     for (; dead; dead &= dead - 1) {
         uintptr_t object = span_object_at(span, start + lowest_bit(dead) * GRANULE);
         ASSERT(object > HEADER, "a white bit marks an object");
-        uintptr_t end = object - HEADER + span->geometry.cell;
+        uintptr_t cell = object - geometry_header(&span->geometry);
+        uintptr_t end = cell + span->geometry.cell;
         /* An object that was resized has given some of its chunks away. */
-        for (uintptr_t at = object - HEADER; at < end; at = round_up(at + 1, CHUNK)) {
+        for (uintptr_t at = cell; at < end; at = round_up(at + 1, CHUNK)) {
             if (chunk_is_committed(heap_offset(at) / CHUNK))
                 memset((void *)at, SCRIBBLE, min_size(end, round_up(at + 1, CHUNK)) - at);
         }

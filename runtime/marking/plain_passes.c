@@ -1,7 +1,9 @@
 #include "marking/plain_passes.h"
 
 #include "heap/chunks.h"
+#include "heap/freed.h"
 #include "heap/span_lists.h"
+#include "heap/uncollectable.h"
 #include "marking/marking.h"
 #include "marking/newborn.h"
 #include "marking/plain_pages.h"
@@ -17,6 +19,18 @@ static void shade_plain_roots(void *context, struct range range)
     struct trace *trace = context;
     root_bytes += excess(range.to, range.from);
     scan_plain_range(&trace->rules, &trace->stacks[0], range.from, range.to);
+}
+
+static void shade_uncollectable(void *context, uintptr_t object)
+{
+    struct trace *trace = context;
+    scan_shade(&trace->rules, &trace->stacks[0], &object, 1);
+}
+
+static void shade_roots(struct trace *trace)
+{
+    plain_roots_visit(shade_plain_roots, trace);
+    uncollectable_visit(heap.white[trace->rules.kind], shade_uncollectable, trace);
 }
 
 /* Of those with anything to scan. Typed objects in the fixed arena count as plain. */
@@ -40,7 +54,7 @@ bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption, b
     trace->rules.is_mostly_plain = kind == MAJOR && !is_under_valgrind && has_mostly_plain_spans();
     if (!plain_pages_begin(trace, tracks_writes))
         return false;
-    plain_roots_visit(shade_plain_roots, trace);
+    shade_roots(trace);
     return true;
 }
 
@@ -48,7 +62,7 @@ static void shade_what_has_no_barrier(struct trace *trace)
 {
     root_bytes = handshake_roots()->count * sizeof(uintptr_t);
     marking_shade_stacks(trace);
-    plain_roots_visit(shade_plain_roots, trace);
+    shade_roots(trace);
     plain_pages_push_open(trace);
 }
 
@@ -77,6 +91,8 @@ void plain_pass_last(enum cycle_kind kind)
         newborn_adopt(trace, current_request().epoch);
         newborn_end();
     }
+    freed_drop_shared();
+    uncollectable_trim();
     plain_pages_push_last(trace);
     shade_what_has_no_barrier(trace);
 }

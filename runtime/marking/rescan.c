@@ -68,7 +68,7 @@ ALWAYS_INLINE void scan_all(const struct scan_rules *rules, struct mark_stack *s
     uintptr_t fill = rules->kind == MINOR ? load_acquire(&span->fill) : 0;
     uintptr_t base = heap.base;
     uintptr_t offset_bits = heap.offset_bits;
-    size_t size = span->geometry.cell - HEADER;
+    size_t size = span->geometry.cell - geometry_header(&span->geometry);
     uintptr_t places[BATCH + STRETCH / sizeof(uintptr_t)];
     size_t count = 0;
 

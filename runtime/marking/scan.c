@@ -5,11 +5,12 @@
 #include "marking/rescan.h"
 #include "marking/scanner.h"
 
-/* A stack item is an object, or has one of these tags in its low bits:
+/* A stack item is an object with a header, or has one of these tags in its low bits:
+ *   HEADERLESS_ITEM  an object with none
  *   SLICES  the address in an object at which 2^n slices start, with n in the top 16 bits
  *   CARDS   the number of a block, shifted left, from which to the end of its chunk
  *   PIECE   the start of n times PLAIN_PIECE bytes to scan again, with n in the top 16 bits */
-enum { SLICES = 1, CARDS = 2, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
+enum { SLICES = 2, CARDS = 3, PIECE = 4, TAG_BITS = 7, TAG_SHIFT = 3, ORDER_SHIFT = 48 };
 
 #define SLICE (2 * KIB)
 
@@ -72,6 +73,14 @@ ALWAYS_INLINE void scan_slices(struct scanner *scanner, uintptr_t object, struct
         object_visit_fields(object, shape, (struct range){from, from + SLICE}, scan_slot, scanner);
 }
 
+ALWAYS_INLINE size_t scan_first_slice(struct scanner *scanner, uintptr_t object, struct shape shape)
+{
+    size_t size = shape_size(shape);
+    size_t order = size > SLICE ? lowest_bit(next_power_of_two(size) / SLICE) : 0;
+    scan_slices(scanner, object, shape, object, order);
+    return 1 + min_size(size, SLICE) * SLICE_COST / SLICE;
+}
+
 /* Returns its cost, in small objects. */
 ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
 {
@@ -90,12 +99,9 @@ ALWAYS_INLINE size_t scan_object(struct scanner *scanner, uintptr_t object)
         return 1;
     }
     struct shape shape = object_shape(object);
-    size_t size = shape_size(shape);
     if (scan_if_unusual(scanner, object, shape, false))
-        return 1 + size * SLICE_COST / SLICE;
-    size_t order = size > SLICE ? lowest_bit(next_power_of_two(size) / SLICE) : 0;
-    scan_slices(scanner, object, shape, object, order);
-    return 1 + min_size(size, SLICE) * SLICE_COST / SLICE;
+        return 1 + shape_size(shape) * SLICE_COST / SLICE;
+    return scan_first_slice(scanner, object, shape);
 }
 
 /* White objects are left out: they may be dead, and are traced if they are not. `whole` is the
@@ -145,9 +151,11 @@ ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t 
 ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rules *rules,
                                  uintptr_t item)
 {
-    if (scanner->is_minor && (item & CARDS))
+    if (scanner->is_minor && (item & TAG_BITS) == CARDS)
         return scan_cards(scanner, rules->cards, item >> TAG_SHIFT);
     uintptr_t from = item & low_bits(ORDER_SHIFT) & ~(uintptr_t)TAG_BITS;
+    if ((item & TAG_BITS) == HEADERLESS_ITEM)
+        return scan_first_slice(scanner, from, headerless_shape(from));
     if (item & PIECE) {
         size_t size = (item >> ORDER_SHIFT) * PLAIN_PIECE;
         scanner->stack->top = scanner->top;
@@ -179,14 +187,19 @@ static NOINLINE size_t scan_any(const struct scan_rules *rules, struct mark_stac
 /* The same as scan_item, with all but the commonest case out of line. */
 ALWAYS_INLINE size_t scan_mostly_plain(struct scanner *scanner, uintptr_t item)
 {
-    uintptr_t end = likely(!(item & TAG_BITS)) ? end_of_small_plain(item) : 0;
+    uintptr_t object = item & ~(uintptr_t)TAG_BITS;
+    uintptr_t end = 0;
+    if (likely((item & TAG_BITS) == HEADERLESS_ITEM))
+        end = end_of_small_headerless(object);
+    else if (item == object)
+        end = end_of_small_plain(object);
     size_t cost = 1;
     if (unlikely(!end)) {
         scanner->stack->top = scanner->top;
         cost = scan_any(scanner->rules, scanner->stack, item);
         scanner->top = scanner->stack->top;
     }
-    for (uintptr_t at = item + sizeof at; at <= end; at += sizeof at) {
+    for (uintptr_t at = object + sizeof at; at <= end; at += sizeof at) {
         if (likely(scan_plain_word_quickly(scanner, read_word_racily(at - sizeof at))))
             continue;
         scanner->stack->top = scanner->top;
@@ -207,8 +220,9 @@ ALWAYS_INLINE size_t step(const struct scan_rules *rules, struct mark_stack *sta
     while (cost < STEP) {
         while (queued - scanned < QUEUE && mark_stack_depth(scanner.top)) {
             uintptr_t item = *--scanner.top;
-            __builtin_prefetch((void *)(item - HEADER));
-            __builtin_prefetch((void *)(item - HEADER + 64));
+            uintptr_t cell = is_mostly_plain && (item & HEADERLESS_ITEM) ? item : item - HEADER;
+            __builtin_prefetch((void *)cell);
+            __builtin_prefetch((void *)(cell + 64));
             queue[queued++ % QUEUE] = item;
         }
         if (queued == scanned)

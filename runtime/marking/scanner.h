@@ -47,6 +47,14 @@ ALWAYS_INLINE void push(struct scanner *scanner, uintptr_t item)
     scanner->top = mark_stack_push(scanner->stack, scanner->top, item);
 }
 
+/* The tag of an object on a mark stack: see marking/scan.c. */
+enum { HEADERLESS_ITEM = 1 };
+
+ALWAYS_INLINE uintptr_t item_for(uintptr_t object, unsigned flags)
+{
+    return object | (flags & BLOCK_HEADERLESS ? HEADERLESS_ITEM : 0);
+}
+
 /* `address` may be plain or coloured. */
 ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
 {
@@ -64,10 +72,15 @@ ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
     if (!(bits & bit))
         return false;
     store_relaxed(word, bits ^ bit);
-    if (unlikely(flags & BLOCK_HAS_KEYS << (scanner->is_minor ? MINOR : MAJOR)))
-        mark_stack_note(scanner->stack, (scanner->base + offset) | SHADED_KEY);
+    uintptr_t item = scanner->base + offset;
+    unsigned has_keys = BLOCK_HAS_KEYS << (scanner->is_minor ? MINOR : MAJOR);
+    if (unlikely(flags & (has_keys | BLOCK_HEADERLESS))) {
+        if (flags & has_keys)
+            mark_stack_note(scanner->stack, item | SHADED_KEY);
+        item = item_for(item, flags);
+    }
     if (!(flags & BLOCK_OF_LEAVES))
-        push(scanner, scanner->base + offset);
+        push(scanner, item);
     return true;
 }
 
@@ -110,7 +123,8 @@ ALWAYS_INLINE bool scan_plain_word_quickly(struct scanner *scanner, uintptr_t wo
     if (offset > scanner->offset_bits)
         return true;
     unsigned flags = scanner->block_flags[offset / BLOCK];
-    if (unlikely(offset % GRANULE || (flags & ~BLOCK_OF_LEAVES) != (BLOCK_ADOPTED | BLOCK_STAYS)))
+    if (unlikely(offset % GRANULE ||
+                 (flags & ~(BLOCK_OF_LEAVES | BLOCK_HEADERLESS)) != (BLOCK_ADOPTED | BLOCK_STAYS)))
         return false;
     uint64_t *white = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
     uint64_t bits = load_relaxed(white);
@@ -122,7 +136,7 @@ ALWAYS_INLINE bool scan_plain_word_quickly(struct scanner *scanner, uintptr_t wo
         return false;
     store_relaxed(white, bits ^ bit);
     if (!(flags & BLOCK_OF_LEAVES))
-        push(scanner, word);
+        push(scanner, item_for(word, flags));
     return true;
 }
 

@@ -84,16 +84,17 @@ bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask
     *mask = (struct page_mask){0};
     size_t unit = pages.size / MASK_BITS;
     size_t cell = span->geometry.cell;
+    size_t header = geometry_header(&span->geometry);
     uintptr_t start = page_address(page);
-    uintptr_t end = min_size(start + pages.size, span_objects_end(span) - HEADER);
+    uintptr_t end = min_size(start + pages.size, span_objects_end(span) - header);
     uintptr_t object = span_object_at(span, max_size(start, span_object(span, 0)));
     bool is_alive = false;
-    for (; object && object - HEADER < end; object += cell) {
+    for (; object && object - header < end; object += cell) {
         if (!bitmap_test(heap.old, object))
             continue;
         is_alive = true;
-        cover(mask, excess(object - HEADER, start) / unit,
-              min_size(divide_up(object - HEADER + cell - start, unit), MASK_BITS));
+        cover(mask, excess(object - header, start) / unit,
+              min_size(divide_up(object - header + cell - start, unit), MASK_BITS));
     }
     return is_alive;
 }

@@ -21,6 +21,12 @@ static const uintptr_t table[] = {
     offsetof(struct forwarding, entries),
     offsetof(struct forwarding, groups),
     offsetof(kgc_type, name_),
+    0x736e617073, /* "spans": tells this table from that of 0.1, which ends here */
+    (uintptr_t)&heap.block_ranks,
+    (uintptr_t)&heap.spans,
+    sizeof(struct span),
+    offsetof(struct span, geometry.first),
+    offsetof(struct span, breed.is_leaf),
 };
 
 __attribute__((used)) const uintptr_t *const kgc_for_debuggers_ = table;

@@ -50,6 +50,7 @@ static void put_root(FILE *stream, const struct step *step)
                                         [FROM_FINALIZER] = "the queued finalizer",
                                         [FROM_PLAIN_ROOT] = "the plain root at",
                                         [FROM_PIN] = "a pin",
+                                        [FROM_UNCOLLECTABLE] = "the uncollectable object",
                                         [FROM_FIBER] = "the stack of the fiber",
                                         [FROM_FRAMES] = "a suspended coroutine or an exception",
                                         [FROM_ASKER] = "the caller's own locals"};

@@ -1,6 +1,7 @@
 #include "observe/holders.h"
 
 #include "heap/plain.h"
+#include "heap/uncollectable.h"
 #include "marking/finalizers.h"
 #include "marking/handles.h"
 #include "marking/plain_roots.h"
@@ -60,6 +61,13 @@ static void note_plain_roots(void *seeding, struct range range)
     visit_plain_words(range, note_plain_word, seeding);
 }
 
+static void note_uncollectable(void *context, uintptr_t object)
+{
+    struct seeding *seeding = context;
+    seeding->step = (struct step){.source = (void *)object, .origin = FROM_UNCOLLECTABLE};
+    note_address(seeding, object);
+}
+
 static struct request request_for(enum barrier barrier, unsigned duties)
 {
     struct request request = next_request();
@@ -77,6 +85,7 @@ static bool take_stacks(struct seeding *seeding)
     if (!have_answered)
         return false;
     plain_roots_visit(note_plain_roots, seeding);
+    uncollectable_visit(NULL, note_uncollectable, seeding);
     seeding->search->lacks_memory |= handshake_roots()->is_incomplete;
     /* A stray word may name a cell that a thread is still filling. This round outlasts that. */
     return try_handshake(next_request());

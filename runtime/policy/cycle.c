@@ -16,6 +16,7 @@
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/plain_marking.h"
+#include "policy/recess.h"
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
 #include "threads/stops.h"
@@ -212,9 +213,11 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
 void run_minor_cycle(const struct cycle_advice *advice)
 {
     cycles.advice = advice;
+    collector_shut_out_errands();
     pause_if(stops_the_world());
     collect_young();
     resume_if(stops_the_world());
+    collector_admit_errands();
 }
 
 void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction,
@@ -225,6 +228,7 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (settings.stress_evacuate)
         compaction = COMPACT_EVERYTHING;
     cycles.advice = advice;
+    collector_shut_out_errands();
     pause_if(stops_the_world());
     enum outcome outcome = LOST_WORK;
     for (int tries = 0; tries < MOST_TRIES && outcome == LOST_WORK; tries++)
@@ -233,6 +237,7 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
         collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
+    collector_admit_errands();
 }
 
 void cycles_read_totals(kgc_stats *stats)

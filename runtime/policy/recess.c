@@ -12,10 +12,11 @@ enum state { AT_WORK, ASKED_TO_PAUSE, PAUSED };
 
 PER_HEAP static struct {
     pthread_mutex_t turn;
+    pthread_mutex_t cycle; /* fork finds it free, since it has the turn and no cycle is running */
     enum state state;
     struct event changed;
     unsigned disablings;
-} recess = {.turn = PTHREAD_MUTEX_INITIALIZER};
+} recess = {.turn = PTHREAD_MUTEX_INITIALIZER, .cycle = PTHREAD_MUTEX_INITIALIZER};
 
 static void set_state(enum state state)
 {
@@ -106,6 +107,27 @@ bool collector_run_errand(void (*errand)(void *argument), void *argument)
     errand(argument);
     collector_resume();
     return true;
+}
+
+void collector_try_errand(void (*errand)(void))
+{
+    if (pthread_mutex_trylock(&recess.turn) != 0)
+        return;
+    if (pthread_mutex_trylock(&recess.cycle) == 0) {
+        errand();
+        pthread_mutex_unlock(&recess.cycle);
+    }
+    pthread_mutex_unlock(&recess.turn);
+}
+
+void collector_shut_out_errands(void)
+{
+    pthread_mutex_lock(&recess.cycle);
+}
+
+void collector_admit_errands(void)
+{
+    pthread_mutex_unlock(&recess.cycle);
 }
 
 void collector_after_fork(void)

@@ -191,7 +191,9 @@ void stack_roots_visit(const struct stack_roots *roots, void (*visit)(void *, ui
     for (size_t i = 0; i < roots->count; i++) {
         uintptr_t address = roots->words[i];
         visit(context, address);
-        if (address % sizeof address == 0 && heap_contains(address - 1))
+        /* A pointer just past a headerless object is one to the next. */
+        if (address % sizeof address == 0 && heap_contains(address - 1) &&
+            !block_has(block_of(address - 1), BLOCK_HEADERLESS))
             visit(context, address - 1);
     }
 }

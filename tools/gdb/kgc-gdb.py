@@ -17,6 +17,7 @@ TAG_BITS = 7
 ADDRESS_BITS = (1 << 48) - 1
 REFS_KIND = 8
 PLANNED = 1
+HAS_SPANS = 0x736E617073
 LONGEST_NAME = 200
 
 
@@ -41,6 +42,12 @@ class Table(NamedTuple):
     entries: int
     groups: int
     type_name: int
+    has_spans: int  # with any other value than HAS_SPANS, the table ends before this
+    block_ranks: int
+    spans: int
+    span_size: int
+    span_first: int
+    span_is_leaf: int
 
 
 def read(address: int, size: int = WORD) -> int:
@@ -97,7 +104,21 @@ def kind_of(address: int) -> int:
     return read(address - WORD) & ADDRESS_BITS & ~TAG_BITS
 
 
+def headerless_name(table: Table, address: int) -> str | None:
+    """The span says what an object is, if it has no header."""
+    if table.has_spans != HAS_SPANS:
+        return None
+    block = (address & read(table.offset_bits)) // table.block_size
+    rank = read(read(table.block_ranks) + block * 4, 4)
+    span = read(table.spans) + (block + 1 - rank) * table.span_size
+    if not rank or read(span + table.span_first, 2):
+        return None
+    return "unsigned char" if read(span + table.span_is_leaf, 1) else "a plain object"
+
+
 def type_name(address: int) -> str:
+    if known := headerless_name(read_table(), address):
+        return known
     kind = kind_of(address)
     if kind <= REFS_KIND:
         return "kgc_ref" if kind else "unsigned char"
