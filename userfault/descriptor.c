@@ -131,13 +131,15 @@ void guards_close(void)
 {
     os_close_file(descriptor);
     descriptor = -1;
-    granted = 0;
+    store_relaxed(&granted, 0);
 }
 
 /* The module's view cannot be guarded. */
 enum guard_reach guard_reach(void)
 {
-    return (granted & FEATURE_MINOR_SHMEM) && !module_has(MAIN_ARENA) ? reach : GUARDS_NOTHING;
+    return (load_relaxed(&granted) & FEATURE_MINOR_SHMEM) && !module_has(MAIN_ARENA)
+               ? reach
+               : GUARDS_NOTHING;
 }
 
 enum guard_reach hold_reach(void)

@@ -89,15 +89,24 @@ static void *open_assists_parked(void *unused)
     return unused;
 }
 
-static void explain_relocation(void *assist)
+static void measure_guards(void *unused)
 {
-    guard_cost_explain(assist);
+    (void)unused;
+    if (!guard_cost_is_settled())
+        guard_cost_measure();
 }
 
-static void *explain_relocation_parked(void *assist)
+static void *measure_guards_parked(void *unused)
 {
-    collector_run_errand(explain_relocation, assist);
-    return NULL;
+    collector_run_errand(measure_guards, NULL);
+    return unused;
+}
+
+static void explain_relocation(kgc_assist *assist)
+{
+    if (!guard_cost_is_settled())
+        wait_parked(measure_guards_parked, NULL);
+    guard_cost_explain(assist);
 }
 
 int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
@@ -122,7 +131,7 @@ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size)
     fork_gate_leave();
     if (index == USERFAULTFD && description.in_use && settings.relocate == RELOCATE_AUTO &&
         !settings.stress_evacuate && !is_inside_kgc())
-        wait_parked(explain_relocation_parked, &description);
+        explain_relocation(&description);
     copy_out(assist, size, &description, sizeof description);
     return 0;
 }

@@ -105,7 +105,8 @@ void guard_cost_measure(void)
      * on using the object waits again while its chunk is mapped anew. */
     uint64_t block_ns = trial.fills.second + trial.touches.second;
     cost.wait_ns = trial.fills.second ? 2 * block_ns + switches.second + restore_ns : 0;
-    cost.is_known = true;
+    /* Release: pairs with guard_cost_is_settled. */
+    store_release(&cost.is_known, true);
     drop_collector_view(chunk, CHUNK);
     blocks_give_back(chunk, BLOCKS_PER_CHUNK);
 }
@@ -113,41 +114,50 @@ void guard_cost_measure(void)
 void guard_cost_note_wait(uint64_t ns)
 {
     if (cost.wait_ns)
-        cost.wait_ns = max_size(cost.wait_ns, ns);
+        store_relaxed(&cost.wait_ns, max_size(cost.wait_ns, ns));
 }
 
-static size_t smallest_worthwhile_cell(void)
+static size_t smallest_worthwhile_cell(uint64_t wait_ns)
 {
-    return cost.wait_ns
-               ? max_size(MARGIN * cost.wait_ns * BLOCK / cost.copy_ns, SMALLEST_GUARDED_CELL)
-               : SIZE_MAX;
+    return wait_ns ? max_size(MARGIN * wait_ns * BLOCK / cost.copy_ns, SMALLEST_GUARDED_CELL)
+                   : SIZE_MAX;
 }
 
 bool guard_beats_copy(size_t cell)
 {
-    return cell >= smallest_worthwhile_cell();
+    return cell >= smallest_worthwhile_cell(cost.wait_ns);
+}
+
+static bool could_guard(void)
+{
+    return guard_reach() != GUARDS_NOTHING && assists_page_uses().relocates;
+}
+
+bool guard_cost_is_settled(void)
+{
+    return load_acquire(&cost.is_known) || !could_guard();
 }
 
 void guard_cost_explain(kgc_assist *assist)
 {
-    if (guard_reach() == GUARDS_NOTHING || !assists_page_uses().relocates)
+    if (!could_guard())
         return;
-    guard_cost_measure();
-    size_t smallest = smallest_worthwhile_cell();
+    uint64_t wait_ns = load_acquire(&cost.is_known) ? load_relaxed(&cost.wait_ns) : 0;
+    size_t smallest = smallest_worthwhile_cell(wait_ns);
     size_t length = strlen(assist->detail);
     char *end = assist->detail + length;
     size_t room = sizeof assist->detail - length;
-    if (!cost.wait_ns)
+    if (!wait_ns)
         (void)snprintf(end, room, ". relocate=auto copies, since it could not time a guard");
     else if (smallest > MOST_COPIED_BLOCKS * BLOCK)
         (void)snprintf(end, room,
                        ". relocate=auto copies instead: a guard would hold a thread %lu us, over "
                        "half the longest copy's %lu us",
-                       divide_up(cost.wait_ns, MICROSECOND),
+                       divide_up(wait_ns, MICROSECOND),
                        divide_up(cost.copy_ns * MOST_COPIED_BLOCKS, MICROSECOND));
     else
         (void)snprintf(end, room,
                        ". relocate=auto guards those of %zu to 256 KiB, whose copy takes over "
                        "twice a guard's %lu us",
-                       smallest / KIB, divide_up(cost.wait_ns, MICROSECOND));
+                       smallest / KIB, divide_up(wait_ns, MICROSECOND));
 }

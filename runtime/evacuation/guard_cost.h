@@ -17,6 +17,11 @@ void guard_cost_measure(void);
 bool guard_beats_copy(size_t cell);
 /* A real wait that was longer replaces the trial's, which cannot foresee a shortage of CPUs. */
 void guard_cost_note_wait(uint64_t ns);
+
+/* Any thread may call the rest. */
+
+/* Whether measuring would add nothing to the explanation. */
+bool guard_cost_is_settled(void);
 /* Adds to the description of the assist USERFAULTFD what relocate=auto does here, and why. */
 void guard_cost_explain(kgc_assist *assist);
 

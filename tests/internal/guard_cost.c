@@ -63,6 +63,32 @@ Test(guard_cost, makes_auto_guard_where_copies_are_dear)
     cr_assert(strstr(assist_named("userfaultfd").detail, "auto guards those of 16 to 256 KiB"));
 }
 
+static void *ask_about_guards(void *unused)
+{
+    REQUIRE(strstr(assist_named("userfaultfd").detail, "relocate=auto"));
+    return unused;
+}
+
+static void ask_on_another_thread(void *unused)
+{
+    REQUIRE(pthread_join(start_thread(ask_about_guards, unused), NULL) == 0);
+}
+
+static void *ask_while_paused(void *unused)
+{
+    REQUIRE(collector_run_errand(ask_on_another_thread, NULL));
+    return unused;
+}
+
+/* Only one thread at a time can pause it. */
+Test(guard_cost, is_explained_again_without_pausing_the_collector)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=64m, module=off");
+    ask_about_guards(NULL);
+    kgc_call_blocking(ask_while_paused, NULL);
+}
+
 Test(guard_cost, never_makes_auto_guard_small_objects)
 {
     cr_assert_eq(slide_down(8 * KIB), 0);
