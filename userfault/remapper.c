@@ -88,12 +88,23 @@ static void rejoin_heap(uintptr_t start, size_t size)
     os_lock(start, size);
 }
 
+static bool shares_mapping(const struct remap *remap)
+{
+    return remap->view == remap[-1].view + 1 && remap->is_refused == remap[-1].is_refused &&
+           offset_of(remap->file) == offset_of(remap[-1].file) + page_size;
+}
+
 static struct waits commit(struct remap *batch, size_t count)
 {
-    for (struct remap *remap = batch; remap < batch + count; remap++) {
-        remap->is_refused =
-            remap->is_refused || !memfd_map(file_of(remap->file), offset_of(remap->file),
-                                            address_of(remap->view), page_size);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        for (end = first + 1; end < count && shares_mapping(&batch[end]);)
+            end++;
+        const struct remap *run = &batch[first];
+        bool is_done =
+            !run->is_refused && memfd_map(file_of(run->file), offset_of(run->file),
+                                          address_of(run->view), (end - first) * page_size);
+        for (size_t i = first; i < end; i++)
+            batch[i].is_refused = !is_done;
         count_writers();
     }
     struct waits waits = take_waits();

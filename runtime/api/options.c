@@ -80,6 +80,7 @@ static const struct option options[] = {
     {"evacuate", CHOICE, MEMBER(evacuate), {"auto", "copy", "remap"}},
     {"relocate", CHOICE, MEMBER(relocate), {"auto", "spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
+    {"merge_held", SWITCH, MEMBER(merge_held), {0}},
     {"max_mappings", COUNT, MEMBER(max_mappings), {0}},
     {"max_rescan", ANY_SIZE, MEMBER(max_rescan), {0}},
     {"short_pause", TIME, MEMBER(short_pause), {0}},

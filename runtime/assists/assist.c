@@ -154,6 +154,11 @@ bool mappings_change(ptrdiff_t change)
     return true;
 }
 
+void mappings_correct(ptrdiff_t change)
+{
+    fetch_add(&assists.mappings, (size_t)change);
+}
+
 size_t mappings_added(void)
 {
     return load_relaxed(&assists.mappings);

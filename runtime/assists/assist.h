@@ -35,6 +35,8 @@ struct page_uses assists_page_uses(void);
 void mappings_init(size_t max_mappings);
 size_t mapping_budget(void);
 bool mappings_change(ptrdiff_t change);
+/* For what has happened already, whatever the budget. */
+void mappings_correct(ptrdiff_t change);
 size_t mappings_added(void);
 
 #endif

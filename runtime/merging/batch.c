@@ -4,6 +4,8 @@
 #include "assists/write_tracking.h"
 #include "heap/backing.h"
 #include "heap/backing_memfd.h"
+#include "merging/hosts.h"
+#include "merging/mappings.h"
 #include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"
@@ -27,11 +29,6 @@ static const struct remapper *batch_remapper(void)
     return arena_remapper(batch_arena());
 }
 
-static ptrdiff_t mappings_for(size_t page, size_t file)
-{
-    return arena_remapper(page_arena(page))->adds_mappings && file != page ? 2 : 0;
-}
-
 /* Only the live bytes: the program may be writing others on a host at this moment. */
 static void copy_live_bytes(size_t to_file, size_t from_file, const struct page_mask *mask)
 {
@@ -49,14 +46,15 @@ static void copy_live_bytes(size_t to_file, size_t from_file, const struct page_
 }
 
 /* Faults belong outside the hold. A page that is coming home needs memory again. */
-static void prepare(struct remap *remap)
+static void prepare(struct remap *remap, const struct page_mask *mask)
 {
     size_t size = os_page_size();
     if (remap->file == remap->view)
         remap->is_refused = !memfd_commit(&heap.files[page_arena(remap->file)],
                                           arena_file_offset(page_address(remap->file)), size,
                                           in_collector_view(page_address(remap->file)));
-    if (remap->is_refused)
+    /* A hole has nothing to copy, and a read would fill it. */
+    if (remap->is_refused || !mask_fullness(mask))
         return;
     (void)*(volatile char *)in_collector_view(page_address(remap->file));
     (void)*(volatile char *)in_collector_view(page_address(page_shown_by(remap->view)));
@@ -65,9 +63,7 @@ static void prepare(struct remap *remap)
 /* Leaves in the batch the file pages to free: those of new guests, and of guests that stay. */
 static void record(struct remap *remap)
 {
-    if (remap->is_refused)
-        mappings_change(-mappings_for(remap->view, remap->file));
-    else
+    if (!remap->is_refused)
         page_note_remap(remap->view, remap->file);
     remap->is_refused = remap->is_refused != (remap->file == remap->view);
     remap->file = remap->view;
@@ -107,11 +103,12 @@ void batch_run(void)
     if (batch_arena() == FIXED_ARENA)
         write_tracking_let_go();
     for (size_t i = 0; i < batch.count; i++)
-        prepare(&batch.remaps[i]);
+        prepare(&batch.remaps[i], &batch.masks[i]);
     uint64_t held = 0;
     with_descriptors(hold_copy_and_commit, &held);
     for (size_t i = 0; i < batch.count; i++)
         record(&batch.remaps[i]);
+    mappings_settle();
     batch_remapper()->punch(batch.remaps, batch.count);
     batch.count = 0;
     /* Threads that fault need the process's mapping lock too. */
@@ -120,7 +117,7 @@ void batch_run(void)
 
 bool batch_add(size_t page, size_t file, const struct page_mask *mask)
 {
-    if (!mappings_change(mappings_for(page, file)))
+    if (!mappings_reserve(page, file))
         return false;
     batch.remaps[batch.count] = (struct remap){page, file, false};
     batch.masks[batch.count++] = *mask;

@@ -10,8 +10,10 @@ static struct host {
     struct page_mask taken;
     size_t page;
     size_t fullness;
+    struct host *next; /* the place of the following offer, which a later one may have taken */
 } window[WIDE_WINDOW];
 
+static struct host *latest;
 static size_t host_count;
 static size_t window_size;
 
@@ -47,6 +49,7 @@ void hosts_clear(bool tries_hard)
 {
     window_size = tries_hard ? WIDE_WINDOW : USUAL_WINDOW;
     host_count = 0;
+    latest = NULL;
 }
 
 /* The fullest makes way. */
@@ -59,7 +62,10 @@ void hosts_offer(size_t page, const struct page_mask *taken)
         for (struct host *host = window; host < window + host_count; host++)
             place = host->fullness > place->fullness ? host : place;
     }
-    *place = (struct host){*taken, page, mask_fullness(taken)};
+    if (latest)
+        latest->next = place;
+    latest = place;
+    *place = (struct host){*taken, page, mask_fullness(taken), NULL};
 }
 
 /* The fullest that fits takes them. */
@@ -80,6 +86,46 @@ bool hosts_place(const struct page_mask *mask, size_t least_fullness, size_t *pa
     best->fullness += fullness;
     *page = best->page;
     return true;
+}
+
+static struct host *neighbour_of(const struct host *host)
+{
+    return host->next && host->next->page == host->page + 1 ? host->next : NULL;
+}
+
+/* Of those that are as long, the fullest. */
+struct host_run hosts_find_run(size_t first, const struct page_mask *masks, size_t count)
+{
+    struct host_run best = {0};
+    uint64_t alive = 0;
+    for (size_t i = 0; i < count; i++)
+        alive |= (uint64_t)(mask_fullness(&masks[i]) > 0) << i;
+    const struct page *states = page_state(first);
+    for (size_t place = 0; count && place < host_count; place++) {
+        const struct host *start = &window[place];
+        if (best.count == count && start->fullness <= best.fullness)
+            continue;
+        size_t length = 0;
+        size_t i = 0;
+        for (const struct host *host = start; host && i < count; host = neighbour_of(host)) {
+            if (overlap(&host->taken, &masks[i]) && states[i].host != host->page + 1)
+                break;
+            length = alive >> i & 1 ? i + 1 : length;
+            i++;
+        }
+        if (length > best.count || (length == best.count && start->fullness > best.fullness))
+            best = (struct host_run){start->page, length, start->fullness, place};
+    }
+    return best;
+}
+
+void hosts_take_run(struct host_run run, const struct page_mask *masks)
+{
+    struct host *host = &window[run.place];
+    for (size_t i = 0; i < run.count; i++, host = host->next) {
+        add_mask(&host->taken, &masks[i]);
+        host->fullness = mask_fullness(&host->taken);
+    }
 }
 
 bool survey_begin(enum arena arena)

@@ -9,7 +9,9 @@
 #include "merging/batch.h"
 #include "merging/hosts.h"
 #include "merging/idle_blocks.h"
+#include "merging/mappings.h"
 #include "merging/plan.h"
+#include "merging/runs.h"
 #include "os/memory.h"
 
 /* Each is a walk over an arena's merged spans, and ends with no batch pending. */
@@ -23,9 +25,6 @@ enum pass {
     OPEN
 };
 
-/* One sector. Since Linux 6.0 many devices take a buffer that is aligned only to 4 bytes. */
-enum { SMALLEST_DIRECT_BUFFER = 512 };
-
 PER_HEAP static struct merging {
     enum arena arena;
     enum pass pass;
@@ -33,7 +32,7 @@ PER_HEAP static struct merging {
     struct span *next;
     struct merge_plan plan;
     struct merge_history history;
-    bool spares_buffers;
+    bool takes_only_refs;
     size_t most_used; /* beyond which JOIN is cut short */
     size_t merged_at_join;
     size_t committed_at_open;
@@ -49,6 +48,11 @@ bool merging_lacks_mappings(void)
 {
     return load_relaxed(&mergings[MAIN_ARENA].lacks_mappings) ||
            load_relaxed(&mergings[FIXED_ARENA].lacks_mappings);
+}
+
+void merging_take_only_refs(enum arena arena)
+{
+    mergings[arena].takes_only_refs = true;
 }
 
 /* Merging can take seconds, in which no major cycle frees anything. An ordinary cycle lets the
@@ -72,7 +76,6 @@ void merging_choose(enum arena arena, const struct evacuation_order *order, bool
     struct merging *merging = &mergings[arena];
     merging->arena = arena;
     merging->plan = plan_merging(arena, order, may_close, &merging->history);
-    merging->spares_buffers = arena == MAIN_ARENA && !may_close;
     merging->most_used = most_used_during(order);
     merging->pass = merging->history.has_spans || merging->plan.merges ? FREE : DONE;
     if (merging->pass == DONE)
@@ -90,30 +93,40 @@ void merging_note_copying(bool has_closed)
 
 /* ---- LEAVE ---- */
 
+/* The only guest of a dead host saves no memory, and may take mappings. */
+static bool must_leave(const struct span *span, size_t page)
+{
+    size_t host = page_shown_by(page);
+    const struct span *hosts_span = span_of(page_address(host));
+    struct page_mask mask;
+    return span->is_leaving || hosts_span->is_leaving ||
+           (page_state(host)->guests == 1 && mappings_are_short(page_arena(page)) &&
+            mappings_for_run(page, page, 1) < 0 && !page_find_mask(hosts_span, host, &mask));
+}
+
+/* Dead ones too, which were left inside a run. */
 static void bring_guests_home(const struct span *span)
 {
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
-        bool leaves = page_state(page)->host &&
-                      (span->is_leaving || span_of(page_address(page_shown_by(page)))->is_leaving);
-        if (leaves && page_find_mask(span, page, &mask) && pages_pledge(1))
-            batch_add(page, page, &mask);
+        if (!page_state(page)->host || !must_leave(span, page) || !pages_pledge(1))
+            continue;
+        page_find_mask(span, page, &mask);
+        batch_add(page, page, &mask);
     }
 }
 
 /* ---- JOIN ---- */
 
-/* The module can hold any page, and refuses one that a device is using. userfaultfd cannot tell, so
- * it leaves such buffers among movable objects alone, unless the user has asked for remapping. */
+/* No system call is given an array of references. */
 static bool can_hold(const struct merging *merging, const struct span *span)
 {
-    if (module_has(merging->arena))
-        return true;
-    if (merging->spares_buffers && span->geometry.cell - HEADER >= SMALLEST_DIRECT_BUFFER)
-        return false;
-    for (size_t i = 0; hold_reach() != GUARDS_EVERYTHING && i < span->geometry.cells; i++) {
+    enum guard_reach reach = module_has(merging->arena) ? GUARDS_EVERYTHING : hold_reach();
+    if (merging->takes_only_refs && reach == GUARDS_EVERYTHING)
+        reach = GUARDS_USER_CODE;
+    for (size_t i = 0; reach != GUARDS_EVERYTHING && i < span->geometry.cells; i++) {
         uintptr_t object = span_object(span, i);
-        if (bitmap_test(heap.old, object) && !can_guard(hold_reach(), object))
+        if (bitmap_test(heap.old, object) && !can_guard(reach, object))
             return false;
     }
     return true;
@@ -145,10 +158,15 @@ static bool place_page(const struct merging *merging, const struct span *span, s
 static void find_hosts(struct merging *merging, const struct span *span)
 {
     bool *is_out = &merging->history.is_out_of_mappings;
-    if (span->is_leaving || *is_out || !can_hold(merging, span))
+    /* Guests that move into longer runs give mappings back. */
+    if (span->is_leaving || (*is_out && !merging->plan.deals) || !can_hold(merging, span))
         return;
-    for (size_t i = 0; i < span_page_count(span) && !*is_out; i++)
-        *is_out = !place_page(merging, span, span_first_page(span) + i);
+    if (mappings_are_short(merging->arena)) {
+        *is_out |= !place_runs(span, merging->plan.scarce);
+        return;
+    }
+    for (size_t i = 0; i < span_page_count(span); i++)
+        *is_out |= !place_page(merging, span, span_first_page(span) + i);
 }
 
 /* ---- OPEN ---- */
@@ -214,7 +232,7 @@ static bool pass_is_needed(const struct merging *merging)
 {
     const struct merge_plan *plan = &merging->plan;
     if (merging->pass == LEAVE)
-        return plan->leaves;
+        return plan->leaves || (plan->deals && mappings_are_short(merging->arena));
     if (merging->pass == SURVEY)
         return plan->deals;
     if (merging->pass == JOIN)

@@ -8,6 +8,7 @@
 #include "heap/chunks.h"
 #include "heap/spare.h"
 #include "heap/sweep.h"
+#include "merging/mappings.h"
 #include "os/memory.h"
 #include "os/reservations.h"
 #include "os/slices.h"
@@ -128,11 +129,9 @@ static void set_freed(size_t page, bool is_freed)
 static void set_host(size_t page, size_t file)
 {
     struct page *state = &pages.states[page];
-    if (state->host) {
+    mappings_note_remap(page, file);
+    if (state->host)
         pages.states[state->host - 1].guests--;
-        if (arena_remapper(page_arena(page))->adds_mappings)
-            mappings_change(-2);
-    }
     state->host = file == page ? 0 : (uint32_t)file + 1;
     if (state->host)
         pages.states[file].guests++;
@@ -165,6 +164,7 @@ void pages_flush_dead(void)
         set_freed(remap->view, true);
     }
     dead.count = 0;
+    mappings_settle();
     slice_poll();
 }
 
@@ -173,12 +173,31 @@ size_t page_shown_by(size_t page)
     return pages.states[page].host ? pages.states[page].host - 1 : page;
 }
 
+/* Whether a dead guest lies between two live ones of the span, in one mapping. */
+static bool is_inside_run(const struct span *span, size_t page)
+{
+    for (ptrdiff_t step = -1; step <= 1; step += 2) {
+        struct page_mask mask;
+        size_t other = page;
+        do {
+            other += (size_t)step;
+            if (other - span_first_page(span) >= span_page_count(span) ||
+                page_shown_by(other) - other != page_shown_by(page) - page)
+                return false;
+        } while (!page_find_mask(span, other, &mask));
+    }
+    return true;
+}
+
 void pages_free_dead(const struct span *span)
 {
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
         const struct page *state = &pages.states[page];
         if ((state->is_freed && !state->host) || state->guests || page_find_mask(span, page, &mask))
+            continue;
+        if ((state->host && mappings_are_short(page_arena(page)) && is_inside_run(span, page)) ||
+            !mappings_reserve(page, page))
             continue;
         dead.remaps[dead.count++] = (struct remap){page, page_shown_by(page), false};
         if (dead.count == MOST_REMAPS)

@@ -37,13 +37,17 @@ static bool needs_closed_cells(enum arena arena, const struct evacuation_order *
     return order->compaction == COMPACT_SPARSE && (is_tight() || history->is_out_of_mappings);
 }
 
-/* A span's guests come home, and so do the guests of its hosts. */
-static size_t memory_to_open(const struct span *span)
+/* The guests of a span's hosts have to go home too. */
+static size_t bytes_of_guests(const struct span *span)
 {
-    return 2 * span->geometry.blocks * BLOCK;
+    size_t guests = 0;
+    for (size_t i = 0; i < span_page_count(span); i++)
+        guests += page_state(span_first_page(span) + i)->guests;
+    return guests * (span->geometry.blocks * BLOCK / span_page_count(span));
 }
 
-/* Picks spans for the classes that have fewer open cells than the program is about to fill. */
+/* Picks spans for the classes that have fewer open cells than the program is about to fill. Those
+ * with no hosts come first, since all the memory that they take is of use to it. */
 static bool choose_spans_to_open(enum arena arena, const struct evacuation_order *order,
                                  bool may_remap, size_t memory)
 {
@@ -55,13 +59,15 @@ static bool choose_spans_to_open(enum arena arena, const struct evacuation_order
             wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
     }
     bool has_chosen = false;
-    for (struct span *span = NULL; memory && (span = next_merged_span(arena, span));) {
-        if (!wanted[span->size_class] || !span->old_cells ||
-            (!may_remap && span_shares_pages(span)))
-            continue;
-        wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
-        memory = excess(memory, memory_to_open(span));
-        span->is_leaving = has_chosen = true;
+    for (int takes_hosts = 0; takes_hosts <= may_remap; takes_hosts++) {
+        for (struct span *span = NULL; memory && (span = next_merged_span(arena, span));) {
+            if (!wanted[span->size_class] || !span->old_cells || span->is_leaving ||
+                (!may_remap && span_shares_pages(span)) || (!takes_hosts && bytes_of_guests(span)))
+                continue;
+            wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
+            memory = excess(memory, span_freed_bytes(span) + bytes_of_guests(span));
+            span->is_leaving = has_chosen = true;
+        }
     }
     return has_chosen;
 }
@@ -134,8 +140,10 @@ static void plan_for_merged_spans(enum arena arena, const struct evacuation_orde
     } else if (order->compaction != COMPACT_NOTHING) {
         bool needs_cells = needs_closed_cells(arena, order, history);
         bool may_open = is_ordinary ? !has_stopped_allocating(history) : needs_cells;
-        plan->leaves = may_open && choose_spans_to_open(arena, order, needs_cells,
-                                                        max_size(room() / 2, CHUNK / 4));
+        /* What is left for new spans takes new addresses. */
+        size_t memory = is_short_of_addresses(arena) ? room() / 8 * 7 : room() / 2;
+        plan->leaves = may_open &&
+                       choose_spans_to_open(arena, order, needs_cells, max_size(memory, CHUNK / 4));
         plan->deals =
             order->scarce || history->died_since_dealing > live / (plan->tries_hard ? 32 : 4);
         plan->merges = history->is_unfinished;

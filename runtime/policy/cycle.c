@@ -1,9 +1,11 @@
 #include "policy/cycle.h"
 
+#include "assists/assist.h"
 #include "debug/verify.h"
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
+#include "heap/blocks.h"
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
@@ -23,6 +25,7 @@
 
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
 enum { MOST_TRIES = 8 };
+enum { MOST_COPYING_CYCLES = 8 };
 
 PER_HEAP_ZEROED static struct {
     const struct cycle_advice *advice;
@@ -30,6 +33,7 @@ PER_HEAP_ZEROED static struct {
     uint64_t major_keeps_cpu_until;
     uint64_t paused_at;
     uint64_t evacuations;
+    bool must_copy;
 } cycles;
 
 static void pause_if(bool condition)
@@ -148,7 +152,8 @@ static void evacuate(const struct evacuation_order *order)
 {
     bool scarce = order->scarce;
     journal_enter(MAJOR, PHASE_RELOCATE);
-    relocation_plan(settings.relocate, settings.stress_evacuate);
+    relocation_plan(assists_page_uses().relocates ? settings.relocate : RELOCATE_NONE,
+                    settings.stress_evacuate);
     evacuation_flip(scarce);
     relocation_copy_side_data();
     evacuation_begin();
@@ -164,7 +169,7 @@ static void evacuate(const struct evacuation_order *order)
 /* Returns whether any span is to be copied. */
 static bool choose(struct evacuation_order order)
 {
-    bool remaps = evacuates_by_remapping();
+    bool remaps = evacuates_by_remapping() && !cycles.must_copy;
     merging_choose(MAIN_ARENA, &order, remaps);
     merging_choose(FIXED_ARENA, &order, settings.merge);
     if (remaps)
@@ -238,6 +243,19 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
         collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
     collector_admit_errands();
+}
+
+/* A merged span frees its memory only at the end of the cycle that empties it, so the first has
+ * little room to copy into. */
+void run_copying_cycles(const struct cycle_advice *advice, const char *cause)
+{
+    cycles.must_copy = true;
+    size_t before = SIZE_MAX;
+    for (int i = 0; i < MOST_COPYING_CYCLES && used_bytes() + BLOCK < before; i++) {
+        before = used_bytes();
+        run_major_cycle(advice, COMPACT_TO_FIT, cause);
+    }
+    cycles.must_copy = false;
 }
 
 void cycles_read_totals(kgc_stats *stats)

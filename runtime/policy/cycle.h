@@ -19,6 +19,8 @@ void run_minor_cycle(const struct cycle_advice *advice);
 /* The options may override `compaction`. */
 void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction,
                      const char *cause);
+/* Makes room in a full heap by copying, whatever the option `evacuate` says. */
+void run_copying_cycles(const struct cycle_advice *advice, const char *cause);
 
 /* Any thread may call this. It fills in the count of evacuations and the time spent tracing. */
 void cycles_read_totals(kgc_stats *stats);

@@ -41,7 +41,8 @@ bool is_demanded(enum demand demand)
 
 bool heap_is_full(void)
 {
-    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_LAST_RESORT);
+    return is_demanded(DEMAND_ANY_CYCLE) || is_demanded(DEMAND_LAST_RESORT) ||
+           is_demanded(DEMAND_COPYING);
 }
 
 bool any_is_demanded(void)

@@ -10,6 +10,7 @@ enum demand {
     DEMAND_WHOLE_CYCLE, /* an ordinary major cycle that has not begun */
     DEMAND_SHRINKING,   /* a whole major cycle that compacts to release memory */
     DEMAND_LAST_RESORT, /* a whole major cycle that makes all the room that it can */
+    DEMAND_COPYING,     /* the same by copying, in spite of evacuate=remap */
     DEMAND_HEALING, /* a whole major cycle that moves nothing, and so leaves no stale reference */
     DEMANDS
 };

@@ -38,6 +38,10 @@ void evacuate_option_open(void)
         .merges = settings.compact && (remaps || settings.merge)});
     if (has_given_up_huge_pages)
         give_up_huge_pages();
+    /* An object is often held for the kernel, which knows a shared futex or a buffer for direct I/O
+     * by its page. With another page behind the address, the wake-up or the data would be lost. */
+    if (!remaps && !settings.merge_held)
+        merging_take_only_refs(MAIN_ARENA);
     if (!remaps)
         return;
     rule_out_huge_pages("Set evacuate=auto.", "evacuate=remap frees single pages");

@@ -96,6 +96,14 @@ static void run_thorough_cycle(void)
     demand_serve(DEMAND_LAST_RESORT, last_resort);
 }
 
+static void copy_to_fit(void)
+{
+    uint64_t number = demand_latest(DEMAND_COPYING);
+    run_copying_cycles(&advice, take_cause(MAJOR, "copy_to_fit"));
+    upkeep_note_major();
+    demand_serve(DEMAND_COPYING, number);
+}
+
 static void run_on_demand(enum demand demand, enum compaction compaction, const char *cause)
 {
     uint64_t number = demand_latest(demand);
@@ -122,6 +130,8 @@ void next_cycle_run(enum occasion occasion)
         if (committed_bytes() > settings.min_heap)
             run_thorough_cycle();
         pager_note_idleness();
+    } else if (is_demanded(DEMAND_COPYING)) {
+        copy_to_fit();
     } else if (is_demanded(DEMAND_SHRINKING) || is_demanded(DEMAND_LAST_RESORT)) {
         run_thorough_cycle();
     } else if (is_demanded(DEMAND_HEALING)) {

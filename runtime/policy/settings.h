@@ -44,6 +44,7 @@ struct settings {
     unsigned evacuate;        /* enum evacuate */
     unsigned relocate;        /* enum relocation */
     bool merge;
+    bool merge_held;
     size_t max_mappings;
     size_t max_rescan;
     uint64_t short_pause;

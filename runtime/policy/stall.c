@@ -5,6 +5,7 @@
 #include "policy/background.h"
 #include "policy/pacer.h"
 #include "policy/recess.h"
+#include "policy/settings.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
 
@@ -50,6 +51,23 @@ static uintptr_t attempt_after_ordinary_cycles(struct need *need)
     return found;
 }
 
+static bool could_fit(const struct need *need)
+{
+    return pacer_live_bytes() + need->blocks * BLOCK <= usable_bytes();
+}
+
+/* evacuate=remap changes an address only when the allocation would otherwise fail. */
+static bool copying_could_help(const struct need *need)
+{
+    return settings.evacuate == EVACUATE_REMAP && !was_held_up && could_fit(need);
+}
+
+static uintptr_t attempt_after_last_resort(struct need *need)
+{
+    uintptr_t found = attempt_after(need, DEMAND_LAST_RESORT);
+    return !found && copying_could_help(need) ? attempt_after(need, DEMAND_COPYING) : found;
+}
+
 static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arrival, bool hopeful)
 {
     uintptr_t found = need->attempt(need);
@@ -59,7 +77,7 @@ static uintptr_t attempt_in_turn(struct need *need, uint64_t last_resorts_on_arr
     if (hopeful && !stall.last_futile && (found = attempt_after_ordinary_cycles(need)))
         return found;
     uint64_t last_resort = fetch_add(&stall.last_resorts, 1) + 1;
-    found = attempt_after(need, DEMAND_LAST_RESORT);
+    found = attempt_after_last_resort(need);
     if (!was_held_up)
         stall.last_futile = last_resort;
     return found;
@@ -85,9 +103,8 @@ static uintptr_t attempt_for_large_object(struct need *need)
     uintptr_t found = attempt_after_ordinary_cycles(need);
     size_t before = consumed_bytes();
     if (!found)
-        found = attempt_after(need, DEMAND_LAST_RESORT);
-    bool could_fit = pacer_live_bytes() + need->blocks * BLOCK <= usable_bytes();
-    if (found || !could_fit || consumed_bytes() == before)
+        found = attempt_after_last_resort(need);
+    if (found || !could_fit(need) || consumed_bytes() == before)
         return found;
     return attempt_behind_gate(need, false);
 }
@@ -98,6 +115,8 @@ static bool should_give_up(struct need *need)
 {
     uint64_t since = now_ns();
     call_parked(need->self, await_cycle, &(enum demand){DEMAND_LAST_RESORT});
+    if (pacer_is_thrashing() && copying_could_help(need))
+        call_parked(need->self, await_cycle, &(enum demand){DEMAND_COPYING});
     delay_record(KGC_DELAY_STALL, since);
     bool gives_up = pacer_is_thrashing();
     pacer_forgive();

@@ -79,9 +79,9 @@ Test(scale, ordinary_cycles_evacuate_by_remapping)
     check_in_place(&objects);
 }
 
-static void use_while_remapping(enum access access)
+static void use_while_remapping(const char *options, enum access access)
 {
-    start_remapping(REMAP ", " HOSTILE);
+    start_remapping(options);
     struct population objects = populate_sparsely(MIB);
     struct users *users = start_users(&objects, 3, access);
     for (int i = 0; i < 3; i++) {
@@ -95,12 +95,18 @@ static void use_while_remapping(enum access access)
 
 Test(evacuating, by_remapping_loses_no_write_of_running_threads)
 {
-    use_while_remapping(BY_INSTRUCTIONS);
+    use_while_remapping(REMAP ", " HOSTILE, BY_INSTRUCTIONS);
 }
 
 Test(evacuating, by_remapping_loses_no_byte_that_a_system_call_writes)
 {
-    use_while_remapping(BY_SYSTEM_CALLS);
+    use_while_remapping(REMAP ", " HOSTILE, BY_SYSTEM_CALLS);
+}
+
+Test(evacuating, by_remapping_loses_no_write_while_userfaultfd_is_short_of_mappings)
+{
+    need_kernel_faults();
+    use_while_remapping(REMAP ", module=off, max_mappings=160, " HOSTILE, BY_INSTRUCTIONS);
 }
 
 /* The small objects lie in chunks that have traded places in the memfd. */
@@ -189,7 +195,7 @@ static struct population collect_with_pins(size_t least, size_t most, size_t byt
 
 Test(evacuating, remaps_what_pins_hold_and_copies_it_out_once_they_are_gone)
 {
-    start_remapping(SMALL_PAGES ", scribble, verify");
+    start_remapping(SMALL_PAGES ", merge_held, scribble, verify");
     struct population objects = collect_with_pins(64, 512, 12 * MIB);
     cr_assert_geq(stats_now().merged_bytes, 8 * MIB);
     cr_assert_geq(remapped_so_far(), 8 * MIB);
@@ -223,7 +229,7 @@ Test(evacuating, only_copies_without_userfaultfd_and_the_module)
 Test(evacuating, unasked_keeps_userfaultfd_off_what_could_be_a_buffer_for_direct_io)
 {
     start_remapping(SMALL_PAGES ", module=off");
-    struct population objects = collect_with_pins(512, 1024, 24 * MIB);
+    struct population objects = collect_with_pins(64, 256, 12 * MIB);
     cr_assert_geq(stats_now().merged_bytes, 4 * MIB, "Empty pages are freed all the same");
     cr_assert_eq(stats_now().added_mappings, 0);
     check_population(&objects);
@@ -277,7 +283,7 @@ static void hold_on_the_stack(struct fiber *self)
 
 Test(evacuating, remaps_what_parked_fibers_hold)
 {
-    start_remapping(SMALL_PAGES ", scribble");
+    start_remapping(SMALL_PAGES ", merge_held, scribble");
     kgc_disable_cycles();
     held = populate_sparsely(12 * MIB);
     enum { FIBERS = 4 };

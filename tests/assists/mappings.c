@@ -21,6 +21,71 @@ static struct population merge_within(const char *options)
     return objects;
 }
 
+static void require_true_count(void)
+{
+    size_t added = heap_mapping_count() - at_start;
+    size_t counted = stats_now().added_mappings;
+    /* The chunks that core dumps include make a few of their own. */
+    REQUIRE(added <= counted + 4 && counted <= added + 4, "%zu were added, and %zu counted", added,
+            counted);
+}
+
+static void drop_every_other(const struct population *objects, size_t step)
+{
+    for (size_t i = step / 2; i < objects->count; i += step)
+        kgc_store(&objects->roots[i], NULL);
+}
+
+static void count_while_objects_die(const char *options)
+{
+    need_kernel_faults();
+    struct population objects = merge_within(options);
+    require_true_count();
+    for (size_t step = 2; step <= 16; step *= 2) {
+        drop_every_other(&objects, step);
+        kgc_collect();
+        require_true_count();
+    }
+    for (size_t i = 0; i < objects.count; i += 16)
+        REQUIRE(has_pattern(kgc_load(&objects.roots[i]), size_of_member(&objects, i), i));
+    depopulate(&objects);
+    kgc_collect();
+    require_true_count();
+    REQUIRE(stats_now().added_mappings <= 4);
+}
+
+Test(mappings, are_counted_as_the_kernel_counts_them)
+{
+    count_while_objects_die("max_heap=64m, module=off, scribble");
+}
+
+Test(mappings, of_runs_are_counted_as_the_kernel_counts_them)
+{
+    count_while_objects_die("max_heap=64m, module=off, scribble, max_mappings=600");
+}
+
+static size_t pages_freed_with(const char *options)
+{
+    start_kgc(options);
+    kgc_disable_cycles();
+    struct population objects = populate(kgc_new_fixed_bytes, 64, 128, 8 * MIB, 25);
+    kgc_enable_cycles();
+    kgc_collect();
+    REQUIRE(check_population(&objects) == 0);
+    size_t pages = stats_now().merged_bytes / (size_t)getpagesize();
+    REQUIRE(kgc_shutdown() == 0);
+    return pages;
+}
+
+/* A page by itself takes at least one. */
+Test(mappings, free_several_pages_each_when_they_are_short)
+{
+    need_kernel_faults();
+    size_t empty = pages_freed_with("max_heap=64m, module=off, max_mappings=0");
+    size_t freed = pages_freed_with("max_heap=64m, module=off, max_mappings=400");
+    cr_assert_gt(freed, empty + 400, "%zu, of which %zu were empty", freed, empty);
+}
+
 Test(mappings, stay_within_max_mappings)
 {
     need_kernel_faults();

@@ -31,6 +31,36 @@ Test(reusing, gives_merged_memory_to_movable_objects)
     outgrow_max_heap("max_heap=16m, evacuate=remap", kgc_new_bytes);
 }
 
+static void start_without_mappings(void)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=16m, evacuate=remap, module=off, max_mappings=0, scribble, verify");
+}
+
+Test(reusing, copies_when_userfaultfd_cannot_make_room)
+{
+    enum { ROUNDS = 4 };
+    start_without_mappings();
+    struct population rounds[ROUNDS];
+    size_t moved = 0;
+    for (size_t i = 0; i < ROUNDS; i++)
+        rounds[i] = populate(kgc_new_bytes, 64 + 32 * i, 64 + 32 * i, 6 * MIB, 10);
+    cr_assert_not_null(kgc_new_bytes(8 * MIB));
+    for (size_t i = 0; i < ROUNDS; i++)
+        moved += check_population(&rounds[i]);
+    cr_assert_gt(moved, 0);
+    cr_assert_gt(stats_now().moved_bytes, 0);
+    cr_assert_gt(stats_now().evacuations, 0);
+}
+
+Test(reusing, does_not_copy_in_place_of_userfaultfd_for_what_could_never_fit)
+{
+    start_without_mappings();
+    struct population objects = populate(kgc_new_bytes, 64, 64, 8 * MIB, 2);
+    cr_assert_null(kgc_new_bytes(14 * MIB));
+    cr_assert_eq(check_population(&objects), 0);
+}
+
 /* The survivors of all the rounds would bind more than the arena's 32 MiB of addresses. */
 Test(reusing, opens_merged_spans_when_addresses_run_short)
 {

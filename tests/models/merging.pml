@@ -12,7 +12,7 @@ mtype = {
     punch_before_commit, refused_guest_is_punched, homecomer_is_punched,
     refused_homecomer_keeps_memory, guests_take_no_room, hosts_join_again, dead_host_is_freed,
     shared_span_opens, batch_outlives_pass, pinned_page_is_held,
-    survey_leaves_out_guests,
+    survey_leaves_out_guests, hole_is_read,
     LEAVE, JOIN, TIDY
 };
 
@@ -100,13 +100,16 @@ inline free_file_page(file)
     REMOVE(has_memory, file)
 }
 
+#define READS_SOURCE(page) (target[page] && (live[page] || MUTANT == hole_is_read))
+
 inline prepare()
 {
     FOR_EACH_REMAP {
         if
         :: d_step { target[at] == at -> ADD(has_memory, at) }
         :: d_step { target[at] == at -> ADD(refused, at) }
-        :: target[at] != at
+        :: d_step { target[at] != at && READS_SOURCE(at) -> ADD(has_memory, SHOWN_BY(at)) }
+        :: target[at] != at && !READS_SOURCE(at)
         fi
     }
 }
@@ -225,6 +228,7 @@ inline batch_add(file)
 
 #define CAN_JOIN (live[page] && !HAS(freed, page) && (!guests[page] || MUTANT == hosts_join_again))
 #define CAN_MOVE_ON (live[page] && host[page])
+#define CAN_LIE_INSIDE_RUN(other) (!live[page] && !guests[page] && host[page] != other)
 #define GUESTS_CELLS(guest, file) \
     (host[guest] == file && MUTANT != survey_leaves_out_guests -> live[guest] : 0)
 
@@ -240,7 +244,8 @@ inline survey()
 inline join(other)
 {
     d_step {
-        (CAN_JOIN || CAN_MOVE_ON) && taken[other] && !(taken[other] & live[page]);
+        (CAN_JOIN || CAN_MOVE_ON || CAN_LIE_INSIDE_RUN(other)) && taken[other] &&
+            !(taken[other] & live[page]);
         taken[other] = taken[other] | (MUTANT == guests_take_no_room -> 0 : live[page]);
         batch_add(other)
     }
@@ -254,7 +259,7 @@ inline visit()
     if
     :: pass == LEAVE ->
         pages_free_dead();
-        if :: d_step { host[page] && live[page] -> batch_add(page) } :: skip fi
+        if :: d_step { host[page] -> batch_add(page) } :: skip fi
     :: pass == JOIN ->
         if
         :: join(1)
@@ -305,6 +310,9 @@ inline run_pass(which)
     pass = 0
 }
 
+/* That mutant's device also fills the freed page, which must not hide the write that is lost. */
+#define STRAY_WRITES (MUTANT == pinned_page_is_held -> ONLY(PAGES) : 0)
+
 active proctype collector()
 {
     mtype pass;
@@ -317,6 +325,6 @@ active proctype collector()
        run_pass(JOIN);
        d_step { for (i : 1 .. PAGES) { taken[i] = 0; surveyed[i] = 0 }; skip };
        run_pass(TIDY);
-       d_step { CHECK(freed_page_has_no_memory, !(freed & has_memory)); page = 0 }
+       d_step { CHECK(freed_page_has_no_memory, !(freed & has_memory & ~STRAY_WRITES)); page = 0 }
     od
 }

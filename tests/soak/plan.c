@@ -22,6 +22,7 @@ static const struct {
     {"backing", 2, {"memfd", "anonymous", "anonymous", "anonymous"}},
     {"relocate", 2, {"none", "auto", "spans", "all"}},
     {"merge", 8, {"off"}},
+    {"merge_held", 2, {"on"}},
     {"max_mappings", 4, {"0", "10", "300"}},
     {"log_format", 2, {"json"}},
     {"generations", 6, {"off"}},
