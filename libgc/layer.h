@@ -157,6 +157,11 @@ void described_forget(const void *object);
 /* Runs those that are due, or tells the program of them. Returns whether any ran. */
 bool finalizers_attend(void);
 
+/* ---- leaks.c and executable.c ---- */
+
+EXPORT void GC_set_find_leak(int is_on);
+void executable_start(void);
+
 /* ---- marking.c ---- */
 
 void marking_start(void);

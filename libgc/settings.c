@@ -92,9 +92,6 @@ EXPORT unsigned GC_get_version(void)
     }                                                                                              \
     IS_ZERO(get_##name)
 
-EXPORT int GC_find_leak;
-ONLY_OFF(int, find_leak)
-ONLY_OFF(int, pages_executable)
 ONLY_OFF(void *, on_thread_event)
 
 EXPORT const size_t GC_debug_header_size = 0;

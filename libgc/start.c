@@ -48,8 +48,7 @@ static size_t size_from_environment(const char *name)
 
 static void initialise(void)
 {
-    if (GC_find_leak)
-        unsupported("GC_find_leak");
+    GC_set_find_leak(GC_find_leak);
     size_t most = size_from_environment("GC_MAXIMUM_HEAP_SIZE");
     if (most)
         GC_set_max_heap_size(most);
@@ -114,6 +113,7 @@ static void start_kgc(void)
         kgc_scan_static_data(!GC_no_dls))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
     heap_size_start(!error);
+    executable_start();
     threads_start();
     cycles_start();
     STORE(is_started, true);

@@ -32,6 +32,8 @@ KGC_API_ bool kgc_is_plain(const void *object);
  * alive, and the next such object after this one or after NULL. */
 KGC_API_ bool kgc_is_survivor_(const void *object);
 KGC_API_ void *kgc_next_survivor_(const void *object);
+/* For it too: lets code in any object be run from now on. Returns 0 or a negative errno. */
+KGC_API_ int kgc_make_executable_(void);
 
 #ifdef __cplusplus
 }

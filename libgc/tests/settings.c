@@ -207,11 +207,6 @@ TEST(kgc_keeps_200_mib_under_a_limit_of_1_gib_on_addresses)
     }
 }
 
-TEST(aborts_GC_set_pages_executable)
-{
-    GC_set_pages_executable(1);
-}
-
 TEST(aborts_GC_free)
 {
     GC_free(&starts);

@@ -163,6 +163,14 @@ bool backing_extend(size_t chunk)
     return is_mapped;
 }
 
+int backing_make_executable(void)
+{
+    pthread_mutex_lock(&extension_lock);
+    int error = backing->make_executable();
+    pthread_mutex_unlock(&extension_lock);
+    return error;
+}
+
 struct shortage backing_explain_shortage(size_t size)
 {
     struct shortage shortage = {""};

@@ -35,6 +35,8 @@ struct backing {
     void (*unmap)(void);
     /* Opens its assists. Returns the remapper for the arenas that the module does not have. */
     const struct remapper *(*open)(bool merges);
+    /* For backing_make_executable, or NULL. */
+    int (*make_executable)(void);
 
     /* The caller must own every chunk that it passes to the rest. */
 
@@ -76,6 +78,8 @@ void backing_describe(kgc_backing *description);
 /* Makes a chunk's addresses and its tables usable for good, before its first commit. They stay
  * mapped, because a thread that copies an object may still read a chunk that has been released. */
 bool backing_extend(size_t chunk);
+/* The whole heap, as it grows too. Returns 0 or a negative errno. */
+int backing_make_executable(void);
 
 struct shortage {
     char text[160];

@@ -58,6 +58,12 @@ static void unmap(void)
     region_close(&arenas[FIXED_ARENA]);
 }
 
+static int make_executable(void)
+{
+    int error = region_make_executable(&arenas[MAIN_ARENA]);
+    return error ? error : region_make_executable(&arenas[FIXED_ARENA]);
+}
+
 static void free_pages(struct remap *batch, size_t count)
 {
     size_t page = os_page_size();
@@ -156,6 +162,7 @@ const struct backing anonymous_backing = {
     .map = map,
     .unmap = unmap,
     .open = open_remapper,
+    .make_executable = make_executable,
     .extend = extend,
     .commit = commit,
     .release = release,

@@ -136,7 +136,9 @@ bool region_open(struct region *region, size_t size)
 
 bool region_split(struct region *region, size_t size, struct region *tail)
 {
-    *tail = (struct region){region->start + size, region->size - size, 0, region->is_reserved};
+    *tail = (struct region){.start = region->start + size,
+                            .size = region->size - size,
+                            .is_reserved = region->is_reserved};
     region->size = size;
     return map_first_page(tail);
 }
@@ -159,12 +161,21 @@ bool region_grow(struct region *region, size_t size)
         return true;
     uintptr_t end = region->start + region->mapped;
     int saved = errno;
-    bool has_grown = region->is_reserved ? mprotect((void *)end, more, PROT_READ | PROT_WRITE) == 0
+    int protection = PROT_READ | PROT_WRITE | (region->is_executable ? PROT_EXEC : 0);
+    bool has_grown = region->is_reserved ? mprotect((void *)end, more, protection) == 0
                                          : extend_last_page(region, more);
     errno = saved;
     if (has_grown)
         note_mapped(region, more);
     return has_grown;
+}
+
+int region_make_executable(struct region *region)
+{
+    if (mprotect((void *)region->start, region->mapped, PROT_READ | PROT_WRITE | PROT_EXEC) != 0)
+        return -errno;
+    region->is_executable = true;
+    return 0;
 }
 
 void region_close(struct region *region)

@@ -14,6 +14,7 @@ struct region {
     size_t size;
     size_t mapped;
     bool is_reserved;
+    bool is_executable;
 };
 
 /* Whether a region that was opened now would count against RLIMIT_AS in full, or there is none. */
@@ -27,6 +28,8 @@ bool region_open(struct region *region, size_t size);
 bool region_split(struct region *region, size_t size, struct region *tail);
 /* Makes at least its first `size` bytes usable. New ones read as zero. Callers must take turns. */
 bool region_grow(struct region *region, size_t size);
+/* What it grows by too. Callers must take turns with region_grow. Returns 0 or a negative errno. */
+int region_make_executable(struct region *region);
 void region_close(struct region *region);
 
 #endif
