@@ -44,16 +44,20 @@ TEST_CFLAGS += $(CLIENT_CFLAGS)
 # An object that was compiled by an older pass is out of date.
 $(patsubst %.d,%.o,$(filter %.d,$(MAKEFILE_LIST))): $(PASS_SOURCES)
 
-.PHONY: all examples clean help
+.PHONY: all libraries examples clean help
 
-all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## Build the static and the shared library
+all: libraries ## Build all that `make install` installs. This is the default
+
+libraries: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## Build only the static and the shared library
 
 examples: ## Build the example programs
 
 clean: ## Remove all that was built
 	rm -rf $(BUILD)
 
-help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(filter-out %.d,$(MAKEFILE_LIST)) | sort | \
-	    awk -F'|' '{ printf "  make %-14s %s\n", $$1, $$2 }'
-	@echo 'Variables: BUILD, CC, CFLAGS, LDFLAGS, COMPILERS, PREFIX, DESTDIR, V=1'
+# `make help` opens with these. mk/help.awk finds a group for each of the others.
+FIRST_TARGETS := all install run report examples test clean
+
+help:
+	@awk -v first='$(FIRST_TARGETS)' -f mk/help.awk $(filter-out %.d,$(MAKEFILE_LIST))
+	@printf '\nVariables: BUILD, CC, CFLAGS, LDFLAGS, COMPILERS, PREFIX, DESTDIR, V=1\n'

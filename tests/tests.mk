@@ -4,7 +4,7 @@
 FILTER ?=
 # More arguments for the Criterion binaries, such as --verbose.
 TEST_FLAGS ?=
-TEST_PARTS = test-compile test-install test-plain test-sanitized test-models bench-check \
+TEST_PARTS = test-compile test-install test-unsanitized test-sanitized test-models bench-check \
     test-guest test-guest-collector $(MORE_TEST_PARTS)
 # These have builds of their own, so they can run beside the other parts.
 SIDE_PARTS := test-sanitized test-models test-compile test-packaging test-aarch64
@@ -30,7 +30,8 @@ TEST_SUPPORT := $(BUILD)/tests/libsupport.a
 TEST_HARNESS := $(BUILD)/tests/support/harness.o
 objects_of = $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/$(1)/*.c))
 
-.PHONY: test test-slow test-plain test-ubsan test-sanitized test-sanitized-slow test-long \
+.PHONY: test test-slow test-unsanitized test-plain run-criterion test-ubsan test-sanitized \
+    test-sanitized-slow test-long \
     test-compile test-install criterion test-guest-collector bench-embedding lint-c++
 
 # $(call RUN_PARTS,parts) runs them in turn, and fails if any does.
@@ -38,7 +39,7 @@ RUN_PARTS = ( failed=; for part in $(1); do \
     echo "== $$part"; began=$$(date +%s); $(MAKE) $$part || failed="$$failed $$part"; \
     echo "== $$part took $$(($$(date +%s) - began)) s"; \
     done; [ -z "$$failed" ] || { echo "Failed:$$failed" >&2; exit 1; } )
-CHOSEN_PARTS = $(if $(FILTER),test-plain test-sanitized,$(TEST_PARTS))
+CHOSEN_PARTS = $(if $(FILTER),test-unsanitized test-sanitized,$(TEST_PARTS))
 
 TEST_PACKAGES := gcc g++ clang libc6-dev libcriterion-dev liburing-dev pkgconf binutils
 
@@ -52,7 +53,11 @@ test-slow: all ## Run the tests that take too long for `make test`
 	@tools/need-packages $(TEST_PACKAGES)
 	+@$(call RUN_PARTS,$(SLOW_PARTS))
 
-test-plain: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests) ## Run the Criterion tests; FILTER='roots/*'
+test-unsanitized: run-criterion ## Run the Criterion tests without sanitizers; FILTER='roots/*'
+# Its earlier name.
+test-plain: test-unsanitized
+
+run-criterion: $(TEST_GROUPS:%=$(BUILD)/tests/%-tests)
 	@status=0; for binary in $^; do \
 	    echo "$$binary"; \
 	    env -u KGC_OPTIONS $$binary $(if $(FILTER),--filter '$(FILTER)') $(TEST_FLAGS) || status=1; \
@@ -62,7 +67,7 @@ export UBSAN_OPTIONS := print_stacktrace=1:abort_on_error=1:$(UBSAN_OPTIONS)
 
 TEST_UNDER_TSAN = \
     TSAN_OPTIONS="halt_on_error=1:die_after_fork=0:atexit_sleep_ms=0:abort_on_error=1:$$TSAN_OPTIONS" \
-    $(MAKE) test-plain BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1'
+    $(MAKE) run-criterion BUILD=$(BUILD)/sanitized SANITIZE=thread,undefined CFLAGS='-O1 -g1'
 
 test-sanitized: ## Run most Criterion tests under ThreadSanitizer and UndefinedBehaviorSanitizer
 	+@$(TEST_UNDER_TSAN) $(if $(FILTER),,FILTER='!($(TSAN_SLOW))' TEST_GROUPS='$(TSAN_GROUPS)')
@@ -73,11 +78,11 @@ test-sanitized-slow: ## Run the rest of them under both
 	exit $$status
 
 test-ubsan: ## Run the Criterion tests under UndefinedBehaviorSanitizer, which can take them all
-	@$(MAKE) test-plain BUILD=$(BUILD)/ubsan SANITIZE=undefined
+	@$(MAKE) run-criterion BUILD=$(BUILD)/ubsan SANITIZE=undefined
 
 test-long: ## Run the property tests for KGC_TEST_SECONDS (60) in each configuration
 	@KGC_TEST_SECONDS=$${KGC_TEST_SECONDS:-60} \
-	    $(MAKE) test-plain TEST_GROUPS=stress FILTER='$(or $(FILTER),@(graph|races)/*)'
+	    $(MAKE) run-criterion TEST_GROUPS=stress FILTER='$(or $(FILTER),@(graph|races)/*)'
 
 test-compile: passes ## Check what the header accepts and rejects, in C and C++
 	@tools/need-packages gcc g++ clang libc6-dev
