@@ -32,10 +32,12 @@ module: $(BUILD)/module/kgc.ko ## Build the kernel module for this machine's ker
 $(BUILD)/module/kgc.ko: FORCE
 	$(call SAY,KBUILD) $(call KBUILD,$(KERNEL_HEADERS),modules)
 
-install-dkms: ## Install the module's sources for DKMS, and its udev rule
+install-dkms: ## Install the module's sources for DKMS, its udev rule and the group kgc
 	for file in $(MODULE_FILES); do install -D -m 644 $$file "$(DKMS_FOLDER)/$$file" || exit; done
 	sed 's|@VERSION@|$(VERSION)|' kmod/dkms.conf.in >"$(DKMS_FOLDER)/dkms.conf"
 	install -D -m 644 -t "$(DESTDIR)/etc/udev/rules.d" kmod/70-kgc.rules
+	$(if $(DESTDIR),,PATH="$$PATH:/usr/sbin" groupadd --force --system kgc)
+	$(if $(DESTDIR),,udevadm control --reload 2>/dev/null || true)
 
 $(KERNEL_CACHE)/%/vmlinuz:
 	$(call SAY,FETCH) tests/guest/fetch-kernel $* $(@D)

@@ -4,7 +4,7 @@
 MANDIR ?= $(PREFIX)/share/man
 DOCDIR ?= $(PREFIX)/share/doc/kgc
 # For the Debian packages.
-MAINTAINER ?= $(or $(DEBFULLNAME),Local build) <$(or $(DEBEMAIL),root@localhost)>
+MAINTAINER ?= $(or $(DEBFULLNAME),Local build) <$(or $(DEBEMAIL),nobody@kgc.invalid)>
 
 TO_MAN = $(DESTDIR)$(MANDIR)
 TO_DOC = $(DESTDIR)$(DOCDIR)
@@ -17,17 +17,19 @@ DEB_BUILD := $(BUILD)/deb
 
 FILL_IN_PATH = -e "s|@$(1)_FROM_$(2)@|$$(realpath -ms --relative-to='$($(2)DIR)' '$($(1)DIR)')|"
 # $(call FILL_IN,template,file) installs a template.
-FILL_IN = sed -e 's|@VERSION@|$(VERSION)|g' -e 's|@SONAME@|$(SONAME)|' \
+FILL_IN = sed -e 's|@VERSION@|$(VERSION)|g' -e 's|@SONAME@|$(SONAME)|' -e 's|@RPATH@|$(RPATH)|' \
     -e 's|@DOCDIR@|$(DOCDIR)|' $(call FILL_IN_PATH,INCLUDE,LIB) \
     $(call FILL_IN_PATH,INCLUDE,BIN) $(call FILL_IN_PATH,LIB,BIN) \
     -e '/^@HEADERS@$$/{r $(BUILD)/headers.man' -e 'd}' $(1) >$(2) && chmod 644 $(2)
 
-.PHONY: install-manual install-cmake install-trace-manual uninstall-packaging dist deb test-packaging
+.PHONY: install-manual install-cmake install-trace-manual uninstall-packaging dist deb \
+    test-packaging test-cmake
 
 install: install-manual install-cmake
 install-trace: install-trace-manual
 uninstall: uninstall-packaging
 MORE_TEST_PARTS += test-packaging
+MORE_SLOW_PARTS += test-cmake
 
 $(BUILD)/headers.man: packaging/man/headers.awk $(DESCRIBED_HEADERS)
 	$(call SAY,AWK) awk -f $^ >$@
@@ -47,13 +49,14 @@ install-trace-manual:
 
 install-cmake:
 	install -d "$(TO_CMAKE)"
+	install -m 644 packaging/kgc-targets.cmake "$(TO_CMAKE)"
 	@$(call FILL_IN,packaging/kgc-config.cmake.in,"$(TO_CMAKE)/kgc-config.cmake")
 	@$(call FILL_IN,packaging/kgc-config-version.cmake.in,"$(TO_CMAKE)/kgc-config-version.cmake")
 
 uninstall-packaging:
 	@rm -f $(foreach page,kgc $(DESCRIBED_CALLS),"$(TO_MAN)/man3/$(page).3")
 	rm -f "$(TO_MAN)"/man1/kgc-config.1 "$(TO_MAN)"/man1/kgc-info.1 "$(TO_MAN)"/man1/kgc-trace.1
-	rm -f "$(TO_CMAKE)"/kgc-config.cmake "$(TO_CMAKE)"/kgc-config-version.cmake
+	rm -f $(foreach file,config config-version targets,"$(TO_CMAKE)/kgc-$(file).cmake")
 	@rm -f $(foreach file,LICENSE $(patsubst docs/%,%,$(wildcard docs/*.md docs/images/*)),"$(TO_DOC)/$(file)")
 
 dist: $(TARBALL) ## Make the source tarball
@@ -77,8 +80,14 @@ deb: $(TARBALL) ## Make Debian packages: library, -dev, tools and DKMS
 	    -e "s|@DATE@|$$(date -R -r Makefile)|" debian/control debian/changelog && \
 	    env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS -u BUILD -u PASS_BUILD \
 	    dpkg-buildpackage --build=binary --no-sign
-	@ls $(DEB_BUILD)/*.deb
+	@printf '%s\n' '' 'To install kgc:' \
+	    '    sudo apt install $(abspath $(DEB_BUILD))/{libkgc0,libkgc-dev,kgc-tools}_*.deb' \
+	    'To add the optional kernel module:' '    sudo apt install $(abspath $(DEB_BUILD))/kgc-dkms_*.deb'
 
 test-packaging: $(SHARED_LIBRARY) ## Test programs against the tarball, the packages and a git clone
-	@tools/need-packages git cmake pkgconf binutils man-db
+	@tools/need-packages git cmake pkgconf binutils man-db lintian
 	@MAKE='$(MAKE)' BUILD='$(BUILD)' tests/packaging/run
+
+test-cmake: ## Test CMake projects that take kgc in with FetchContent and add_subdirectory
+	@tools/need-packages git cmake ninja-build g++ binutils
+	@tests/packaging/run-subproject

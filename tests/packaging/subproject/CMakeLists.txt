@@ -1,0 +1,16 @@
+cmake_minimum_required(VERSION 3.14)
+project(client ${LANGUAGE})
+
+if(KGC_URL)
+  include(FetchContent)
+  FetchContent_Declare(kgc GIT_REPOSITORY ${KGC_URL} GIT_TAG ${KGC_COMMIT})
+  FetchContent_MakeAvailable(kgc)
+else()
+  add_subdirectory(kgc)
+endif()
+
+set_source_files_properties(client.c PROPERTIES LANGUAGE ${LANGUAGE})
+add_executable(shared client.c)
+target_link_libraries(shared kgc::kgc)
+add_executable(static client.c)
+target_link_libraries(static kgc::static)
