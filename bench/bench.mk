@@ -29,12 +29,12 @@ BENCH_SUPPORT = $(BENCH_BUILD)/managers/$(1).o $(BENCH_HARNESS) \
 BENCH_PROGRAMS = $(foreach manager,$(BENCH_MANAGERS),$(1:%=$(BENCH_BUILD)/%-$(manager)))
 
 .PHONY: run bench bench-service bench-kernel bench-check bench-programs lint-bench \
-    bench-packages bench-peer-packages
+    bench-packages bench-java-packages bench-go-packages
 
 run: $(call BENCH_PROGRAMS,trees session latency shrink) | bench-packages ## Compare kgc with malloc and bdwgc, with no options, in two minutes
-	@$(BENCH_DRIVER) run
+	@$(BENCH_DRIVER) run $(ARGS)
 
-bench: bench-programs $(BENCH_BUILD)/java/Main.class $(BENCH_BUILD)/go-peer ## Run the benchmark suite, in ten minutes. ARGS=--help lists its flags
+bench: bench-programs ## Run the benchmark suite, in ten minutes. ARGS=--help lists its flags
 	@$(BENCH_DRIVER) suite $(ARGS)
 
 bench-service: $(call BENCH_PROGRAMS,session pipeline json queue parked latency) | bench-packages ## Compare kgc with malloc as a service runs them, in five minutes. ARGS=--help lists its flags
@@ -67,8 +67,11 @@ $(patsubst %,$(BUILD)/lint/%.ok,$(wildcard bench/managers/*.c)): | bench-package
 bench-packages: | compiler
 	@tools/need-packages libgc-dev libmimalloc-dev python3
 
-bench-peer-packages:
-	@tools/need-packages default-jdk-headless golang-go
+bench-java-packages:
+	@tools/need-packages default-jdk-headless
+
+bench-go-packages:
+	@tools/need-packages golang-go
 
 $(BENCH_BUILD)/%.o: bench/%.c Makefile bench/bench.mk | bench-packages
 	$(call SAY,CC) $(BENCH_COMPILE)
@@ -100,10 +103,11 @@ $(BENCH_KERNEL_PROGRAMS): $(BENCH_BUILD)/%-kgc: $(BENCH_BUILD)/kernel/%.o \
     $(BENCH_BUILD)/managers/kgc.o $(BENCH_HARNESS)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(RUNTIME_LIBS) -o $@
 
-$(BENCH_BUILD)/java/Main.class: $(wildcard bench/java/*.java) | bench-peer-packages
+# The driver asks for these two, if its flags leave any run for them.
+$(BENCH_BUILD)/java/Main.class: $(wildcard bench/java/*.java) | bench-java-packages
 	$(call SAY,JAVAC) javac -Xlint:all -d $(@D) $^
 
-$(BENCH_BUILD)/go-peer: $(wildcard bench/go/*.go) | bench-peer-packages
+$(BENCH_BUILD)/go-peer: $(wildcard bench/go/*.go) | bench-go-packages
 	$(call SAY,GO) GOCACHE=$(abspath $(BENCH_BUILD))/go-cache go build -o $@ $^
 
 include bench/report.mk

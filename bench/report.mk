@@ -22,7 +22,7 @@ compare: | report-packages ## Compare two option strings: A='workers=1' B='worke
 # A user's workload runs alone, unless --only adds some of the suite's.
 BENCH_RUNS_SUITE := $(or $(if $(BENCH_WORKLOAD),,yes),$(findstring --only,$(value ARGS)))
 ifeq ($(BENCH_FROM),)
-report: $(if $(BENCH_WORKLOAD),$(BENCH_OWN)) $(if $(BENCH_RUNS_SUITE),bench-programs $(BENCH_PEERS))
+report: $(if $(BENCH_WORKLOAD),$(BENCH_OWN)) $(if $(BENCH_RUNS_SUITE),bench-programs)
 endif
 compare: $(if $(BENCH_WORKLOAD),$(BENCH_BUILD)/own-kgc) $(BENCH_BUILD)/alloc-kgc \
     $(if $(BENCH_RUNS_SUITE),$(BENCH_WORKLOADS:%=$(BENCH_BUILD)/%-kgc))
@@ -57,7 +57,7 @@ BENCH_TESTS = env -u KGC_OPTIONS BUILD='$(BUILD)' PYTHONPATH=bench/driver \
     $(PYTHON) -B bench/tests/run.py $@
 
 test-report: bench-programs | report-packages ## Test `make report` and `make compare`
-	@$(BENCH_TESTS) test_commands test_service test_stored test_measures
+	@$(BENCH_TESTS) test_commands test_first_use test_service test_stored test_measures
 
 test-report-peers: bench-programs $(BENCH_PEERS) | report-packages ## Test the report on Java and Go, and against HdrHistogram
 	@tools/need-packages libhdrhistogram-java

@@ -62,6 +62,11 @@ class Outcome:
     heap: list[tuple[int, int]] = field(default_factory=list)
 
 
+def _cpus_of(job: Job) -> list[int]:
+    """The last ones, since the first tends to take the machine's interrupts."""
+    return machine.cpus()[-(job.case.cpus or 0) :]
+
+
 def _parse(output: str) -> dict[str, int]:
     return {name: int(value) for name, value in re.findall(r"^(\S+) (\d+)$", output, re.MULTILINE)}
 
@@ -146,8 +151,7 @@ class Runner:
         else:
             command = command_for(job.manager, build, job.case.program, flags, job.heap_mib)
         if job.case.cpus:
-            # The last ones, since the first tends to take the machine's interrupts.
-            command = on_cpus(command, machine.cpus()[-job.case.cpus :])
+            command = on_cpus(command, _cpus_of(job))
         options = [os.environ.get("KGC_OPTIONS", ""), job.case.kgc_options]
         if job.manager is KGC and any(options):
             command.environment["KGC_OPTIONS"] = ",".join(filter(None, options))
@@ -183,6 +187,8 @@ class Runner:
         command = self._command(job)
         with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
             lifeline, far_end = os.pipe()
+            cpus = _cpus_of(job)
+            busy_before, began = machine.busy_ns(cpus), time.monotonic_ns()
             start_ns = time.time_ns()
             process = subprocess.Popen(
                 command.words + [str(word) for flag in descriptors.items() for word in flag],
@@ -196,6 +202,7 @@ class Runner:
             os.close(far_end)
             ended = _ends_within(process, lifeline, timeout_s)
             _, status, usage = os.wait4(process.pid, 0)
+            busy_ns, took_ns = machine.busy_ns(cpus) - busy_before, time.monotonic_ns() - began
             process.returncode = os.waitstatus_to_exitcode(status)
             output, messages = (_read_back(f).decode(errors="replace") for f in (stdout, stderr))
 
@@ -208,4 +215,6 @@ class Runner:
             return _failure(process.returncode, said)
         figures["cold_ns"] = figures.pop("cold_end_unix_ns") - start_ns
         figures["cpu_ns"] = round((usage.ru_utime + usage.ru_stime) * 1e9)
+        figures["other_cpu_ns"] = max(busy_ns - figures["cpu_ns"], 0)
+        figures["offered_cpu_ns"] = took_ns * len(cpus)
         return Outcome(figures, messages=messages)

@@ -44,6 +44,16 @@ def cpus() -> list[int]:
     return sorted(os.sched_getaffinity(0))
 
 
+def busy_ns(chosen: list[int]) -> int:
+    """How long these CPUs have been at work or, in a virtual machine, held up by the host."""
+    names, ticks = {f"cpu{number}" for number in chosen}, 0
+    for name, *counts in map(str.split, Path("/proc/stat").read_text().splitlines()):
+        if name in names:
+            user, nice, system, _idle, _waiting, irq, softirq, stolen = map(int, counts[:8])
+            ticks += user + nice + system + irq + softirq + stolen
+    return ticks * 10**9 // os.sysconf("SC_CLK_TCK")
+
+
 def describe() -> str:
     model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     return (

@@ -14,13 +14,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import caveats
 import comparison
 import flags
 import kernel_cases
 import kernel_plan
 import kernel_report
 import machine
+import peers
 import plan
+import quick
 import report_folder
 import report_plan
 import service
@@ -31,7 +34,7 @@ from execute import Runner
 from managers import C_MANAGERS, KGC
 from results import Results
 from schedule import Group, Schedule
-from targets import print_targets, quick_targets, suite_targets
+from targets import print_targets, suite_targets
 from user_text import Refusal, printable
 
 # Ten minutes, less the time to build.
@@ -44,10 +47,6 @@ MOST_KERNEL_REPEATS = 9
 SERVICE_BUDGET_S = 285
 MOST_SERVICE_REPEATS = 5
 
-QUICK_LEGEND = """
-No manager has any option set. deep: binary trees of depth 20. session: a 300 MiB session store,
-on one CPU. latency: a 450 MiB cache at 200,000 requests a second.
-shrink: 1 GiB of objects loses nine in ten."""
 LEGEND = """
 cold: from the start of the process to the end of the first round. warm: a later round.
 Cycles, evacuations and bytes moved are those of the warm rounds, or of the only round."""
@@ -58,25 +57,27 @@ def _describe_setting() -> str:
     return machine.describe() + (f", KGC_OPTIONS={options}" if options else "")
 
 
-def quick_run(runner: Runner) -> int:
+def _print_warnings(document: stored.Document) -> None:
+    for warning in caveats.warnings(document):
+        print(f"\n{textwrap.fill(f'Warning: {printable(warning)}', 100)}")
+
+
+def quick_run(runner: Runner, words: list[str]) -> int:
+    wants_targets = quick.wants_targets(words)
+    if dropped := quick.drop_settings():
+        print(f"Ignoring {printable(', '.join(dropped))}, to compare defaults.", file=sys.stderr)
     setting = _describe_setting()
     schedule = Schedule(runner, verbose=False)
-    cases = (w.QUICK_TREES, w.QUICK_SESSION, w.QUICK_LATENCY)
-    groups = [plan.compare(runner, case, C_MANAGERS) for case in cases]
-    schedule.run_exactly([*groups, plan.compare(runner, w.QUICK_SHRINK, [KGC])], repeats=1)
+    schedule.run_exactly(quick.groups(runner), repeats=1)
 
     results = schedule.results
-    columns = (t.COLD, t.WARM, t.CPU, t.PEAK, *t.PERCENTILES, t.MOVED, t.MAJORS)
-    t.print_table(setting, results, (*cases, w.QUICK_SHRINK), columns)
-    print(QUICK_LEGEND + LEGEND)
-    print_targets(
-        [
-            *service.targets(results, w.QUICK_SESSION, service.BOUNDS[w.SERVICE[0].name]),
-            *service.targets(results, w.QUICK_LATENCY, service.BOUNDS["latency-2cpu"]),
-            *quick_targets(results),
-        ]
-    )
-    return int(schedule.results.has_errors())
+    quick.print_details(setting, results)
+    print(LEGEND)
+    if wants_targets:
+        print_targets(list(quick.targets(results)))
+    _print_warnings(report_folder.document_of(runner, results, "", setting))
+    quick.print_comparison(results)
+    return int(results.has_errors())
 
 
 def _print_suite(results: Results) -> None:
@@ -116,6 +117,7 @@ def suite(runner: Runner, words: list[str]) -> int:
             file=sys.stderr,
         )
         return 2
+    peers.build(runner.build, groups)
     schedule = Schedule(runner, given.verbose, math.inf if given.repeats else SUITE_BUDGET_S)
     status = _run_groups(schedule, groups, given.repeats, MOST_REPEATS)
     _print_suite(schedule.results)
@@ -150,6 +152,7 @@ def _present(document: stored.Document, folder: Path) -> None:
         t.print_rows([comparison.HEADING, *([*map(printable, line)] for line in lines)], 3)
         print(f"\n{textwrap.fill(comparison.LEGEND, 100)}")
         print_targets(list(comparison.targets(document)))
+    _print_warnings(document)
     print(f"\nThe report is {printable(str(report_folder.draw(document, folder)))}")
 
 
@@ -170,6 +173,7 @@ def report(build: Path, target: str, words: list[str]) -> int:
     runner = Runner(build, records=True)
     groups = (report_plan.compare if target == "compare" else report_plan.report)(runner, given)
     folder = report_folder.create(build, given.output)
+    peers.build(build, groups)
     date, setting = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()), _describe_setting()
     schedule = Schedule(runner, given.verbose)
     status = _run_groups(schedule, groups, given.repeats, given.repeats)
@@ -199,7 +203,7 @@ def check(runner: Runner) -> int:
 
 
 COMMANDS: dict[str, Callable[[Path, list[str]], int]] = {
-    "run": lambda build, _: quick_run(Runner(build)),
+    "run": lambda build, words: quick_run(Runner(build), words),
     "check": lambda build, _: check(Runner(build)),
     "suite": lambda build, words: suite(Runner(build), words),
     "service": lambda build, words: services(Runner(build), words),

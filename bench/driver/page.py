@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+import caveats
 import comparison
 import hdr
 import plots
@@ -227,7 +228,10 @@ class Page:
             f'<h1>kgc benchmarks</h1><p class="note">{date}<br>{machine}</p>\n'
             f"<nav>{''.join(links)}</nav>"
         )
-        return "\n".join([HEAD, header, *bodies, "</html>\n"])
+        warnings = (
+            f'<p class="warning">{in_html(text)}</p>' for text in caveats.warnings(self._document)
+        )
+        return "\n".join([HEAD, header, *warnings, *bodies, "</html>\n"])
 
 
 def _time_and_peak(row: Row, ns: float) -> str:
