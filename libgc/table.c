@@ -1,3 +1,6 @@
+/* The entries lie in the order in which they were added. Each pause walks them, and so finds the
+ * objects' marks mostly in the cache. A probe reads only the small slots of an index behind them.
+ * A removed entry keeps its place and its slot until the table is rebuilt. */
 #include "table.h"
 
 #include <stdint.h>
@@ -6,8 +9,13 @@
 #include <sys/mman.h>
 
 /* In place of a key. */
-enum { EMPTY, REMOVED };
-enum { LEAST_CAPACITY = 16 };
+enum { REMOVED = 0 };
+enum { LEAST_SLOTS = 16 };
+
+struct slot {
+    uint32_t hash;
+    uint32_t number; /* of an entry, from 1, or 0 if the slot is empty */
+};
 
 static uintptr_t key_of(const void *entry)
 {
@@ -21,53 +29,91 @@ static void set_key(void *entry, uintptr_t key)
     memcpy(entry, &key, sizeof key);
 }
 
-/* The key's entry, or the empty one where it would go. */
-static char *probe(const struct table *table, uintptr_t key)
+static uint32_t hash_of(uintptr_t key)
 {
-    for (size_t i = key * UINT64_C(0x9e3779b97f4a7c15) >> 32;; i++) {
-        char *entry = table->entries + (i & (table->capacity - 1)) * table->entry_size;
-        if (key_of(entry) == key || key_of(entry) == EMPTY)
-            return entry;
+    return (uint32_t)(key * UINT64_C(0x9e3779b97f4a7c15) >> 32);
+}
+
+static size_t capacity_of(const struct table *table)
+{
+    return table->slot_count / 4 * 3;
+}
+
+static size_t size_of_memory(const struct table *table)
+{
+    return capacity_of(table) * table->entry_size + table->slot_count * sizeof(struct slot);
+}
+
+static char *entry_at(const struct table *table, size_t index)
+{
+    return table->entries + index * table->entry_size;
+}
+
+/* The first slot that is empty, or has this hash and an entry with this key. */
+static struct slot *probe(const struct table *table, uint32_t hash, uintptr_t key)
+{
+    struct slot *slots = (struct slot *)entry_at(table, capacity_of(table));
+    for (size_t i = hash * table->slot_count >> 32;; i = i + 1 < table->slot_count ? i + 1 : 0) {
+        struct slot *slot = &slots[i];
+        if (!slot->number ||
+            (slot->hash == hash && key_of(entry_at(table, slot->number - 1)) == key))
+            return slot;
     }
 }
 
 void *table_find(const struct table *table, const void *key)
 {
-    char *entry = table->count ? probe(table, (uintptr_t)key) : NULL;
-    return entry && key_of(entry) > REMOVED ? entry : NULL;
+    if (!table->count || !key)
+        return NULL;
+    uint32_t number = probe(table, hash_of((uintptr_t)key), (uintptr_t)key)->number;
+    return number ? entry_at(table, number - 1) : NULL;
 }
 
-static void *new_entries(const struct table *table)
+/* A key that comes back takes its old slot, so that probes for it do not grow longer. */
+static void *append(struct table *table, uintptr_t key)
+{
+    struct slot *slot = probe(table, hash_of(key), REMOVED);
+    char *entry = entry_at(table, table->used++);
+    *slot = (struct slot){hash_of(key), (uint32_t)table->used};
+    set_key(entry, key);
+    table->count++;
+    return entry;
+}
+
+static void *new_memory(const struct table *table)
 {
     if (!table->grows_in_pause)
-        return calloc(table->capacity, table->entry_size);
-    void *entries = mmap(NULL, table->capacity * table->entry_size, PROT_READ | PROT_WRITE,
-                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return entries == MAP_FAILED ? NULL : entries;
+        return calloc(1, size_of_memory(table));
+    void *memory = mmap(NULL, size_of_memory(table), PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return memory == MAP_FAILED ? NULL : memory;
+}
+
+static struct table empty_like(const struct table *table)
+{
+    return (struct table){.entry_size = table->entry_size, .grows_in_pause = table->grows_in_pause};
 }
 
 void table_clear(struct table *table)
 {
     struct table old = *table;
-    *table = (struct table){.entry_size = old.entry_size, .grows_in_pause = old.grows_in_pause};
+    *table = empty_like(&old);
     if (!old.grows_in_pause)
         free(old.entries);
     else if (old.entries)
-        munmap(old.entries, old.capacity * old.entry_size);
+        munmap(old.entries, size_of_memory(&old));
 }
 
+/* It leaves room for as many entries again. */
 static bool rebuild(struct table *table)
 {
-    struct table new = *table;
-    new.capacity = LEAST_CAPACITY;
-    new.removed = 0;
-    while (new.capacity < 2 * table->count)
-        new.capacity *= 2;
-    new.entries = new_entries(&new);
+    struct table new = empty_like(table);
+    new.slot_count = LEAST_SLOTS + table->count * 8 / 3;
+    new.entries = new.slot_count <= UINT32_MAX ? new_memory(&new) : NULL;
     if (!new.entries)
         return false;
     for (void *entry = NULL; (entry = table_next(table, entry));)
-        memcpy(probe(&new, key_of(entry)), entry, new.entry_size);
+        memcpy(append(&new, key_of(entry)), entry, new.entry_size);
     table_clear(table);
     *table = new;
     return true;
@@ -78,32 +124,27 @@ void *table_add(struct table *table, const void *key)
     void *entry = table_find(table, key);
     if (entry)
         return entry;
-    /* Each pause walks the whole table, so it shrinks too. */
-    bool is_sparse = table->capacity > 16 * (table->count + LEAST_CAPACITY);
-    bool is_full = table->count + table->removed >= table->capacity / 4 * 3;
-    if ((is_sparse || is_full) && !rebuild(table))
+    /* Each pause walks the removed entries too. */
+    bool is_sparse = table->used > 8 * (table->count + LEAST_SLOTS);
+    if ((is_sparse || table->used == capacity_of(table)) && !rebuild(table))
         return NULL;
-    entry = probe(table, (uintptr_t)key);
-    set_key(entry, (uintptr_t)key);
-    table->count++;
-    return entry;
+    return append(table, (uintptr_t)key);
 }
 
 void table_remove(struct table *table, void *entry)
 {
     set_key(entry, REMOVED);
     table->count--;
-    table->removed++;
 }
 
 void *table_next(const struct table *table, void *entry)
 {
     if (!table->count)
         return NULL;
-    const char *end = table->entries + table->capacity * table->entry_size;
+    const char *end = entry_at(table, table->used);
     for (char *next = entry ? (char *)entry + table->entry_size : table->entries; next < end;
          next += table->entry_size) {
-        if (key_of(next) > REMOVED)
+        if (key_of(next) != REMOVED)
             return next;
     }
     return NULL;

@@ -11,9 +11,9 @@ struct table {
     size_t entry_size;
     bool grows_in_pause; /* its memory is then mapped, and not from malloc */
     char *entries;
-    size_t capacity;
+    size_t slot_count;
     size_t count;
-    size_t removed;
+    size_t used; /* the entries, with the removed ones */
 };
 
 void *table_find(const struct table *table, const void *key);
