@@ -193,6 +193,7 @@ KGC_API_ void kgc_collect(void);
 #include "kgc/embedding.h"
 #include "kgc/local.h"
 #include "kgc/observing.h"
+#include "kgc/pauses.h"
 #include "kgc/plain.h"
 
 #include "kgc/blocking.h"

@@ -11,6 +11,7 @@
 #include "policy/collector.h"
 #include "policy/external.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 
 #include <errno.h>
 
@@ -80,10 +81,11 @@ void kgc_mark(const void *value)
         marking_reach((uintptr_t)value);
 }
 
-/* From inside kgc, that is left to the next thread that asks for a span. */
+/* From inside kgc, or where a pause must begin in an allocation, that is left to the next thread
+ * that asks for a span. */
 static void attend(void)
 {
-    if (!collector_has_thread() && !is_inside_kgc())
+    if (!collector_has_thread() && !is_inside_kgc() && !rendezvous_is_required())
         wait_parked(background_attend, NULL);
 }
 

@@ -20,6 +20,7 @@
 #include "os/reservations.h"
 #include "policy/background.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
 #include "policy/stall.h"
@@ -140,6 +141,7 @@ static const char *take_over_heap(void)
     notifier_after_fork();
     collector_after_fork();
     demands_after_fork();
+    rendezvous_after_fork();
     logbook_after_fork();
     throttle_after_fork();
     stall_after_fork();

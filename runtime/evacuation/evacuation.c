@@ -36,7 +36,7 @@ void evacuation_flip(bool scarce)
     allow_copying(false);
     struct request flip = next_request();
     flip.colour ^= 1;
-    flip.duties = HAND_IN_ROOTS;
+    flip.duties = HAND_IN_ROOTS | FOREIGN_ROOTS_TOO;
     handshake(flip);
     stack_roots_visit(handshake_roots(), pin_root, NULL);
 }

@@ -80,7 +80,8 @@ static struct request request_for(enum barrier barrier, unsigned duties)
 static bool take_stacks(struct seeding *seeding)
 {
     stack_roots_tell_owners(note_words, seeding);
-    bool have_answered = try_handshake(request_for(BARRIER_LOG, HAND_IN_ROOTS | WAKE_DORMANT));
+    bool have_answered =
+        try_handshake(request_for(BARRIER_LOG, HAND_IN_ROOTS | FOREIGN_ROOTS_TOO | WAKE_DORMANT));
     stack_roots_tell_owners(NULL, NULL);
     if (!have_answered)
         return false;

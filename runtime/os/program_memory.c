@@ -33,6 +33,8 @@ struct reader {
     bool skips_untouched_pages;
     size_t page;
     uintptr_t copied_to; /* the address after the word in `copy[0]` */
+    const struct stack_bounds *ranges;
+    size_t range_count;
     size_t skip_count;
     struct stack_bounds skips[MOST_OWN_MAPPINGS + 1];
     uint64_t pages[PAGES_AT_ONCE];
@@ -181,20 +183,54 @@ static void read_all(void *argument)
     }
 }
 
+static void read_ranges(void *argument)
+{
+    struct reader *reader = argument;
+    if (syscall(SYS_pipe2, reader->pipe, O_CLOEXEC | O_NONBLOCK) != 0)
+        return;
+    reader->is_complete = true;
+    memcheck_look_away();
+    for (size_t i = 0; i < reader->range_count; i++) {
+        struct stack_bounds range = reader->ranges[i];
+        read_range(reader, round_up(range.low, sizeof range.low),
+                   range.high - range.high % sizeof range.high);
+    }
+    memcheck_look_back();
+    syscall(SYS_close, reader->pipe[0]);
+    syscall(SYS_close, reader->pipe[1]);
+}
+
+/* It also frees the reader. */
+static bool run(struct reader *reader, void (*job)(void *), memory_visitor *visit, void *context)
+{
+    reader->visit = visit;
+    reader->context = context;
+    reader->page = os_page_size();
+    with_table_copy(STDERR_FILENO + 1, job, reader);
+    bool is_complete = reader->is_complete;
+    os_unmap(reader, sizeof *reader);
+    return is_complete;
+}
+
 bool os_read_program_memory(struct stack_bounds skip, memory_visitor *visit, void *context)
 {
     struct reader *reader = os_map(sizeof *reader);
     if (!reader)
         return false;
-    reader->visit = visit;
-    reader->context = context;
-    reader->page = os_page_size();
     reader->skip_count = own_mappings_list(reader->skips);
     reader->skips[reader->skip_count++] = skip;
-    with_table_copy(STDERR_FILENO + 1, read_all, reader);
-    bool is_complete = reader->is_complete;
-    os_unmap(reader, sizeof *reader);
-    return is_complete;
+    return run(reader, read_all, visit, context);
+}
+
+bool os_read_ranges(const struct stack_bounds *ranges, size_t count, memory_visitor *visit,
+                    void *context)
+{
+    struct reader *reader = count ? os_map(sizeof *reader) : NULL;
+    if (!reader)
+        return !count;
+    reader->ranges = ranges;
+    reader->range_count = count;
+    return run(reader, read_ranges, visit, context);
 }
 
 bool os_decode_as_jump_buffers(struct stack_bounds copy)

@@ -13,6 +13,10 @@ typedef void memory_visitor(void *context, struct stack_bounds copy);
  * lock, and returns false if it could not read everything, as without /proc. */
 bool os_read_program_memory(struct stack_bounds skip, memory_visitor *visit, void *context);
 
+/* The same for what is readable of some ranges, and without /proc. */
+bool os_read_ranges(const struct stack_bounds *ranges, size_t count, memory_visitor *visit,
+                    void *context);
+
 /* Undoes what setjmp does to the frame pointer's register, for each word of a copy. Returns false
  * where setjmp saves all general registers as they are. */
 bool os_decode_as_jump_buffers(struct stack_bounds copy);

@@ -11,6 +11,7 @@
 #include <pthread.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
@@ -109,6 +110,35 @@ static bool is_readable(uintptr_t address)
     uint32_t other = 0;
     return raw_syscall(SYS_futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, (long)&other, 0) !=
            -EFAULT;
+}
+
+static bool is_mapped(uintptr_t from, uintptr_t to)
+{
+    from -= from % os_page_size();
+    return raw_syscall(SYS_msync, (long)from, (long)(to - from), MS_ASYNC, 0, 0, 0) != -ENOMEM;
+}
+
+uintptr_t os_lowest_mapped(struct stack_bounds stack)
+{
+    if (is_mapped(stack.low, stack.high))
+        return stack.low;
+    size_t unmapped = stack.low / os_page_size();
+    size_t mapped = divide_up(stack.high, os_page_size());
+    while (mapped - unmapped > 1) {
+        size_t middle = unmapped + (mapped - unmapped) / 2;
+        *(is_mapped(middle * os_page_size(), stack.high) ? &mapped : &unmapped) = middle;
+    }
+    return mapped * os_page_size();
+}
+
+/* Reading just below the first thread's stack would make that grow. */
+bool os_is_readable(struct stack_bounds range)
+{
+    if (!is_mapped(range.low, range.high))
+        return false;
+    while (range.low < range.high && is_readable(range.low))
+        range.low = round_up(range.low + 1, os_page_size());
+    return range.low >= range.high;
 }
 
 /* A stack that has overflowed has its pointer in a guard page, or past what the kernel will grow.

@@ -12,6 +12,11 @@ struct stack_bounds {
 /* The calling thread's stack. Returns 0, or a negative errno and a message. */
 int os_own_stack(struct stack_bounds *stack);
 
+/* Where the part that is mapped begins. The first thread's stack is mapped only as it grows. */
+uintptr_t os_lowest_mapped(struct stack_bounds stack);
+/* It takes a system call for each page. */
+bool os_is_readable(struct stack_bounds range);
+
 /* A thread that is in a handler on its alternate signal stack. */
 struct signal_stack {
     uintptr_t high;

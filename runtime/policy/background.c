@@ -19,6 +19,7 @@
 #include "policy/pager.h"
 #include "policy/privacy.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "threads/unresponsive.h"
 
@@ -186,7 +187,16 @@ bool demand_cycle(enum demand demand)
         return true;
     if (cycles_are_held_up())
         return false;
+    /* The hazard keeps a handler from holding up a thread that the collector is counting on. */
+    bool is_hazard = rendezvous_is_required();
+    if (is_hazard)
+        fork_hazard_begin();
+    rendezvous_add_waiter();
     uint64_t number = demand_make(demand);
     collector_wake();
-    return start_late(true) && demand_await(demand, number);
+    bool is_served = start_late(true) && demand_await(demand, number);
+    rendezvous_remove_waiter();
+    if (is_hazard)
+        fork_hazard_end();
+    return is_served;
 }

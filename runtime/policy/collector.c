@@ -12,6 +12,7 @@
 #include "policy/next_cycle.h"
 #include "policy/pacer.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "policy/upkeep.h"
@@ -255,14 +256,20 @@ void collector_note_external(void)
         event_signal(&collector.called);
 }
 
+bool collector_must_rest(void)
+{
+    return collector_is_resting() || load_ordered(&collector.is_stopped);
+}
+
 void collector_wake(void)
 {
     event_signal(&collector.called);
+    rendezvous_wake();
 }
 
 void collector_stop(void)
 {
     unresponsive_suspend_while(NULL);
     store_ordered(&collector.is_stopped, true);
-    event_signal(&collector.called);
+    collector_wake();
 }

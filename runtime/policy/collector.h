@@ -28,6 +28,8 @@ void collector_note_allocation(void);
 void collector_note_external(void);
 /* Has a cycle start soon, and does not wait. */
 void collector_request(enum cycle_kind kind);
+/* Whether something waits for the present cycle to end, and wants no other. */
+bool collector_must_rest(void);
 /* Makes it look again at what is asked of it. */
 void collector_wake(void);
 /* The same, also if it has no thread. The next thread that needs a span then does. */

@@ -19,6 +19,7 @@
 #include "policy/pager.h"
 #include "policy/plain_marking.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/shared_heap.h"
 #include "threads/stops.h"
@@ -79,9 +80,20 @@ static void begin_cycle(enum cycle_kind kind, const char *cause)
     journal_enter(kind, PHASE_MARK);
 }
 
+struct notice {
+    kgc_event event;
+    const kgc_cycle *cycle;
+};
+
+static void run_callbacks(void *argument)
+{
+    const struct notice *notice = argument;
+    callbacks_run(notice->event, notice->cycle);
+}
+
 static void notify(enum cycle_kind kind, kgc_event event)
 {
-    callbacks_run(event, journal_cycle(kind));
+    rendezvous_call(run_callbacks, &(struct notice){event, journal_cycle(kind)});
 }
 
 /* Returns false if marking lost work. */
@@ -184,7 +196,7 @@ static void merge_pages(void)
         make_way_for_minor();
 }
 
-enum outcome { LOST_WORK, SWEPT, EVACUATED };
+enum outcome { LOST_WORK, ABANDONED, SWEPT, EVACUATED };
 
 static enum outcome collect_all(enum compaction compaction, bool scarce, const char *cause)
 {
@@ -211,7 +223,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     cycles.advice->memory_was_freed();
     journal_end(MAJOR, pacer_live_bytes());
     if (!is_complete)
-        return LOST_WORK;
+        return rendezvous_was_abandoned() ? ABANDONED : LOST_WORK;
     return evacuates ? EVACUATED : SWEPT;
 }
 

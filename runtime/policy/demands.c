@@ -1,5 +1,6 @@
 #include "policy/demands.h"
 
+#include "policy/rendezvous.h"
 #include "threads/unresponsive.h"
 
 PER_HEAP static struct {
@@ -19,9 +20,15 @@ bool demand_await(enum demand demand, uint64_t number)
         uint32_t ticket = event_ticket(&demands.cycle_ended);
         if (load_acquire(&demands.served[demand]) >= number)
             return true;
+        rendezvous_offer();
         if (!wait_unless_held_up(&demands.cycle_ended, ticket))
             return false;
     }
+}
+
+void demands_wake_waiters(void)
+{
+    event_signal(&demands.cycle_ended);
 }
 
 uint64_t demand_latest(enum demand demand)

@@ -19,6 +19,8 @@ enum demand {
 uint64_t demand_make(enum demand demand);
 /* Returns false if a thread that cannot answer holds cycles up. */
 bool demand_await(enum demand demand, uint64_t number);
+/* So that they offer themselves for a rendezvous. */
+void demands_wake_waiters(void);
 
 /* For the collector. */
 uint64_t demand_latest(enum demand demand);

@@ -8,6 +8,7 @@
 #include "policy/demands.h"
 #include "policy/journal.h"
 #include "policy/pacer.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/short_pause.h"
 #include "threads/mutator.h"
@@ -24,6 +25,7 @@ struct pause {
     enum cycle_kind kind;
     struct schedule schedule;
     bool (*end)(enum cycle_kind kind);
+    bool is_beside_program;
     bool has_happened;
     bool result;
 };
@@ -57,6 +59,12 @@ static unsigned all_workers(void)
     return settings.workers;
 }
 
+static void notify(const struct pause *pause, kgc_event event)
+{
+    if (pause->schedule.notify)
+        pause->schedule.notify(pause->kind, event);
+}
+
 /* With the gate shut, no thread is frozen while it holds a lock of kgc's. */
 static void finish_in_pause(void *argument)
 {
@@ -71,11 +79,41 @@ static void finish_in_pause(void *argument)
     }
     plain_pass_last(pause->kind);
     marking_continue(pause->kind, &pause->schedule);
-    pause->schedule.notify(pause->kind, KGC_EVENT_PAUSE_END);
+    notify(pause, KGC_EVENT_PAUSE_END);
     pause->result = pause->end(pause->kind);
     thaw_the_world();
     journal_enter(pause->kind, PHASE_SWEEP);
     fork_gate_leave();
+}
+
+/* With a rendezvous, the thread that has joined it keeps the libraries fixed. */
+static void hold_pause(void *argument)
+{
+    struct pause *pause = argument;
+    notify(pause, KGC_EVENT_PAUSE_START);
+    uint64_t work_began_at = own_cpu_ns();
+    for (;;) {
+        if (rendezvous_is_required())
+            finish_in_pause(pause);
+        else
+            with_libraries_fixed(finish_in_pause, pause);
+        if (pause->has_happened)
+            break;
+        await_unresponsive_thread();
+    }
+    if (pause->kind == MAJOR && !pause->is_beside_program && !rendezvous_was_abandoned())
+        short_pause_note_tracing(own_cpu_ns() - work_began_at);
+    notify(pause, KGC_EVENT_RESUMED);
+}
+
+/* With its work lost, the pause only ends the marking. It reads no plain root and runs no callback,
+ * so the program cannot tell. */
+static void abandon(struct pause *pause)
+{
+    note_lost_work();
+    pause->schedule.notify = NULL;
+    hold_pause(pause);
+    collector_request(MAJOR);
 }
 
 /* If the only thread is waiting for this cycle, or is running it, there is none to work beside. */
@@ -89,26 +127,25 @@ static bool should_mark_in_pause(void)
 bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
                      const struct schedule *schedule, bool (*end)(enum cycle_kind kind))
 {
+    if (any_is_demanded())
+        plain_roots_forget();
     bool is_beside_program = plain_passes_begin(kind, adoption, !should_mark_in_pause());
     if (is_beside_program)
         trace_beside_program(kind, schedule);
-    struct pause pause = {kind, {NULL, all_workers, schedule->notify}, end, false, false};
-    schedule->notify(kind, KGC_EVENT_PAUSE_START);
+    struct pause pause = {.kind = kind,
+                          .schedule = {NULL, all_workers, schedule->notify},
+                          .end = end,
+                          .is_beside_program = is_beside_program};
     uint64_t began_at = now_ns();
-    uint64_t work_began_at = own_cpu_ns();
-    with_libraries_fixed(finish_in_pause, &pause);
-    while (!pause.has_happened) {
-        await_unresponsive_thread();
-        with_libraries_fixed(finish_in_pause, &pause);
-    }
-    if (kind == MAJOR && !is_beside_program)
-        short_pause_note_tracing(own_cpu_ns() - work_began_at);
-    schedule->notify(kind, KGC_EVENT_RESUMED);
+    if (!rendezvous_is_required())
+        hold_pause(&pause);
+    else if (!rendezvous_hold(hold_pause, &pause, demands_wake_waiters, collector_must_rest))
+        abandon(&pause);
     plain_pages_end(kind);
     cycles_without_watching =
         schedule->should_yield() ? CYCLES_TO_RECOVER : (unsigned)excess(cycles_without_watching, 1);
     /* Pauses without rest would leave the program no time to wake. */
-    if (settings.stress_collect)
+    if (settings.stress_collect && !rendezvous_is_required())
         sleep_ns(now_ns() - began_at);
     return pause.result;
 }

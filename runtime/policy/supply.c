@@ -9,6 +9,7 @@
 #include "policy/pager.h"
 #include "policy/privacy.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/stall.h"
 #include "policy/throttle.h"
@@ -30,7 +31,22 @@ static void *sleep_parked(void *argument)
     uint64_t since = now_ns();
     throttle_sleep(need->blocks * BLOCK);
     delay_record(KGC_DELAY_PACING, since);
+    rendezvous_offer();
     return NULL;
+}
+
+static void *offer_parked(void *unused)
+{
+    rendezvous_offer();
+    return unused;
+}
+
+static void meet_collector(struct need *need)
+{
+    if (rendezvous_wants_caller(throttle_is_exceeded() ? SIZE_MAX : need->blocks))
+        call_parked(need->self, offer_parked, NULL);
+    else if (rendezvous_is_overdue() && !collector_is_disabled())
+        stall_until_cycle_ends(need);
 }
 
 /* The throttle's sleeps are too short to hold back large objects, a few of which can double the
@@ -47,6 +63,8 @@ static void keep_pace(struct need *need)
     collector_note_allocation();
     if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
         call_parked(need->self, background_attend, NULL);
+    if (rendezvous_is_required())
+        meet_collector(need);
     if (!settings.pacing || !collector_has_thread())
         return;
     if (unlikely(would_overrun_sizer(need)))

@@ -283,15 +283,24 @@ static bool gather_roots_in_handler(struct mutator *self, struct request request
     }
     if (!(request.duties & HAND_IN_ROOTS))
         return true;
-    if (!foreign_obtain_roots(&self->foreign, request))
+    if (foreign_is_left_out(request))
+        store_relaxed(&self->foreign.left_out_in, request.round);
+    else if (!foreign_obtain_roots(&self->foreign, request))
         return false;
     if (self->foreign.standing != &self->roots) {
         stack_roots_rewind(&self->roots, 0, false);
-        stack_roots_append(&self->roots, self->foreign.standing);
+        if (self->foreign.standing)
+            stack_roots_append(&self->roots, self->foreign.standing);
     }
     if (foreign_use_is_allowed())
         stack_roots_add_register_sums(&self->roots, context);
     return true;
+}
+
+/* The pause will read the thread's stack itself, and answer its later rounds for it. */
+static bool is_frozen_unread(const struct mutator *self, struct request request)
+{
+    return request.freezes && load_relaxed(&self->foreign.left_out_in) == request.round;
 }
 
 void answer_in_handler(struct mutator *self, const void *context)
@@ -307,7 +316,8 @@ void answer_in_handler(struct mutator *self, const void *context)
     if (status_of(self).round == request.round)
         set_status(self, (struct status){.round = request.round, .state = DORMANT});
     else if (gather_roots_in_handler(self, request, context))
-        answer(self, request, true, self->foreign.standing ? DORMANT : RUNNING);
+        answer(self, request, true,
+               self->foreign.standing || is_frozen_unread(self, request) ? DORMANT : RUNNING);
     else
         return;
     delay_record(KGC_DELAY_HANDSHAKE, since);
@@ -315,7 +325,12 @@ void answer_in_handler(struct mutator *self, const void *context)
         return;
     /* It counts thaws, since the next freeze may begin before it wakes, and needs a new answer. */
     since = now_ns();
+    bool is_unread = is_frozen_unread(self, request);
+    if (is_unread)
+        foreign_keep_still(&self->foreign);
     event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
+    if (is_unread)
+        mutator_wake(self);
     delay_record(KGC_DELAY_PAUSE, since);
 }
 

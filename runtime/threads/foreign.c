@@ -13,6 +13,8 @@
 enum { REST_PER_SEARCH = 20 };
 
 PER_HEAP static bool is_use_allowed;
+PER_HEAP static bool is_left_to_pause;
+PER_HEAP static uint32_t pause_round; /* the latest that froze the threads and took their roots */
 
 PER_HEAP static struct {
     bool is_ready;  /* to search for whoever keeps still */
@@ -30,7 +32,24 @@ void foreign_init(bool allows_use)
 
 bool foreign_use_is_allowed(void)
 {
-    return is_use_allowed;
+    return load_relaxed(&is_use_allowed);
+}
+
+void foreign_leave_to_pause(void)
+{
+    store_relaxed(&is_use_allowed, true);
+    store_relaxed(&is_left_to_pause, true);
+}
+
+bool foreign_is_left_to_pause(void)
+{
+    return load_relaxed(&is_left_to_pause);
+}
+
+bool foreign_is_left_out(struct request request)
+{
+    return foreign_is_left_to_pause() &&
+           (request.duties & (HAND_IN_ROOTS | FOREIGN_ROOTS_TOO)) == HAND_IN_ROOTS;
 }
 
 void foreign_reset(struct foreign *foreign)
@@ -42,6 +61,10 @@ void foreign_reset(struct foreign *foreign)
 
 void foreign_keep_still(struct foreign *foreign)
 {
+    struct signal_stack unused;
+    bool has_one_stack =
+        foreign_is_left_to_pause() && !os_find_signal_stack((struct stack_bounds){0}, &unused);
+    store_relaxed(&foreign->top, has_one_stack ? (uintptr_t)__builtin_frame_address(0) : 0);
     /* Pairs with claim, so the search sees all that the thread has written. */
     store_ordered(&foreign->stillness, STILL);
 }
@@ -60,7 +83,7 @@ void foreign_move_on(struct foreign *foreign)
 /* A thread reads plain objects with no barrier, so no earlier roots will do for a freeze. */
 bool foreign_needs_search(const struct foreign *foreign, struct request request)
 {
-    if (!(request.duties & HAND_IN_ROOTS))
+    if (!(request.duties & HAND_IN_ROOTS) || foreign_is_left_out(request))
         return false;
     /* Acquire: pairs with hand_over, which writes `standing` first. */
     bool is_fresh = load_acquire(&foreign->searched_in) == request.round;
@@ -92,6 +115,8 @@ bool foreign_obtain_roots(struct foreign *foreign, struct request request)
 
 void foreign_round_begins(struct request request)
 {
+    if (request.freezes && (request.duties & HAND_IN_ROOTS))
+        pause_round = request.round;
     bool refreshes = (request.duties & WAKE_DORMANT) && search.duration &&
                      now_ns() - search.ended_at > REST_PER_SEARCH * search.duration;
     store_relaxed(&search.refreshes, refreshes);
@@ -130,6 +155,13 @@ static void scan_copy(void *roots, struct stack_bounds copy)
         stack_roots_scan(roots, copy, nothing);
 }
 
+bool foreign_search(struct stack_roots *found)
+{
+    return os_read_program_memory((struct stack_bounds){heap.base, heap.base + layout_size()},
+                                  scan_copy, found) &&
+           !found->is_incomplete;
+}
+
 /* `found` is NULL after a failure. Older roots then go on standing, unless they are too old. */
 static void hand_over(struct mutator *mutator, const struct stack_roots *found,
                       struct request request)
@@ -163,10 +195,7 @@ void foreign_search_if_due(uint64_t waited)
 
     uint64_t began_at = now_ns();
     struct stack_roots found = {0};
-    bool is_complete =
-        os_read_program_memory((struct stack_bounds){heap.base, heap.base + layout_size()},
-                               scan_copy, &found) &&
-        !found.is_incomplete;
+    bool is_complete = foreign_search(&found);
     search.ended_at = now_ns();
     search.duration = search.ended_at - began_at;
     if (!is_complete) {
@@ -179,4 +208,25 @@ void foreign_search_if_due(uint64_t waited)
     }
     event_signal(&search.ended);
     stack_roots_free(&found);
+}
+
+/* A thread that wakes in the pause runs only kgc's code, and is soon still again. */
+bool foreign_hold_if_left_out(struct foreign *foreign)
+{
+    if (load_relaxed(&foreign->left_out_in) != pause_round)
+        return false;
+    for (uint64_t since = now_ns();; back_off(since)) {
+        uint32_t stillness = STILL;
+        if (compare_and_swap(&foreign->stillness, &stillness, BEING_SEARCHED))
+            return true;
+    }
+}
+
+void foreign_release_all(void)
+{
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        if (load_relaxed(&mutator->foreign.stillness) == BEING_SEARCHED)
+            store_ordered(&mutator->foreign.stillness, STILL);
+    }
+    event_signal(&search.ended);
 }

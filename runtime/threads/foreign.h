@@ -11,7 +11,9 @@
  *
  * A thread that ran during a search could move a pointer past it. So only one that is *still* is
  * searched for: it is in the signal handler or in a wait, and cannot leave until the search ends.
- */
+ *
+ * The drop-in for libgc needs neither for marking, since each of its cycles ends in a pause. There
+ * such a thread is *left out* of the rounds, and marking/foreign_stacks.h reads its stacks. */
 #ifndef KGC_THREADS_FOREIGN_H
 #define KGC_THREADS_FOREIGN_H
 
@@ -32,11 +34,18 @@ struct foreign {
      * returns, or 0. The other stack may be carved out of this one, above the top. */
     uintptr_t left_at;
     struct stack_roots roots_at_switch;
+    uintptr_t top;        /* of the stack on which it is still, or 0 on a signal stack */
+    uint32_t left_out_in; /* the latest round that took none of its roots */
 };
 
 /* The option use_on_foreign_stacks. */
 void foreign_init(bool allows_use);
 bool foreign_use_is_allowed(void);
+/* Between cycles. It allows use too. */
+void foreign_leave_to_pause(void);
+bool foreign_is_left_to_pause(void);
+/* Whether a round for roots leaves out the threads that are on foreign stacks. */
+bool foreign_is_left_out(struct request request);
 
 /* ---- For the thread itself. All are safe in a signal handler. ---- */
 
@@ -64,5 +73,11 @@ bool foreign_search_has_failed(const struct foreign *foreign, struct request req
 void foreign_round_begins(struct request request);
 void foreign_search_if_due(uint64_t waited);
 void foreign_round_ends(void);
+/* Adds the words of all the program's memory. Returns false if it could not. */
+bool foreign_search(struct stack_roots *found);
+
+/* In a pause: if its round left the thread out, this holds it still until the release. */
+bool foreign_hold_if_left_out(struct foreign *foreign);
+void foreign_release_all(void);
 
 #endif

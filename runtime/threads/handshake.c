@@ -93,7 +93,8 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     bool takes_spans = (request.duties & RETIRE_SPANS) && !status.lost_spans;
     if (takes_spans)
         allocator_note_holdings(&mutator->allocator, &round_state.holdings);
-    bool has_saved_roots = status.state == DORMANT || waits_on_foreign_stack(mutator, status);
+    bool is_foreign = waits_on_foreign_stack(mutator, status);
+    bool has_saved_roots = status.state == DORMANT || is_foreign;
     if ((request.duties & HAND_IN_ROOTS) && has_saved_roots)
         append_standing_roots(mutator, roots);
     else if (request.duties & HAND_IN_ROOTS)
@@ -109,6 +110,8 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
     bool has_won = replace_status(mutator, &status, answered);
     if (has_won)
         log_publish_taken(log);
+    if (has_won && is_foreign && foreign_is_left_out(request))
+        store_relaxed(&mutator->foreign.left_out_in, request.round);
     /* A wait may be in a handler that has interrupted an allocation. */
     if (has_won && takes_spans)
         holdings_retire(&round_state.holdings, is_waiting || has_saved_roots);
@@ -134,6 +137,10 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     if (has_answered(status, request))
         return true;
     if (waits_on_foreign_stack(mutator, status) && foreign_needs_search(&mutator->foreign, request))
+        return false;
+    /* A pause has left it out, and it is about to leave the handler. */
+    if (status.state == DORMANT && (request.duties & FOREIGN_ROOTS_TOO) &&
+        !load_relaxed(&mutator->foreign.standing))
         return false;
     if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
         (request.freezes || mutator == unresponsive_suspect() ||

@@ -14,10 +14,10 @@ static _Noreturn void abort_on_foreign_stack(const char *call)
               : ", or set use_on_foreign_stacks if no pointer stays on it while it is not running");
 }
 
-/* A search leaves out the heap. */
+/* A search leaves out the heap, but a pause looks there. */
 void forbid_on_foreign_stack(const struct mutator *self, const char *call)
 {
-    if (is_on_foreign_stack(self) &&
+    if (is_on_foreign_stack(self) && !foreign_is_left_to_pause() &&
         (!foreign_use_is_allowed() || heap_contains((uintptr_t)__builtin_frame_address(0))))
         abort_on_foreign_stack(call);
 }

@@ -15,7 +15,8 @@ enum duty {
     RETIRE_SPANS = 1,
     HAND_IN_ROOTS = 2,
     WAKE_DORMANT = 4, /* roots saved by an earlier signal may hold much garbage: take new ones */
-    YOUNG_ROOTS_ONLY = 8
+    YOUNG_ROOTS_ONLY = 8,
+    FOREIGN_ROOTS_TOO = 16 /* even where they are left to the pause, since none follows */
 };
 
 /* It holds all the state that a thread is to have, so one that slept through many rounds needs

@@ -1,0 +1,199 @@
+#include "policy/rendezvous.h"
+
+#include "marking/plain_roots.h"
+#include "os/raw_calls.h"
+#include "threads/delays.h"
+#include "threads/mutator.h"
+
+#include <errno.h>
+
+/* On libgc a collection falls to a thread in proportion to what it allocates. guile leaves work for
+ * that thread, which one that is only starting, ending or running finalizers would never do. */
+enum { BLOCKS_BEFORE_JOINING = 8 };
+enum { MOST_ABANDONED = 2 };
+
+/* The collector moves from APART and JOINED, and the thread that joins from JOINING and CALLING.
+ * Either may move from ASKING, by compare-and-swap. Each move releases what its side has written.
+ */
+enum state { APART, ASKING, JOINING, JOINED, CALLING, PARTING };
+
+PER_HEAP static struct {
+    enum state state OWN_CACHE_LINE;
+    bool is_required;
+    unsigned abandoned; /* cycles in a row */
+    unsigned askings;
+    unsigned waiters;
+    struct event changed;
+    void (*function)(void *argument);
+    void *argument;
+} rendezvous;
+
+void rendezvous_require(void)
+{
+    store_relaxed(&rendezvous.is_required, true);
+}
+
+bool rendezvous_is_required(void)
+{
+    return load_relaxed(&rendezvous.is_required);
+}
+
+static void move_to(enum state state)
+{
+    store_ordered(&rendezvous.state, state);
+    event_signal(&rendezvous.changed);
+}
+
+static bool settle_asking(enum state state)
+{
+    enum state asking = ASKING;
+    return compare_and_swap(&rendezvous.state, &asking, state);
+}
+
+static enum state await_move_from(enum state state)
+{
+    for (;;) {
+        uint32_t ticket = event_ticket(&rendezvous.changed);
+        enum state now = load_ordered(&rendezvous.state);
+        if (now != state)
+            return now;
+        event_wait(&rendezvous.changed, ticket, NEVER);
+    }
+}
+
+bool rendezvous_wants_caller(size_t blocks)
+{
+    static THREAD_LOCAL unsigned asking;
+    static THREAD_LOCAL size_t taken;
+    if (likely(load_relaxed(&rendezvous.state) != ASKING))
+        return false;
+    taken = min_size(blocks, BLOCKS_BEFORE_JOINING) +
+            (asking == load_relaxed(&rendezvous.askings) ? taken : 0);
+    asking = load_relaxed(&rendezvous.askings);
+    return taken >= BLOCKS_BEFORE_JOINING || mutators_about() == 1;
+}
+
+bool rendezvous_is_overdue(void)
+{
+    return load_relaxed(&rendezvous.abandoned) >= MOST_ABANDONED;
+}
+
+/* The loader's lock comes first. A thread may allocate while it holds that, as crystal does to read
+ * its debugging information, and then no other could keep the libraries fixed. */
+static void join(void *unused)
+{
+    (void)unused;
+    if (!settle_asking(JOINING))
+        return;
+    uint64_t since = now_ns();
+    plain_roots_begin_pause();
+    move_to(JOINED);
+    while (await_move_from(JOINED) == CALLING) {
+        rendezvous.function(rendezvous.argument);
+        move_to(JOINED);
+    }
+    move_to(APART);
+    delay_record(KGC_DELAY_PAUSE, since);
+}
+
+/* A handler would run while the world is stopped. Only a fault in a callback has to be let in. */
+void rendezvous_offer(void)
+{
+    if (load_ordered(&rendezvous.state) != ASKING)
+        return;
+    int saved = errno;
+    int cancel_state = 0;
+    raw_mask faults = raw_mask_of(SIGSEGV) | raw_mask_of(SIGBUS) | raw_mask_of(SIGILL) |
+                      raw_mask_of(SIGFPE) | raw_mask_of(SIGTRAP) | raw_mask_of(SIGSYS);
+    raw_mask before = raw_change_mask(SIG_BLOCK, ALL_SIGNALS & ~faults);
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    with_libraries_fixed(join, NULL);
+    pthread_setcancelstate(cancel_state, NULL);
+    raw_change_mask(SIG_SETMASK, before);
+    errno = saved;
+}
+
+void rendezvous_add_waiter(void)
+{
+    fetch_add(&rendezvous.waiters, 1);
+}
+
+void rendezvous_remove_waiter(void)
+{
+    fetch_sub(&rendezvous.waiters, 1);
+    rendezvous_wake();
+}
+
+void rendezvous_wake(void)
+{
+    event_signal(&rendezvous.changed);
+}
+
+static bool await_joining(bool (*must_rest)(void))
+{
+    for (;;) {
+        uint32_t ticket = event_ticket(&rendezvous.changed);
+        if (load_ordered(&rendezvous.state) == JOINED)
+            return true;
+        if (must_rest() && !load_ordered(&rendezvous.waiters) && settle_asking(APART))
+            return false;
+        event_wait(&rendezvous.changed, ticket, NEVER);
+    }
+}
+
+struct call {
+    void (*function)(void *argument);
+    void *argument;
+};
+
+static void pause_on_caller(void *argument)
+{
+    const struct call *call = argument;
+    plain_roots_begin_pause();
+    call->function(call->argument);
+    plain_roots_end_pause();
+}
+
+bool rendezvous_hold(void (*pause)(void *argument), void *argument, void (*wake_waiters)(void),
+                     bool (*must_rest)(void))
+{
+    if (own_mutator) {
+        store_relaxed(&rendezvous.abandoned, 0);
+        with_libraries_fixed(pause_on_caller, &(struct call){pause, argument});
+        return true;
+    }
+    fetch_add(&rendezvous.askings, 1);
+    move_to(ASKING);
+    wake_waiters();
+    bool is_joined = await_joining(must_rest);
+    store_relaxed(&rendezvous.abandoned, is_joined ? 0 : rendezvous.abandoned + 1);
+    if (!is_joined)
+        return false;
+    pause(argument);
+    plain_roots_end_pause();
+    move_to(PARTING);
+    await_move_from(PARTING);
+    return true;
+}
+
+void rendezvous_call(void (*function)(void *argument), void *argument)
+{
+    if (load_ordered(&rendezvous.state) != JOINED) {
+        function(argument);
+        return;
+    }
+    rendezvous.function = function;
+    rendezvous.argument = argument;
+    move_to(CALLING);
+    await_move_from(CALLING);
+}
+
+bool rendezvous_was_abandoned(void)
+{
+    return load_relaxed(&rendezvous.abandoned);
+}
+
+void rendezvous_after_fork(void)
+{
+    rendezvous.waiters = 0;
+}
