@@ -3,22 +3,10 @@
 
 #include <errno.h>
 
-/* The two of libgc's events that mean the same here. */
-enum { EVENT_START = 0, EVENT_END = 5 };
-enum {
-    MUST_START = 1,
-    CYCLE_HAS_ENDED = 2,
-    IS_HELD_OFF = 4,
-    OWES_START_CALLBACK = 8,
-    SHOULD_COLLECT = 16
-};
-
 EXPORT int GC_get_force_unmap_on_gcollect(void);
 
 int chores = MUST_START;
 
-static void (*on_start)(void);
-static void (*on_event)(int event);
 static int (*should_stop)(void);
 
 static struct {
@@ -28,32 +16,18 @@ static struct {
     int explicit_cycles;
 } hold = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static void tell(int event)
+/* A cycle that was abandoned has had no pause, and says nothing of the live data. */
+static void note_end(const kgc_cycle *cycle, void *unused)
 {
-    void (*function)(int) = LOAD(on_event);
-    if (!function)
+    (void)unused;
+    static size_t collections;
+    if (collections == GC_gc_no)
         return;
-    lock();
-    function(event);
-    unlock();
-}
-
-static void take_part(const kgc_cycle *cycle, void *event)
-{
-    switch ((kgc_event)(uintptr_t)event) {
-    case KGC_EVENT_CYCLE_START:
-        tell(EVENT_START);
-        break;
-    case KGC_EVENT_CYCLE_END:
-        stats_note_cycle(cycle);
-        heap_note_cycle();
-        finalizer_pressure_note_cycle();
-        tell(EVENT_END);
-        __atomic_fetch_or(&chores, CYCLE_HAS_ENDED, __ATOMIC_RELEASE);
-        break;
-    default:
-        break;
-    }
+    collections = GC_gc_no;
+    stats_note_cycle(cycle);
+    heap_note_cycle();
+    finalizer_pressure_note_cycle();
+    __atomic_fetch_or(&chores, CYCLE_HAS_ENDED, __ATOMIC_RELEASE);
 }
 
 static bool should_hold_off(void)
@@ -64,6 +38,7 @@ static bool should_hold_off(void)
 /* A program may assign to GC_dont_gc, so allocations keep looking while cycles are held off. */
 static void update_hold(void)
 {
+    defer_suspension();
     pthread_mutex_lock(&hold.lock);
     bool holds = should_hold_off();
     if (holds && !hold.is_in_force) {
@@ -75,6 +50,7 @@ static void update_hold(void)
     }
     STORE(hold.is_in_force, holds);
     pthread_mutex_unlock(&hold.lock);
+    allow_suspension();
 }
 
 static void change_hold(int *count, int change)
@@ -90,28 +66,6 @@ static bool take_chore(int chore)
            (__atomic_fetch_and(&chores, ~chore, __ATOMIC_ACQ_REL) & chore);
 }
 
-/* Programs expect this on a thread of their own, so it comes late for a cycle that kgc began. */
-static void call_start_callback(void)
-{
-    void (*function)(void) = LOAD(on_start);
-    if (!function)
-        return;
-    lock();
-    function();
-    unlock();
-}
-
-/* In libgc the callback falls to a thread in proportion to what it allocates. guile leaves work for
- * that thread, which one that is only starting, ending or running finalizers would never do. */
-static bool is_busy_allocating(void)
-{
-    enum { ALLOCATIONS = 256 };
-    static THREAD_LOCAL uintptr_t cycle, count;
-    count = cycle == LOAD(GC_gc_no) ? count + 1 : 1;
-    cycle = LOAD(GC_gc_no);
-    return count >= ALLOCATIONS;
-}
-
 void collect_at_next_allocation(void)
 {
     __atomic_fetch_or(&chores, SHOULD_COLLECT, __ATOMIC_RELEASE);
@@ -122,28 +76,24 @@ void do_chores(void)
     int saved = errno;
     start();
     take_chore(MUST_START);
+    suspend_if_asked();
     if (should_hold_off() != LOAD(hold.is_in_force))
         update_hold();
     bool collects = take_chore(SHOULD_COLLECT);
     if (collects)
         kgc_run_cycle();
     stats_tell_heap_size();
-    if (take_chore(CYCLE_HAS_ENDED)) {
-        if (LOAD(on_start))
-            __atomic_fetch_or(&chores, OWES_START_CALLBACK, __ATOMIC_RELEASE);
+    if (take_chore(CYCLE_HAS_ENDED))
         finalizers_attend();
-    }
     if (collects)
         finalizers_await_if_urgent();
-    if ((LOAD(chores) & OWES_START_CALLBACK) && is_busy_allocating() &&
-        take_chore(OWES_START_CALLBACK))
-        call_start_callback();
     errno = saved;
 }
 
 /* kgc's own handler waits for the running cycle, which needs the lock. So that must end first. */
 static void prepare_to_fork(void)
 {
+    defer_suspension();
     pthread_mutex_lock(&hold.lock);
     kgc_disable_cycles();
     lock_when_all_have_left();
@@ -154,16 +104,16 @@ static void go_on_after_fork(void)
     unlock();
     kgc_enable_cycles();
     pthread_mutex_unlock(&hold.lock);
+    allow_suspension();
 }
 
 void cycles_start(void)
 {
     /* No cycle may see only some of the callbacks. */
     kgc_disable_cycles();
-    for (uintptr_t event = 0; event <= KGC_EVENT_CYCLE_END; event++) {
-        if (kgc_add_callback((kgc_event)event, take_part, (void *)event))
-            die("libgc.so.1 cannot start: %s", kgc_last_error());
-    }
+    if (kgc_add_callback(KGC_EVENT_CYCLE_END, note_end, NULL))
+        die("libgc.so.1 cannot start: %s", kgc_last_error());
+    roots_start();
     marking_start();
     update_hold();
     kgc_enable_cycles();
@@ -176,13 +126,12 @@ static int never_stop(void)
     return false;
 }
 
-/* A cycle cannot be abandoned, so the program is asked only before it. */
+/* The program is asked only before the cycle. */
 static bool collect(int (*stop)(void), bool unmaps)
 {
     do_chores();
     if (LOAD(GC_dont_gc) || stop())
         return false;
-    call_start_callback();
     change_hold(&hold.explicit_cycles, 1);
     if (unmaps)
         heap_forget_earlier_size();
@@ -256,6 +205,3 @@ EXPORT int GC_get_disable_automatic_collection(void)
 {
     return LOAD(hold.is_manual);
 }
-
-ACCESSORS(start_callback, on_start)
-ACCESSORS(on_collection_event, on_event)

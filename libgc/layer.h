@@ -1,8 +1,9 @@
 /* What the files of the drop-in share. docs/libgc.md is its manual.
  *
- * One lock guards the layer's tables, and is also libgc's allocation lock. The collector holds it
- * for the whole of each pause. So its holder may not call kgc, which can wait for a cycle, except
- * to ask about an object. The pause may not call malloc, whose lock a stopped thread can hold.
+ * One lock guards the layer's tables, and is also libgc's allocation lock. The thread in whose
+ * allocation a pause begins holds it for all of that. So its holder may not call kgc, which can
+ * wait for a cycle, except to ask about an object. The pause may not call malloc, whose lock a
+ * stopped thread can hold.
  *
  * The layer's static data is scanned like any other, so it holds no address of an object. */
 #ifndef LIBGC_LAYER_H
@@ -55,9 +56,16 @@ int requested_signal(void);
 /* ---- messages.c ---- */
 
 __attribute__((noreturn, format(printf, 1, 2))) void die(const char *format, ...);
-__attribute__((noreturn)) void unsupported(const char *what);
 /* The format takes one word. */
 void warn(const char *format, size_t argument);
+/* Sends the log to a file, and perhaps all else that the layer prints. */
+void redirect_messages(int descriptor, bool takes_all);
+/* So that a debugger can attach before the process aborts. */
+extern bool waits_after_last_words;
+
+/* ---- environment.c ---- */
+
+void read_environment(void);
 
 /* ---- lock.c ---- */
 
@@ -83,6 +91,14 @@ static inline void unlock_if(bool took_lock)
 }
 
 /* ---- cycles.c ---- */
+
+enum chore {
+    MUST_START = 1,
+    CYCLE_HAS_ENDED = 2,
+    IS_HELD_OFF = 4,
+    THREADS_MAY_HAVE_TO_STOP = 8,
+    SHOULD_COLLECT = 16
+};
 
 /* Not zero while an allocation has to call do_chores first. */
 extern int chores;
@@ -166,6 +182,46 @@ void executable_start(void);
 
 void marking_start(void);
 
+/* ---- events.c: the caller holds the lock ---- */
+
+/* libgc's numbers. */
+enum event {
+    EVENT_START,
+    EVENT_MARK_START,
+    EVENT_MARK_END,
+    EVENT_RECLAIM_START,
+    EVENT_RECLAIM_END,
+    EVENT_END,
+    EVENT_PRE_STOP_WORLD,
+    EVENT_POST_STOP_WORLD,
+    EVENT_PRE_START_WORLD,
+    EVENT_POST_START_WORLD,
+    EVENT_THREAD_SUSPENDED,
+    EVENT_THREAD_UNSUSPENDED
+};
+
+extern bool logs_collections, dumps_regularly;
+void events_before_stopping(void);
+void events_after_stopping(void);
+void events_before_resuming(void);
+void events_after_resuming(void);
+void tell_of_threads(enum event event);
+
+/* ---- roots.c and stacks.c ---- */
+
+void roots_start(void);
+/* Its stack ends at GC_stackbottom. */
+void register_first_thread(void);
+/* For the pause, after GC_push_other_roots. */
+void stacks_mark(void);
+
+/* ---- suspension.c ---- */
+
+void suspend_if_asked(void);
+/* Around the holding of any lock. These nest. */
+void defer_suspension(void);
+void allow_suspension(void);
+
 /* ---- stats.c ---- */
 
 void stats_note_cycle(const kgc_cycle *cycle);
@@ -176,7 +232,7 @@ void stats_tell_heap_size(void);
 
 /* ---- threads.c ---- */
 
-extern THREAD_LOCAL bool is_registered;
 void threads_start(void);
+EXPORT int GC_get_suspend_signal(void);
 
 #endif

@@ -11,6 +11,7 @@ void lock(void)
 {
     if (is_held)
         die("a function that takes the allocation lock was called with that lock held");
+    defer_suspension();
     pthread_mutex_lock(&mutex);
     is_held = true;
 }
@@ -21,10 +22,11 @@ void unlock(void)
     __atomic_fetch_add(&leavers, 1, __ATOMIC_RELAXED);
     pthread_mutex_unlock(&mutex);
     __atomic_fetch_sub(&leavers, 1, __ATOMIC_RELEASE);
+    allow_suspension();
 }
 
-/* A thread that wakes a waiter often loses its CPU to it, so most pauses would find it just there.
- * A program may not expect that: guile moves its stack under the lock, and corrects its stack
+/* A thread that wakes a waiter often loses its CPU to it, so most pauses that another thread
+ * begins would find it just there. guile moves its stack under the lock, and corrects its stack
  * pointer a few instructions after it. */
 void lock_when_all_have_left(void)
 {

@@ -62,6 +62,7 @@ void mark_contents(void *object, bool ignores_self)
 
 static void push_roots(void)
 {
+    events_after_stopping();
     stage = PUSHING_ROOTS;
     marks_reset();
     described_begin_pause();
@@ -70,6 +71,7 @@ static void push_roots(void)
     disclaim_mark_roots();
     if (GC_push_other_roots)
         GC_push_other_roots();
+    stacks_mark();
     stage = MARKING;
 }
 
@@ -98,6 +100,7 @@ static void take_part(const kgc_cycle *cycle, void *event)
     switch ((kgc_event)(uintptr_t)event) {
     case KGC_EVENT_PAUSE_START:
         lock_when_all_have_left();
+        events_before_stopping();
         toggles_ask();
         stage = PAUSE_BEGINS;
         break;
@@ -116,6 +119,10 @@ static void take_part(const kgc_cycle *cycle, void *event)
         described_end_pause();
         GC_gc_no++;
         stage = RUNNING;
+        events_before_resuming();
+        break;
+    case KGC_EVENT_RESUMED:
+        events_after_resuming();
         unlock();
         break;
     default:
@@ -125,7 +132,7 @@ static void take_part(const kgc_cycle *cycle, void *event)
 
 void marking_start(void)
 {
-    for (uintptr_t event = KGC_EVENT_MARKING; event <= KGC_EVENT_PAUSE_END; event++) {
+    for (uintptr_t event = KGC_EVENT_MARKING; event <= KGC_EVENT_RESUMED; event++) {
         if (kgc_add_callback((kgc_event)event, take_part, (void *)event))
             die("libgc.so.1 cannot start: %s", kgc_last_error());
     }
@@ -142,8 +149,11 @@ EXPORT void *GC_mark_and_push(void *address, void *top, void *limit, void **sour
 EXPORT void GC_push_all(void *from, void *to)
 {
     uintptr_t first = ((uintptr_t)from + sizeof from - 1) / sizeof from * sizeof from;
-    if (first < (uintptr_t)to)
-        mark_words((void **)first, ((uintptr_t)to - first) / sizeof from);
+    if (first >= (uintptr_t)to)
+        return;
+    mark_words((void **)first, ((uintptr_t)to - first) / sizeof from);
+    if (can_mark() && is_pushing_roots())
+        kgc_remember_roots_((void *)first, (uintptr_t)to - first);
 }
 
 EXPORT_ALIAS(GC_push_all_eager, GC_push_all);

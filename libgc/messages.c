@@ -9,20 +9,34 @@
 typedef void warn_function(char *format, size_t argument);
 typedef void abort_function(const char *message);
 
+static int output_descriptor = STDOUT_FILENO;
+static int error_descriptor = STDERR_FILENO;
+static int log_descriptor = STDERR_FILENO;
+
+bool waits_after_last_words;
+
+void redirect_messages(int descriptor, bool takes_all)
+{
+    log_descriptor = descriptor;
+    if (takes_all)
+        output_descriptor = error_descriptor = descriptor;
+}
+
 static void print_warning(char *format, size_t argument)
 {
-    dprintf(STDERR_FILENO, format, argument);
+    dprintf(error_descriptor, format, argument);
 }
 
 static void print_last_words(const char *message)
 {
     if (message)
-        dprintf(STDERR_FILENO, "kgc: %s\n", message);
+        dprintf(error_descriptor, "kgc: %s\n", message);
+    while (message && waits_after_last_words)
+        pause();
 }
 
 static warn_function *on_warning = print_warning;
 EXPORT abort_function *GC_on_abort = print_last_words;
-static int log_descriptor = STDERR_FILENO;
 
 void warn(const char *format, size_t argument)
 {
@@ -38,11 +52,6 @@ void die(const char *format, ...)
     va_end(arguments);
     LOAD(GC_on_abort)(message);
     abort();
-}
-
-void unsupported(const char *what)
-{
-    die("%s is not supported by kgc's libgc.so.1. Run this program on libgc itself.", what);
 }
 
 EXPORT void GC_abort_on_oom(void)
@@ -92,6 +101,6 @@ EXPORT void GC_set_log_fd(int descriptor)
         va_end(arguments);                                                                         \
     }
 
-PRINTER(GC_printf, STDOUT_FILENO)
-PRINTER(GC_err_printf, STDERR_FILENO)
+PRINTER(GC_printf, output_descriptor)
+PRINTER(GC_err_printf, error_descriptor)
 PRINTER(GC_log_printf, log_descriptor)

@@ -23,16 +23,44 @@ EXPORT void GC_clear_roots(void)
         kgc_remove_plain_roots(NULL, SIZE_MAX);
 }
 
-EXPORT void GC_set_no_dls(int skips_static_data)
+EXPORT void GC_exclude_static_roots(char *from, char *to)
 {
-    GC_no_dls = skips_static_data;
-    if (has_started() && kgc_scan_static_data(!skips_static_data))
-        die("GC_set_no_dls failed: %s", kgc_last_error());
+    /* libgc rounds outwards. */
+    from -= (uintptr_t)from % sizeof from;
+    to += -(uintptr_t)to % sizeof to;
+    if (from < to && kgc_exclude_plain_roots_(from, (size_t)(to - from)))
+        die("GC_exclude_static_roots failed: %s", kgc_last_error());
 }
 
-EXPORT int GC_get_no_dls(void)
+EXPORT void GC_clear_exclusion_table(void)
 {
-    return GC_no_dls;
+    kgc_end_exclusions_();
+}
+
+ACCESSORS(no_dls, GC_no_dls)
+
+static int (*has_static_roots)(const char *library, void *start, size_t size);
+
+EXPORT void GC_register_has_static_roots_callback(int (*function)(const char *, void *, size_t))
+{
+    STORE(has_static_roots, function);
+}
+
+static bool is_root(const char *library, void *start, size_t size)
+{
+    int (*function)(const char *, void *, size_t) = LOAD(has_static_roots);
+    if (LOAD(GC_no_dls) || !function)
+        return !LOAD(GC_no_dls);
+    lock();
+    bool is_wanted = function(library, start, size);
+    unlock();
+    return is_wanted;
+}
+
+void roots_start(void)
+{
+    if (kgc_pause_in_allocations_(is_root))
+        die("libgc.so.1 cannot start: %s", kgc_last_error());
 }
 
 /* Each pause asks the loader for the libraries. */

@@ -58,7 +58,6 @@ SETTING(int, manual_vdb_allowed, 0)
 SETTING(int, max_prior_attempts, 1)
 SETTING(int, rate, 10)
 EXPORT int GC_use_entire_heap;
-EXPORT char *GC_stackbottom;
 
 struct time_limit {
     size_t milliseconds;
@@ -83,17 +82,6 @@ EXPORT unsigned GC_get_version(void)
     return VERSION;
 }
 
-/* These can be turned off, which they are, but not on. */
-#define ONLY_OFF(type, name)                                                                       \
-    EXPORT void GC_set_##name(type value)                                                          \
-    {                                                                                              \
-        if (value)                                                                                 \
-            unsupported("GC_set_" #name);                                                          \
-    }                                                                                              \
-    IS_ZERO(get_##name)
-
-ONLY_OFF(void *, on_thread_event)
-
 EXPORT const size_t GC_debug_header_size = 0;
 IS_ZERO(get_debug_header_size)
 IS_ZERO(is_incremental_mode)
@@ -104,18 +92,13 @@ DOES_NOTHING(set_handle_fork)
 DOES_NOTHING(atfork_prepare)
 DOES_NOTHING(atfork_parent)
 DOES_NOTHING(atfork_child)
-/* kgc sees writes, interior pointers and signal stacks by itself. */
+/* kgc sees writes and interior pointers by itself. */
 DOES_NOTHING(change_stubborn)
 DOES_NOTHING(end_stubborn_change)
 DOES_NOTHING(debug_change_stubborn)
 DOES_NOTHING(debug_end_stubborn_change)
 DOES_NOTHING(register_displacement)
 DOES_NOTHING(debug_register_displacement)
-DOES_NOTHING(register_altstack)
-/* Scanning more than was asked for is safe. */
-DOES_NOTHING(exclude_static_roots)
-DOES_NOTHING(clear_exclusion_table)
-DOES_NOTHING(register_has_static_roots_callback)
 
 DOES_NOTHING(set_thr_restart_signal)
 DOES_NOTHING(start_incremental_collection)

@@ -2,18 +2,13 @@
  * while libgc takes some settings after GC_init. So GC_init does not start it. */
 #include "layer.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define MOST_HEAP ((size_t)1 << 40)
 enum { MOST_WORKERS = 64 };
-
-EXPORT void GC_set_max_heap_size(size_t size);
-EXPORT int GC_expand_hp(size_t size);
 
 static bool is_initialised;
 static bool is_started;
@@ -27,35 +22,11 @@ static size_t clamp(size_t value, size_t least, size_t most)
     return value < least ? least : value > most ? most : value;
 }
 
-/* 0 if it is not set. */
-static size_t size_from_environment(const char *name)
-{
-    const char *text = secure_getenv(name);
-    if (!text || !*text)
-        return 0;
-    static const char units[] = "kmg";
-    char *end = NULL;
-    size_t number = strtoul(text, &end, 10);
-    const char *unit = *end && !end[1] ? strchr(units, tolower((unsigned char)*end)) : NULL;
-    if (!isdigit((unsigned char)*text) || (*end && !unit)) {
-        warn("kgc: %s is ignored. It needs a number of bytes, which may end in k, M or G.\n",
-             (size_t)name);
-        return 0;
-    }
-    int shift = unit ? 10 * (int)(unit - units + 1) : 0;
-    return clamp(number, 0, MOST_HEAP >> shift) << shift;
-}
-
 static void initialise(void)
 {
     GC_set_find_leak(GC_find_leak);
-    size_t most = size_from_environment("GC_MAXIMUM_HEAP_SIZE");
-    if (most)
-        GC_set_max_heap_size(most);
-    GC_expand_hp(size_from_environment("GC_INITIAL_HEAP_SIZE"));
-    if (secure_getenv("GC_DONT_GC"))
-        GC_dont_gc++;
-    is_registered = true;
+    read_environment();
+    register_first_thread();
     STORE(is_initialised, true);
 }
 
@@ -93,7 +64,7 @@ static void start_kgc(void)
     initialise_once();
     /* The program may give any buffer to a device. The module would rule out write tracking.
      * A short marking costs least in the pause, on the thread that allocates.
-     * libgc leaves the stacks of coroutines that are not running to the program too.
+     * The first allocation may be on a coroutine's stack.
      * Only merging needs a memfd, which would make fork copy the heap. */
     merges = asks_for_merging(secure_getenv("KGC_OPTIONS"));
     char options[240];
@@ -110,7 +81,7 @@ static void start_kgc(void)
     kgc_get_stats(&stats, sizeof stats);
     int error = stats.max_heap_bytes ? -EALREADY : kgc_init(options);
     if ((error && error != -EALREADY) || kgc_use_headerless_(!error && merges) ||
-        kgc_scan_static_data(!GC_no_dls))
+        kgc_scan_static_data(true))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
     heap_size_start(!error);
     executable_start();

@@ -1,17 +1,10 @@
 /* Threads: registering them, the pthread wrappers, blocking calls and the signal. */
-#include "layer.h"
+#include "thread_list.h"
 
 #include <dlfcn.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
-#include <sys/resource.h>
-#include <unistd.h>
-
-struct stack_base {
-    void *address;
-};
 
 struct launch {
     void *(*function)(void *);
@@ -27,41 +20,30 @@ struct result {
     kgc_handle *kept_value;
 };
 
-THREAD_LOCAL bool is_registered;
 static struct result *results;
 
 EXPORT int GC_register_my_thread(const struct stack_base *base)
 {
-    (void)base;
-    bool was_registered = is_registered;
+    bool was_registered = own_thread;
     start();
     if (kgc_thread_attach())
         die("a thread cannot be registered: %s", kgc_last_error());
-    is_registered = true;
+    struct thread *thread = register_thread();
+    if (base && !was_registered)
+        STORE(*thread->stack_end, base->address);
     return was_registered ? DUPLICATE : SUCCESS;
 }
 
 EXPORT int GC_unregister_my_thread(void)
 {
-    is_registered = false;
+    unregister_thread();
     kgc_thread_detach();
     return SUCCESS;
 }
 
 EXPORT int GC_thread_is_registered(void)
 {
-    return is_registered;
-}
-
-extern void *__libc_stack_end;
-
-/* Asked about that thread, pthread_getattr_np opens a file, which another thread could replace. */
-static bool is_on_first_stack(void)
-{
-    struct rlimit limit;
-    uintptr_t depth = (uintptr_t)__libc_stack_end - (uintptr_t)__builtin_frame_address(0);
-    return gettid() == getpid() && getrlimit(RLIMIT_STACK, &limit) == 0 && depth < limit.rlim_cur &&
-           depth < (uintptr_t)128 << 20;
+    return own_thread != NULL;
 }
 
 static bool is_joinable(void)
@@ -233,62 +215,19 @@ EXPORT int GC_pthread_sigmask(int how, const sigset_t *set, sigset_t *before)
 
 EXPORT void *GC_do_blocking(void *(*function)(void *), void *argument)
 {
-    return kgc_call_blocking(function, argument);
+    enum thread_state before = change_state(BLOCKING);
+    void *result = kgc_call_blocking(function, argument);
+    change_state(before);
+    return result;
 }
 
 /* Any use of kgc ends a blocking call's exemption from pauses. */
 EXPORT void *GC_call_with_gc_active(void *(*function)(void *), void *argument)
 {
     start();
+    enum thread_state before = change_state(ACTIVE);
     kgc_poll();
-    return function(argument);
-}
-
-EXPORT void *GC_call_with_stack_base(void *(*function)(struct stack_base *, void *), void *argument)
-{
-    struct stack_base base = {&base};
-    void *result = function(&base, argument);
-    kgc_keep_alive(&base);
+    void *result = function(argument);
+    change_state(before);
     return result;
-}
-
-EXPORT int GC_get_stack_base(struct stack_base *base)
-{
-    if (is_on_first_stack()) {
-        base->address = __libc_stack_end;
-        return SUCCESS;
-    }
-    pthread_attr_t attributes;
-    if (pthread_getattr_np(pthread_self(), &attributes) != 0)
-        return UNIMPLEMENTED;
-    void *low = NULL;
-    size_t size = 0;
-    pthread_attr_getstack(&attributes, &low, &size);
-    pthread_attr_destroy(&attributes);
-    base->address = (char *)low + size;
-    return SUCCESS;
-}
-
-/* kgc finds a thread's pointers on any stack, so this is kept only to be given back. */
-static THREAD_LOCAL void *named_bottom;
-
-EXPORT void *GC_get_my_stackbottom(struct stack_base *base)
-{
-    base->address = LOAD(named_bottom);
-    if (!base->address && GC_get_stack_base(base) != SUCCESS)
-        die("GC_get_my_stackbottom cannot find this thread's stack");
-    return (void *)&named_bottom;
-}
-
-EXPORT void GC_set_stackbottom(void *thread, const struct stack_base *base)
-{
-    void **bottom = thread ? (void **)thread : &named_bottom;
-    STORE(*bottom, base->address);
-}
-
-EXPORT __attribute__((noinline)) void *GC_clear_stack(void *argument)
-{
-    char unused[2048];
-    explicit_bzero(unused, sizeof unused);
-    return argument;
 }

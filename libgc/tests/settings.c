@@ -84,27 +84,6 @@ TEST(statistics_follow_allocation)
     GC_reachable_here(large);
 }
 
-static int starts, events[GC_EVENT_THREAD_UNSUSPENDED + 1];
-
-static void note_start(void)
-{
-    starts++;
-}
-
-static void note_event(GC_EventType event)
-{
-    events[event]++;
-}
-
-TEST(callbacks_hear_of_collections)
-{
-    GC_set_start_callback(note_start);
-    GC_set_on_collection_event(note_event);
-    GC_gcollect();
-    CHECK(starts && events[GC_EVENT_START] && events[GC_EVENT_END]);
-    CHECK(GC_get_start_callback() == note_start);
-}
-
 static __thread int own_starts;
 
 static void note_own_start(void)
@@ -209,7 +188,8 @@ TEST(kgc_keeps_200_mib_under_a_limit_of_1_gib_on_addresses)
 
 TEST(aborts_GC_free)
 {
-    GC_free(&starts);
+    static int variable;
+    GC_free(&variable);
 }
 
 static void ignore_object(void *object, void *data)
