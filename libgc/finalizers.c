@@ -84,7 +84,7 @@ static void set(struct finalizer new, finalizer_function **old_function, void **
     if (is_done && old_data)
         *old_data = old.data;
     unlock();
-    if (is_done && new.function && !old.function)
+    if (is_done && new.object &&new.function && !old.function)
         finalizer_was_added();
     if (!is_done)
         warn("kgc: there is no memory to register a finalizer for %#zx\n", (size_t) new.object);

@@ -148,3 +148,12 @@ TEST(kgc_does_not_disclaim_an_object_whose_mark_bit_was_set)
     collect();
     CHECK(calls == 1);
 }
+
+TEST(a_freed_object_is_not_disclaimed)
+{
+    GC_init_finalized_malloc();
+    for (int i = 0; i < MANY; i++)
+        GC_free(GC_base(new_finalized()));
+    collect_and_reuse();
+    CHECK(!calls);
+}

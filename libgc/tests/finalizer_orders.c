@@ -155,3 +155,15 @@ TEST(pushing_the_finalizers_structures_keeps_their_data_and_not_their_objects)
     collect_and_reuse();
     CHECK(GC_invoke_finalizers() >= MOST);
 }
+
+/* In libgc, this would read the header of a block that is gone. */
+TEST(kgc_forgets_the_links_and_finalizer_of_a_large_freed_object)
+{
+    static uintptr_t link = 1;
+    void *object = GC_malloc(8 << 20);
+    GC_general_register_disappearing_link((void **)&link, object);
+    GC_register_finalizer(object, count, &outer, NULL, NULL);
+    GC_free(object);
+    collect();
+    CHECK(GC_base(object) ? link : !link && !outer);
+}

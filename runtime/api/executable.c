@@ -13,9 +13,11 @@ int kgc_make_executable_(void)
     if (error)
         return error;
     if (!backing->make_executable)
-        return fail(ENOTSUP, "an executable heap needs backing=anonymous");
+        return fail_quietly(ENOTSUP, "an executable heap needs backing=anonymous");
     fork_gate_enter();
     error = backing_make_executable();
     fork_gate_leave();
-    return error ? fail(-error, "the kernel refuses an executable heap: %s", strerror(-error)) : 0;
+    return error
+               ? fail_quietly(-error, "the kernel refuses an executable heap: %s", strerror(-error))
+               : 0;
 }
