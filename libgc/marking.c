@@ -118,8 +118,8 @@ static void take_part(const kgc_cycle *cycle, void *event)
         links_forget_those_in_dead_objects();
         described_end_pause();
         GC_gc_no++;
+        events_before_resuming(); /* only kgc's marks tell the dead until the pause has ended */
         stage = RUNNING;
-        events_before_resuming();
         break;
     case KGC_EVENT_RESUMED:
         events_after_resuming();

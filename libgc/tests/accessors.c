@@ -8,7 +8,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* libgc exports these for its own tests, and declares them in no public header. */
+/* libgc exports these, and declares them in no public header. */
+void GC_incr_bytes_allocd(size_t bytes);
+void GC_incr_bytes_freed(size_t bytes);
 void GC_printf(const char *format, ...);
 void GC_err_printf(const char *format, ...);
 void GC_log_printf(const char *format, ...);
@@ -76,7 +78,20 @@ TEST(statistics_can_be_read_under_the_lock)
     struct GC_prof_stats_s stats;
     GC_call_with_alloc_lock(read_unsafely, &stats);
     CHECK(stats.gc_no > 0 && stats.gc_no <= GC_get_gc_no());
-    CHECK(GC_get_obtained_from_os_bytes() >= GC_get_heap_size());
+    CHECK(GC_get_obtained_from_os_bytes() >= GC_get_heap_size() + GC_get_unmapped_bytes());
+    CHECK(GC_get_free_bytes() < GC_get_obtained_from_os_bytes());
+}
+
+TEST(a_program_can_add_to_the_counts_of_bytes)
+{
+    GC_disable();
+    new_token(1);
+    size_t allocated = GC_get_bytes_since_gc();
+    size_t freed = GC_get_expl_freed_bytes_since_gc();
+    GC_incr_bytes_allocd(1000);
+    GC_incr_bytes_freed(600);
+    CHECK(GC_get_bytes_since_gc() == allocated + 1000);
+    CHECK(GC_get_expl_freed_bytes_since_gc() == freed + 600);
 }
 
 /* Gives what a child prints on that descriptor, once it has ended with that status. */

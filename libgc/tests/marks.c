@@ -126,6 +126,28 @@ TEST(reachable_objects_can_be_enumerated)
     GC_reachable_here(large);
 }
 
+static int censuses;
+
+static void check_after_marking(GC_EventType event)
+{
+    if (event < GC_EVENT_MARK_END || event == GC_EVENT_PRE_STOP_WORLD ||
+        event == GC_EVENT_POST_STOP_WORLD || event > GC_EVENT_POST_START_WORLD)
+        return;
+    struct census census = {0};
+    take_census(&census);
+    CHECK(census.kept == MANY && census.dead <= MANY - MOST);
+    check_bits(NULL);
+    censuses++;
+}
+
+TEST(the_events_after_marking_see_its_mark_bits)
+{
+    make_kept_and_dead();
+    GC_set_on_collection_event(check_after_marking);
+    collect();
+    CHECK(censuses >= 6);
+}
+
 /* On kgc, some of these come while a cycle marks or sweeps. */
 TEST(an_enumeration_is_right_at_any_time)
 {
