@@ -107,6 +107,22 @@ TEST(a_pointer_to_an_object_does_not_keep_the_one_before)
     GC_reachable_here(in_heap);
 }
 
+static NOINLINE void watch_first_objects(GC_hidden_pointer *links)
+{
+    links[0] = links[1] = 1;
+    GC_general_register_disappearing_link((void **)&links[0], GC_malloc(8));
+    GC_general_register_disappearing_link((void **)&links[1], GC_malloc_atomic(8));
+}
+
+/* Their addresses are those of the arenas, which kgc's own variables hold. */
+TEST(kgc_lets_the_first_objects_die)
+{
+    static GC_hidden_pointer links[2];
+    watch_first_objects(links);
+    collect();
+    CHECK(!links[0] && !links[1]);
+}
+
 TEST(a_large_object_grows_in_place_to_the_end_of_its_page)
 {
     for (size_t size = 5000; size < 1000000; size *= 9) {

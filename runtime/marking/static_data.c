@@ -3,6 +3,7 @@
 #include "os/state.h"
 
 #include <link.h>
+#include <string.h>
 
 struct visitor {
     segment_filter *filter;
@@ -22,7 +23,15 @@ static uintptr_t skip_read_only_part(const struct dl_phdr_info *library, uintptr
     return from;
 }
 
-/* kgc's own variables hold addresses in the heap, and are no roots. */
+static bool is_shared_kgc(const struct dl_phdr_info *library)
+{
+    const char *slash = strrchr(library->dlpi_name, '/');
+    return strncmp(slash ? slash + 1 : library->dlpi_name, "libkgc.so", strlen("libkgc.so")) == 0;
+}
+
+/* kgc's own variables hold addresses in the heap, and are no roots. Where it is linked into
+ * something else, only those that describe the heap can be told from the rest. The others would
+ * keep a headerless object at the start of an arena alive, but the drop-in is never linked so. */
 static int visit_library(struct dl_phdr_info *library, size_t size, void *argument)
 {
     (void)size;
@@ -35,6 +44,8 @@ static int visit_library(struct dl_phdr_info *library, size_t size, void *argume
             continue;
         uintptr_t from = library->dlpi_addr + segment->p_vaddr;
         uintptr_t to = from + segment->p_memsz;
+        if (own[0].start >= from && own[0].start < to && is_shared_kgc(library))
+            return 0;
         if (visitor->filter && !visitor->filter(library->dlpi_name, (void *)from, to - from))
             continue;
         from = skip_read_only_part(library, from);
