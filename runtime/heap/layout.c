@@ -1,6 +1,6 @@
 #include "heap/layout.h"
 
-#include "heap/span.h"
+#include "heap/headerless.h"
 #include "os/memory.h"
 #include "os/region.h"
 #include "os/reservations.h"
@@ -182,10 +182,13 @@ void drop_collector_view(uintptr_t start, size_t size)
         os_drop_page_tables(in_collector_view(start), size);
 }
 
+/* Only movable objects have young or private bits, and a program for libgc has none of those. */
 void layout_prefault_tables(size_t chunk)
 {
-    for (size_t i = 0; i < HASHES; i++)
-        os_prefault((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
+    for (size_t i = 0; i < HASHES; i++) {
+        if ((i != YOUNG && i != PRIVATE) || !load_relaxed(&uses_headerless))
+            os_prefault((char *)tables[i] + chunk * bytes_per_chunk[i], bytes_per_chunk[i]);
+    }
 }
 
 void layout_discard_tables(size_t chunk, struct release_batch *batch)
