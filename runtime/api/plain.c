@@ -4,6 +4,8 @@
 #include "api/allocate.h"
 #include "api/entry.h"
 #include "api/threads.h"
+#include "heap/chunks.h"
+#include "heap/dump.h"
 #include "heap/ref.h"
 #include "marking/plain_roots.h"
 #include "os/fork_gate.h"
@@ -21,6 +23,8 @@ static void *enable_parked(void *headerless_leaves)
     if (headerless_leaves) {
         place_headerless_leaves(*(const enum space *)headerless_leaves);
         store_release(&uses_headerless, true);
+        for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++)
+            dump_include_tables(arena, chunks_end(arena));
     }
     store_release(&uses_plain_pointers, true);
     collector_resume();

@@ -47,11 +47,8 @@ bool chunk_claim(size_t chunk)
     uint8_t vacant = VACANT;
     if (!compare_and_swap(&heap.chunk_states[chunk], &vacant, CLAIMED))
         return false;
-    /* A debugger needs this table to follow a stale reference. */
-    size_t first = arena_first_chunk(arena_of_chunk(chunk));
     if (chunk >= chunks_end(arena_of_chunk(chunk)))
-        os_put_in_core_dumps((uintptr_t)&heap.forwarding[first * BLOCKS_PER_CHUNK],
-                             (chunk + 1 - first) * BLOCKS_PER_CHUNK * sizeof(void *));
+        dump_include_tables(arena_of_chunk(chunk), chunk + 1);
     raise_to(&chunks.end[arena_of_chunk(chunk)], chunk + 1);
     return true;
 }

@@ -2,6 +2,7 @@
 
 #include "assists/module.h"
 #include "heap/chunks.h"
+#include "heap/headerless.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 
@@ -56,6 +57,18 @@ void dump_exclude(size_t chunk)
         os_keep_from_core_dumps(dumped_address(chunk), CHUNK);
     pthread_mutex_unlock(&dump.lock);
     memcheck_hide(heap.base + chunk * CHUNK, CHUNK);
+}
+
+/* The first is for following a stale reference, and the others say what a headerless object is. */
+void dump_include_tables(enum arena arena, size_t end)
+{
+    size_t first = arena_first_chunk(arena) * BLOCKS_PER_CHUNK;
+    size_t blocks = excess(end * BLOCKS_PER_CHUNK, first);
+    os_put_in_core_dumps((uintptr_t)&heap.forwarding[first], blocks * sizeof(void *));
+    if (!load_relaxed(&uses_headerless))
+        return;
+    os_put_in_core_dumps((uintptr_t)&heap.block_ranks[first], blocks * sizeof *heap.block_ranks);
+    os_put_in_core_dumps((uintptr_t)&heap.spans[first], blocks * sizeof *heap.spans);
 }
 
 void dump_include_again(enum arena arena)

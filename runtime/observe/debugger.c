@@ -2,6 +2,7 @@
  * stripped library and in a core file. Entries may be added at the end. Any other change to it, or
  * to how forwarding tables are read, needs a new version. */
 #include "evacuation/forwarding.h"
+#include "heap/headerless.h"
 #include "threads/request.h"
 
 static const struct request second_colour = {.colour = 1};
@@ -22,6 +23,7 @@ static const uintptr_t table[] = {
     offsetof(struct forwarding, groups),
     offsetof(kgc_type, name_),
     0x736e617073, /* "spans": tells this table from that of 0.1, which ends here */
+    (uintptr_t)&uses_headerless,
     (uintptr_t)&heap.block_ranks,
     (uintptr_t)&heap.spans,
     sizeof(struct span),

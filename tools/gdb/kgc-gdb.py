@@ -43,6 +43,7 @@ class Table(NamedTuple):
     groups: int
     type_name: int
     has_spans: int  # with any other value than HAS_SPANS, the table ends before this
+    uses_headerless: int
     block_ranks: int
     spans: int
     span_size: int
@@ -106,7 +107,7 @@ def kind_of(address: int) -> int:
 
 def headerless_name(table: Table, address: int) -> str | None:
     """The span says what an object is, if it has no header."""
-    if table.has_spans != HAS_SPANS:
+    if table.has_spans != HAS_SPANS or not read(table.uses_headerless, 1):
         return None
     block = (address & read(table.offset_bits)) // table.block_size
     rank = read(read(table.block_ranks) + block * 4, 4)

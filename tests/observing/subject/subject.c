@@ -1,5 +1,6 @@
 /* The program that tests/observing/run points other tools at. Its argument picks what it does. */
 #include <kgc.h>
+#include <kgc/headerless.h>
 #include <locale.h>
 #include <pthread.h>
 #include <stdio.h>
@@ -18,6 +19,7 @@ enum { LIST, BYTES, REFS, NOTHING, INTEGER, TAGGED, ODD_NAME, ROOTS };
 enum { NODES = 1000 };
 
 static kgc_ref roots[ROOTS];
+static kgc_ref headerless[2];
 static kgc_ref rubbish = {0x1238};
 
 static void require(bool condition, const char *what)
@@ -70,11 +72,22 @@ static __attribute__((noinline)) void stop_here(void)
     __asm__ volatile("" : : "r"(&rubbish) : "memory");
 }
 
+/* What lies before each would pass for a header that names a type. */
+static void add_headerless(void)
+{
+    require(kgc_use_headerless_(false) == 0 && kgc_add_roots(headerless, 2) == 0, "cannot start");
+    for (unsigned flags = 0; flags <= KGC_SCANNED_; flags++) {
+        ((const void **)kgc_new_headerless_(16, flags))[1] = &node_type;
+        kgc_store(&headerless[flags], kgc_new_headerless_(16, flags));
+    }
+}
+
 /* Stops while the references are stale, and then says where the list's head really is. */
 static void stop_after_moving(void)
 {
     kgc_collect();
     uintptr_t stale = ~roots[LIST].word_;
+    add_headerless();
     stop_here();
     struct node *head = kgc_load(&roots[LIST]);
     require((~stale ^ (uintptr_t)head) % (1 << 24), "the list has not moved");
