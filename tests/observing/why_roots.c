@@ -1,6 +1,7 @@
 /* The kinds of root that kgc_why_alive names. */
 #include "observing/why.h"
 
+#include <kgc/headerless.h>
 #include <poll.h>
 #include <ucontext.h>
 
@@ -32,6 +33,19 @@ Test(why_roots, names_pins_handles_and_registered_roots_in_every_mode)
     require_each_exact_root("collect=never");
     require_each_exact_root("collect=stop_the_world");
     require_each_exact_root("check, stress_collect, stress_evacuate");
+}
+
+Test(why_roots, names_an_uncollectable_object_until_it_is_freed)
+{
+    start_kgc("");
+    REQUIRE(kgc_use_headerless_(false) == 0);
+    void **holder = kgc_new_headerless_(32, KGC_SCANNED_);
+    void *held = holder[3] = kgc_new_headerless_(32, 0);
+    kgc_make_uncollectable_(holder);
+    require_why(held, 1, "* is held by\n  the uncollectable object %p\n*%p\n", (void *)holder,
+                held);
+    kgc_free_headerless_(holder);
+    REQUIRE(kgc_why_alive(held, NULL) == 0);
 }
 
 static kgc_ref *passage;
