@@ -39,7 +39,7 @@ MORE_TEST_PARTS += test-libgc
 libgc-packages: | compiler
 	@tools/need-packages libgc-dev
 
-test-libgc: test-libgc-calls ## Run the same programs on libgc and on the drop-in
+test-libgc: test-libgc-calls test-libgc-programs ## Run the same programs on libgc and on the drop-in
 
 test-libgc-calls: $(LIBGC) $(BUILD)/libgc/libgc-tests $(BUILD)/libgc/plugin.so
 	@tools/need-packages binutils

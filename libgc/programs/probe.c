@@ -37,6 +37,7 @@ static void note_delay(uint64_t ns)
     }
 }
 
+/* kgc can hold a thread up outside the events too. */
 static void note_delays_of_kgc(void)
 {
     static const kgc_delay kinds[] = {KGC_DELAY_PAUSE, KGC_DELAY_STALL, KGC_DELAY_PACING,
@@ -48,19 +49,19 @@ static void note_delays_of_kgc(void)
     }
 }
 
-/* libgc collects on the thread that allocates, which waits from the one event to the other. */
+/* On both libraries, a thread that allocates waits from the one event to the other. */
 static void on_event(GC_EventType event)
 {
     static uint64_t start_ns;
-    if (event == GC_EVENT_START) {
+    if (event == GC_EVENT_START)
         start_ns = now_ns();
-    } else if (event == GC_EVENT_END && kgc_get_delays) {
-        __atomic_fetch_add(&figures->kgc_cycles, 1, __ATOMIC_RELAXED);
+    if (event != GC_EVENT_END)
+        return;
+    note_delay(now_ns() - start_ns);
+    __atomic_fetch_add(kgc_get_delays ? &figures->kgc_cycles : &figures->libgc_cycles, 1,
+                       __ATOMIC_RELAXED);
+    if (kgc_get_delays)
         note_delays_of_kgc();
-    } else if (event == GC_EVENT_END) {
-        __atomic_fetch_add(&figures->libgc_cycles, 1, __ATOMIC_RELAXED);
-        note_delay(now_ns() - start_ns);
-    }
 }
 
 /* A thread that asks for a cycle waits for all of it, on both libraries. */

@@ -6,15 +6,16 @@ PROGRAMS_PROBE := $(PROGRAMS_BUILD)/probe.so
 PROGRAMS_GUILE := $(patsubst %,$(PROGRAMS_BUILD)/%.go,words ports children)
 
 CHECK_PROGRAMS = $(PYTHON) -B libgc/programs/check.py $(BUILD)
+MORE_SLOW_PARTS += test-libgc-stress
 
 .PHONY: test-libgc-programs test-libgc-stress libgc-programs libgc-tested-programs
 
 test-libgc-programs: libgc-tested-programs
 	@$(CHECK_PROGRAMS) ''
 
-# With max_rescan=0, every block is watched.
+# Small heaps too are marked beside the program, first with every block watched.
 test-libgc-stress: libgc-tested-programs
-	@$(CHECK_PROGRAMS) verify,scribble,max_rescan=0 scribble,write_tracking=off
+	@$(CHECK_PROGRAMS) short_pause=0,verify,scribble,max_rescan=0 short_pause=0,scribble
 
 libgc-tested-programs: $(LIBGC) $(PROGRAMS_PROBE) $(PROGRAMS_GUILE) $(PROGRAMS_BUILD)/fibers
 	@tools/need-packages python3 time w3m neko guile-3.0 ecl goo nix-bin crystal
