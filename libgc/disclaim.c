@@ -3,7 +3,6 @@
  * still read as unmarked, and a thread of the program's asks about them afterwards. One that it
  * gives up is freed by the next cycle. */
 #include "marking.h"
-#include "table.h"
 
 /* In the first word of a finalized object, beside the address of its closure. */
 enum { HAS_CLOSURE = 1 };
@@ -13,62 +12,41 @@ struct closure {
     void *data;
 };
 
-struct dead_object {
-    void *object;
-    int kind;
-};
-
 static struct {
     int (*wants_to_keep)(void *object);
     bool marks_from_all;
 } kinds[MOST_KINDS];
 static bool is_in_use;
-static struct table dead = {.entry_size = sizeof(struct dead_object), .grows_in_pause = true};
 static bool must_ask;
 static int finalized_kind;
 
-static void protect_contents(void *object, int kind)
-{
-    if (kinds[kind].marks_from_all)
-        mark_contents(object, true);
-}
-
-/* Those that have not been asked about are found dead again. */
+/* Those that were kept last time are found dead again, unless the program has taken them back. */
 void disclaim_mark_roots(void)
 {
-    table_clear(&dead);
-    if (is_in_use)
-        described_visit_dead(protect_contents);
-}
-
-/* Without memory for an entry, the object waits for the next cycle. */
-static void keep_to_ask(void *object, int kind)
-{
-    if (!kinds[kind].wants_to_keep)
-        return;
-    struct dead_object *entry = table_add(&dead, object);
-    if (entry)
-        entry->kind = kind;
-    mark(object);
-    STORE(must_ask, true);
+    for (struct described *entry = NULL; is_in_use && (entry = described_next(entry));) {
+        if (entry->fate == KEPT_TO_ASK)
+            entry->fate = NOT_FOUND_DEAD;
+        if (kinds[entry->kind].marks_from_all && !kgc_is_marked(entry->object))
+            described_scan(entry);
+    }
 }
 
 void disclaim_keep_dead(void)
 {
-    if (is_in_use)
-        described_visit_dead(keep_to_ask);
+    for (struct described *entry = NULL; is_in_use && (entry = described_next(entry));) {
+        if (!kinds[entry->kind].wants_to_keep || entry->fate == DISCLAIMED ||
+            kgc_is_marked(entry->object))
+            continue;
+        entry->fate = KEPT_TO_ASK;
+        revive(entry->object);
+        STORE(must_ask, true);
+    }
 }
 
 bool was_kept_to_disclaim(const void *object)
 {
-    return table_find(&dead, object);
-}
-
-void disclaim_forget(const void *object)
-{
-    struct dead_object *entry = table_find(&dead, object);
-    if (entry)
-        table_remove(&dead, entry);
+    const struct described *entry = is_in_use ? described_find(object) : NULL;
+    return entry && entry->fate != NOT_FOUND_DEAD;
 }
 
 /* Meanwhile the program may have found one by a hidden pointer, and have set its mark bit. */
@@ -78,10 +56,11 @@ bool disclaim_attend(void)
         return false;
     bool gave_up_any = false;
     lock();
-    for (struct dead_object *entry = NULL; must_ask && (entry = table_next(&dead, entry));) {
-        if (is_marked(entry->object) || kinds[entry->kind].wants_to_keep(entry->object))
+    for (struct described *entry = NULL; must_ask && (entry = described_next(entry));) {
+        if (entry->fate != KEPT_TO_ASK || was_marked_by_program(entry->object) ||
+            kinds[entry->kind].wants_to_keep(entry->object))
             continue;
-        described_remove(entry->object);
+        entry->fate = DISCLAIMED;
         gave_up_any = true;
     }
     STORE(must_ask, false);

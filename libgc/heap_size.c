@@ -58,12 +58,15 @@ static kgc_room size_heap(const kgc_live_data *data, void *unused)
     (void)unused;
     size_t divisor = larger(LOAD(GC_free_space_divisor), 1);
     size_t live = data->scanned_bytes + data->leaf_bytes;
-    size_t scanning = 2 * data->scanned_bytes + data->leaf_bytes / 4 + data->root_bytes;
+    /* Or garbage that has finalizers would earn room for more, and the heap would grow for ever. */
+    size_t scanned = excess(data->scanned_bytes, marking_revived().scanned_bytes);
+    size_t leaves = excess(data->leaf_bytes, marking_revived().leaf_bytes);
+    size_t scanning = 2 * scanned + leaves / 4 + data->root_bytes;
     size_t least = smaller(GC_get_min_bytes_allocd(), MOST_HEAP);
     size_t usual = larger(scanning / divisor, least);
     size_t extra = larger(EXTRA_ROOM * USUAL_DIVISOR / larger(divisor, USUAL_DIVISOR), 256 * KIB);
 
-    kgc_room room = {usual, usual + usual / 2 + data->leaf_bytes / 2 / divisor + extra};
+    kgc_room room = {usual, usual + usual / 2 + leaves / 2 / divisor + extra};
     room = at_least(room, extra, 2 * extra);
     if (LOAD(GC_dont_expand))
         room = (kgc_room){room.earliest / 4, room.latest / 4};

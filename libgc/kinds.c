@@ -8,14 +8,6 @@
 
 enum { WORD = sizeof(void *), MOST_PENDING = 1024, FREE_LISTS = 257 };
 
-struct described {
-    void *object;
-    uintptr_t descriptor;
-    size_t stride; /* the bytes after which that repeats, or 0 */
-    int kind;
-    unsigned scanned_in; /* the number of a pause */
-};
-
 static struct table objects = {.entry_size = sizeof(struct described)};
 static struct {
     uintptr_t descriptor;
@@ -49,8 +41,8 @@ void *try_client_kind(size_t size, int kind)
         die("a typed object cannot be resized, or be allocated by its kind");
     if (kind < FIRST_CLIENT_KIND || kind >= LOAD(kind_count))
         die("an allocation asked for the kind %d, which GC_new_kind did not give", kind);
-    return try_described(size,
-                         (struct described){.descriptor = kinds[kind].descriptor, .kind = kind});
+    return try_described(
+        size, (struct described){.descriptor = kinds[kind].descriptor, .kind = (uint8_t)kind});
 }
 
 int described_kind_of(const void *object)
@@ -62,19 +54,23 @@ int described_kind_of(const void *object)
     return kind;
 }
 
-void described_remove(const void *object)
+struct described *described_find(const void *object)
 {
-    struct described *entry = table_find(&objects, object);
-    if (entry)
-        table_remove(&objects, entry);
+    return table_find(&objects, object);
+}
+
+struct described *described_next(struct described *entry)
+{
+    return table_next(&objects, entry);
 }
 
 void described_forget(const void *object)
 {
     bool took_lock = lock_unless_held();
-    described_remove(object);
+    struct described *entry = table_find(&objects, object);
+    if (entry)
+        table_remove(&objects, entry);
     marks_forget(object);
-    disclaim_forget(object);
     unlock_if(took_lock);
 }
 
@@ -85,8 +81,10 @@ void described_note_marked(const void *object)
         pending[pending_count++] = entry;
 }
 
-static void scan(const struct described *entry)
+void described_scan(const struct described *entry)
 {
+    if (entry->fate == DISCLAIMED)
+        return;
     void **words = entry->object;
     size_t count = size_of(words) / WORD;
     size_t stride = entry->stride ? entry->stride / WORD : count;
@@ -106,7 +104,7 @@ static void scan_pending(void)
     while (pending_count) {
         struct described *entry = pending[--pending_count];
         entry->scanned_in = pause_number;
-        scan(entry);
+        described_scan(entry);
     }
 }
 
@@ -118,21 +116,6 @@ void described_mark(void)
             pending[pending_count++] = entry;
             scan_pending();
         }
-    }
-}
-
-void described_mark_contents(void *object)
-{
-    const struct described *entry = table_find(&objects, object);
-    if (entry)
-        scan(entry);
-}
-
-void described_visit_dead(void (*visit)(void *object, int kind))
-{
-    for (struct described *entry = NULL; (entry = table_next(&objects, entry));) {
-        if (entry->scanned_in != pause_number && !kgc_is_marked(entry->object))
-            visit(entry->object, entry->kind);
     }
 }
 

@@ -180,7 +180,16 @@ void executable_start(void);
 
 /* ---- marking.c ---- */
 
+/* The dead objects that the last pause kept for finalizers or disclaim procedures. It leaves out
+ * most of what they lead to. */
+struct revived {
+    size_t scanned_bytes;
+    size_t leaf_bytes;
+};
+
 void marking_start(void);
+/* For the thread that runs the cycle. */
+struct revived marking_revived(void);
 
 /* ---- events.c: the caller holds the lock ---- */
 

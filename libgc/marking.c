@@ -8,6 +8,7 @@ static size_t next_step;
 static bool is_in_constraint;
 static bool has_marked; /* in this run of the constraint */
 static const void *ignored_object;
+static struct revived revived;
 
 /* GC_MARK_AND_PUSH calls the library only between these. */
 EXPORT void *GC_least_plausible_heap_addr = (void *)4096;
@@ -33,15 +34,33 @@ bool is_dead(const void *object)
     return kgc_base_of(object) != object || !kgc_is_marked(object);
 }
 
+/* Returns whether it is a described object. */
+static bool shade(const void *start)
+{
+    struct kgc_object_ object = kgc_object_at_(start);
+    kgc_mark(start);
+    has_marked = true;
+    if (stage == REVIVING)
+        *(object.flags & KGC_SCANNED_ ? &revived.scanned_bytes : &revived.leaf_bytes) +=
+            object.size;
+    return object.flags & KGC_TAGGED_;
+}
+
+void revive(const void *object)
+{
+    shade(object);
+}
+
 void mark(const void *address)
 {
-    void *object = can_mark() ? object_at(address) : NULL;
-    if (!object || object == ignored_object || kgc_is_marked(object))
-        return;
-    kgc_mark(object);
-    has_marked = true;
-    if (tag_of(object) == DESCRIBED_TAG)
+    void *object = address && can_mark() ? object_at(address) : NULL;
+    if (object && object != ignored_object && !kgc_is_marked(object) && shade(object))
         described_note_marked(object);
+}
+
+struct revived marking_revived(void)
+{
+    return revived;
 }
 
 void mark_words(void *const *words, size_t count)
@@ -53,10 +72,11 @@ void mark_words(void *const *words, size_t count)
 void mark_contents(void *object, bool ignores_self)
 {
     ignored_object = ignores_self ? object : NULL;
-    if (kgc_is_plain(object))
+    const struct described *entry = tag_of(object) == DESCRIBED_TAG ? described_find(object) : NULL;
+    if (entry)
+        described_scan(entry);
+    else if (kgc_is_plain(object))
         mark_words(object, size_of(object) / sizeof(void *));
-    else if (tag_of(object) == DESCRIBED_TAG)
-        described_mark_contents(object);
     ignored_object = NULL;
 }
 
@@ -64,6 +84,7 @@ static void push_roots(void)
 {
     events_after_stopping();
     stage = PUSHING_ROOTS;
+    revived = (struct revived){0};
     marks_reset();
     described_begin_pause();
     finalizers_mark_roots();

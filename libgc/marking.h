@@ -14,6 +14,8 @@ bool is_pushing_roots(void);
 
 /* Keeps alive what an address points into, if anything. */
 void mark(const void *address);
+/* The same for an object that is dead. It leaves a described one to the next described_mark. */
+void revive(const void *object);
 void mark_words(void *const *words, size_t count);
 /* Keeps what an object leads to, which may be itself unless that is ignored. */
 void mark_contents(void *object, bool ignores_self);
@@ -25,7 +27,7 @@ bool is_dead(const void *object);
 /* Forgets the mark bits that the program has set or cleared. */
 void marks_reset(void);
 void marks_forget(const void *object);
-bool is_marked(const void *object);
+bool was_marked_by_program(const void *object);
 
 /* ---- descriptors.c ---- */
 
@@ -49,16 +51,28 @@ static inline uintptr_t procedure_descriptor(unsigned index, uintptr_t environme
 
 enum { MOST_KINDS = 64 };
 
+/* For disclaim.c. */
+enum fate { NOT_FOUND_DEAD, KEPT_TO_ASK, DISCLAIMED };
+
+struct described {
+    void *object;
+    uintptr_t descriptor;
+    size_t stride;       /* the bytes after which that repeats, or 0 */
+    unsigned scanned_in; /* the number of a pause */
+    uint8_t kind;
+    uint8_t fate;
+};
+
 /* This one needs no lock. */
 int new_kind(uintptr_t descriptor, bool adds_size);
+struct described *described_find(const void *object);
+/* The first comes after NULL. */
+struct described *described_next(struct described *entry);
 void described_begin_pause(void);
 void described_note_marked(const void *object);
 /* Scans those that are marked, and have not been scanned in this pause. */
 void described_mark(void);
-void described_mark_contents(void *object);
-void described_visit_dead(void (*visit)(void *object, int kind));
-/* From now on the object leads nowhere. */
-void described_remove(const void *object);
+void described_scan(const struct described *entry);
 void described_end_pause(void);
 
 /* ---- finalizers.c ---- */
@@ -90,7 +104,6 @@ void disclaim_mark_roots(void);
 /* Keeps the dead objects that have a disclaim procedure, until that has been asked. */
 void disclaim_keep_dead(void);
 bool was_kept_to_disclaim(const void *object);
-void disclaim_forget(const void *object);
 /* After the pause, without the lock. Returns whether the program gave up any object. */
 bool disclaim_attend(void);
 

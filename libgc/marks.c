@@ -25,6 +25,12 @@ void marks_forget(const void *object)
         table_remove(&changes, change);
 }
 
+bool was_marked_by_program(const void *object)
+{
+    const struct change *change = table_find(&changes, object);
+    return change && change->is_marked;
+}
+
 static bool is_uncollectable(const void *object)
 {
     return kgc_object_at_(object).flags & KGC_UNCOLLECTABLE_;
@@ -32,7 +38,7 @@ static bool is_uncollectable(const void *object)
 
 /* libgc asks for roots before it traces, and a hook may skip an object that it finds marked. So
  * there it is not told what kgc has already reached. */
-bool is_marked(const void *object)
+static bool is_marked(const void *object)
 {
     const struct change *change = table_find(&changes, object);
     if (change)

@@ -167,3 +167,10 @@ TEST(kgc_forgets_the_links_and_finalizer_of_a_large_freed_object)
     collect();
     CHECK(GC_base(object) ? link : !link && !outer);
 }
+
+TEST(garbage_with_finalizers_does_not_grow_the_heap)
+{
+    for (int i = 0; i < 1 << 19; i++)
+        GC_register_finalizer_no_order(GC_malloc(200), count, &outer, NULL, NULL);
+    CHECK(GC_get_obtained_from_os_bytes() < 32 << 20);
+}
