@@ -6,6 +6,7 @@
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
 #include "heap/blocks.h"
+#include "heap/chunks.h"
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
@@ -35,6 +36,7 @@ PER_HEAP_ZEROED static struct {
     uint64_t paused_at;
     uint64_t evacuations;
     bool must_copy;
+    size_t least_merged; /* since stalled threads were last told to try again */
 } cycles;
 
 static void pause_if(bool condition)
@@ -189,10 +191,23 @@ static bool choose(struct evacuation_order order)
     return choose_spans(&order);
 }
 
+/* Merging can take seconds, and a stalled thread needs only the first chunk that it frees. */
+static bool between_merged_spans(void)
+{
+    cycles.least_merged = min_size(cycles.least_merged, merged_bytes());
+    if (merged_bytes() >= cycles.least_merged + CHUNK && used_bytes() + CHUNK <= usable_bytes() &&
+        cycles.advice->heap_is_full()) {
+        cycles.least_merged = merged_bytes();
+        cycles.advice->memory_was_freed();
+    }
+    return should_make_way();
+}
+
 static void merge_pages(void)
 {
     journal_enter(MAJOR, PHASE_MERGE);
-    while (!merging_continue(should_make_way))
+    cycles.least_merged = merged_bytes();
+    while (!merging_continue(between_merged_spans))
         make_way_for_minor();
 }
 

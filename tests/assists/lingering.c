@@ -15,6 +15,13 @@ void linger_in_fills(bool is_on)
     atomic_store(&lingers, is_on);
 }
 
+static atomic_bool holds_linger;
+
+void linger_in_holds(bool is_on)
+{
+    atomic_store(&holds_linger, is_on);
+}
+
 static atomic_bool unmaps;
 
 void unmap_after_fills(bool is_on)
@@ -84,6 +91,8 @@ int wrap_ioctl(int file, unsigned long request, void *argument)
         rest_users(false);
     if (request == UFFDIO_CONTINUE && atomic_load(&lingers))
         sleep_ms(1);
+    if (request == UFFDIO_WRITEPROTECT && atomic_load(&holds_linger))
+        sleep_ms(50);
     int result = real_ioctl(file, request, argument);
     if (request == UFFDIO_CONTINUE && result == 0 && atomic_load(&unmaps)) {
         struct uffdio_range range = ((struct uffdio_continue *)argument)->range;

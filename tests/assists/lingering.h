@@ -11,6 +11,9 @@
  * each guard. */
 void linger_in_fills(bool is_on);
 
+/* While it is on, each step of a hold for merging takes a twentieth of a second. */
+void linger_in_holds(bool is_on);
+
 /* While it is on, pages lose their mapping as soon as their guard is lifted, as in a collapse. */
 void unmap_after_fills(bool is_on);
 

@@ -1,4 +1,5 @@
 /* What merging frees holds new objects, and the addresses that it uses up come back. */
+#include "assists/lingering.h"
 #include "support/kernel.h"
 #include "support/population.h"
 #include "support/process.h"
@@ -29,6 +30,22 @@ Test(reusing, gives_merged_memory_to_fixed_objects)
 Test(reusing, gives_merged_memory_to_movable_objects)
 {
     outgrow_max_heap("max_heap=16m, evacuate=remap", kgc_new_bytes);
+}
+
+/* All of the merging would take most of a minute. */
+Test(reusing, lets_a_stalled_thread_go_on_before_userfaultfd_has_merged_everything)
+{
+    need_kernel_faults();
+    start_kgc("max_heap=16m, evacuate=remap, module=off, generations=off");
+    kgc_disable_cycles();
+    struct population objects = populate(kgc_new_bytes, 64, 512, 13 * MIB, 10);
+    REQUIRE(stats_now().used_bytes > 14 * MIB);
+    linger_in_holds(true);
+    kgc_enable_cycles();
+    cr_assert_not_null(kgc_new_bytes(MIB / 4 * 7));
+    cr_assert_eq(stats_now().major_cycles, 0);
+    linger_in_holds(false);
+    cr_assert_eq(check_population(&objects), 0);
 }
 
 static void start_without_mappings(void)
