@@ -1,5 +1,5 @@
 /* Taking part in kgc's cycles, asking for them, and holding them off. */
-#include "layer.h"
+#include "marking.h"
 
 #include <errno.h>
 
@@ -90,9 +90,15 @@ void do_chores(void)
     errno = saved;
 }
 
+/* A program that has turned GC_set_handle_fork off may take the lock around fork itself. */
+static THREAD_LOCAL bool forks_with_lock;
+
 /* kgc's own handler waits for the running cycle, which needs the lock. So that must end first. */
 static void prepare_to_fork(void)
 {
+    forks_with_lock = holds_lock() && !is_in_pause();
+    if (forks_with_lock)
+        unlock();
     defer_suspension();
     pthread_mutex_lock(&hold.lock);
     kgc_disable_cycles();
@@ -101,7 +107,8 @@ static void prepare_to_fork(void)
 
 static void go_on_after_fork(void)
 {
-    unlock();
+    if (!forks_with_lock)
+        unlock();
     kgc_enable_cycles();
     pthread_mutex_unlock(&hold.lock);
     allow_suspension();

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
@@ -41,6 +42,28 @@ TEST(an_excluded_range_keeps_nothing_alive)
     GC_add_roots(added, added + 3 * MANY);
     expect_only_middle_to_die(places);
     expect_only_middle_to_die(added);
+}
+
+TEST(a_root_may_lie_in_an_object)
+{
+    void **volatile bytes = GC_malloc_atomic(MANY * sizeof *bytes);
+    GC_add_roots(bytes, bytes + MANY);
+    fill(bytes, MANY);
+    churn(1);
+    collect();
+    CHECK(!count_dead(bytes));
+}
+
+TEST(static_data_that_the_loader_has_made_read_only_is_no_root)
+{
+    static void *const relocated[MANY] = {places};
+    void **volatile words = (void **)relocated;
+    uintptr_t into_page = (uintptr_t)words % (uintptr_t)sysconf(_SC_PAGESIZE);
+    CHECK(mprotect((char *)words - into_page, into_page + sizeof relocated,
+                   PROT_READ | PROT_WRITE) == 0);
+    fill(words, MANY);
+    collect();
+    CHECK(count_dead(words) >= MOST);
 }
 
 /* libgc would also forget the exclusion of its own tables. */

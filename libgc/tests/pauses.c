@@ -2,8 +2,10 @@
  * these with stress_collect too, so that a cycle is always under way. */
 #include "support.h"
 
+#include <dlfcn.h>
 #include <gc/gc_mark.h>
 #include <link.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -57,6 +59,26 @@ TEST(a_lone_thread_may_hide_a_pointer_between_allocations)
     hide_token_during(sleep_a_little);
     hide_token_during(disable_and_enable);
     hide_token_during(fork_and_wait);
+}
+
+static void *fork_now(void *unused)
+{
+    (void)unused;
+    return (void *)(intptr_t)fork();
+}
+
+TEST(a_program_that_declines_fork_handling_before_init_may_fork_with_the_lock)
+{
+    GC_set_handle_fork(0);
+    GC_INIT();
+    void *volatile token = new_token(6);
+    pid_t child = (pid_t)(intptr_t)GC_call_with_alloc_lock(fork_now, NULL);
+    collect_and_reuse();
+    CHECK(is_token(token, 6));
+    if (!child)
+        _exit(0);
+    int status = 1;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
 }
 
 TEST(cycles_end_though_they_are_often_disabled)
@@ -149,4 +171,52 @@ TEST(callbacks_come_in_order_inside_the_allocating_call)
     is_allocating = true;
     GC_gcollect();
     CHECK(steps > before && steps % STEPS == 0);
+}
+
+static void **pushed;
+static volatile bool was_marked_before_pause;
+static bool (*kgc_is_marked)(const void *object);
+
+/* Without that assist all marking is in the pause. */
+static bool tracks_writes(void)
+{
+    struct {
+        const char *name;
+        bool in_use;
+    } assist;
+    int (*get)(size_t, void *, size_t) =
+        (int (*)(size_t, void *, size_t))dlsym(RTLD_DEFAULT, "kgc_get_assist");
+    for (size_t i = 0; get(i, &assist, sizeof assist) == 0; i++) {
+        if (strcmp(assist.name, "write_tracking") == 0)
+            return assist.in_use;
+    }
+    return false;
+}
+
+static void push_token(void)
+{
+    was_marked_before_pause |= kgc_is_marked(*pushed);
+    GC_push_all(pushed, pushed + 1);
+    push_more();
+}
+
+static NOINLINE void put_token_in_malloc(void)
+{
+    pushed = malloc(sizeof *pushed);
+    CHECK(pushed);
+    *pushed = new_token(2);
+}
+
+TEST(kgc_traces_from_the_last_pushed_roots_beside_the_program)
+{
+    CHECK(setenv("KGC_OPTIONS", "stress_collect,short_pause=0,generations=off", 1) == 0);
+    kgc_is_marked = (bool (*)(const void *))dlsym(RTLD_DEFAULT, "kgc_is_marked");
+    put_token_in_malloc();
+    push_more = GC_get_push_other_roots();
+    GC_set_push_other_roots(push_token);
+    churn(2);
+    was_marked_before_pause = false;
+    for (int i = 0; i < 200 && !was_marked_before_pause; i++)
+        churn(1);
+    CHECK(was_marked_before_pause == tracks_writes() && is_token(*pushed, 2));
 }

@@ -4,6 +4,7 @@
 #include <gc/javaxfc.h>
 #include <sched.h>
 #include <semaphore.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum work { COMPUTE, ALLOCATE, ALLOCATE_LARGE, COLLECT, LOCK, SLEEP, KINDS_OF_WORK };
@@ -134,6 +135,21 @@ TEST(the_program_hears_of_each_thread_that_is_stopped)
     GC_gcollect();
     CHECK(active->stops > 1 && active->starts == active->stops && !suspended->stops);
     CHECK(GC_is_thread_suspended(suspended->thread));
+}
+
+TEST(a_forked_child_has_no_other_thread_to_stop)
+{
+    start_worker(workers, SLEEP);
+    GC_suspend_thread(workers->thread);
+    pid_t child = fork();
+    CHECK(GC_is_thread_suspended(workers->thread) == (child != 0));
+    GC_stop_world_external();
+    GC_start_world_external();
+    collect();
+    if (!child)
+        _exit(0);
+    int status = 1;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
 }
 
 static sem_t arrived, may_leave;

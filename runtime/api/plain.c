@@ -12,6 +12,7 @@
 #include "os/report.h"
 #include "policy/collector.h"
 #include "policy/recess.h"
+#include "policy/rendezvous.h"
 
 #include <errno.h>
 
@@ -63,7 +64,8 @@ int kgc_add_plain_roots(const void *start, size_t size)
     struct range range = {(uintptr_t)start, (uintptr_t)start + size};
     if (error)
         return error;
-    if (!start || range.to < range.from || heap_contains(range.from))
+    /* libgc lets a root lie in an object, which its program must keep alive. */
+    if (!start || range.to < range.from || (heap_contains(range.from) && !rendezvous_is_required()))
         return fail(
             EINVAL,
             "kgc_add_plain_roots got %zu bytes at %p. It needs memory outside the kgc heap.", size,

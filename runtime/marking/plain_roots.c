@@ -141,10 +141,10 @@ static void visit_copy(range_visitor *visit, void *context)
     struct stack_roots ends = {0};
     struct stack_roots found = {0};
     visit_listed(note_range, &ends);
-    if (!ends.is_incomplete)
-        stack_roots_append(&ends, &roots.remembered);
-    os_read_ranges((const struct stack_bounds *)ends.words, ends.count / 2, keep_heap_addresses,
-                   &found);
+    stack_roots_append(&ends, &roots.remembered);
+    if (!ends.is_incomplete && !roots.static_data.is_incomplete)
+        os_read_ranges((const struct stack_bounds *)ends.words, ends.count / 2, keep_heap_addresses,
+                       &found);
     uintptr_t first = (uintptr_t)found.words;
     visit(context, (struct range){first, first + found.count * sizeof first});
     stack_roots_free(&ends);
@@ -160,7 +160,8 @@ void plain_roots_visit(range_visitor *visit, void *context)
     } else if (roots.is_in_pause) {
         if (roots.static_data.is_incomplete)
             note_lost_work();
-        visit_listed(visit, context);
+        else
+            visit_listed(visit, context);
     } else if (!own_mutator && !work_was_lost()) {
         /* A thread that runs the cycle itself would gain nothing by tracing before the pause. */
         visit_copy(visit, context);
@@ -181,8 +182,7 @@ void plain_roots_end_pause(void)
 
 void plain_roots_remember(struct range range)
 {
-    if (!roots.remembered.is_incomplete)
-        note_range(&roots.remembered, range);
+    note_range(&roots.remembered, range);
 }
 
 void plain_roots_forget(void)
