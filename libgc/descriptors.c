@@ -106,6 +106,6 @@ EXPORT uintptr_t GC_make_descriptor(const uintptr_t *bits, size_t words)
         return make_long_bitmap(bits, words);
     uintptr_t descriptor = BITMAP;
     for (size_t i = 0; i < words; i++)
-        descriptor |= (uintptr_t)has_bit(bits, i) << (WORD_BITS - 1 - i);
+        descriptor |= has_bit(bits, i) ? (uintptr_t)1 << (WORD_BITS - 1 - i) : 0;
     return descriptor;
 }

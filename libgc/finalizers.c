@@ -33,7 +33,6 @@ static struct {
 static unsigned orders_in_use;
 static void (*announce)(void *object);
 
-EXPORT extern int GC_all_interior_pointers;
 EXPORT int GC_java_finalization = 1;
 
 ACCESSORS(java_finalization, GC_java_finalization)

@@ -9,8 +9,6 @@
 EXPORT void *GC_arrays;
 EXPORT void *GC_objfreelist_ptr, *GC_aobjfreelist_ptr, *GC_uobjfreelist_ptr, *GC_auobjfreelist_ptr;
 
-int GC_get_kind_and_size(const void *address, size_t *size);
-
 static int has_in_its_data(struct dl_phdr_info *library, size_t size, void *address)
 {
     (void)size;
@@ -58,8 +56,8 @@ EXPORT void GC_dump_regions(void)
     bool took_lock = lock_unless_held();
     struct row row = {0};
     for (const char *object = NULL; (object = kgc_next_survivor_(object));) {
-        size_t size = 0;
-        int kind = GC_get_kind_and_size(object, &size);
+        size_t size = size_of(object);
+        int kind = kind_of(object);
         if (size != row.size || kind != row.kind) {
             print_row(&row);
             row = (struct row){.start = object, .size = size, .kind = kind};
@@ -73,6 +71,6 @@ EXPORT void GC_dump_regions(void)
 
 EXPORT void GC_print_free_list(int kind, size_t granules)
 {
-    dprintf(STDOUT_FILENO, "kgc: no list for kind %d and %zu granules: free cells are in bitmaps\n",
-            kind, granules);
+    dprintf(STDOUT_FILENO, "kgc: no list for kind %d and %zu granules can be shown\n", kind,
+            granules);
 }

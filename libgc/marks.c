@@ -11,8 +11,6 @@ struct change {
 
 static struct table changes = {.entry_size = sizeof(struct change), .grows_in_pause = true};
 
-int GC_get_kind_and_size(const void *address, size_t *size);
-
 void marks_reset(void)
 {
     table_clear(&changes);
@@ -83,19 +81,12 @@ EXPORT void GC_clear_mark_bit(const void *address)
     change_bit(address, false);
 }
 
-static void report(void *object, void (*visit)(void *object, size_t size, void *data), void *data)
-{
-    size_t size = 0;
-    GC_get_kind_and_size(object, &size);
-    visit(object, size, data);
-}
-
 EXPORT void GC_enumerate_reachable_objects_inner(void (*visit)(void *, size_t, void *), void *data)
 {
     bool took_lock = lock_unless_held();
     for (void *object = NULL; (object = kgc_next_survivor_(object));) {
         if (is_marked(object))
-            report(object, visit, data);
+            visit(object, size_of(object), data);
     }
     unlock_if(took_lock);
 }

@@ -66,7 +66,7 @@ static void print_a_free_list(void)
     GC_print_free_list(GC_I_NORMAL, 2);
 }
 
-TEST(kgc_says_that_it_has_no_free_lists)
+TEST(kgc_says_that_it_shows_no_free_list)
 {
     CHECK(strstr(output_of(print_a_free_list), "no list"));
 }
