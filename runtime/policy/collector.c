@@ -30,6 +30,7 @@ PER_HEAP static struct {
     size_t total_alarm;          /* or the allocation with private garbage counted */
     struct event called;
     bool has_thread;
+    bool was_put_off; /* a caller came for a cycle that could not run */
 
     bool is_stopped OWN_CACHE_LINE;
 } collector = {.alarm = SIZE_MAX};
@@ -142,8 +143,17 @@ void collector_init(void)
 {
     if (settings.collect != COLLECT_NEVER)
         pacer_init();
-    collector.has_thread = false;
+    collector.has_thread = collector.was_put_off = false;
     put_off_threads();
+}
+
+/* Like collector_wake, but if it has no thread, the next one that needs a span does its work. */
+static void look_again(void)
+{
+    /* For collector_needs_caller. A thread that has just started sets the alarm again on waking. */
+    if (!collector_has_thread())
+        store_ordered(&collector.alarm, SIZE_MAX);
+    event_signal(&collector.called);
 }
 
 void collector_plan_again(void)
@@ -151,7 +161,7 @@ void collector_plan_again(void)
     if (settings.collect == COLLECT_NEVER)
         return;
     pacer_review();
-    collector_look_again();
+    look_again();
 }
 
 /* The pager's thread is worth having for a large heap, even one that is quick to mark. Merging
@@ -207,6 +217,7 @@ bool collector_work_on_caller(void)
     if (settings.collect == COLLECT_NEVER || collector_is_disabled() || marking_init(1, NULL)) {
         refuse_demands();
         put_off_threads();
+        store_ordered(&collector.was_put_off, true);
         return true;
     }
     set_alarms(SIZE_MAX);
@@ -235,18 +246,19 @@ void collector_note_allocation(void)
         event_signal(&collector.called);
 }
 
-void collector_look_again(void)
-{
-    /* For collector_needs_caller. A thread that has just started sets the alarm again on waking. */
-    if (!collector_has_thread())
-        store_ordered(&collector.alarm, SIZE_MAX);
-    event_signal(&collector.called);
-}
-
 void collector_request(enum cycle_kind kind)
 {
     if (next_cycle_request(kind))
-        collector_look_again();
+        look_again();
+}
+
+/* Or a program that has cycles disabled most of the time could put them off for ever. */
+void collector_note_enabling(void)
+{
+    if (load_ordered(&collector.was_put_off) && exchange(&collector.was_put_off, false))
+        look_again();
+    else
+        collector_wake();
 }
 
 void collector_note_external(void)

@@ -32,8 +32,8 @@ void collector_request(enum cycle_kind kind);
 bool collector_must_rest(void);
 /* Makes it look again at what is asked of it. */
 void collector_wake(void);
-/* The same, also if it has no thread. The next thread that needs a span then does. */
-void collector_look_again(void);
+/* Cycles may have been enabled again. */
+void collector_note_enabling(void);
 /* Its threads end after the present cycle. */
 void collector_stop(void);
 

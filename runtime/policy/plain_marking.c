@@ -11,7 +11,7 @@
 #include "policy/rendezvous.h"
 #include "policy/settings.h"
 #include "policy/short_pause.h"
-#include "threads/mutator.h"
+#include "threads/handshake.h"
 #include "threads/stops.h"
 
 enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16 };
@@ -116,12 +116,11 @@ static void abandon(struct pause *pause)
     collector_request(MAJOR);
 }
 
-/* If the only thread is waiting for this cycle, or is running it, there is none to work beside. */
+/* If a thread waits for this cycle and all others sleep, there is no program to work beside. */
 static bool should_mark_in_pause(void)
 {
-    return pacer_marks_in_pause() ||
-           (settings.short_pause &&
-            (!collector_has_thread() || (mutators_count() == 1 && any_is_demanded())));
+    bool is_alone = !collector_has_thread() || (any_is_demanded() && !threads_awake());
+    return pacer_marks_in_pause() || (settings.short_pause && is_alone);
 }
 
 bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,

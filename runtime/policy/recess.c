@@ -152,11 +152,7 @@ void collector_disable(void)
 bool collector_enable(void)
 {
     bool was_disabled = fetch_sub(&recess.disablings, 1);
-    if (settings.short_pause)
-        collector_look_again(); /* or a program that disables cycles often could put them off for
-                                   ever */
-    else
-        collector_wake();
+    collector_note_enabling();
     return was_disabled;
 }
 
