@@ -11,6 +11,7 @@
 #include "heap/backing_memfd.h"
 #include "heap/child_heap.h"
 #include "heap/chunks.h"
+#include "heap/plain.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
 #include "os/collapser.h"
@@ -55,7 +56,8 @@ static bool stop_threads(void)
     if (!collector_pause())
         return false;
     fork_gate_shut();
-    if (try_to_stop_the_world())
+    /* With plain objects there are no nurseries. */
+    if (try_to_stop_the_world(backing->is_inherited && uses_plain_pointers))
         return true;
     fork_gate_leave();
     collector_resume();

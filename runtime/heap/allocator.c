@@ -205,6 +205,27 @@ uintptr_t allocator_share(struct allocator *allocator, struct span *span, size_t
     return take_shared_run(allocator, span, longest);
 }
 
+bool allocator_owns_any(struct allocator *allocator)
+{
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        if (load_relaxed(&allocator->spans[i]))
+            return true;
+    }
+    return load_relaxed(&allocator->shared_bytes);
+}
+
+size_t allocator_uncounted_bytes(struct allocator *allocator)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        const struct span *span = load_relaxed(&allocator->spans[i]);
+        if (span)
+            bytes += span->handed_out -
+                     (load_relaxed(&span->fill) - load_relaxed(&cursor_of(allocator, i)->next));
+    }
+    return bytes;
+}
+
 void allocator_open(struct allocator *allocator)
 {
     if (allocator->nursery)

@@ -57,6 +57,11 @@ uintptr_t allocator_share(struct allocator *allocator, struct span *span, size_t
 /* The next cell of the run that it has for a movable class, or 0. */
 uintptr_t allocator_continue_shared(struct allocator *allocator, unsigned size_class);
 
+/* For any thread. It leaves out the nursery. */
+bool allocator_owns_any(struct allocator *allocator);
+/* What it has given out from the spans that it owns, which counts when they are retired. */
+size_t allocator_uncounted_bytes(struct allocator *allocator);
+
 /* Lets the inline paths use the runs again. */
 void allocator_open(struct allocator *allocator);
 /* `in_fast_path`: the owner may be about to take the cell at a cursor, which must count. */

@@ -1,6 +1,7 @@
 #include "threads/stops.h"
 
 #include "threads/handshake.h"
+#include "threads/mutator.h"
 #include "threads/unresponsive.h"
 
 /* After this, a freeze takes it that a silent thread is waiting for a frozen one. */
@@ -26,13 +27,13 @@ void await_unresponsive_thread(void)
     handshake(request);
 }
 
-static bool stop_or_give_up(void)
+static bool stop_or_give_up(unsigned duties)
 {
     if (stop_depth++)
         return true;
     struct request request = next_request();
     request.stops = true;
-    request.duties = RETIRE_SPANS;
+    request.duties = duties;
     handshake_begin(request);
     if (finish_or_give_up(NEVER))
         return true;
@@ -42,13 +43,42 @@ static bool stop_or_give_up(void)
 
 void stop_the_world(void)
 {
-    while (!stop_or_give_up())
+    while (!stop_or_give_up(RETIRE_SPANS))
         await_unresponsive_thread();
 }
 
-bool try_to_stop_the_world(void)
+/* A stopped thread takes no span, so a false answer stands. One that detaches does not stop, and may
+ * be half way through retiring its last. */
+static bool others_own_spans(void)
 {
-    if (stop_or_give_up())
+    for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
+        if (mutator == own_mutator)
+            continue;
+        bool owns = allocator_owns_any(&mutator->allocator);
+        /* Pairs with mutator_wake, which comes before a thread touches its spans. */
+        full_fence();
+        struct status status = status_of(mutator);
+        if (status.state == RUNNING || (owns && status.state != VACANT && !status.lost_spans))
+            return true;
+    }
+    return false;
+}
+
+static bool retire_or_give_up(void)
+{
+    struct request request = next_request();
+    request.duties = RETIRE_SPANS;
+    handshake_begin(request);
+    if (finish_or_give_up(NEVER))
+        return true;
+    give_up_stopping();
+    return false;
+}
+
+bool try_to_stop_the_world(bool may_keep_own_spans)
+{
+    if (stop_or_give_up(may_keep_own_spans ? 0 : RETIRE_SPANS) &&
+        (!may_keep_own_spans || !others_own_spans() || retire_or_give_up()))
         return true;
     unresponsive_clear();
     return false;
