@@ -66,6 +66,11 @@ static bool take_chore(int chore)
            (__atomic_fetch_and(&chores, ~chore, __ATOMIC_ACQ_REL) & chore);
 }
 
+void do_chores_at_next_allocation(void)
+{
+    __atomic_fetch_or(&chores, MUST_START, __ATOMIC_RELEASE);
+}
+
 void collect_at_next_allocation(void)
 {
     __atomic_fetch_or(&chores, SHOULD_COLLECT, __ATOMIC_RELEASE);
@@ -79,6 +84,7 @@ void do_chores(void)
     suspend_if_asked();
     if (should_hold_off() != LOAD(hold.is_in_force))
         update_hold();
+    heap_count_declared_bytes();
     bool collects = take_chore(SHOULD_COLLECT);
     if (collects)
         kgc_run_cycle();

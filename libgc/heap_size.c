@@ -19,10 +19,11 @@ EXPORT extern size_t GC_free_space_divisor, GC_max_retries;
 EXPORT extern int GC_dont_expand, GC_use_entire_heap;
 EXPORT size_t GC_get_min_bytes_allocd(void);
 
-static size_t limit, over_limit; /* the first is 0 if there is none */
-static size_t promised;          /* by GC_expand_hp */
-static size_t declared_freed;    /* since the last cycle */
-static size_t libgc_room;        /* if that is less than the room here, and otherwise SIZE_MAX */
+static size_t limit, over_limit;  /* the first is 0 if there is none */
+static size_t promised;           /* by GC_expand_hp */
+static size_t declared_freed;     /* since the last cycle */
+static size_t declared_allocated; /* and not yet counted */
+static size_t libgc_room;         /* if that is less than the room here, and otherwise SIZE_MAX */
 
 /* Only the collector uses these. */
 static size_t goal; /* by the live size alone */
@@ -184,14 +185,22 @@ EXPORT int GC_expand_hp(size_t size)
     return true;
 }
 
+/* Its caller may hold the lock, so the pacer hears of them later. */
 EXPORT void GC_incr_bytes_allocd(size_t bytes)
 {
-    if (!has_started())
-        return;
-    ptrdiff_t amount = (ptrdiff_t)smaller(bytes, MOST_HEAP);
     stats_add_allocated(bytes);
-    kgc_add_external_bytes(amount);
-    kgc_add_external_bytes(-amount);
+    __atomic_fetch_add(&declared_allocated, bytes, __ATOMIC_RELAXED);
+    do_chores_at_next_allocation();
+}
+
+void heap_count_declared_bytes(void)
+{
+    if (!LOAD(declared_allocated))
+        return;
+    size_t bytes =
+        smaller(__atomic_exchange_n(&declared_allocated, 0, __ATOMIC_RELAXED), MOST_HEAP);
+    kgc_add_external_bytes((ptrdiff_t)bytes);
+    kgc_add_external_bytes(-(ptrdiff_t)bytes);
 }
 
 EXPORT void GC_incr_bytes_freed(size_t bytes)

@@ -104,6 +104,7 @@ enum chore {
 extern int chores;
 void do_chores(void);
 void cycles_start(void);
+void do_chores_at_next_allocation(void);
 void collect_at_next_allocation(void);
 
 /* ---- heap_size.c ---- */
@@ -119,6 +120,8 @@ bool heap_should_retry(size_t size, size_t *retries);
 size_t heap_within_bounds(size_t size);
 /* The allocation after which libgc would collect, or SIZE_MAX unless that is much sooner. */
 size_t heap_room_on_libgc(void);
+/* Tells the pacer of those from GC_incr_bytes_allocd, which may run a cycle. */
+void heap_count_declared_bytes(void);
 size_t heap_declared_freed(void);
 
 /* ---- finalizer_pressure.c ---- */

@@ -10,6 +10,8 @@
 
 enum { MOST_WORKERS = 64 };
 
+EXPORT extern int GC_dont_precollect;
+
 static bool is_initialised;
 static bool is_started;
 static bool merges;
@@ -27,6 +29,8 @@ static void initialise(void)
     GC_set_find_leak(GC_find_leak);
     read_environment();
     register_first_thread();
+    /* libgc collects once here, and a program may take 0 to mean that it has not started. */
+    GC_gc_no += !GC_dont_precollect && !GC_dont_gc;
     STORE(is_initialised, true);
 }
 

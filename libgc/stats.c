@@ -95,6 +95,13 @@ void stats_note_cycle(const kgc_cycle *cycle)
     raise_to(&reclaimed, total);
 }
 
+/* It never falls, though each thread sees only its own latest objects. */
+static size_t total_allocated(const kgc_stats *stats)
+{
+    static size_t total;
+    return raise_to(&total, stats->allocated_bytes + kgc_uncounted_bytes());
+}
+
 static struct profile read_profile(void)
 {
     size_t before = LOAD(allocated_before_cycle);
@@ -104,7 +111,7 @@ static struct profile read_profile(void)
         .heap = most,
         .unused = most - stats.used_bytes,
         .unmapped = most - stats.heap_bytes,
-        .allocated_since_cycle = excess(stats.allocated_bytes, before),
+        .allocated_since_cycle = excess(total_allocated(&stats), before),
         .allocated_before_cycle = before,
         .uncollectable = LOAD(GC_non_gc_bytes),
         .cycles = LOAD(GC_gc_no),
@@ -114,6 +121,11 @@ static struct profile read_profile(void)
                              excess(kgc_count_freed_().freed_bytes, LOAD(freed_before_cycle)),
         .most_heap = most,
     };
+}
+
+static size_t all_allocated(struct profile profile)
+{
+    return profile.allocated_before_cycle + profile.allocated_since_cycle;
 }
 
 static size_t mapped_free_bytes(struct profile profile)
@@ -146,7 +158,7 @@ EXPORT void GC_get_heap_usage_safe(size_t *heap, size_t *unused, size_t *unmappe
     put(unused, mapped_free_bytes(profile));
     put(unmapped, profile.unmapped);
     put(allocated_since_cycle, profile.allocated_since_cycle);
-    put(allocated, profile.allocated_before_cycle + profile.allocated_since_cycle);
+    put(allocated, all_allocated(profile));
 }
 
 #define GETTER(name, value)                                                                        \
@@ -162,7 +174,7 @@ GETTER(unmapped_bytes, read_profile().unmapped)
 GETTER(bytes_since_gc, read_profile().allocated_since_cycle)
 GETTER(expl_freed_bytes_since_gc, read_profile().freed_since_cycle)
 GETTER(obtained_from_os_bytes, read_profile().most_heap)
-GETTER(total_bytes, read_stats().allocated_bytes)
+GETTER(total_bytes, all_allocated(read_profile()))
 GETTER(memory_use, read_stats().used_bytes)
 GETTER(full_gc_total_time, excess(read_stats().major_ns, measured_from_ns) / 1000000)
 

@@ -53,6 +53,9 @@ typedef struct kgc_stats {
 
 /* Fills `stats`. `size` is sizeof *stats, which lets later releases add members. */
 KGC_API_ void kgc_get_stats(kgc_stats *stats, size_t size);
+/* Small objects count in allocated_bytes some tens of KiB at a time. This gives those of the
+ * calling thread that do not yet, but for private ones. It may give 0 while a cycle counts them. */
+KGC_API_ size_t kgc_uncounted_bytes(void);
 
 /* The ways in which kgc holds a thread up. */
 typedef enum kgc_delay {

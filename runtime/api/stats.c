@@ -83,6 +83,18 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         copy_out(stats, size, &all, sizeof all);
 }
 
+/* A handler, or the collector, may retire the spans meanwhile. Either changes the status first. */
+size_t kgc_uncounted_bytes(void)
+{
+    struct mutator *self = own_mutator;
+    struct status before = self ? status_of(self) : (struct status){0};
+    if (!self || before.lost_spans)
+        return 0;
+    size_t bytes = allocator_uncounted_bytes(&self->allocator);
+    full_fence();
+    return status_of(self).round == before.round ? bytes : 0;
+}
+
 static void *open_assists_parked(void *unused)
 {
     background_start();

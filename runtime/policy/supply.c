@@ -50,12 +50,15 @@ static void meet_collector(struct need *need)
 }
 
 /* The throttle's sleeps are too short to hold back large objects, a few of which can double the
- * heap. */
+ * heap. Small ones get this far only if the collector has long been without a CPU. */
 static bool would_overrun_sizer(const struct need *need)
 {
-    return need->size_class == NO_CLASS && consumed_bytes() > pacer_overdue_point() &&
-           need->blocks * BLOCK > excess(pacer_goal(), pacer_live_bytes()) / 64 &&
-           !collector_is_disabled();
+    size_t overrun = excess(consumed_bytes(), pacer_overdue_point());
+    if (likely(!overrun) || collector_is_disabled())
+        return false;
+    size_t headroom = excess(pacer_goal(), pacer_live_bytes());
+    return overrun > headroom / 2 ||
+           (need->size_class == NO_CLASS && need->blocks * BLOCK > headroom / 64);
 }
 
 static void keep_pace(struct need *need)
