@@ -236,6 +236,7 @@ void allow_suspension(void);
 
 /* ---- stats.c ---- */
 
+void stats_start(void);
 void stats_note_cycle(const kgc_cycle *cycle);
 void stats_add_allocated(size_t bytes);
 size_t stats_heap_size(void);

@@ -87,6 +87,7 @@ static void start_kgc(void)
     if ((error && error != -EALREADY) || kgc_use_headerless_(!error && merges) ||
         kgc_scan_static_data(true))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
+    stats_start();
     heap_size_start(!error);
     executable_start();
     threads_start();

@@ -81,11 +81,22 @@ void stats_tell_heap_size(void)
     unlock_if(took_lock);
 }
 
+/* The heap is at its fullest just before the sweep. */
+static void note_peak(const kgc_cycle *cycle, void *unused)
+{
+    (void)cycle, (void)unused;
+    raise_to(&most_heap, stats_heap_size());
+}
+
+void stats_start(void)
+{
+    if (kgc_add_callback(KGC_EVENT_RESUMED, note_peak, NULL))
+        die("libgc.so.1 cannot start: %s", kgc_last_error());
+}
+
 void stats_note_cycle(const kgc_cycle *cycle)
 {
-    raise_to(&most_used, cycle->used_bytes_before);
     kgc_stats stats = read_stats();
-    raise_to(&most_heap, stats.heap_bytes);
     struct kgc_freed_ freed = kgc_count_freed_();
     size_t total = excess(stats.allocated_bytes - LOAD(declared_allocated),
                           cycle->survived_bytes + freed.reused_bytes);

@@ -217,3 +217,9 @@ NOINLINE __attribute__((no_sanitize("address"), no_stack_protector)) void os_wip
     char frames[KIB];
     explicit_bzero(frames, sizeof frames);
 }
+
+NOINLINE __attribute__((no_sanitize("address"), no_stack_protector)) void os_wipe_deep_frames(void)
+{
+    char frames[8 * KIB];
+    explicit_bzero(frames, sizeof frames);
+}

@@ -35,6 +35,8 @@ bool os_may_be_on_disarmed_stack(void);
  * next call, where a scan would take it for a pointer. One old node of a queue keeps all the rest.
  */
 void os_wipe_dead_frames(void);
+/* The same after a cycle, whose frames go deeper and are full of addresses. */
+void os_wipe_deep_frames(void);
 
 enum { MAX_REGISTERS = 32 };
 

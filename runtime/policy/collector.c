@@ -6,6 +6,7 @@
 #include "heap/span_lists.h"
 #include "marking/marking.h"
 #include "os/slices.h"
+#include "os/stack.h"
 #include "policy/cpu_sharing.h"
 #include "policy/demands.h"
 #include "policy/external.h"
@@ -16,6 +17,7 @@
 #include "policy/settings.h"
 #include "policy/throttle.h"
 #include "policy/upkeep.h"
+#include "threads/delays.h"
 #include "threads/handshake.h"
 #include "threads/unresponsive.h"
 
@@ -212,6 +214,20 @@ static bool threads_answer(void)
     return false;
 }
 
+/* A wait for a demand is recorded by whoever made it. */
+static bool run_cycle_on_caller(void)
+{
+    uint64_t since = now_ns();
+    bool was_demanded = any_is_demanded();
+    if (!threads_answer())
+        return false;
+    next_cycle_run(CYCLE_IS_DUE);
+    if (!was_demanded)
+        delay_record(KGC_DELAY_PAUSE, since);
+    os_wipe_deep_frames();
+    return true;
+}
+
 bool collector_work_on_caller(void)
 {
     if (settings.collect == COLLECT_NEVER || collector_is_disabled() || marking_init(1, NULL)) {
@@ -225,9 +241,8 @@ bool collector_work_on_caller(void)
     for (bool is_due = cycle_is_due(); is_due; is_due = any_is_demanded()) {
         first_chunks_commit();
         store_relaxed(&collector.alarm, SIZE_MAX);
-        if (!threads_answer())
+        if (!run_cycle_on_caller())
             return false;
-        next_cycle_run(CYCLE_IS_DUE);
     }
     set_alarms(SIZE_MAX);
     /* A callback that asks for a cycle in each must not keep the caller for ever. */
