@@ -48,17 +48,23 @@ EXPORT int GC_is_init_called(void)
     return LOAD(is_initialised);
 }
 
-/* kgc will refuse any other item that starts like this one. */
+/* The backing must be chosen before kgc reads the options, so this looks for the word. */
 static bool asks_for_merging(const char *options)
 {
+    static const char around[] = ",; \t\r\n\"'";
     bool is_asked = false;
-    for (const char *item = options; item && *item; item += strcspn(item, ",\n")) {
-        item += strspn(item, ", \t\r\n");
-        if (strncasecmp(item, "merge", strlen("merge")) != 0)
+    for (const char *word = options; word && *word; word += strcspn(word, around)) {
+        word += strspn(word, around);
+        if (strncasecmp(word, "merge", strlen("merge")) != 0)
             continue;
-        const char *value = item + strlen("merge");
-        value += strspn(value, "= \t");
-        is_asked = strncasecmp(value, "off", 3) != 0 && !(*value && strchr("fFnN0", *value));
+        const char *value = word + strlen("merge");
+        value += strspn(value, " \t");
+        if (*value == '=') {
+            value += strspn(value, "= \t\"'");
+            is_asked = strncasecmp(value, "off", 3) != 0 && !strchr("fFnN0", *value);
+        } else if (strchr(around, word[strlen("merge")])) {
+            is_asked = true;
+        }
     }
     return is_asked;
 }

@@ -1,4 +1,4 @@
-/* kgc-info: says which backing and assists a program would get if this user started it here. */
+/* kgc-info: the backing, assists and options that a program would get if this user started it. */
 #include <errno.h>
 #include <kgc.h>
 #include <stdio.h>
@@ -9,7 +9,8 @@ enum { SUCCEEDED, FAILED, MISUSED };
 static const char help[] =
     "Usage: kgc-info [OPTIONS]\n"
     "Starts kgc and says what backs its heap, why, and what that gives up. Then it lists the\n"
-    "kernel assists: which are in use, why any is not, and how to enable it. Run it as the same\n"
+    "kernel assists: which are in use, why any is not, and how to enable it. Last come the\n"
+    "values of all options, and where those that are not defaults were set. Run it as the same\n"
     "user, in the same container and under the same limits as your program.\n"
     "\n"
     "  OPTIONS    as for kgc_init, such as 'userfaultfd=on, module=off'. KGC_OPTIONS\n"
@@ -20,13 +21,9 @@ static const char help[] =
     "The status is 0 if kgc started, 1 if it could not (as when an assist that is set to `on`\n"
     "is missing), and 2 for a bad argument or option.\n";
 
-static int list_assists(const char *options)
+static int list_assists(void)
 {
-    /* kgc prints the reason for a failure. */
-    int error = kgc_init(options);
-    if (error)
-        return error == -EINVAL ? MISUSED : FAILED;
-
+    int error = 0;
     kgc_backing backing;
     if (kgc_get_backing(&backing, sizeof backing))
         return FAILED;
@@ -44,6 +41,30 @@ static int list_assists(const char *options)
         return SUCCEEDED;
     fprintf(stderr, "kgc-info: cannot list the assists: %s\n", strerror(-error));
     return FAILED;
+}
+
+static int list_options(void)
+{
+    printf("\nOptions in effect:\n");
+    kgc_option option;
+    int error = 0;
+    for (size_t i = 0; (error = kgc_get_option(i, &option, sizeof option)) == 0; i++) {
+        int width = printf("  %s=%s", option.name, option.value);
+        if (strcmp(option.source, "default") != 0)
+            printf("%*s from %s", width < 34 ? 34 - width : 0, "",
+                   strcmp(option.source, "kgc_init") == 0 ? "the argument" : option.source);
+        printf("\n");
+    }
+    return error == -ENOENT ? SUCCEEDED : FAILED;
+}
+
+static int describe(const char *options)
+{
+    /* kgc prints the reason for a failure. */
+    int error = kgc_init(options);
+    if (error)
+        return error == -EINVAL ? MISUSED : FAILED;
+    return list_assists() == SUCCEEDED ? list_options() : FAILED;
 }
 
 static int run(int count, char **arguments)
@@ -67,7 +88,7 @@ static int run(int count, char **arguments)
                 arguments[0], arguments[1]);
         return MISUSED;
     }
-    return list_assists(count == 1 ? arguments[0] : NULL);
+    return describe(count == 1 ? arguments[0] : NULL);
 }
 
 int main(int argc, char **argv)

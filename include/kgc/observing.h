@@ -124,6 +124,18 @@ typedef struct kgc_assist {
  * sizeof *assist. Returns 0, -ENOENT after the last, or another negative errno. */
 KGC_API_ int kgc_get_assist(size_t index, kgc_assist *assist, size_t size);
 
+/* ---- The options in effect ---- */
+
+typedef struct kgc_option {
+    const char *name;
+    const char *source; /* "default", "kgc_init" or "KGC_OPTIONS" */
+    char value[4104];   /* as kgc_init would take it. It has room for a path in quotes. */
+} kgc_option;
+
+/* Describes option number `index`, counting from 0, and starts kgc if need be. `size` is
+ * sizeof *option. Returns 0, -ENOENT after the last, or another negative errno. */
+KGC_API_ int kgc_get_option(size_t index, kgc_option *option, size_t size);
+
 /* Where a debugger finds the collector's tables. */
 KGC_API_ extern const uintptr_t *const kgc_for_debuggers_ __attribute__((aligned(8)));
 

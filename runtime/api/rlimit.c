@@ -3,9 +3,9 @@
  *
  * The unused addresses cannot be given back: the kernel would put other mappings there, and
  * pointers into those would pass for the heap's. */
-#include "api/defaults.h"
 #include "api/entry.h"
 #include "interpose/stand_in.h"
+#include "options/defaults.h"
 #include "os/borrowers.h"
 #include "os/limits.h"
 #include "os/report.h"

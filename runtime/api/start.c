@@ -3,7 +3,6 @@
 
 #include "api/entry.h"
 #include "api/linking.h"
-#include "api/options.h"
 #include "api/spawn.h"
 #include "evacuation/forwarding.h"
 #include "heap/backing.h"
@@ -16,6 +15,7 @@
 #include "marking/marking.h"
 #include "merging/pages.h"
 #include "observe/logbook.h"
+#include "options/options.h"
 #include "os/callout.h"
 #include "os/checkers.h"
 #include "os/descriptors.h"

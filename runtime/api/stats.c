@@ -14,6 +14,7 @@
 #include "heap/span_lists.h"
 #include "heap/spare.h"
 #include "observe/logbook.h"
+#include "options/format.h"
 #include "os/callout.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
@@ -158,6 +159,25 @@ int kgc_get_backing(kgc_backing *result, size_t size)
     kgc_backing description;
     backing_describe(&description);
     copy_out(result, size, &description, sizeof description);
+    return 0;
+}
+
+int kgc_get_option(size_t index, kgc_option *option, size_t size)
+{
+    static const char *const sources[] = {
+        [FROM_DEFAULT] = "default", [FROM_CALL] = "kgc_init", [FROM_ENVIRONMENT] = "KGC_OPTIONS"};
+    if (!option)
+        return fail(EINVAL, "kgc_get_option got NULL for an option");
+    int error = ensure_started();
+    if (error)
+        return error;
+    if (index >= option_count)
+        return fail_quietly(ENOENT, "there is no option number %zu", index);
+    kgc_option description = {.name = option_table[index].name,
+                              .source = sources[settings.origins[index]]};
+    add_option_value(&(struct text){.buffer = description.value, .size = sizeof description.value},
+                     &option_table[index], &settings);
+    copy_out(option, size, &description, sizeof description);
     return 0;
 }
 

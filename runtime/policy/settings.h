@@ -14,6 +14,8 @@ enum evacuate { EVACUATE_AUTO, EVACUATE_COPY, EVACUATE_REMAP };
 enum pointer_update { UPDATE_LAZY, UPDATE_EAGER };
 enum log_target { LOG_TO_NOWHERE, LOG_TO_STDERR, LOG_TO_STDOUT, LOG_TO_PATH };
 enum log_format { LOG_AS_TEXT, LOG_AS_JSON };
+enum option_origin { FROM_DEFAULT, FROM_CALL, FROM_ENVIRONMENT };
+enum { MOST_OPTIONS = 64 };
 
 struct log_settings {
     enum log_target target;
@@ -63,6 +65,8 @@ struct settings {
     bool stress_evacuate;
 
     struct log_settings log;
+
+    unsigned char origins[MOST_OPTIONS]; /* enum option_origin, for each row of options/table.c */
 };
 
 /* Constant once kgc has started. */

@@ -116,10 +116,9 @@ static void require_refusal(const char *options, const char *const words[3])
         REQUIRE(strcasestr(kgc_last_error(), words[i]), "\"%s\" lacks \"%s\"", printed, words[i]);
 }
 
-Test(options, an_unknown_option_is_named_with_the_valid_ones)
+Test(options, an_unknown_option_is_named_with_the_nearest_or_all_valid_ones)
 {
-    require_refusal("max_heap=1g, max_haep=4g",
-                    (const char *[]){"max_haep", "max_heap", "workers"});
+    require_refusal("max_heap=1g, max_haep=4g", (const char *[3]){"max_haep", "mean max_heap?"});
     require_refusal("verbose", (const char *[]){"verbose", "verify", "stress_evacuate"});
 }
 

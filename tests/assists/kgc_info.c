@@ -99,6 +99,15 @@ Test(kgc_info, takes_options_from_its_argument_and_lets_the_environment_override
                 "remap          in use");
 }
 
+Test(kgc_info, prints_the_values_in_effect_and_where_they_were_set)
+{
+    struct command command = {.arguments = {"max_heap=65m check"}, .environment = "headroom=80"};
+    struct outcome outcome = require_run(command, 0, "\n  release_delay=10s\n");
+    cr_assert(strstr(outcome.errors, "  max_heap=64m                     from the argument\n"));
+    cr_assert(strstr(outcome.errors, "  headroom=80%                     from KGC_OPTIONS\n"));
+    cr_assert(strstr(outcome.errors, "  scribble=on\n"), "check implies it");
+}
+
 Test(kgc_info, reports_a_refused_assist_and_fails_only_if_it_was_forced)
 {
     require_run((struct command){.prepare = refuse_userfaultfd}, 0, "userfaultfd    not in use");

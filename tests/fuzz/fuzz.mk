@@ -7,7 +7,7 @@ FUZZ := $(BUILD)/fuzz
 FUZZERS := options protocol reader
 FUZZ_SANITIZERS := -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 
-FUZZED_RUNTIME := runtime/api/options runtime/api/values runtime/os/report
+FUZZED_RUNTIME := $(basename $(wildcard runtime/options/*.c)) runtime/os/report
 fuzz_objects = $(patsubst %.c,$(FUZZ)/%.o,$(filter-out %/main.c,$(wildcard $(1))))
 
 .PHONY: fuzz $(FUZZERS:%=fuzz-%) fuzz-packages

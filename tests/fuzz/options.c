@@ -1,5 +1,5 @@
 /* A libFuzzer entry for the option parser. Any text must give sound settings or a clear refusal. */
-#include "api/options.h"
+#include "options/options.h"
 
 #include "heap/layout.h"
 #include "marking/crew.h"
@@ -23,7 +23,7 @@ static void check_settings(const struct settings *result)
     REQUIRE(result->soft_max_heap < result->max_heap + CHUNK);
     REQUIRE(result->calm_workers >= 1 && result->calm_workers <= result->workers);
     REQUIRE(result->workers <= MAX_WORKERS);
-    REQUIRE(result->signal > 0 && result->signal <= SIGRTMAX && result->signal != SIGKILL);
+    REQUIRE(result->signal >= 0 && result->signal <= SIGRTMAX && result->signal != SIGKILL);
     REQUIRE(result->collect <= COLLECT_NEVER && result->log.format <= LOG_AS_JSON);
     REQUIRE(result->log.target != LOG_TO_PATH || *result->log.path);
     REQUIRE(memchr(result->log.path, '\0', sizeof result->log.path));
@@ -34,7 +34,7 @@ static void check_settings(const struct settings *result)
 /* One whole sentence or more on one line, so not cut short. */
 static void check_message(const char *message)
 {
-    REQUIRE(*message && message[strlen(message) - 1] == '.');
+    REQUIRE(*message && strchr(".?", message[strlen(message) - 1]));
     for (; *message; message++)
         REQUIRE((unsigned char)*message >= ' ');
 }

@@ -82,7 +82,7 @@ Test(log, a_bad_option_is_refused_with_its_cause)
         const char *message;
     } cases[] = {
         {"log=", EINVAL, "stderr"},         {"log=gc-%d", EINVAL, "%p"},
-        {"log=gc%", EINVAL, "%p"},          {"log=\"gc\"", EINVAL, "quotes"},
+        {"log=gc%", EINVAL, "%p"},          {"log=\"gc", EINVAL, "quotes"},
         {"log=json", EINVAL, "log_format"}, {"log_format=xml", EINVAL, "text, json"},
         {too_long, EINVAL, "xxx"},          {"log=No/Such", ENOENT, "No/Such: No such file"},
         {"log=.", EISDIR, "directory"}};

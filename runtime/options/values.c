@@ -1,28 +1,15 @@
-#include "api/values.h"
+#include "options/values.h"
 
+#include "options/spelling.h"
 #include "os/wait.h"
 
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
-static bool is_digit(char c)
-{
-    return c >= '0' && c <= '9';
-}
-
 static const char *skip_spaces(const char *text)
 {
     return text + strspn(text, " \t");
-}
-
-bool same_word(const char *text, const char *word)
-{
-    while (*word && (*text == *word || (*text == '-' && *word == '_'))) {
-        text++;
-        word++;
-    }
-    return !*text && !*word;
 }
 
 /* Reads digits with at most one point, whatever the locale. Returns the unit after them, or NULL.
@@ -65,6 +52,14 @@ bool parse_size(const char *text, size_t *bytes)
     }
     *bytes = saturate(value);
     return !*unit || strcmp(unit, "b") == 0 || (!prefix && strcmp(unit, "bytes") == 0);
+}
+
+bool parse_share(const char *text, size_t whole, size_t *bytes)
+{
+    long double percent = 0;
+    const char *unit = read_decimal(text, &percent);
+    *bytes = saturate(percent * (long double)whole / 100) / MIB * MIB;
+    return unit && strcmp(unit, "%") == 0 && percent <= 100;
 }
 
 bool parse_time(const char *text, uint64_t *ns)

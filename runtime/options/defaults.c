@@ -1,4 +1,4 @@
-#include "api/defaults.h"
+#include "options/defaults.h"
 
 #include "evacuation/relocation.h"
 #include "heap/backing.h"
@@ -6,8 +6,23 @@
 #include "os/host.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "os/wait.h"
 
 #include <errno.h>
+
+void set_defaults(struct settings *result)
+{
+    *result = (struct settings){.release_delay = 10 * SECOND,
+                                .answer_timeout = 3 * SECOND,
+                                .merge = true,
+                                .max_mappings = SIZE_MAX,
+                                .max_rescan = 32 * MIB,
+                                .headroom = 50,
+                                .generations = true,
+                                .private_collection = true,
+                                .compact = true,
+                                .pacing = true};
+}
 
 static int reject_order(const char *lower, size_t lower_size, const char *upper, size_t upper_size)
 {
@@ -49,7 +64,7 @@ static void settle_workers(struct settings *result, unsigned cpus)
     result->calm_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
 }
 
-int settle_settings(struct settings *result)
+int settle_settings(struct settings *result, size_t memory)
 {
     /* Holding or freeing a page must not touch another block. */
     if (os_page_size() > BLOCK) {
@@ -60,5 +75,5 @@ int settle_settings(struct settings *result)
         result->generations && result->compact && result->collect != COLLECT_NEVER;
     result->scribble |= result->check;
     settle_workers(result, host_cpus());
-    return settle_heap_sizes(result, host_memory());
+    return settle_heap_sizes(result, memory);
 }

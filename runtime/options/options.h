@@ -1,6 +1,6 @@
 /* Turning option strings into settings. */
-#ifndef KGC_API_OPTIONS_H
-#define KGC_API_OPTIONS_H
+#ifndef KGC_OPTIONS_OPTIONS_H
+#define KGC_OPTIONS_OPTIONS_H
 
 #include "policy/settings.h"
 
