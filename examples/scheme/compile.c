@@ -23,8 +23,8 @@ static form_compiler compile, compile_quote, compile_if, compile_or, compile_beg
 
 static const struct special_form {
     const char *name;
-    form_compiler *compile;
-    uint32_t least, most; /* operands */
+    form_compiler *compile; /* NULL for the two that include files */
+    uint32_t least, most;   /* operands */
 } special_forms[] = {
     {"quote", compile_quote, 1, 1},
     {"if", compile_if, 2, 3},
@@ -35,6 +35,8 @@ static const struct special_form {
     {"define", compile_define, 2, ANY},
     {"define-syntax", compile_define_syntax, 2, 2},
     {"syntax-error", compile_syntax_error, 1, ANY},
+    {"include", NULL, 1, ANY},
+    {"include-ci", NULL, 1, ANY},
 };
 
 void start_compiler(void)
@@ -111,6 +113,18 @@ static struct node *access_variable(value name, struct node *source, struct site
     return node;
 }
 
+/* A `begin` with the forms of the files. The prelude reads them. */
+static value include_files(value form, place where, bool folds_case)
+{
+    const char *includer = where ? file_of_place(where) : "";
+    value args[] = {strip(cdr(form)), string_from_utf8(includer, strlen(includer)),
+                    boolean(folds_case)};
+    value forms = call(eval(intern("%include", strlen("%include")), SPACE_PRELUDE), 3, args);
+    self->who = NULL;
+    return cons(make_alias(intern("begin", strlen("begin")), make_scope(NULL, SPACE_PRELUDE)),
+                forms);
+}
+
 /* Expands *form until it is no macro's use. Returns the compiler of its special form, or NULL. */
 static form_compiler *expand_head(value *form, struct site *site)
 {
@@ -128,7 +142,9 @@ static form_compiler *expand_head(value *form, struct site *site)
         size_t operands = count_pairs(cdr(*form), &end);
         if (end != NIL || (special && (operands < special->least || operands > special->most)))
             bad_syntax(*form);
-        return special ? special->compile : NULL;
+        if (!special || special->compile)
+            return special ? special->compile : NULL;
+        *form = include_files(*form, site->place, strcmp(special->name, "include-ci") == 0);
     }
 }
 

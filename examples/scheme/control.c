@@ -81,6 +81,7 @@ value attempt(action *body, void *data, struct failure *failure)
 
 void give_up(const char *message)
 {
+    self->error_class = OTHER_ERROR;
     escape(self->handler, (struct failure){.message = message, .place = self->place});
 }
 
@@ -115,7 +116,10 @@ static NORETURN void raise_value(value raised)
 
 void raise_error(value message, value irritants)
 {
-    raise_value(make_error(message, irritants, self->place));
+    struct error *error = make_error(message, irritants, self->place);
+    error->class = self->error_class;
+    self->error_class = OTHER_ERROR;
+    raise_value(error);
 }
 
 void fail(value irritant, const char *format, ...)
@@ -176,6 +180,10 @@ PRIMITIVE(error, "error", 1, ANY)
 }
 
 PREDICATE(is_error, "error-object?", is(v, KIND_ERROR))
+PREDICATE(is_read_error, "read-error?",
+          is(v, KIND_ERROR) && ((struct error *)v)->class == READ_ERROR)
+PREDICATE(is_file_error, "file-error?",
+          is(v, KIND_ERROR) && ((struct error *)v)->class == FILE_ERROR)
 
 PRIMITIVE(error_message, "error-object-message", 1, 1)
 {

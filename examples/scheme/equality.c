@@ -53,6 +53,9 @@ static bool compare(value a, value b, struct two_walks walks)
     if (are_alike(a, b, KIND_STRING))
         return !memcmp(((struct string *)a)->characters, ((struct string *)b)->characters,
                        extent_of(a) * sizeof(uint32_t));
+    if (are_alike(a, b, KIND_BYTEVECTOR))
+        return !memcmp(((struct bytevector *)a)->bytes, ((struct bytevector *)b)->bytes,
+                       extent_of(a));
     return is_eqv(a, b);
 }
 
@@ -86,6 +89,8 @@ static uint32_t hash_equal(value v, int *budget)
     }
     if (is(v, KIND_STRING))
         return hash_bytes(((struct string *)v)->characters, extent_of(v) * sizeof(uint32_t));
+    if (is(v, KIND_BYTEVECTOR))
+        return hash_bytes(((struct bytevector *)v)->bytes, extent_of(v));
     if (!is(v, KIND_VECTOR))
         return hash_eqv(v);
     for (size_t i = 0; i < extent_of(v) && *budget > 0; i++)

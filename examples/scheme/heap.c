@@ -7,6 +7,7 @@ KGC_DEFINE_TYPE(error_type, struct error, message, irritants);
 KGC_DEFINE_TYPE(box_type, struct box, content);
 KGC_DEFINE_TYPE_WITH_REFS(vector_type, struct vector, items);
 KGC_DEFINE_TYPE_WITH_BYTES(string_type, struct string, characters);
+KGC_DEFINE_TYPE_WITH_BYTES(bytevector_type, struct bytevector, bytes);
 
 enum { RESERVE_BYTES = 1 << 20 };
 
@@ -89,6 +90,13 @@ struct string *make_string(size_t length)
     return with_head(kgc_new_flexible(&string_type, length), KIND_STRING, length);
 }
 
+/* The bytes are zero. One more keeps a pointer to the end inside the object, which it then holds.
+ */
+struct bytevector *make_bytevector(size_t length)
+{
+    return with_head(kgc_new_flexible(&bytevector_type, length + 1), KIND_BYTEVECTOR, length);
+}
+
 value make_box(enum kind kind, value content)
 {
     struct box *box = with_head(kgc_new(&box_type), kind, 0);
@@ -116,6 +124,7 @@ const char *kind_name(enum kind kind)
         [KIND_PAIR] = "pair",
         [KIND_VECTOR] = "vector",
         [KIND_STRING] = "string",
+        [KIND_BYTEVECTOR] = "bytevector",
         [KIND_SYMBOL] = "symbol",
         [KIND_CLOSURE] = "procedure",
         [KIND_CONTINUATION] = "continuation",

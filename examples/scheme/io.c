@@ -2,6 +2,8 @@
  * calls. */
 #include "port.h"
 
+#include <poll.h>
+
 static bool get_line(struct port *port, void *unused)
 {
     (void)unused;
@@ -23,7 +25,10 @@ bool read_next_line(struct source *source)
 
 static value take_datum(void *source)
 {
-    return read_datum(source);
+    self->error_class = READ_ERROR;
+    value datum = read_datum(source);
+    self->error_class = OTHER_ERROR;
+    return datum;
 }
 
 static value peek_character(void *data)
@@ -84,6 +89,30 @@ INPUT("peek-char", peek_character)
 INPUT("read-char", take_character)
 INPUT("read-line", take_line)
 
+/* stdio has no call that tells of buffered input, so this looks where getc_unlocked does. */
+static value has_input(void *object)
+{
+    struct port *port = object;
+    FILE *file = port->file;
+    if (!file)
+        fail(NULL, "the port is closed");
+    return boolean(port->is_in_memory || port->source.at != port->source.end || feof(file) ||
+                   file->_IO_read_ptr < file->_IO_read_end ||
+                   poll(&(struct pollfd){.fd = fileno(file), .events = POLLIN}, 1, 0) > 0);
+}
+
+PRIMITIVE(is_char_ready, "char-ready?", 0, 1)
+{
+    struct port *port = port_argument(count, args, 0, true);
+    return with_lock(&port->lock, has_input, port);
+}
+
+PRIMITIVE(is_u8_ready, "u8-ready?", 0, 1)
+{
+    struct port *port = binary_port_argument(count, args, 0, true);
+    return with_lock(&port->lock, has_input, port);
+}
+
 PREDICATE(is_eof, "eof-object?", v == END_OF_FILE)
 
 PRIMITIVE(eof, "eof-object", 0, 0)
@@ -107,7 +136,7 @@ static value send(void *data)
 {
     struct output *output = data;
     use_stream(output->port, put_text, output->text);
-    if (output->port->is_string && output->text)
+    if (output->port->is_in_memory && output->text)
         count_external_bytes(output->port, output->text->length);
     return UNSPECIFIED;
 }
@@ -146,10 +175,15 @@ PRIMITIVE(write_char, "write-char", 1, 2)
     return write_value(port_argument(count, args, 1, false), v, STYLE_DISPLAY);
 }
 
-PRIMITIVE(write_string, "write-string", 1, 2)
+PRIMITIVE(write_string, "write-string", 1, 4)
 {
-    value v = expect(args[0], KIND_STRING);
-    return write_value(port_argument(count, args, 1, false), v, STYLE_DISPLAY);
+    struct string *string = expect(args[0], KIND_STRING);
+    struct range range = expect_range(string, count > 2 ? count - 2 : 0, args + 2);
+    struct text text;
+    start_text(&text);
+    for (size_t i = 0; i < range.count; i++)
+        add_character(&text, string->characters[range.start + i]);
+    return write_text(port_argument(count, args, 1, false), &text);
 }
 
 PRIMITIVE(newline, "newline", 0, 1)
@@ -159,5 +193,5 @@ PRIMITIVE(newline, "newline", 0, 1)
 
 PRIMITIVE(flush, "flush-output-port", 0, 1)
 {
-    return flush_port(port_argument(count, args, 0, false));
+    return flush_port(any_port_argument(count, args, 0, false));
 }

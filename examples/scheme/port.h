@@ -1,4 +1,5 @@
-/* A port is a stdio stream. ports.c makes and closes them, and io.c reads and writes. */
+/* A port is a stdio stream. ports.c makes and closes them, and io.c and binary_io.c read and
+ * write. */
 #ifndef SCHEME_PORT_H
 #define SCHEME_PORT_H
 
@@ -8,10 +9,10 @@
 
 struct port {
     struct head head;
-    bool is_input, is_string;
+    bool is_input, is_binary, is_in_memory;
     pthread_mutex_t lock; /* for the rest */
     FILE *file;           /* NULL once it is closed */
-    char *buffer; /* from malloc: the line being read, or all that a string port was given */
+    char *buffer; /* from malloc: the line being read, or all that a port in memory was given */
     size_t size;
     size_t external_bytes; /* that kgc has been told of */
     struct source source;
@@ -20,8 +21,10 @@ struct port {
 void start_ports(void);
 value open_file(value name, bool is_input);
 void close_port(value port);
-/* The port that is args[index], or else the current one. */
+/* The port that is args[index], or else the current one: of either kind, textual, or binary. */
+struct port *any_port_argument(size_t count, value *args, size_t index, bool is_input);
 struct port *port_argument(size_t count, value *args, size_t index, bool is_input);
+struct port *binary_port_argument(size_t count, value *args, size_t index, bool is_input);
 /* Runs function(port, data) in kgc_call_blocking, on an open port whose lock the caller holds. The
  * function returns false, with errno set, to raise an error. */
 void use_stream(struct port *port, bool (*function)(struct port *, void *), void *data);

@@ -74,7 +74,7 @@ static struct port *make_port(const char *name, bool is_input)
     struct port *port = with_head(kgc_new_fixed(&port_type), KIND_PORT, 0);
     pthread_mutex_init(&port->lock, NULL);
     port->is_input = is_input;
-    port->is_string = !name;
+    port->is_in_memory = !name;
     port->source.refill = read_next_line;
     if (name && is_input)
         port->source.place = place_of_file(intern(name, strlen(name)));
@@ -107,13 +107,35 @@ CURRENT_PORT(input, "current-input-port")
 CURRENT_PORT(output, "current-output-port")
 CURRENT_PORT(errors, "current-error-port")
 
-struct port *port_argument(size_t count, value *args, size_t index, bool is_input)
+struct port *any_port_argument(size_t count, value *args, size_t index, bool is_input)
 {
     value v = count > index ? args[index] : is_input ? scheme_input(0, 0) : scheme_output(0, 0);
     struct port *port = expect(v, KIND_PORT);
     if (port->is_input != is_input)
         fail(NULL, "expected an %s port", is_input ? "input" : "output");
     return port;
+}
+
+struct port *port_argument(size_t count, value *args, size_t index, bool is_input)
+{
+    struct port *port = any_port_argument(count, args, index, is_input);
+    if (port->is_binary)
+        fail(NULL, "expected a textual port");
+    return port;
+}
+
+struct port *binary_port_argument(size_t count, value *args, size_t index, bool is_input)
+{
+    struct port *port = any_port_argument(count, args, index, is_input);
+    if (!port->is_binary)
+        fail(NULL, "expected a binary port");
+    return port;
+}
+
+static NORETURN void fail_for_file(value name, int error)
+{
+    self->error_class = FILE_ERROR;
+    fail(name, "%s:", strerror(error));
 }
 
 static void add_file_name(struct text *path, value name)
@@ -141,7 +163,7 @@ value open_file(value name, bool is_input)
         error = call_blocking(port, open_stream, path.bytes);
     }
     if (error)
-        fail(name, "%s:", strerror(error));
+        fail_for_file(name, error);
     return port;
 }
 
@@ -155,6 +177,23 @@ PRIMITIVE(open_output_file, "open-output-file", 1, 1)
     return open_file(args[0], false);
 }
 
+/* For a port that no other thread has seen. */
+static value as_binary(struct port *port)
+{
+    port->is_binary = true;
+    return port;
+}
+
+PRIMITIVE(open_binary_input_file, "open-binary-input-file", 1, 1)
+{
+    return as_binary(open_file(args[0], true));
+}
+
+PRIMITIVE(open_binary_output_file, "open-binary-output-file", 1, 1)
+{
+    return as_binary(open_file(args[0], false));
+}
+
 /* The stream keeps the addresses of two members, which is safe because a port is fixed. */
 PRIMITIVE(open_output_string, "open-output-string", 0, 0)
 {
@@ -163,32 +202,55 @@ PRIMITIVE(open_output_string, "open-output-string", 0, 0)
     return port;
 }
 
+PRIMITIVE(open_output_bytevector, "open-output-bytevector", 0, 0)
+{
+    return as_binary(scheme_open_output_string(0, NULL));
+}
+
+static struct port *open_copy(const void *bytes, size_t length)
+{
+    struct port *port = make_port(NULL, true);
+    port->file = allocated(fmemopen(NULL, length + 1, "w+"));
+    count_external_bytes(port, length);
+    fwrite(bytes, 1, length, port->file);
+    rewind(port->file);
+    return port;
+}
+
 PRIMITIVE(open_input_string, "open-input-string", 1, 1)
 {
     struct text text;
     start_text(&text);
     add_string(&text, expect(args[0], KIND_STRING));
-    struct port *port = make_port(NULL, true);
-    port->file = allocated(fmemopen(NULL, text.length + 1, "w+"));
-    count_external_bytes(port, text.length);
-    fwrite(text.bytes, 1, text.length, port->file);
-    rewind(port->file);
-    return port;
+    return open_copy(text.bytes, text.length);
+}
+
+PRIMITIVE(open_input_bytevector, "open-input-bytevector", 1, 1)
+{
+    struct bytes bytes = expect_bytes(args[0], 0, NULL);
+    return as_binary(open_copy(bytes.start, bytes.count));
 }
 
 static value take_output(void *object)
 {
     struct port *port = object;
+    if (!port->is_in_memory)
+        fail(NULL, "expected a %s port", port->is_binary ? "bytevector" : "string");
     if (port->file && fflush(port->file))
         out_of_memory();
-    return string_from_utf8(port->buffer, port->size);
+    return port->is_binary ? bytevector_of(port->buffer, port->size)
+                           : string_from_utf8(port->buffer, port->size);
 }
 
 PRIMITIVE(get_output_string, "get-output-string", 1, 1)
 {
     struct port *port = port_argument(count, args, 0, false);
-    if (!port->is_string)
-        fail(NULL, "expected a string port");
+    return with_lock(&port->lock, take_output, port);
+}
+
+PRIMITIVE(get_output_bytevector, "get-output-bytevector", 1, 1)
+{
+    struct port *port = binary_port_argument(count, args, 0, false);
     return with_lock(&port->lock, take_output, port);
 }
 
@@ -222,6 +284,7 @@ PRIMITIVE(is_open, "%port-open?", 1, 1)
 }
 
 PREDICATE(is_port, "port?", is(v, KIND_PORT))
+PREDICATE(is_binary_port, "binary-port?", is(v, KIND_PORT) && ((struct port *)v)->is_binary)
 PREDICATE(is_input_port, "input-port?", is(v, KIND_PORT) && ((struct port *)v)->is_input)
 
 PRIMITIVE(file_exists, "file-exists?", 1, 1)
@@ -236,6 +299,6 @@ PRIMITIVE(delete_file, "delete-file", 1, 1)
     struct text path;
     add_file_name(&path, args[0]);
     if (unlink(path.bytes))
-        fail(args[0], "%s:", strerror(errno));
+        fail_for_file(args[0], errno);
     return UNSPECIFIED;
 }

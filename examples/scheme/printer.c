@@ -104,6 +104,16 @@ static void print_vector(const struct printer *printer, struct vector *vector, s
     }
 }
 
+static void print_bytevector(const struct printer *printer, const struct bytevector *bytevector)
+{
+    add_text(printer->text, "#u8(");
+    for (size_t i = 0; i < extent_of(bytevector) && !is_full(printer); i++) {
+        add_text(printer->text, i ? " " : "");
+        print_number(printer->text, kgc_from_integer(bytevector->bytes[i]), 10);
+    }
+    add_text(printer->text, is_full(printer) ? "" : ")");
+}
+
 static void print_error(const struct printer *printer, struct error *error, struct walk walk)
 {
     value message = kgc_load_value(&error->message), irritants = kgc_load_value(&error->irritants);
@@ -153,6 +163,8 @@ static void print_value(const struct printer *printer, value v, struct walk walk
         add_text(text, ">");
     } else if (is(v, KIND_STRING)) {
         print_string(printer, v, printer->style == STYLE_DISPLAY);
+    } else if (is(v, KIND_BYTEVECTOR)) {
+        print_bytevector(printer, v);
     } else if (is(v, KIND_SYMBOL)) {
         print_symbol(printer, v);
     } else if (is(v, KIND_PAIR)) {

@@ -276,6 +276,8 @@ static value read_token(struct source *source, place start)
         return read_list(source, start, CLOSE_SQUARE, true);
     if (takes(source, "#("))
         return list_to_vector(read_list(source, start, CLOSE_ROUND, false));
+    if (takes(source, "#u8(") || takes(source, "#U8("))
+        return list_to_bytevector(read_list(source, start, CLOSE_ROUND, false));
     if (is_one_of(peek_byte(source), ")]"))
         return take_byte(source) == ')' ? CLOSE_ROUND : CLOSE_SQUARE;
     if (takes(source, "#|"))

@@ -53,10 +53,11 @@ enum order { UNORDERED = 0, LESS = 1, SAME = 2, MORE = 4 };
  * where plain pointers are roots, and only its address is thread-local. */
 struct context {
     uintptr_t stack_limit;
-    place place;      /* of the latest call that the program made */
-    const char *who;  /* the running primitive, for messages */
-    value thread;     /* its Scheme object */
-    value parameters; /* an association list of what `parameterize` has bound */
+    place place;                  /* of the latest call that the program made */
+    const char *who;              /* the running primitive, for messages */
+    value thread;                 /* its Scheme object */
+    value parameters;             /* an association list of what `parameterize` has bound */
+    enum error_class error_class; /* of the next error that is raised */
     struct landing *landing, *handler;
     struct node *next_node; /* with next_frame, what TAIL_CALL stands for */
     kgc_ref *next_frame;
@@ -105,6 +106,7 @@ value cons(value first, value rest);
 value make_flonum(double number);
 struct vector *make_vector(size_t length);
 struct string *make_string(size_t length);
+struct bytevector *make_bytevector(size_t length);
 value make_box(enum kind kind, value content);
 value unbox(value box, enum kind kind);
 value make_error(value message, value irritants, place where);
@@ -229,12 +231,25 @@ struct range {
     size_t start, count;
 };
 
-/* The part of a vector or a string that an optional start and end select. */
+/* The part of a vector, string or bytevector that an optional start and end select. */
 struct range expect_range(const void *sequence, size_t count, value *bounds);
 /* The index `at`, from which the sequence must have `count` elements. */
 size_t expect_room(const void *sequence, value at, size_t count);
 struct vector *list_to_vector(value list);
 value vector_to_list(struct vector *vector);
+
+/* ---- bytevectors.c ---- */
+
+struct bytes {
+    uint8_t *start;
+    size_t count;
+};
+
+uint8_t expect_byte(value v);
+/* The part of a bytevector that an optional start and end select. */
+struct bytes expect_bytes(value v, size_t count, value *bounds);
+value bytevector_of(const void *bytes, size_t length);
+value list_to_bytevector(value list);
 
 /* ---- equality.c ---- */
 

@@ -12,7 +12,7 @@ MORE_TEST_PARTS += test-scheme
 $(SCHEME_OBJECTS): $(BUILD)/%.o: %.c Makefile examples/scheme/scheme.mk | compiler
 	$(call SAY,CC) $(CC) $(BASE_CFLAGS) $(CLIENT_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/examples/scheme/toplevel.o: examples/scheme/syntax.scm examples/scheme/library.scm
+$(BUILD)/examples/scheme/toplevel.o: $(wildcard examples/scheme/*.scm)
 
 $(SCHEME): $(SCHEME_OBJECTS) $(STATIC_LIBRARY)
 	$(call SAY,LINK) $(CC) $(BASE_LDFLAGS) $(LDFLAGS) $^ $(RUNTIME_LIBS) -lm -o $@

@@ -1,4 +1,4 @@
-;;; The derived forms. With library.scm this is the prelude, which is built into the interpreter.
+;;; The derived forms. With library.scm and imports.scm this is the prelude, which is built in.
 ;;; A name that starts with % is hidden from programs.
 
 (define-syntax let
@@ -162,9 +162,3 @@
     ((_ type index get) (define get (%getter 'get type index)))
     ((_ type index get set)
      (begin (%define-field type index get) (define set (%setter 'set type index))))))
-
-;; There are no libraries: all that exists is always there.
-(define-syntax import
-  (syntax-rules (scheme)
-    ((_ (scheme name) ...) (begin))
-    ((_ . sets) (syntax-error "only (scheme ...) libraries can be imported:" . sets))))

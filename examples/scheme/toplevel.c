@@ -10,6 +10,7 @@ __asm__(".pushsection .rodata\n"
         "prelude:\n"
         ".incbin \"examples/scheme/syntax.scm\"\n"
         ".incbin \"examples/scheme/library.scm\"\n"
+        ".incbin \"examples/scheme/imports.scm\"\n"
         ".byte 0\n"
         ".popsection");
 
@@ -124,4 +125,25 @@ PRIMITIVE(command_line, "command-line", 0, 0)
     for (char **word = command_line; *word; word++)
         add_item(&words, string_from_utf8(*word, strlen(*word)));
     return words.list;
+}
+
+PRIMITIVE(environment_variable, "get-environment-variable", 1, 1)
+{
+    struct text name;
+    start_text(&name);
+    add_string(&name, expect(args[0], KIND_STRING));
+    const char *found = strlen(name.bytes) == name.length ? getenv(name.bytes) : NULL;
+    return found ? string_from_utf8(found, strlen(found)) : FALSE;
+}
+
+PRIMITIVE(environment_variables, "get-environment-variables", 0, 0)
+{
+    struct builder entries = {NIL, NULL};
+    for (char **entry = environ; *entry; entry++) {
+        size_t length = strcspn(*entry, "=");
+        const char *rest = *entry + length + ((*entry)[length] == '=');
+        add_item(&entries,
+                 cons(string_from_utf8(*entry, length), string_from_utf8(rest, strlen(rest))));
+    }
+    return entries.list;
 }

@@ -34,6 +34,7 @@ enum kind {
     KIND_PAIR,
     KIND_VECTOR,
     KIND_STRING,
+    KIND_BYTEVECTOR,
     KIND_SYMBOL,
     KIND_CLOSURE,
     KIND_CONTINUATION,
@@ -84,6 +85,11 @@ struct string {
     uint32_t characters[];
 };
 
+struct bytevector {
+    struct head head;
+    uint8_t bytes[];
+};
+
 /* The prelude has globals of its own, so a program that redefines `append` does not break it. */
 enum space { SPACE_PROGRAM, SPACE_PRELUDE };
 
@@ -98,9 +104,12 @@ struct closure {
     kgc_ref lambda, frame;
 };
 
+enum error_class { OTHER_ERROR, READ_ERROR, FILE_ERROR };
+
 struct error {
     struct head head; /* with the place */
     kgc_ref message, irritants;
+    enum error_class class;
 };
 
 /* Gives a kind to something that has none: a list of values, or one of kgc's weak objects. */
