@@ -1,6 +1,7 @@
 /* kgc-cache: a server for memcached's text protocol, with its items on the kgc heap.
  * docs/cache.md is its manual, and says in which order to read these files. */
 #include "clock.h"
+#include "daemon.h"
 #include "housekeeper.h"
 #include "listener.h"
 #include "settings.h"
@@ -10,7 +11,6 @@
 #include <err.h>
 #include <signal.h>
 #include <stdio.h>
-#include <sys/resource.h>
 #include <sys/signalfd.h>
 
 /* Threads inherit the mask, so this comes before any starts. */
@@ -26,15 +26,6 @@ static int catch_stop_signals(void)
     if (descriptor < 0)
         err(1, "cannot catch signals");
     return descriptor;
-}
-
-static void allow_all_descriptors(void)
-{
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        limit.rlim_cur = limit.rlim_max;
-        setrlimit(RLIMIT_NOFILE, &limit);
-    }
 }
 
 /* -m bounds the live items. Garbage needs room beside them until a cycle frees it. Huge pages stall
@@ -55,8 +46,8 @@ int main(int argc, char **argv)
 {
     read_command_line(argc, argv);
     settings.started_ms = now_ms();
-    allow_all_descriptors();
     listener_open();
+    daemon_prepare();
     int stop = catch_stop_signals();
 
     start_collector();
@@ -68,7 +59,7 @@ int main(int argc, char **argv)
 
     workers_start();
     housekeeper_start();
-    warnx("listening on port %u with %s", settings.port, settings.event_loop);
+    daemon_announce_ready();
     listener_run(stop);
 
     workers_stop();

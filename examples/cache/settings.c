@@ -27,6 +27,13 @@ static const char usage[] =
     "  -t, --threads=COUNT       the threads that serve clients (4)\n"
     "  -c, --conn-limit=COUNT    the most connections at once (1024)\n"
     "  -I, --max-item-size=SIZE  the largest value, in bytes or with k or m (1m)\n"
+    "  -M, --disable-evictions   refuse to store when the memory is full\n"
+    "  -U, --udp-port=0          accepted only with 0, since there is no UDP\n"
+    "  -d, --daemon              run in the background\n"
+    "  -u, --user=NAME           run as this user, if started as root\n"
+    "  -P, --pidfile=FILE        keep the process id in this file\n"
+    "  -k, --lock-memory         lock all memory, so that none is swapped out\n"
+    "  -r, --enable-coredumps    raise the limit on core files\n"
     "  -v, --verbose             log each connection\n"
     "  -V, --version             print the version\n"
     "  -h, --help                print this\n";
@@ -38,6 +45,13 @@ static const struct option long_options[] = {
     {"threads", required_argument, NULL, 't'},
     {"conn-limit", required_argument, NULL, 'c'},
     {"max-item-size", required_argument, NULL, 'I'},
+    {"disable-evictions", no_argument, NULL, 'M'},
+    {"udp-port", required_argument, NULL, 'U'},
+    {"daemon", no_argument, NULL, 'd'},
+    {"user", required_argument, NULL, 'u'},
+    {"pidfile", required_argument, NULL, 'P'},
+    {"lock-memory", no_argument, NULL, 'k'},
+    {"enable-coredumps", no_argument, NULL, 'r'},
     {"verbose", no_argument, NULL, 'v'},
     {"version", no_argument, NULL, 'V'},
     {"help", no_argument, NULL, 'h'},
@@ -96,6 +110,28 @@ static void read_option(int option)
     case 'I':
         settings.largest_value = read_size();
         break;
+    case 'M':
+        settings.never_evicts = true;
+        break;
+    case 'U':
+        if (read_number(option, "a port", 0, UINT16_MAX) != 0)
+            errx(MISUSE, "this server has no UDP, so -U takes only 0, not \"%s\"", optarg);
+        break;
+    case 'd':
+        settings.is_daemon = true;
+        break;
+    case 'u':
+        settings.user = optarg;
+        break;
+    case 'P':
+        settings.pid_file = optarg;
+        break;
+    case 'k':
+        settings.locks_memory = true;
+        break;
+    case 'r':
+        settings.dumps_core = true;
+        break;
     case 'v':
         settings.verbosity++;
         break;
@@ -112,7 +148,8 @@ static void read_option(int option)
 
 void read_command_line(int argc, char **argv)
 {
-    for (int option; (option = getopt_long(argc, argv, "l:p:m:t:c:I:vVh", long_options, NULL)) > 0;)
+    static const char letters[] = "l:p:m:t:c:I:MU:du:P:krvVh";
+    for (int option; (option = getopt_long(argc, argv, letters, long_options, NULL)) > 0;)
         read_option(option);
     if (optind < argc)
         errx(MISUSE, "\"%s\" is not an option; -h lists them", argv[optind]);

@@ -2,6 +2,7 @@
 #ifndef CACHE_SETTINGS_H
 #define CACHE_SETTINGS_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -19,6 +20,12 @@ extern struct settings {
     unsigned threads;
     unsigned most_connections;
     _Atomic uint64_t verbosity;
+    bool never_evicts;
+    bool is_daemon;
+    bool locks_memory;
+    bool dumps_core;
+    const char *user;     /* or NULL */
+    const char *pid_file; /* or NULL */
 
     const char *event_loop;
     int64_t started_ms;

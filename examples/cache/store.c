@@ -100,7 +100,8 @@ static struct edit begin_edit(struct text key)
 static void end_edit(const struct edit *edit)
 {
     shard_unlock(edit->shard);
-    evict_down_to(settings.memory_limit);
+    if (!settings.never_evicts)
+        evict_down_to(settings.memory_limit);
 }
 
 /* The value is `head` and then `tail`. Nobody frees the old item: readers may still have it. */
@@ -111,6 +112,12 @@ static enum outcome write_item(const struct edit *edit, uint32_t flags, int64_t 
     size_t length = head.length + tail.length;
     if (length > settings.largest_value)
         return TOO_LARGE;
+    /* Threads that write at once may each pass the limit by an item. */
+    size_t old_length = edit->old.item ? edit->old.item->value_length : 0;
+    bool grows = !edit->old.item || length > old_length;
+    if (settings.never_evicts && grows &&
+        shards_bytes() + length - old_length > settings.memory_limit)
+        return NO_MEMORY;
     struct item *item = kgc_new_flexible(&item_type, key.length + length);
     if (!item)
         return NO_MEMORY;
