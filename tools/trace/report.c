@@ -181,8 +181,8 @@ static void write_worst(FILE *file, const struct analysis *analysis, size_t wors
 void write_report(FILE *file, const struct analysis *analysis, size_t worst)
 {
     write_heading(file, analysis);
-    write_threads(file, analysis, true);
     write_threads(file, analysis, false);
+    write_threads(file, analysis, true);
     write_reasons(file, analysis);
     write_worst(file, analysis, worst);
 }

@@ -12,6 +12,7 @@ enum { MINOR_TRACK = 1 << 23, MAJOR_TRACK };
 struct writer {
     FILE *file;
     int pid;
+    unsigned tracks; /* named so far */
 };
 
 /* `text` is printable, so only two characters need escaping. */
@@ -53,13 +54,16 @@ static void end_event(const struct writer *writer, const char *key, const char *
     fputc('}', writer->file);
 }
 
-static void name_track(const struct writer *writer, uint32_t tid, const char *name)
+/* A viewer is asked to show the tracks in the order of these calls. */
+static void name_track(struct writer *writer, uint32_t tid, const char *name)
 {
     begin_event(writer, 'M', tid, "__metadata", "thread_name", (struct span){0});
     end_event(writer, "name", name);
+    begin_event(writer, 'M', tid, "__metadata", "thread_sort_index", (struct span){0});
+    fprintf(writer->file, ",\"args\":{\"sort_index\":%u}}", writer->tracks++);
 }
 
-static void write_thread(const struct writer *writer, const struct analysis *analysis,
+static void write_thread(struct writer *writer, const struct analysis *analysis,
                          const struct thread *thread, uint64_t shortest_ns)
 {
     name_track(writer, thread->tid, thread_name(thread).chars);
@@ -122,14 +126,18 @@ static void write_start(FILE *file, const struct analysis *analysis)
 
 void write_timeline(FILE *file, const struct analysis *analysis, uint64_t shortest_ns)
 {
-    struct writer writer = {file, analysis->recording->pid};
+    struct writer writer = {file, analysis->recording->pid, 0};
     write_start(file, analysis);
+    for (EACH(thread, &analysis->threads))
+        if (!thread->is_kgcs)
+            write_thread(&writer, analysis, thread, shortest_ns);
     name_track(&writer, MINOR_TRACK, "minor cycles");
     name_track(&writer, MAJOR_TRACK, "major cycles");
     for (EACH(activity, &analysis->activities))
         write_activity(&writer, activity);
     for (EACH(thread, &analysis->threads))
-        write_thread(&writer, analysis, thread, shortest_ns);
+        if (thread->is_kgcs)
+            write_thread(&writer, analysis, thread, shortest_ns);
     for (EACH(hold, &analysis->page_holds)) {
         struct span span = traced_span(analysis, hold->event);
         if (span.start + shortest_ns < span.end)

@@ -131,6 +131,10 @@ def test_a_wait_behind_kgcs_own_thread_says_so() -> None:
     result = trace("behind_kgc")
     check_holder(result, "behind kgc", r"kgc-collect \d+")
     assert re.search(r"kgc's thread \d+ \(kgc-collect\)", result.report)
+    assert result.report.rindex("\nThread ") < result.report.index("\nkgc's thread ")
+    order = sorted((event["args"]["sort_index"], event["tid"])
+                   for event in result.events if event["name"] == "thread_sort_index")
+    assert order[0][1] == result.pid and result.names[order[-1][1]].startswith("kgc-"), order
 
 
 def test_an_idle_sleep_is_no_delay_but_a_stop_and_a_block_are() -> None:
