@@ -68,7 +68,8 @@ Test(kgc_info, says_what_relocate_auto_does_and_why)
 
 static bool info_says(const char *options, const char *words)
 {
-    struct outcome outcome = require_run((struct command){.arguments = {options}}, 0, "module");
+    struct outcome outcome = require_run((struct command){.arguments = {options}}, 0, "Options");
+    *strstr(outcome.errors, "Options") = '\0';
     return strstr(outcome.errors, words);
 }
 
