@@ -190,6 +190,9 @@ typedef struct kgc_cycle {
     uint64_t reclaimed_by_copying; /* these three are in bytes, as in kgc_stats */
     uint64_t reclaimed_by_userfaultfd;
     uint64_t reclaimed_by_module;
+    uint64_t freed_bytes;               /* the objects that it found dead */
+    uint64_t allocated_meanwhile_bytes; /* by the program, while it ran */
+    uint64_t freed_meanwhile_bytes;     /* by private collections, and by minor cycles inside it */
 } kgc_cycle;
 
 typedef enum kgc_event {

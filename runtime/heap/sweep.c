@@ -196,6 +196,7 @@ struct swept sweep_major(void)
     struct swept swept = {0};
     for (struct span *span = span_next_adopted(NULL), *next = NULL; span; span = next) {
         next = span_next_adopted(span);
+        swept.dead += span_old_bytes(span);
         if (!span->is_held) {
             /* Its owner may have skipped a dead cell. Without its old bit, that cell would pass
              * for a young object, with dangling fields. So this waits for the next adoption. */
@@ -212,6 +213,7 @@ struct swept sweep_major(void)
             swept.holes += span_free_bytes(span);
         }
     }
+    swept.dead = excess(swept.dead, swept.live);
     return swept;
 }
 

@@ -27,6 +27,7 @@ size_t sweep_minor(const struct adoption *adoption);
 struct swept {
     size_t live;
     size_t leaves;       /* the part of `live` that holds no references */
+    size_t dead;         /* the bytes of the objects that it frees */
     size_t freed_blocks; /* in bytes */
     size_t holes;        /* the free cells among objects that cannot move */
 };

@@ -52,6 +52,9 @@ static void add_json(struct text *line, const struct cycle_entry *entry)
              cycle->used_bytes_after);
     text_add(line, ",\"survived_bytes\":%lu,\"moved_bytes\":%lu,\"heap_bytes\":%lu",
              cycle->survived_bytes, cycle->moved_bytes, entry->heap_bytes);
+    text_add(line, ",\"freed_bytes\":%lu", cycle->freed_bytes);
+    text_add(line, ",\"allocated_meanwhile_bytes\":%lu,\"freed_meanwhile_bytes\":%lu",
+             cycle->allocated_meanwhile_bytes, cycle->freed_meanwhile_bytes);
     for (enum phase phase = 0; phase < PHASES; phase++)
         text_add(line, ",\"%s_ns\":%lu", phase_name(phase), entry->phase_ns[phase]);
     text_add(line, ",\"reclaimed_by_copying\":%lu,\"reclaimed_by_userfaultfd\":%lu",
@@ -70,17 +73,20 @@ static void add_prose(struct text *line, const struct cycle_entry *entry)
     const kgc_cycle *cycle = &entry->cycle;
     text_add(line, " %lu %s (%s) ", cycle->number, kind_name(cycle), cycle->cause);
     text_add_ratio(line, cycle->duration_ns, MILLISECOND, 3);
-    add_mib(line, " ms | MiB: used ", cycle->used_bytes_before);
-    add_mib(line, " -> ", cycle->used_bytes_after);
+    add_mib(line, " ms | MiB: freed ", cycle->freed_bytes);
     add_mib(line, ", survived ", cycle->survived_bytes);
     add_mib(line, ", moved ", cycle->moved_bytes);
-    add_mib(line, ", heap ", entry->heap_bytes);
     if (cycle->reclaimed_by_copying)
         add_mib(line, ", reclaimed by copying ", cycle->reclaimed_by_copying);
     if (cycle->reclaimed_by_userfaultfd)
         add_mib(line, ", reclaimed by userfaultfd ", cycle->reclaimed_by_userfaultfd);
     if (cycle->reclaimed_by_module)
         add_mib(line, ", reclaimed by module ", cycle->reclaimed_by_module);
+    add_mib(line, " | meanwhile: allocated ", cycle->allocated_meanwhile_bytes);
+    if (cycle->freed_meanwhile_bytes)
+        add_mib(line, ", freed ", cycle->freed_meanwhile_bytes);
+    add_mib(line, " | now: used ", cycle->used_bytes_after);
+    add_mib(line, ", heap ", entry->heap_bytes);
     for (enum phase phase = 0; phase < PHASES; phase++) {
         if (phase != PHASE_ROOTS && entry->phase_ns[phase] < MICROSECOND)
             continue;

@@ -144,7 +144,7 @@ static void collect_young(void)
     survivors_end_sweep();
     pacer_minor_ended(adoption, survived);
     cycles.advice->memory_was_freed();
-    journal_end(MINOR, survived);
+    journal_end(MINOR, survived, excess(adoption->young_bytes, survived));
 }
 
 /* The major cycle keeps at least a third of the time, so that it ends. */
@@ -223,7 +223,8 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     struct evacuation_order order = {.compaction = is_complete ? compaction : COMPACT_NOTHING,
                                      .scarce = scarce,
                                      .shared_bytes = compaction ? shared_heap_bytes() : 0};
-    pacer_major_swept(&cycles.adoptions[MAJOR], sweep_major(), &order);
+    struct swept swept = sweep_major();
+    pacer_major_swept(&cycles.adoptions[MAJOR], swept, &order);
     survivors_end_sweep();
     made_types_sweep(compaction >= COMPACT_TO_SHRINK);
     bool evacuates = choose(order);
@@ -236,7 +237,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     merge_pages();
     pacer_major_ended();
     cycles.advice->memory_was_freed();
-    journal_end(MAJOR, pacer_live_bytes());
+    journal_end(MAJOR, pacer_live_bytes(), swept.dead);
     if (!is_complete)
         return rendezvous_was_abandoned() ? ABANDONED : LOST_WORK;
     return evacuates ? EVACUATED : SWEPT;

@@ -3,6 +3,7 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/reclaimed.h"
 #include "heap/blocks.h"
+#include "heap/span_lists.h"
 #include "os/probes.h"
 #include "os/wait.h"
 #include "policy/callbacks.h"
@@ -19,6 +20,9 @@ PER_HEAP static struct {
         uint64_t inner_ns; /* of this phase, spent in minor cycles */
         uint64_t phase_ns[PHASES];
         size_t moved_before;
+        size_t allocated_before;
+        size_t privately_freed_before;
+        size_t inner_freed; /* by minor cycles */
         size_t reclaimed_before[MEANS];
     } entries[CYCLE_KINDS];
     uint64_t phase_ns[CYCLE_KINDS][PHASES];
@@ -35,7 +39,9 @@ void journal_begin(enum cycle_kind kind, const char *cause)
                                       .start_ns = now,
                                       .used_bytes_before = used_bytes()},
                             .phase_began_at = now,
-                            .moved_before = moved_bytes()};
+                            .moved_before = moved_bytes(),
+                            .allocated_before = allocated_bytes(),
+                            .privately_freed_before = privately_freed_bytes()};
     for (enum means means = 0; means < MEANS; means++)
         entry->reclaimed_before[means] = reclaimed_bytes(means);
     PROBE(cycle_start, entry->cycle.number, (int)entry->cycle.kind, cause);
@@ -68,7 +74,7 @@ static size_t reclaimed_during(const struct entry *entry, enum means means)
     return reclaimed_bytes(means) - entry->reclaimed_before[means];
 }
 
-void journal_end(enum cycle_kind kind, size_t survived)
+void journal_end(enum cycle_kind kind, size_t survived, size_t freed)
 {
     end_phase(kind);
     struct entry *entry = &journal.entries[kind];
@@ -80,8 +86,14 @@ void journal_end(enum cycle_kind kind, size_t survived)
     cycle->reclaimed_by_copying = reclaimed_during(entry, BY_COPYING);
     cycle->reclaimed_by_userfaultfd = reclaimed_during(entry, BY_USERFAULTFD);
     cycle->reclaimed_by_module = reclaimed_during(entry, BY_MODULE);
-    if (kind == MINOR)
+    cycle->freed_bytes = freed;
+    cycle->allocated_meanwhile_bytes = allocated_bytes() - entry->allocated_before;
+    cycle->freed_meanwhile_bytes =
+        privately_freed_bytes() - entry->privately_freed_before + entry->inner_freed;
+    if (kind == MINOR) {
         journal.entries[MAJOR].inner_ns += cycle->duration_ns;
+        journal.entries[MAJOR].inner_freed += freed;
+    }
     PROBE(cycle_end, cycle->number, (int)cycle->kind, cycle->start_ns, cycle->duration_ns);
     callbacks_run(KGC_EVENT_CYCLE_END, cycle);
 }

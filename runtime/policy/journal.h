@@ -20,7 +20,7 @@ enum phase {
 void journal_begin(enum cycle_kind kind, const char *cause);
 /* Ends one phase and starts the next. A major cycle's phases leave out the minor cycles in them. */
 void journal_enter(enum cycle_kind kind, enum phase phase);
-void journal_end(enum cycle_kind kind, size_t survived);
+void journal_end(enum cycle_kind kind, size_t survived, size_t freed);
 const kgc_cycle *journal_cycle(enum cycle_kind kind);
 /* The nanoseconds that it has spent in each phase. */
 const uint64_t *journal_cycle_phases(enum cycle_kind kind);

@@ -51,6 +51,76 @@ static bool is_about(uint64_t bytes, uint64_t expected)
     return bytes >= expected && bytes <= expected + expected / 4;
 }
 
+static _Atomic enum { IDLE, ARMED, HOLDING } holder;
+
+static void hold_cycle(const kgc_cycle *cycle, void *unused)
+{
+    (void)cycle, (void)unused;
+    if (holder == ARMED)
+        holder = HOLDING;
+    AWAIT(holder != HOLDING);
+}
+
+static kgc_cycle first_major;
+static _Atomic bool has_first_major;
+
+/* A minor cycle may run inside it, so its place among the events varies. */
+static void keep_first_major(const kgc_cycle *cycle, void *unused)
+{
+    (void)unused;
+    if (cycle->kind == KGC_CYCLE_MAJOR && !has_first_major) {
+        first_major = *cycle;
+        has_first_major = true;
+    }
+}
+
+static void make_lists(void)
+{
+    put_list(&roots[0], MIB / ITEM_CELL);
+    put_list(&roots[1], 2 * MIB / ITEM_CELL);
+}
+
+static void drop_first_list(void)
+{
+    kgc_store(&roots[0], NULL);
+}
+
+static void drop_second_list(void)
+{
+    kgc_store(&roots[1], NULL);
+}
+
+static bool is_near(uint64_t bytes, uint64_t expected)
+{
+    return bytes + 256 * KIB >= expected && bytes <= expected + 256 * KIB;
+}
+
+Test(callbacks, tell_what_a_cycle_freed_from_what_was_allocated_meanwhile)
+{
+    begin_test("max_heap=256m, min_heap=128m, release_delay=never, pacing=off");
+    record_events();
+    REQUIRE(kgc_add_callback(KGC_EVENT_MARKED, hold_cycle, NULL) == 0);
+    REQUIRE(kgc_add_callback(KGC_EVENT_CYCLE_END, keep_first_major, NULL) == 0);
+    apart(make_lists);
+    apart(drop_first_list);
+    run_cycle(KGC_CYCLE_MINOR);
+    const kgc_cycle *minor = require_cycle(1, KGC_CYCLE_MINOR);
+    REQUIRE(is_near(minor->freed_bytes, MIB), "%lu", minor->freed_bytes);
+    REQUIRE(is_near(minor->allocated_meanwhile_bytes, 0), "%lu", minor->allocated_meanwhile_bytes);
+
+    apart(drop_second_list);
+    holder = ARMED;
+    kgc_request_cycle(KGC_CYCLE_MAJOR);
+    AWAIT(holder == HOLDING);
+    apart(make_lists);
+    holder = IDLE;
+    AWAIT(has_first_major);
+    const kgc_cycle *major = &first_major;
+    REQUIRE(is_near(major->freed_bytes, 2 * MIB), "%lu", major->freed_bytes);
+    REQUIRE(is_near(major->allocated_meanwhile_bytes, 3 * MIB), "%lu",
+            major->allocated_meanwhile_bytes);
+}
+
 Test(callbacks, describe_each_cycle_at_its_start_and_its_end)
 {
     double began = seconds_now();

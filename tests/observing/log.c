@@ -35,8 +35,8 @@ Test(log, has_one_line_for_each_cycle_with_its_cause)
     regcomp(
         &line,
         "^[-0-9]{10}T[:0-9]{8}\\.[0-9]{6}Z kgc\\[[0-9]+\\] cycle 2 major \\(collect\\) [.0-9]+ ms "
-        "\\| MiB: used [.0-9]+ -> [.0-9]+, survived 1\\.5, moved 1\\.5, heap [.0-9]+"
-        "(, reclaimed by copying [.0-9]+)? "
+        "\\| MiB: freed 0\\.0, survived 1\\.5, moved 1\\.5(, reclaimed by copying [.0-9]+)? "
+        "\\| meanwhile: allocated 0\\.0 \\| now: used [.0-9]+, heap [.0-9]+ "
         "\\| ms: roots [.0-9]+, mark [.0-9]+, .*evacuate [.0-9]+",
         REG_EXTENDED | REG_NEWLINE);
     cr_assert_eq(regexec(&line, text, 0, NULL, 0), 0, "%s", text);
