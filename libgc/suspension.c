@@ -127,6 +127,13 @@ static void release(struct thread *thread, enum reason reason)
         syscall(SYS_futex, &thread->reasons_to_stop, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
+static void note_if_ended(pthread_t name, bool is_suspended)
+{
+    bool *suspension = suspension_of_ended_thread(name);
+    if (suspension)
+        *suspension = is_suspended;
+}
+
 /* The thread may need the lock before it can stop, so this waits without. The caller itself stops
  * as it leaves its turn. */
 EXPORT void GC_suspend_thread(pthread_t name)
@@ -137,6 +144,8 @@ EXPORT void GC_suspend_thread(pthread_t name)
         struct thread *thread = find_thread(name);
         bool was_resumed = thread && !is_first && !(reasons_of(thread) & BY_NAME);
         bool is_done = !thread || was_resumed || urge(thread, BY_NAME);
+        if (!thread)
+            note_if_ended(name, true);
         unlock();
         if (is_done)
             break;
@@ -150,6 +159,7 @@ EXPORT void GC_resume_thread(pthread_t name)
     struct thread *thread = find_thread(name);
     if (thread)
         release(thread, BY_NAME);
+    note_if_ended(name, false);
     unlock();
 }
 
@@ -157,7 +167,9 @@ EXPORT int GC_is_thread_suspended(pthread_t name)
 {
     lock();
     const struct thread *thread = find_thread(name);
-    bool is_suspended = thread && (reasons_of(thread) & BY_NAME) && !is_active(thread);
+    const bool *of_ended = suspension_of_ended_thread(name);
+    bool is_suspended =
+        thread ? (reasons_of(thread) & BY_NAME) && !is_active(thread) : of_ended && *of_ended;
     unlock();
     return is_suspended;
 }

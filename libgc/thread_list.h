@@ -48,6 +48,12 @@ void unregister_thread(void);
 struct thread *first_thread(void);
 struct thread *find_thread(pthread_t name);
 
+/* ---- threads.c ---- */
+
+/* A thread that has ended can count as suspended until it is joined. NULL for any other. The caller
+ * holds the lock. */
+bool *suspension_of_ended_thread(pthread_t name);
+
 /* ---- stacks.c ---- */
 
 bool is_on_first_stack(void);

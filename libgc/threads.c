@@ -3,21 +3,23 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
 
 struct launch {
     void *(*function)(void *);
     void *argument;
-    kgc_handle *kept_argument;
+    sem_t has_registered;
 };
 
-/* Keeps a thread's result alive until it is joined. */
+/* A thread that has ended. It keeps its result alive until it is joined. */
 struct result {
     struct result *next;
     pthread_t thread;
     void *value;
     kgc_handle *kept_value;
+    bool is_suspended;
 };
 
 static struct result *results;
@@ -67,13 +69,11 @@ static void free_result(struct result *result)
 static void keep_result(void *value)
 {
     kgc_handle *kept = keep(value);
-    if (!kept)
-        return;
     struct result *result = malloc(sizeof *result);
     if (!result)
         die("there is no memory to keep a thread's result");
     lock();
-    *result = (struct result){results, pthread_self(), value, kept};
+    *result = (struct result){results, pthread_self(), value, kept, false};
     bool is_wanted = is_joinable();
     if (is_wanted)
         results = result;
@@ -82,13 +82,21 @@ static void keep_result(void *value)
         free_result(result);
 }
 
+bool *suspension_of_ended_thread(pthread_t name)
+{
+    struct result *result = results;
+    while (result && !pthread_equal(result->thread, name))
+        result = result->next;
+    return result ? &result->is_suspended : NULL;
+}
+
 /* The caller holds the lock. A joined thread's id can be reused at once, so the value must match
- * too, unless it is NULL. */
-static struct result *take_result(pthread_t thread, const void *value)
+ * too, if there is one. */
+static struct result *take_result(pthread_t thread, void *const *value)
 {
     struct result **link = &results;
     while (*link &&
-           !(pthread_equal((*link)->thread, thread) && (!value || (*link)->value == value)))
+           !(pthread_equal((*link)->thread, thread) && (!value || (*link)->value == *value)))
         link = &(*link)->next;
     struct result *result = *link;
     if (result)
@@ -100,27 +108,34 @@ static struct result *take_result(pthread_t thread, const void *value)
 static void *run_thread(void *record)
 {
     GC_register_my_thread(NULL);
-    struct launch launch = *(struct launch *)record;
-    free(record);
-    kgc_handle_free(launch.kept_argument);
-    void *value = launch.function(launch.argument);
+    struct launch *launch = record;
+    void *(*function)(void *) = launch->function;
+    void *argument = launch->argument;
+    sem_post(&launch->has_registered);
+    void *value = function(argument);
     keep_result(value);
     return value;
 }
 
+/* As in libgc, it returns once the thread is registered, and so can be suspended. Until then this
+ * frame keeps the argument alive. */
 EXPORT int GC_pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
                              void *(*function)(void *), void *argument)
 {
     start();
-    struct launch *launch = malloc(sizeof *launch);
-    if (!launch)
+    if (object_at(argument) && kgc_thread_attach())
         return EAGAIN;
-    *launch = (struct launch){function, argument, keep(argument)};
-    int error = pthread_create(thread, attributes, run_thread, launch);
-    if (error) {
-        kgc_handle_free(launch->kept_argument);
-        free(launch);
+    struct launch launch = {.function = function, .argument = argument};
+    sem_init(&launch.has_registered, false, 0);
+    int saved = errno;
+    int cancel_state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    int error = pthread_create(thread, attributes, run_thread, &launch);
+    while (!error && sem_wait(&launch.has_registered)) {
     }
+    pthread_setcancelstate(cancel_state, NULL);
+    sem_destroy(&launch.has_registered);
+    errno = saved;
     return error;
 }
 
@@ -144,7 +159,7 @@ EXPORT int GC_pthread_join(pthread_t thread, void **value)
     if (value)
         *value = joining.value;
     lock();
-    struct result *result = joining.value ? take_result(thread, joining.value) : NULL;
+    struct result *result = take_result(thread, &joining.value);
     unlock();
     free_result(result);
     return 0;

@@ -190,3 +190,20 @@ TEST(a_blocking_call_runs_on_and_a_thread_can_suspend_itself)
     GC_suspend_thread(worker->thread);
     CHECK(!GC_is_thread_suspended(worker->thread));
 }
+
+/* It may have only just started, be ending, or have ended. */
+TEST(a_thread_can_be_suspended_from_its_creation_until_it_is_joined)
+{
+    for (int i = 0; i < MANY; i++) {
+        pthread_t thread;
+        CHECK(pthread_create(&thread, NULL, do_nothing, NULL) == 0);
+        if (i % 2)
+            sched_yield();
+        CHECK(!GC_is_thread_suspended(thread));
+        GC_suspend_thread(thread);
+        CHECK(GC_is_thread_suspended(thread));
+        GC_resume_thread(thread);
+        CHECK(!GC_is_thread_suspended(thread));
+        CHECK(pthread_join(thread, NULL) == 0);
+    }
+}
