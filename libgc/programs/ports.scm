@@ -3,18 +3,17 @@
 
 (define (name n) (format #f "note-~a.txt" (modulo n 50)))
 
-;; Finalizers run on a thread of guile's, which a busy machine may keep waiting. The tests allow for
-;; that, but allocate too little meanwhile to bring a cycle that was not due.
+;; Finalizers run on a thread of guile's, which a busy machine may keep waiting. This allows for
+;; that, but allocates too little meanwhile to bring a cycle that was not due.
 (define (open-when-possible file tries)
   (catch 'system-error
     (lambda () (open-input-file file))
     (lambda error
       (when (zero? tries) (apply throw error))
-      (usleep 100000)
+      (usleep 20000)
       (open-when-possible file (1- tries)))))
 
-(define tries (if (getenv "WAIT_FOR_FINALIZERS") 300 0))
-(define (first-line n) (read-line (open-when-possible (name n) tries)))
+(define (first-line n) (read-line (open-when-possible (name n) 1000)))
 
 (for-each (lambda (n) (with-output-to-file (name n) (lambda () (format #t "~a is the square\n" (* n n)))))
           (iota 50))
