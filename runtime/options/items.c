@@ -21,7 +21,8 @@ static struct substring take_until_comma(struct substring text)
 static bool starts_item(struct substring text)
 {
     struct word word = first_word(text);
-    return word.is_like_an_option || word.has_equals || opening_quote(skip(text, BLANKS));
+    return word.is_like_an_option || word.has_equals || starts_with(word.name, "#") ||
+           opening_quote(skip(text, BLANKS));
 }
 
 /* Of any option but `log`. */

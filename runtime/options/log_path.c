@@ -9,6 +9,11 @@ enum { DISTINCT_NAME = 6 };
 
 static const char *const for_stderr[] = {"stderr", "on", "true", "yes", "1", NULL};
 static const char *const for_nowhere[] = {"off", "false", "no", "0", NULL};
+/* What the log options of other programs take. */
+static const char *const formats[] = {"json", "text", NULL};
+static const char *const levels[] = {"all",    "trace",   "debug",   "verbose",  "info",  "notice",
+                                     "warn",   "warning", "error",   "fatal",    "quiet", "none",
+                                     "enable", "enabled", "disable", "disabled", NULL};
 
 static enum log_target target_of(struct substring value)
 {
@@ -58,18 +63,28 @@ static bool is_identifier(struct substring name)
     return at == name.end && at > name.start;
 }
 
+/* Whether a word after a gap is unlikely to be more of the path, whatever comes before it. */
+static bool is_surely_an_option(struct word word)
+{
+    if (!word.has_equals)
+        return word.option && strchr(word.option->name, '_');
+    return word.option || (word.is_like_an_option && length_of(word.name) >= DISTINCT_NAME);
+}
+
+/* The same, after a value that looks complete. "my.app log" is still a name for a file. */
+static bool is_likely_an_option(struct word word)
+{
+    if (word.has_equals)
+        return word.is_like_an_option || is_identifier(word.name);
+    return (word.is_like_an_option && !is_word(word.name, "log")) || is_word(word.name, "#") ||
+           is_any_word(word.name, formats) || is_any_word(word.name, levels);
+}
+
 static bool starts_option(struct substring head, struct substring rest)
 {
     struct word word = first_word(rest);
-    bool is_likely = false;
-    if (!word.has_equals) /* "the gc log" is a name for a file */
-        is_likely = looks_complete(head) && word.is_like_an_option && !is_word(word.name, "log");
-    else if (looks_complete(head))
-        is_likely = word.is_like_an_option || is_identifier(word.name);
-    else
-        is_likely =
-            word.option || (word.is_like_an_option && length_of(word.name) >= DISTINCT_NAME);
-    return is_likely && !is_rest_of_path(head, rest);
+    return (looks_complete(head) ? is_likely_an_option(word) : is_surely_an_option(word)) &&
+           !is_rest_of_path(head, rest);
 }
 
 struct substring log_value_in(struct substring text)
@@ -111,8 +126,23 @@ static bool ends_in_switch(struct substring value)
     return last.start > value.start && option && option->kind != LOG && may_stand_alone(option);
 }
 
+/* A no-break space, a zero-width space or a byte-order mark, as pasted text may have. */
+static bool has_invisible_end(struct substring value)
+{
+    static const char *const marks[] = {"\xc2\xa0", "\xe2\x80\x8b", "\xef\xbb\xbf"};
+    for (size_t i = 0; i < COUNT_OF(marks); i++) {
+        size_t length = min_size(strlen(marks[i]), length_of(value));
+        if (starts_with(value, marks[i]) ||
+            starts_with((struct substring){value.end - length, value.end}, marks[i]))
+            return true;
+    }
+    return false;
+}
+
 const char *check_unquoted_log_value(struct substring value)
 {
+    if (has_invisible_end(value))
+        return "Remove the invisible character, or put the path in quotes.";
     if (length_of(value) < PATH_MAX && (holds_option(value) || ends_in_switch(value)))
         return "It seems to hold another option. Put a comma before that, or the path in quotes.";
     return NULL;
@@ -131,13 +161,8 @@ static bool is_misspelled_stream(struct substring value)
     return guess.word && guess.edits <= 1; /* "scout" is only two away */
 }
 
-/* Words that other programs' log options take. */
 static const char *check_word(struct substring value)
 {
-    static const char *const formats[] = {"json", "text", NULL};
-    static const char *const levels[] = {
-        "all",   "trace", "debug", "verbose", "info",    "notice",  "warn",     "warning", "error",
-        "fatal", "quiet", "none",  "enable",  "enabled", "disable", "disabled", NULL};
     static const char *const places[] = {"console", "syslog", "journal", "journald", "-", NULL};
     if (is_any_word(value, formats))
         return "The format has its own option, log_format. For a file of that name, start with ./.";

@@ -57,7 +57,11 @@ int refuse_name(const char *source, const struct item *item)
     char buffer[LONGEST_ADVICE];
     struct text advice = {.buffer = buffer, .size = sizeof buffer};
     const char *meant = guess_option(item->name).word;
-    if (meant)
+    if (starts_with(item->name, "\xff\xfe") || starts_with(item->name, "\xfe\xff"))
+        text_add(&advice, "The text is UTF-16. Save it as UTF-8.");
+    else if (starts_with(item->name, "#"))
+        text_add(&advice, "Options take no comments.");
+    else if (meant)
         text_add(&advice, "Did you mean %s?", meant);
     else
         add_names(&advice);

@@ -53,6 +53,7 @@ Test(option_syntax, spaces_semicolons_and_quotes_separate_options)
     for (size_t i = 0; i < LENGTH(forms); i++)
         require_same(forms[i], "log=gc.log,max_heap=1g,check");
     require_same("log=/tmp/gc max_heap=1g", "log=/tmp/gc,max_heap=1g");
+    require_same("log=/tmp/gc stress_collect", "log=/tmp/gc,stress_collect");
     require_same("log=stderr check", "log,check");
     require_same("log=/dev/null verify", "log=/dev/null,verify");
     require_same("release_delay=2 min min_heap=8 m", "release_delay=120s,min_heap=8m");
@@ -116,6 +117,13 @@ Test(option_syntax, a_mistake_is_refused_with_its_cause)
         {"log=gc.log chekc", "mean check?"},
         {"log=gc.log colour=on", "unknown option \"colour\""},
         {"log=gc max_heap=1x", "\"1x\" for max_heap"},
+        {"log=gc.log json", "unknown option \"json\""},
+        {"log=gc max_heap 1g", "mean max_heap=1g?"},
+        {"log=gc.log # for now", "no comments"},
+        {"check # for now", "no comments"},
+        {"workers=2 #3", "no comments"},
+        {"log=gc.log\u200b", "invisible"},
+        {"\xff\xfem", "UTF-16"},
         {"log='gc.log", "unmatched quote"},
         {"log=\"gc\".log", "unmatched quote"},
         {"workers=2 chekc", "mean check?"},
