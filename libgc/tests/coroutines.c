@@ -37,6 +37,7 @@ static NOINLINE void call_on_stack(char *stack, void (*function)(void))
                      : "r"(end), "r"(function)
                      : "x19", "x30", "memory", "cc");
 #endif
+    sched_yield(); /* so that callers take every other register to have changed too */
 }
 
 static void swap_to(char *stack, void (*function)(void))

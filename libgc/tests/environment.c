@@ -1,6 +1,7 @@
 /* libgc's environment variables. */
 #include "support.h"
 
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -54,6 +55,47 @@ TEST(the_environment_names_a_log_before_init)
     off_t before = lseek(file, 0, SEEK_END);
     GC_gcollect();
     CHECK(pread(file, text, sizeof text, before) > 0);
+}
+
+TEST(the_environment_asks_for_dumps_before_init)
+{
+    char path[64];
+    int file = memfd_create("log", 0);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    set("GC_LOG_FILE", path);
+    set("GC_DUMP_REGULARLY", "1");
+    GC_INIT();
+    off_t before = lseek(file, 0, SEEK_END);
+    GC_gcollect();
+    CHECK(lseek(file, 0, SEEK_END) > before);
+}
+
+static void end_well(int number)
+{
+    (void)number;
+    _exit(EXIT_SUCCESS);
+}
+
+static void *interrupt_last_words(void *words)
+{
+    char first = 0;
+    CHECK(read(*(int *)words, &first, 1) == 1);
+    usleep(20000);
+    CHECK(kill(getpid(), SIGUSR1) == 0);
+    return NULL;
+}
+
+TEST(kgc_waits_for_a_debugger_if_the_environment_says_so_before_init)
+{
+    int words[2];
+    pthread_t thread;
+    set("GC_LOOP_ON_ABORT", "1");
+    GC_INIT();
+    CHECK(signal(SIGUSR1, end_well) != SIG_ERR && pipe(words) == 0);
+    CHECK(dup2(words[1], STDERR_FILENO) == STDERR_FILENO);
+    CHECK(GC_pthread_create(&thread, NULL, interrupt_last_words, words) == 0);
+    GC_start_world_external();
+    CHECK(false);
 }
 
 static char warnings[2000];

@@ -220,3 +220,18 @@ TEST(kgc_traces_from_the_last_pushed_roots_beside_the_program)
         churn(1);
     CHECK(was_marked_before_pause == tracks_writes() && is_token(*pushed, 2));
 }
+
+static void *allocate_once(void *unused)
+{
+    CHECK(GC_malloc_atomic(100000));
+    return unused;
+}
+
+TEST(collections_happen_though_each_thread_allocates_little)
+{
+    for (GC_word end = GC_get_gc_no() + 2; GC_get_gc_no() < end;) {
+        pthread_t thread;
+        CHECK(GC_pthread_create(&thread, NULL, allocate_once, NULL) == 0);
+        CHECK(GC_pthread_join(thread, NULL) == 0 && GC_get_heap_size() < 64 << 20);
+    }
+}

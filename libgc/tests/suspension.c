@@ -17,7 +17,7 @@ static struct worker {
 } workers[KINDS_OF_WORK];
 static volatile bool is_done;
 
-#define EACH_WORKER(worker)                                                                        \
+#define FOR_EACH_WORKER                                                                            \
     for (struct worker *worker = workers; worker < workers + KINDS_OF_WORK; worker++)
 
 static void *do_nothing(void *unused)
@@ -66,7 +66,7 @@ static void end_worker(struct worker *worker)
 
 TEST(cycles_go_on_while_a_thread_is_suspended)
 {
-    EACH_WORKER(worker)
+    FOR_EACH_WORKER
     {
         start_worker(worker, worker - workers);
         for (int i = 0; i < 2; i++) {
@@ -86,7 +86,7 @@ TEST(cycles_go_on_while_a_thread_is_suspended)
 
 static void note_thread_event(GC_EventType event, void *name)
 {
-    EACH_WORKER(worker)
+    FOR_EACH_WORKER
     {
         worker->stops += (pthread_t)name == worker->thread && event == GC_EVENT_THREAD_SUSPENDED;
         worker->starts += (pthread_t)name == worker->thread && event == GC_EVENT_THREAD_UNSUSPENDED;
@@ -95,25 +95,25 @@ static void note_thread_event(GC_EventType event, void *name)
 
 TEST(the_program_can_stop_the_world)
 {
-    EACH_WORKER(worker)
+    FOR_EACH_WORKER
     {
         start_worker(worker, worker - workers);
     }
     for (int i = 0; i < 4; i++) {
         unsigned long steps = 0;
         GC_stop_world_external();
-        EACH_WORKER(worker)
+        FOR_EACH_WORKER
         {
             steps += worker->steps;
         }
         usleep(5000);
-        EACH_WORKER(worker)
+        FOR_EACH_WORKER
         {
             steps -= worker->steps;
         }
         GC_start_world_external();
         CHECK(steps == 0);
-        EACH_WORKER(worker)
+        FOR_EACH_WORKER
         {
             await_step(worker);
         }

@@ -8,8 +8,9 @@
 #include <errno.h>
 
 /* On libgc a collection falls to a thread in proportion to what it allocates. guile leaves work for
- * that thread, which one that is only starting, ending or running finalizers would never do. */
-enum { BLOCKS_BEFORE_JOINING = 8 };
+ * that thread, which one that is only starting, ending or running finalizers would never do. But a
+ * program may have no other kind. */
+enum { BLOCKS_BEFORE_JOINING = 8, MOST_BLOCKS_PASSED_OVER = 32 };
 enum { MOST_ABANDONED = 2 };
 
 /* The collector moves from APART and JOINED, and the thread that joins from JOINING and CALLING.
@@ -21,7 +22,8 @@ PER_HEAP static struct {
     enum state state OWN_CACHE_LINE;
     bool is_required;
     unsigned abandoned; /* cycles in a row */
-    unsigned askings;
+    unsigned pauses;
+    size_t blocks_passed_over;
     unsigned waiters;
     struct event changed;
     void (*function)(void *argument);
@@ -61,16 +63,26 @@ static enum state await_move_from(enum state state)
     }
 }
 
-bool rendezvous_wants_caller(size_t blocks)
+bool rendezvous_is_asked_for(void)
 {
-    static THREAD_LOCAL unsigned asking;
+    return load_relaxed(&rendezvous.state) == ASKING;
+}
+
+bool rendezvous_suits_caller(size_t blocks)
+{
+    static THREAD_LOCAL unsigned pause;
     static THREAD_LOCAL size_t taken;
-    if (likely(load_relaxed(&rendezvous.state) != ASKING))
-        return false;
-    taken = min_size(blocks, BLOCKS_BEFORE_JOINING) +
-            (asking == load_relaxed(&rendezvous.askings) ? taken : 0);
-    asking = load_relaxed(&rendezvous.askings);
-    return taken >= BLOCKS_BEFORE_JOINING || mutators_about() == 1;
+    taken = blocks + (pause == load_relaxed(&rendezvous.pauses) ? taken : 0);
+    pause = load_relaxed(&rendezvous.pauses);
+    return taken >= BLOCKS_BEFORE_JOINING || mutators_about() == 1 ||
+           fetch_add(&rendezvous.blocks_passed_over, blocks) >= MOST_BLOCKS_PASSED_OVER;
+}
+
+static void note_pause(void)
+{
+    store_relaxed(&rendezvous.abandoned, 0);
+    store_relaxed(&rendezvous.blocks_passed_over, 0);
+    fetch_add(&rendezvous.pauses, 1);
 }
 
 bool rendezvous_is_overdue(void)
@@ -158,17 +170,17 @@ bool rendezvous_hold(void (*pause)(void *argument), void *argument, void (*wake_
                      bool (*must_rest)(void))
 {
     if (own_mutator) {
-        store_relaxed(&rendezvous.abandoned, 0);
+        note_pause();
         with_libraries_fixed(pause_on_caller, &(struct call){pause, argument});
         return true;
     }
-    fetch_add(&rendezvous.askings, 1);
     move_to(ASKING);
     wake_waiters();
-    bool is_joined = await_joining(must_rest);
-    store_relaxed(&rendezvous.abandoned, is_joined ? 0 : rendezvous.abandoned + 1);
-    if (!is_joined)
+    if (!await_joining(must_rest)) {
+        fetch_add(&rendezvous.abandoned, 1);
         return false;
+    }
+    note_pause();
     pause(argument);
     plain_roots_end_pause();
     move_to(PARTING);

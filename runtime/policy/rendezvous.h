@@ -18,8 +18,10 @@ bool rendezvous_is_required(void);
 
 /* ---- For the program's threads ---- */
 
-/* For a thread that is about to take so many blocks: whether it should park and join. */
-bool rendezvous_wants_caller(size_t blocks);
+bool rendezvous_is_asked_for(void);
+/* For a thread that is about to take so many blocks while a pause is due: whether that should fall
+ * to it. */
+bool rendezvous_suits_caller(size_t blocks);
 /* Cycles are abandoned again and again, so a thread that allocates should wait for a whole one. */
 bool rendezvous_is_overdue(void);
 /* Joins if the collector is asking, and returns after the pause. The thread must be parked. */

@@ -43,7 +43,7 @@ static void *offer_parked(void *unused)
 
 static void meet_collector(struct need *need)
 {
-    if (rendezvous_wants_caller(throttle_is_exceeded() ? SIZE_MAX : need->blocks))
+    if (rendezvous_is_asked_for())
         call_parked(need->self, offer_parked, NULL);
     else if (rendezvous_is_overdue() && !collector_is_disabled())
         stall_until_cycle_ends(need);
@@ -61,9 +61,21 @@ static bool would_overrun_sizer(const struct need *need)
            (need->size_class == NO_CLASS && need->blocks * BLOCK > headroom / 64);
 }
 
+/* Each step of keep_pace can bring the pause to this thread. */
+static bool may_take_pause(const struct need *need)
+{
+    bool is_paced = settings.pacing && collector_has_thread() &&
+                    (throttle_is_exceeded() || would_overrun_sizer(need));
+    return (is_paced || collector_needs_caller(need->blocks * BLOCK) || rendezvous_is_asked_for() ||
+            rendezvous_is_overdue()) &&
+           rendezvous_suits_caller(need->blocks);
+}
+
 static void keep_pace(struct need *need)
 {
     collector_note_allocation();
+    if (rendezvous_is_required() && !may_take_pause(need))
+        return;
     if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
         call_parked(need->self, background_attend, NULL);
     if (rendezvous_is_required())
