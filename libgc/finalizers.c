@@ -4,9 +4,7 @@
 #include "marking.h"
 #include "table.h"
 
-#include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 typedef void finalizer_function(void *object, void *data);
 
@@ -171,12 +169,12 @@ void finalizers_queue_unreachable(void)
 
 void finalizers_dump(void)
 {
-    dprintf(STDOUT_FILENO, "%zu finalizers, and %zu more that are ready to run\n", finalizers.count,
-            queue.count);
+    GC_printf("%zu finalizers, and %zu more that are ready to run\n", finalizers.count,
+              queue.count);
     for (struct finalizer *entry = NULL; (entry = table_next(&finalizers, entry));)
-        dprintf(STDOUT_FILENO, "  %p\n", entry->object);
+        GC_printf("  %p\n", entry->object);
     for (size_t i = 0; i < queue.count; i++)
-        dprintf(STDOUT_FILENO, "  %p, ready\n", queue.entries[i].object);
+        GC_printf("  %p, ready\n", queue.entries[i].object);
 }
 
 EXPORT int GC_should_invoke_finalizers(void)

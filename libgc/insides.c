@@ -2,8 +2,6 @@
 #include "marking.h"
 
 #include <link.h>
-#include <stdio.h>
-#include <unistd.h>
 
 /* Its headers declare none of these. */
 EXPORT void *GC_arrays;
@@ -46,8 +44,9 @@ struct row {
 static void print_row(const struct row *row)
 {
     if (row->count)
-        dprintf(STDOUT_FILENO, "%p to %p: %zu marked objects of %zu bytes, of kind %d\n",
-                (const void *)row->start, (const void *)row->end, row->count, row->size, row->kind);
+        GC_printf("%p to %p: %zu marked objects of %zu bytes, of kind %d\n",
+                  (const void *)row->start, (const void *)row->end, row->count, row->size,
+                  row->kind);
 }
 
 /* A line for each run of marked objects that are alike. */
@@ -71,6 +70,5 @@ EXPORT void GC_dump_regions(void)
 
 EXPORT void GC_print_free_list(int kind, size_t granules)
 {
-    dprintf(STDOUT_FILENO, "kgc: no list for kind %d and %zu granules can be shown\n", kind,
-            granules);
+    GC_printf("kgc: no list for kind %d and %zu granules can be shown\n", kind, granules);
 }

@@ -56,6 +56,7 @@ int requested_signal(void);
 /* ---- messages.c ---- */
 
 __attribute__((noreturn, format(printf, 1, 2))) void die(const char *format, ...);
+EXPORT __attribute__((format(printf, 1, 2))) void GC_printf(const char *format, ...);
 /* The format takes one word. */
 void warn(const char *format, size_t argument);
 /* Sends the log to a file, and perhaps all else that the layer prints. */

@@ -3,9 +3,6 @@
 #include "marking.h"
 #include "table.h"
 
-#include <stdio.h>
-#include <unistd.h>
-
 struct link {
     void **slot;
     const void *target;
@@ -112,9 +109,9 @@ void links_forget_those_in_dead_objects(void)
 
 static void dump(const struct table *links, const char *length)
 {
-    dprintf(STDOUT_FILENO, "%zu %s links\n", links->count, length);
+    GC_printf("%zu %s links\n", links->count, length);
     for (struct link *link = NULL; (link = table_next(links, link));)
-        dprintf(STDOUT_FILENO, "  %p to %p\n", (void *)link->slot, link->target);
+        GC_printf("  %p to %p\n", (void *)link->slot, link->target);
 }
 
 void links_dump(void)

@@ -2,9 +2,7 @@
  * committed ahead is left out of that, and what it has given back counts as unmapped. */
 #include "layer.h"
 
-#include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
 /* libgc's struct GC_prof_stats_s. */
 struct profile {
@@ -203,9 +201,8 @@ EXPORT void GC_start_performance_measurement(void)
 EXPORT void GC_dump_named(const char *name)
 {
     struct profile profile = read_profile();
-    dprintf(STDOUT_FILENO, "kgc: %s: %zu cycles, a heap of %zu bytes, %zu of them free\n",
-            name ? name : "dump", profile.cycles, profile.heap - profile.unmapped,
-            mapped_free_bytes(profile));
+    GC_printf("kgc: %s: %zu cycles, a heap of %zu bytes, %zu of them free\n", name ? name : "dump",
+              profile.cycles, profile.heap - profile.unmapped, mapped_free_bytes(profile));
 }
 
 EXPORT void GC_dump(void)
