@@ -155,7 +155,7 @@ static bool start_late(bool attends)
     int saved = errno;
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    bool can_go_on = collector_take_turn();
+    bool can_go_on = collector_take_turn(TO_STAND_IN);
     if (can_go_on) {
         bool starts = !attends || collector_has_thread() || logbook_awaits_start() ||
                       collector_needs_thread();
@@ -164,6 +164,8 @@ static bool start_late(bool attends)
             pager_work_on_caller();
         }
         collector_leave_turn();
+    } else {
+        can_go_on = collector_has_thread();
     }
     pthread_setcancelstate(cancel_state, NULL);
     errno = saved;

@@ -45,10 +45,10 @@ void collector_pause_if_asked(void)
 }
 
 /* Its holder may be running a cycle in the collector's place, and wait for ever in that. */
-static bool lock_turn(void)
+static bool lock_turn(enum turn_use use)
 {
-    while (collector_has_thread() || !cycles_are_held_up()) {
-        uint64_t time = wall_clock_ns() + POLLING_PERIOD;
+    while (collector_has_thread() ? use == TO_PAUSE : !cycles_are_held_up()) {
+        uint64_t time = wall_clock_ns() + (use == TO_PAUSE ? POLLING_PERIOD : 2 * MILLISECOND);
         struct timespec deadline = {(time_t)(time / SECOND), (long)(time % SECOND)};
         if (pthread_mutex_timedlock(&recess.turn, &deadline) == 0)
             return true;
@@ -56,10 +56,10 @@ static bool lock_turn(void)
     return false;
 }
 
-bool collector_take_turn(void)
+bool collector_take_turn(enum turn_use use)
 {
     fork_hazard_begin();
-    if (!lock_turn()) {
+    if (!lock_turn(use)) {
         fork_hazard_end();
         return false;
     }
@@ -77,7 +77,7 @@ void collector_leave_turn(void)
 
 bool collector_pause(void)
 {
-    if (!collector_take_turn())
+    if (!collector_take_turn(TO_PAUSE))
         return false;
     if (settings.collect == COLLECT_NEVER || !collector_has_thread())
         return true;

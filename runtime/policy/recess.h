@@ -4,9 +4,13 @@
 
 #include <stdbool.h>
 
+enum turn_use { TO_PAUSE, TO_STAND_IN };
+
 /* Only one thread at a time pauses the collector, starts its thread or works in its place. While
- * it has no thread, this returns false, without the turn, if cycles are held up. */
-bool collector_take_turn(void);
+ * it has no thread, this returns false, without the turn, if cycles are held up. One that
+ * would stand in for it gets false too once it has a thread. The holder may then be waiting for a
+ * cycle that needs this caller for its rendezvous. */
+bool collector_take_turn(enum turn_use use);
 void collector_leave_turn(void);
 /* Takes the turn, and waits until no cycle is running. Meanwhile the caller may do what is
  * otherwise only for the collector's own thread. It returns false, without the turn, if a thread

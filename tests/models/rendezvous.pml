@@ -10,6 +10,7 @@
 mtype = {
     none, pause_needs_no_thread, joining_is_a_store, abandoning_is_a_store, abandoning_ignores_waiters,
     waiter_counted_after_demand, never_abandons, waiters_do_not_offer, joins_before_loader_lock,
+    waiter_awaits_turn,
     APART, ASKING, JOINING, JOINED, PARTING
 };
 
@@ -52,6 +53,7 @@ inline collect()
     :: MUTANT == waiter_counted_after_demand -> demanded = demanded | ONLY(ME); waiters++
     :: else -> waiters++; demanded = demanded | ONLY(ME)
     fi;
+    MUTANT != waiter_awaits_turn || !resters;
     do
     :: !HAS(demanded, ME) -> break
     :: HAS(demanded, ME) && state == ASKING && MUTANT != waiters_do_not_offer -> offer()
