@@ -112,6 +112,14 @@ int seccomp_count_filters(void)
     return filters;
 }
 
+bool seccomp_was_added_to_caller(void)
+{
+    int filters = seccomp_filters(-1);
+    if (filters)
+        count_filters(&filters);
+    return filters != filters_at_load;
+}
+
 /* A filter that is meant for whole programs, as systemd's and Docker's are, lets them fork. One
  * that a program puts on itself often does not. */
 static bool is_inherited(void)

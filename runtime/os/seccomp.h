@@ -13,6 +13,9 @@ enum { UNCOUNTED_FILTERS = -1 }; /* there is at least one */
 int seccomp_filters(int status);
 /* The same for kgc's threads, which takes a job of os/descriptors.h if there are any filters. */
 int seccomp_count_filters(void);
+/* Whether the calling thread has more filters than the program was started under. If it has any,
+ * this takes a descriptor of the program's for a moment. */
+bool seccomp_was_added_to_caller(void);
 
 /* Between these, no other thread puts a filter on this one through libc, so a count stays true. One
  * thread at a time may hold them off, and it must not wait for the program meanwhile. The first

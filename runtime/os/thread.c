@@ -1,6 +1,7 @@
 #include "os/thread.h"
 
 #include "os/checkers.h"
+#include "os/last_thread.h"
 #include "os/locking.h"
 #include "os/memory.h"
 #include "os/report.h"
@@ -8,7 +9,6 @@
 #include "os/thread_stacks.h"
 #include "os/wait.h"
 
-#include <dlfcn.h>
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
@@ -18,9 +18,6 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
-
-/* So that a static program does not take it in. */
-#pragma weak dlsym
 
 enum stage { STARTING, READY, PROCEED, QUIT };
 
@@ -40,17 +37,6 @@ struct launch {
 static struct launch *launches;
 static struct event stage_changed;
 
-/* glibc calls exit when this count, which it publishes for debuggers, falls to zero. Our threads
- * stay out of it, so a program whose main thread calls pthread_exit ends with its last own one. */
-static unsigned *counted_threads;
-static bool has_created_thread; /* from an earlier constructor, and so left it in the count */
-
-/* Not at the start, where taking the loader's lock could deadlock with a plug-in's constructor. */
-__attribute__((constructor(101))) static void find_count_of_threads(void)
-{
-    counted_threads = dlsym && !has_created_thread ? dlsym(RTLD_DEFAULT, "__nptl_nthreads") : NULL;
-}
-
 int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argument)
 {
     sigset_t all;
@@ -59,9 +45,8 @@ int os_create_thread(pthread_t *thread, void *(*function)(void *), void *argumen
     pthread_sigmask(SIG_SETMASK, &all, &before);
     int error = thread_stack_launch(thread, function, argument);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    has_created_thread = true;
-    if (!error && counted_threads)
-        fetch_sub(counted_threads, 1);
+    if (!error)
+        last_thread_note_start();
     return error;
 }
 
@@ -98,6 +83,7 @@ void os_note_placement(void)
 void os_thread_begins(void)
 {
     memcheck_excuse_thread();
+    last_thread_note_begin();
     const struct scheduling *first = &first_scheduling;
     struct scheduling own = {0};
     read_scheduling(&own);
@@ -111,11 +97,9 @@ void os_thread_begins(void)
         os_set_nice(first->nice, false);
 }
 
-/* At zero, exit is running already, and must not be called again. */
 void os_thread_ends(void)
 {
-    if (counted_threads && fetch_add(counted_threads, 1) == 0)
-        fetch_add(counted_threads, 1);
+    last_thread_note_end();
 }
 
 static void set_stage(struct launch *launch, enum stage stage)
@@ -242,6 +226,7 @@ void os_join_threads(void)
 void os_forget_threads(void)
 {
     thread_stacks_after_fork();
+    last_thread_after_fork();
     for (struct launch *next = NULL; launches; launches = next) {
         next = launches->next;
         free(launches);

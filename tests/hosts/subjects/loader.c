@@ -1,10 +1,12 @@
-/* Usage: loader PLUGIN...
- * A host that knows nothing of kgc. Threads that it made first run each plug-in, and outlive it. */
+/* Usage: loader [--on-thread] PLUGIN...
+ * A host that knows nothing of kgc. Threads that it made first run each plug-in, and outlive it.
+ * With --on-thread, another thread loads and runs one plug-in, and main calls pthread_exit. */
 #include <dlfcn.h>
 #include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -42,8 +44,26 @@ static void run_in_child(void)
     require(waitpid(child, &status, 0) == child && status == 0, "the plug-in failed in a child");
 }
 
+static void *load_and_run(void *path)
+{
+    void *plugin = dlopen(path, RTLD_NOW);
+    require(plugin && (run = (int (*)(void))dlsym(plugin, "plugin_run")), "no such plug-in");
+    require(run() == 0, "the plug-in failed");
+    return NULL;
+}
+
+static void end_after_loading_on_thread(char *path)
+{
+    pthread_t thread;
+    require(pthread_create(&thread, NULL, load_and_run, path) == 0, "no thread");
+    pthread_join(thread, NULL);
+    pthread_exit(NULL);
+}
+
 int main(int count, char **arguments)
 {
+    if (count == 3 && strcmp(arguments[1], "--on-thread") == 0)
+        end_after_loading_on_thread(arguments[2]);
     pthread_t threads[THREADS];
     pthread_barrier_init(&turn, NULL, THREADS + 1);
     for (int i = 0; i < THREADS; i++)
