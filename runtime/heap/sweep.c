@@ -184,6 +184,14 @@ size_t marked_cells(const struct span *span, enum cycle_kind kind)
     return count_marked(span, kind);
 }
 
+size_t marked_bytes(enum cycle_kind kind)
+{
+    size_t bytes = 0;
+    for (const struct span *span = NULL; (span = span_next_adopted(span));)
+        bytes += marked_cells(span, kind) * span->geometry.cell;
+    return bytes;
+}
+
 static void count_as_live(struct swept *swept, const struct span *span, size_t bytes)
 {
     swept->live += bytes;

@@ -18,6 +18,8 @@ void adopt_and_whiten(enum cycle_kind kind, unsigned epoch, struct adoption *ado
 void adopt_newborn(struct span *span, struct adoption *adoption);
 /* Its old objects that are not white to that cycle. */
 size_t marked_cells(const struct span *span, enum cycle_kind kind);
+/* The same for all spans, in bytes. */
+size_t marked_bytes(enum cycle_kind kind);
 /* Lets every white object survive. */
 void blacken_all(enum cycle_kind kind);
 

@@ -9,6 +9,7 @@
 #include "os/wait.h"
 #include "policy/budget.h"
 #include "policy/cpu_sharing.h"
+#include "policy/rendezvous.h"
 #include "policy/room.h"
 #include "policy/settings.h"
 #include "policy/short_pause.h"
@@ -29,6 +30,7 @@ PER_HEAP static struct {
     double marking_cost; /* of a major cycle, for each byte that it finds alive */
     size_t live_growth;  /* between the last two major cycles */
     size_t most_live;
+    struct swept swept;
     bool is_growing;
 
     /* Of the last few headrooms' worth of allocation. */
@@ -261,6 +263,8 @@ static bool should_shrink(void)
 void pacer_major_swept(const struct adoption *adoption, struct swept swept,
                        struct evacuation_order *order)
 {
+    /* An abandoned cycle takes everything to be alive. */
+    swept = pacer.swept = rendezvous_was_abandoned() ? pacer.swept : swept;
     size_t live = swept.live;
     sizer_note_live(swept);
     short_pause_note_live(live);

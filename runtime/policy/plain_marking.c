@@ -14,12 +14,16 @@
 #include "threads/handshake.h"
 #include "threads/stops.h"
 
-enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16 };
+enum { MOST_PASSES = 8, CYCLES_TO_RECOVER = 16, CYCLES_AFTER_ABANDONING = 8 };
 #define SHORT_PASS (500 * MICROSECOND)
 
 /* Watching costs the collector more than the pause saves, so it is no help while threads have to
  * wait for memory. */
 PER_HEAP static unsigned cycles_without_watching;
+
+/* A program that keeps having cycles abandoned, as by forking, waits for their tracing each time
+ * and gains nothing by it. */
+PER_HEAP static unsigned cycles_in_pause;
 
 struct pause {
     enum cycle_kind kind;
@@ -30,6 +34,16 @@ struct pause {
     bool result;
 };
 
+/* Each pass scans the open blocks again, and so does the pause. Another pass could spare that only
+ * the tracing, of which there is little left once a pass has found little. */
+static bool pause_would_gain_little(size_t *marked, uint64_t pass_time)
+{
+    size_t before = *marked;
+    *marked = marked_bytes(MAJOR);
+    return *marked >= pacer_live_bytes() / 2 &&
+           (pass_time < settings.short_pause || *marked - before < *marked / 8);
+}
+
 /* A pass does what the pause would, so its time foretells the pause's. Only the second may
  * take longer than the one before, since tracing can be slow to find its way in. */
 static void trace_beside_program(enum cycle_kind kind, const struct schedule *schedule)
@@ -37,6 +51,8 @@ static void trace_beside_program(enum cycle_kind kind, const struct schedule *sc
     uint64_t began_at = own_cpu_ns();
     if (!marking_exhaust(kind, schedule))
         return;
+    bool spares_passes = settings.short_pause && kind == MAJOR;
+    size_t marked = spares_passes ? marked_bytes(MAJOR) : 0;
     if (kind == MAJOR)
         short_pause_note_tracing(own_cpu_ns() - began_at);
     uint64_t before = NEVER;
@@ -48,7 +64,8 @@ static void trace_beside_program(enum cycle_kind kind, const struct schedule *sc
             return;
         uint64_t time = now_ns() - since;
         bool is_worth_another = time < before / 4 * 3 || (pass == 1 && time > before / 4 * 5);
-        if (time <= SHORT_PASS || !is_worth_another)
+        if (time <= SHORT_PASS || !is_worth_another ||
+            (spares_passes && pause_would_gain_little(&marked, time)))
             return;
         before = time;
     }
@@ -120,7 +137,7 @@ static void abandon(struct pause *pause)
 static bool should_mark_in_pause(void)
 {
     bool is_alone = !collector_has_thread() || (any_is_demanded() && !threads_awake());
-    return pacer_marks_in_pause() || (settings.short_pause && is_alone);
+    return pacer_marks_in_pause() || (settings.short_pause && (is_alone || cycles_in_pause));
 }
 
 bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
@@ -141,6 +158,9 @@ bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
     else if (!rendezvous_hold(hold_pause, &pause, demands_wake_waiters, collector_must_rest))
         abandon(&pause);
     plain_pages_end(kind);
+    cycles_in_pause = rendezvous_is_overdue()
+                          ? CYCLES_AFTER_ABANDONING
+                          : (unsigned)excess(cycles_in_pause, !rendezvous_was_abandoned());
     cycles_without_watching =
         schedule->should_yield() ? CYCLES_TO_RECOVER : (unsigned)excess(cycles_without_watching, 1);
     /* Pauses without rest would leave the program no time to wake. */
