@@ -72,12 +72,13 @@ static kgc_room size_heap(const kgc_live_data *data, void *unused)
     if (LOAD(GC_dont_expand))
         room = (kgc_room){room.earliest / 4, room.latest / 4};
     goal = live + room.latest;
+    size_t runway = room.latest - room.earliest;
 
     /* Memory that the heap has had adds nothing to its peak. */
     size_t had = excess(earlier_goal, live);
     room = at_least(room, had / 3 * 2, had);
     size_t unused_promise = excess(LOAD(promised), live);
-    room = at_least(room, unused_promise, unused_promise + unused_promise / 4);
+    room = at_least(room, unused_promise, unused_promise + larger(runway, unused_promise / 8));
 
     size_t on_libgc = larger(larger(usual, unused_promise), 256 * KIB);
     STORE(libgc_room, on_libgc < extra ? on_libgc : SIZE_MAX);

@@ -163,11 +163,20 @@ static bool major_cannot_wait(const struct outlook *outlook, size_t room, size_t
            survivors + lead_of_major(outlook, room) > room;
 }
 
+/* Under a limit that cuts the room short, the cycle must begin in time whatever the program wishes.
+ */
+static size_t wished_start(const struct outlook *outlook, size_t room)
+{
+    if (heap_goal(outlook) < outlook->live + outlook->wished.latest)
+        return 0;
+    return min_size(outlook->wished.earliest, room - room / 16);
+}
+
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
     struct plan minor = plan_minor(outlook, room);
     size_t after = room - (outlook->marks_in_pause ? 0 : lead_of_major(outlook, room));
-    after = max_size(after, min_size(outlook->wished.earliest, room - room / 8));
+    after = max_size(after, wished_start(outlook, room));
     if (outlook->has_minors && outlook->minor_credit >= 0) {
         if (!old_objects_crowd_young(outlook, room) &&
             !major_cannot_wait(outlook, room, minor.after))
