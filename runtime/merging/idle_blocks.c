@@ -1,6 +1,7 @@
 #include "merging/idle_blocks.h"
 
 #include "heap/blocks.h"
+#include "heap/chunks.h"
 #include "merging/pages.h"
 
 static bool is_idle(size_t block)
@@ -28,6 +29,23 @@ static size_t row_around(size_t block)
 bool is_in_short_row(const struct span *span, size_t least_row)
 {
     return least_row > 1 && row_around(span_block(span)) < least_row;
+}
+
+struct span *open_empty_spans(enum arena arena, struct span *span, const struct span *spared,
+                              size_t least_row, size_t spare)
+{
+    while (span && spare_bytes(arena) < spare) {
+        size_t size = span->geometry.blocks * BLOCK;
+        if (committed_bytes() + size > usable_bytes())
+            break;
+        struct span *next = next_merged_span(arena, span);
+        if (span != spared && !span->old_cells && !span->is_leaving &&
+            span_freed_bytes(span) == size && !span_shares_pages(span) &&
+            !is_in_short_row(span, least_row))
+            span_reopen(span, false);
+        span = next;
+    }
+    return span;
 }
 
 static unsigned class_of_one_block(enum arena arena)

@@ -11,5 +11,10 @@
 void close_short_rows(enum arena arena, size_t least_row, bool everywhere);
 /* For an empty closed span. */
 bool is_in_short_row(const struct span *span, size_t least_row);
+/* Opens those from `span` on that are all holes and lie in no shorter row, until the arena has
+ * `spare` bytes in free blocks or max_heap is reached. It passes over `spared`, and returns where
+ * to go on. A batch may be pending, since such a span has no part in one. */
+struct span *open_empty_spans(enum arena arena, struct span *span, const struct span *spared,
+                              size_t least_row, size_t spare);
 
 #endif

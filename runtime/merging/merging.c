@@ -22,6 +22,7 @@ enum pass {
     SURVEY,     /* finds what is taken on the hosts */
     JOIN,       /* finds hosts for plain pages, and better ones for guests */
     FREE_HOSTS, /* frees the dead ones that have lost their last guest */
+    LEAVE_LATE, /* brings home the guests for which there was no memory before */
     OPEN
 };
 
@@ -30,6 +31,7 @@ PER_HEAP static struct merging {
     enum pass pass;
     bool has_begun; /* the pass */
     struct span *next;
+    struct span *next_to_refill;
     struct merge_plan plan;
     struct merge_history history;
     bool takes_only_refs;
@@ -169,6 +171,17 @@ static void find_hosts(struct merging *merging, const struct span *span)
         *is_out |= !place_page(merging, span, span_first_page(span) + i);
 }
 
+static void refill(struct merging *merging, size_t spare)
+{
+    merging->next_to_refill = open_empty_spans(merging->arena, merging->next_to_refill,
+                                               merging->next, merging->plan.least_row, spare);
+}
+
+static void begin_refilling(struct merging *merging)
+{
+    merging->next_to_refill = merging->plan.refills ? next_merged_span(merging->arena, NULL) : NULL;
+}
+
 /* ---- OPEN ---- */
 
 static bool stays_closed(const struct merging *merging, const struct span *span)
@@ -218,14 +231,16 @@ static void visit(struct merging *merging, struct span *span)
 {
     if (merging->pass == FREE || merging->pass == FREE_HOSTS)
         pages_free_dead(span);
-    else if (merging->pass == LEAVE)
+    else if (merging->pass == LEAVE || (merging->pass == LEAVE_LATE && span->is_leaving))
         bring_guests_home(span);
     else if (merging->pass == SURVEY)
         survey_span(span);
     else if (merging->pass == JOIN)
         find_hosts(merging, span);
-    else
+    else if (merging->pass == OPEN)
         open_or_keep(merging, span);
+    if (merging->pass != OPEN)
+        refill(merging, merging->plan.wanted_spare);
 }
 
 static bool pass_is_needed(const struct merging *merging)
@@ -233,6 +248,8 @@ static bool pass_is_needed(const struct merging *merging)
     const struct merge_plan *plan = &merging->plan;
     if (merging->pass == LEAVE)
         return plan->leaves || (plan->deals && mappings_are_short(merging->arena));
+    if (merging->pass == LEAVE_LATE)
+        return plan->leaves && !plan->scarce;
     if (merging->pass == SURVEY)
         return plan->deals;
     if (merging->pass == JOIN)
@@ -260,6 +277,7 @@ static void begin_pass(struct merging *merging)
         merging->committed_at_open = committed_bytes();
     }
     merging->next = pass_is_needed(merging) ? next_merged_span(merging->arena, NULL) : NULL;
+    begin_refilling(merging);
     merging->has_begun = true;
 }
 
@@ -274,6 +292,8 @@ static void end_pass(struct merging *merging)
     if (merging->pass++ != OPEN)
         return;
     merging->pass = DONE;
+    begin_refilling(merging);
+    refill(merging, merging->plan.kept_spare);
     survey_end();
     store_relaxed(&merging->lacks_mappings,
                   merging->history.is_out_of_mappings &&

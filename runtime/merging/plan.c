@@ -20,6 +20,13 @@ static size_t room(void)
     return excess(usable_bytes(), used_bytes());
 }
 
+/* A program that outruns merging leaves no room by the time of the plan, but the cycle makes some.
+ */
+static size_t likely_gain(void)
+{
+    return usable_bytes() / 8;
+}
+
 static bool is_tight(void)
 {
     return room() < usable_bytes() / 3;
@@ -109,6 +116,35 @@ static size_t wanted_spare(enum arena arena, const struct evacuation_order *orde
     return expected_in_arena(arena, order);
 }
 
+/* The most blocks in a span that the program is expected to need. */
+static size_t longest_expected_span(const struct evacuation_order *order)
+{
+    size_t blocks = 1;
+    double share = 0;
+    for (size_t i = 0; i < SIZE_CLASSES; i++) {
+        share += order->shares[i];
+        if (order->shares[i] > 0)
+            blocks = max_size(blocks, size_classes[i].geometry.blocks);
+    }
+    /* The rest has spans to itself. */
+    return share > 0.99 ? blocks : SIZE_MAX;
+}
+
+/* Short rows of empty spans would otherwise pile up, while new chunks took the arena's last
+ * addresses. */
+static void plan_to_use_short_rows(enum arena arena, const struct evacuation_order *order,
+                                   struct merge_plan *plan)
+{
+    size_t row = longest_expected_span(order);
+    if (order->compaction != COMPACT_SPARSE || !is_short_of_addresses(arena) ||
+        row >= plan->least_row)
+        return;
+    plan->least_row = row;
+    plan->refills = true;
+    /* The spans that open for their cells need the rest. */
+    plan->wanted_spare = min_size(plan->kept_spare, max_size(likely_gain() / 2, CHUNK));
+}
+
 /* Returns the bytes that are still alive. */
 static size_t note_deaths(enum arena arena, struct merge_history *history)
 {
@@ -141,7 +177,9 @@ static void plan_for_merged_spans(enum arena arena, const struct evacuation_orde
         bool needs_cells = needs_closed_cells(arena, order, history);
         bool may_open = is_ordinary ? !has_stopped_allocating(history) : needs_cells;
         /* What is left for new spans takes new addresses. */
-        size_t memory = is_short_of_addresses(arena) ? room() / 8 * 7 : room() / 2;
+        size_t memory = is_ordinary && is_short_of_addresses(arena)
+                            ? max_size(room() / 8 * 7, likely_gain())
+                            : room() / 2;
         plan->leaves = may_open &&
                        choose_spans_to_open(arena, order, needs_cells, max_size(memory, CHUNK / 4));
         plan->deals =
@@ -169,6 +207,7 @@ struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *
     plan.wanted_spare = wanted_spare(arena, order);
     plan.kept_spare = expected_in_arena(arena, order);
     plan.least_row = least_row(arena, order);
+    plan_to_use_short_rows(arena, order, &plan);
     /* Under stress, cycles take turns to merge everything and to undo that. */
     bool undoes = order->compaction == COMPACT_EVERYTHING && plan.leaves;
     if (may_close && order->compaction != COMPACT_NOTHING && !undoes) {

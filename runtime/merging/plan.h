@@ -24,6 +24,7 @@ struct merge_plan {
     bool merges;
     bool tries_hard; /* since max_heap is near */
     bool scarce;
+    bool refills;        /* gives what it frees to empty spans, before new chunks can take it */
     size_t least_row;    /* of free blocks that is worth its memory: see merging/idle_blocks.h */
     size_t wanted_spare; /* empty spans open until the arena has this much in free blocks */
     size_t kept_spare;   /* the chunks that this frees are released beyond so much */

@@ -6,7 +6,6 @@
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
 #include "heap/blocks.h"
-#include "heap/chunks.h"
 #include "heap/made_types.h"
 #include "heap/plain.h"
 #include "marking/marking.h"
@@ -36,7 +35,7 @@ PER_HEAP_ZEROED static struct {
     uint64_t paused_at;
     uint64_t evacuations;
     bool must_copy;
-    size_t least_merged; /* since stalled threads were last told to try again */
+    size_t most_used; /* since stalled threads were last told to try again */
 } cycles;
 
 static void pause_if(bool condition)
@@ -194,10 +193,11 @@ static bool choose(struct evacuation_order order)
 /* Merging can take seconds, and a stalled thread needs only the first chunk that it frees. */
 static bool between_merged_spans(void)
 {
-    cycles.least_merged = min_size(cycles.least_merged, merged_bytes());
-    if (merged_bytes() >= cycles.least_merged + CHUNK && used_bytes() + CHUNK <= usable_bytes() &&
+    size_t used = used_bytes();
+    cycles.most_used = max_size(cycles.most_used, used);
+    if (used + CHUNK <= min_size(cycles.most_used, usable_bytes()) &&
         cycles.advice->heap_is_full()) {
-        cycles.least_merged = merged_bytes();
+        cycles.most_used = used;
         cycles.advice->memory_was_freed();
     }
     return should_make_way();
@@ -206,7 +206,7 @@ static bool between_merged_spans(void)
 static void merge_pages(void)
 {
     journal_enter(MAJOR, PHASE_MERGE);
-    cycles.least_merged = merged_bytes();
+    cycles.most_used = used_bytes();
     while (!merging_continue(between_merged_spans))
         make_way_for_minor();
 }

@@ -27,7 +27,9 @@ PER_HEAP static struct {
 /* Nothing is committed ahead past the goal, unless the heap has passed it too. */
 static size_t wanted_spare(enum arena arena)
 {
-    size_t wanted = clamp_size(arena_committed_bytes(arena) / 32, CHUNK / 2, 32 * CHUNK);
+    /* The first counts what merging has freed too. */
+    size_t size = min_size(arena_committed_bytes(arena), committed_bytes());
+    size_t wanted = clamp_size(size / 32, CHUNK / 2, 32 * CHUNK);
     size_t room = excess(pacer_goal(), used_bytes());
     return min_size(wanted, max_size(room, wanted / 4));
 }
