@@ -55,6 +55,7 @@ static bool stop_threads(void)
 {
     if (!collector_pause())
         return false;
+    rendezvous_before_fork();
     fork_gate_shut();
     /* With plain objects there are no nurseries. */
     if (try_to_stop_the_world(backing->is_inherited && uses_plain_pointers))

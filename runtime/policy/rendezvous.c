@@ -25,6 +25,7 @@ PER_HEAP static struct {
     unsigned pauses;
     size_t blocks_passed_over;
     unsigned waiters;
+    unsigned offers; /* by threads that may hold the loader's lock */
     struct event changed;
     void (*function)(void *argument);
     void *argument;
@@ -119,7 +120,12 @@ void rendezvous_offer(void)
                       raw_mask_of(SIGFPE) | raw_mask_of(SIGTRAP) | raw_mask_of(SIGSYS);
     raw_mask before = raw_change_mask(SIG_BLOCK, ALL_SIGNALS & ~faults);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    with_libraries_fixed(join, NULL);
+    /* Ordered: either this sees that the asking is over, or rendezvous_before_fork sees the offer.
+     */
+    fetch_add(&rendezvous.offers, 1);
+    if (load_ordered(&rendezvous.state) == ASKING)
+        with_libraries_fixed(join, NULL);
+    fetch_sub(&rendezvous.offers, 1);
     pthread_setcancelstate(cancel_state, NULL);
     raw_change_mask(SIG_SETMASK, before);
     errno = saved;
@@ -205,7 +211,14 @@ bool rendezvous_was_abandoned(void)
     return load_relaxed(&rendezvous.abandoned);
 }
 
+void rendezvous_before_fork(void)
+{
+    for (uint64_t since = now_ns(); load_ordered(&rendezvous.offers);)
+        back_off(since);
+}
+
 void rendezvous_after_fork(void)
 {
+    rendezvous.offers = 0;
     rendezvous.waiters = 0;
 }

@@ -43,6 +43,9 @@ void rendezvous_call(void (*function)(void *argument), void *argument);
 /* Of the latest marking. */
 bool rendezvous_was_abandoned(void);
 
+/* With the collector paused. A thread can still hold the loader's lock just after a pause, and the
+ * child would never get that. */
+void rendezvous_before_fork(void);
 void rendezvous_after_fork(void);
 
 #endif
