@@ -191,6 +191,7 @@ KGC_API_ void kgc_collect(void);
 #endif
 
 #include "kgc/embedding.h"
+#include "kgc/headerless.h"
 #include "kgc/local.h"
 #include "kgc/observing.h"
 #include "kgc/pauses.h"

@@ -10,7 +10,6 @@
 #define LIBGC_LAYER_H
 
 #include <kgc.h>
-#include <kgc/headerless.h>
 
 #define EXPORT __attribute__((visibility("default")))
 #define EXPORT_ALIAS(name, target) EXPORT __typeof__(target)(name) __attribute__((alias(#target)))

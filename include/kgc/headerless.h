@@ -5,8 +5,6 @@
 #ifndef KGC_HEADERLESS_H
 #define KGC_HEADERLESS_H
 
-#include "../kgc.h"
-
 #ifdef __cplusplus
 extern "C" {
 #endif

@@ -5,8 +5,6 @@
 
 #include "heap/span.h"
 
-#include <kgc/headerless.h>
-
 /* It is set between cycles, and stays set. */
 INTERNAL bool uses_headerless;
 

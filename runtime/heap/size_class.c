@@ -3,7 +3,6 @@
 #include "heap/bitmap.h"
 #include "os/report.h"
 
-#include <kgc/headerless.h>
 #include <pthread.h>
 
 #define LARGEST_CELL (256 * KIB)

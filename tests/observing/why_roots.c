@@ -1,7 +1,6 @@
 /* The kinds of root that kgc_why_alive names. */
 #include "observing/why.h"
 
-#include <kgc/headerless.h>
 #include <poll.h>
 #include <ucontext.h>
 

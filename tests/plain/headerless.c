@@ -1,8 +1,6 @@
 /* The drop-in's objects, beside those with headers and at chosen moments of a cycle. */
 #include "stage.h"
 
-#include <kgc/headerless.h>
-
 static void **root;
 
 static void start_headerless(const char *options)

@@ -1,6 +1,5 @@
 /* The program that tests/observing/run points other tools at. Its argument picks what it does. */
 #include <kgc.h>
-#include <kgc/headerless.h>
 #include <locale.h>
 #include <pthread.h>
 #include <stdio.h>
