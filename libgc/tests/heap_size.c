@@ -105,7 +105,7 @@ TEST(default_a_larger_divisor_brings_more_cycles)
     GC_word many = cycles_in(32 * MIB);
     GC_set_free_space_divisor(1);
     GC_gcollect();
-    CHECK(cycles_in(32 * MIB) < many);
+    CHECK(many > 8 && 2 * cycles_in(32 * MIB) < many);
 }
 
 TEST(default_cycles_keep_the_least_distance_that_is_set)
@@ -142,6 +142,8 @@ TEST(default_bytes_that_the_program_manages_bring_fewer_cycles)
     GC_gcollect_and_unmap();
     GC_set_non_gc_bytes(GC_get_non_gc_bytes() + 64 * MIB);
     CHECK(cycles_in(24 * MIB) == 0);
+    GC_gcollect_and_unmap();
+    CHECK(cycles_in(24 * MIB) > 0 || !is_on_kgc()); /* whose heap has grown meanwhile */
 }
 
 TEST(default_bytes_that_the_program_declares_count_as_allocated)
