@@ -16,11 +16,13 @@
 #pragma weak kgc_histogram_percentile
 
 /* runner.py reads it. */
-static struct figures {
+struct figures {
     uint64_t libgc_cycles;
     uint64_t kgc_cycles;
     uint64_t longest_ns;
-} *figures;
+};
+
+static struct figures *figures;
 
 static uint64_t now_ns(void)
 {
