@@ -154,7 +154,9 @@ static bool limit_is_unfair(size_t size)
 {
     kgc_stats stats;
     kgc_get_stats(&stats, sizeof stats);
-    return size < MOST_HEAP && stats.live_bytes + size < LOAD(limit) / 4 * 3;
+    size_t most = LOAD(limit);
+    bool is_the_cause = stats.used_bytes + size + MIB > most + LOAD(over_limit);
+    return size < MOST_HEAP && is_the_cause && stats.live_bytes + size < most / 4 * 3;
 }
 
 bool heap_should_retry(size_t size, size_t *retries)
