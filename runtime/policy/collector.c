@@ -9,6 +9,7 @@
 #include "os/stack.h"
 #include "policy/cpu_sharing.h"
 #include "policy/demands.h"
+#include "policy/due.h"
 #include "policy/external.h"
 #include "policy/next_cycle.h"
 #include "policy/pacer.h"
@@ -61,7 +62,7 @@ static void refuse_demands(void)
 
 static bool cycle_is_due(void)
 {
-    return consumed_bytes() >= pacer_due_point() || used_bytes() >= pacer_due_use() ||
+    return consumed_bytes() >= due_point() || used_bytes() >= due_use() ||
            allocated_bytes() >= private_garbage_point() || any_is_demanded() ||
            next_cycle_is_requested() || load_ordered(&collector.is_stopped) ||
            settings.stress_collect;
@@ -69,11 +70,11 @@ static bool cycle_is_due(void)
 
 static void set_alarms(size_t idle_point)
 {
-    if (consumed_bytes() >= pacer_review_point())
+    if (consumed_bytes() >= due_review_point())
         pacer_review();
-    store_relaxed(&collector.use_alarm, pacer_due_use());
+    store_relaxed(&collector.use_alarm, due_use());
     store_relaxed(&collector.total_alarm, min_size(private_garbage_point(), idle_point));
-    store_ordered(&collector.alarm, min_size(pacer_due_point(), pacer_review_point()));
+    store_ordered(&collector.alarm, min_size(due_point(), due_review_point()));
     full_fence();
 }
 
@@ -103,7 +104,7 @@ static enum occasion await_work(void)
         if (now >= period_end || allocated >= idle_point) {
             period_end = time_after(now, idle_period());
             allocated_before = allocated;
-        } else if (consumed_bytes() < pacer_review_point()) {
+        } else if (consumed_bytes() < due_review_point()) {
             event_wait(&collector.called, ticket, period_end);
         }
     }

@@ -4,6 +4,7 @@
 #include "heap/span_lists.h"
 #include "policy/cycle.h"
 #include "policy/demands.h"
+#include "policy/due.h"
 #include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
@@ -19,7 +20,7 @@ PER_HEAP static struct {
 static bool minor_is_due(void)
 {
     return (settings.stress_collect && settings.generations) ||
-           load_relaxed(&next.is_requested[MINOR]) || consumed_bytes() >= pacer_due_point();
+           load_relaxed(&next.is_requested[MINOR]) || consumed_bytes() >= due_point();
 }
 
 /* The reason for a cycle that is starting. It serves the requests for one of its kind. */
@@ -116,11 +117,11 @@ static enum cycle_kind next_kind(void)
 {
     if (major_is_wanted())
         return MAJOR;
-    if (load_relaxed(&next.is_requested[MINOR]) && consumed_bytes() < pacer_due_point())
+    if (load_relaxed(&next.is_requested[MINOR]) && consumed_bytes() < due_point())
         return MINOR;
     if (settings.stress_collect && settings.generations)
         return ++next.stress_cycles % 3 ? MINOR : MAJOR;
-    return pacer_next_kind();
+    return due_next().kind;
 }
 
 void next_cycle_run(enum occasion occasion)

@@ -7,8 +7,8 @@
 #include "os/headroom.h"
 #include "os/locking.h"
 #include "os/wait.h"
-#include "policy/budget.h"
 #include "policy/cpu_sharing.h"
+#include "policy/due.h"
 #include "policy/rendezvous.h"
 #include "policy/room.h"
 #include "policy/settings.h"
@@ -17,9 +17,6 @@
 
 /* Until a major cycle has been timed, in nanoseconds for each byte in use. */
 #define FIRST_MARKING_COST 0.3
-/* A plan leaves at least this, so that a program that stops allocating stops the cycles. */
-#define SHORTEST_WAIT (2 * BLOCK)
-#define SHORTEST_REVIEW (8 * MIB)
 /* The rounds of a major cycle cost about as much as marking this many bytes. */
 #define FIXED_WORK (2 * MIB)
 
@@ -48,13 +45,8 @@ PER_HEAP static struct {
     bool is_in_major;
     bool is_in_minor;
 
-    struct plan plan;
-    size_t due_point;
-    size_t due_use;
-    size_t overdue_point;
     size_t used_after_cycle;
     size_t limit; /* usable_bytes, when the outlook last took it in */
-    size_t review_point;
     size_t most_use;
     size_t goal;
     size_t work_per_kib;
@@ -64,7 +56,7 @@ PER_HEAP static struct {
     size_t live;
     size_t allocated_at_major; /* the end of the last */
     unsigned futile_majors;    /* in a row */
-} pacer = {.most_use = SIZE_MAX, .overdue_point = SIZE_MAX};
+} pacer = {.most_use = SIZE_MAX};
 
 /* Follows a rise at once and a fall slowly, since being late costs more than being early. */
 static double follow_peaks(double estimate, double sample)
@@ -107,49 +99,16 @@ static void update_outlook(void)
     store_relaxed(&pacer.most_use, most_use(outlook));
 }
 
-/* Between cycles it plans from the end of the last, so that looking again does not put one off. */
 static void replan(void)
 {
     update_outlook();
-    const struct outlook *outlook = &pacer.outlook;
-    bool is_in_cycle = pacer.is_in_major || pacer.is_in_minor;
-    size_t allocated = consumed_bytes();
-    size_t from = is_in_cycle ? allocated : pacer.cycle_ended_at;
-    size_t hard_room = room_within(outlook->usable);
-    size_t least = is_in_cycle ? least_room(outlook) : least_room_between_cycles(outlook);
-    size_t room = room_before(outlook, allocated - from, min_size(least, hard_room));
-
-    struct plan plan = {.after = SIZE_MAX};
-    if (!is_in_cycle)
-        plan = pacer.plan = plan_next_cycle(outlook, room);
-    else if (!pacer.is_in_minor)
-        plan = plan_inner_minor(outlook, room);
-    bool is_planned = plan.after != SIZE_MAX;
-    pacer.due_point = is_planned ? from + max_size(plan.after, SHORTEST_WAIT) : SIZE_MAX;
-    pacer.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
-    /* The program's rule gets the last word before a cycle. */
-    if (outlook->wished.latest && pacer.due_point > allocated)
-        pacer.review_point = min_size(pacer.review_point, pacer.due_point);
-    size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
-                            excess(hard_room, excess(pacer.due_point, allocated)));
-    pacer.due_use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
-    if (outlook->wished.latest && !is_in_cycle) {
-        size_t most = pacer.used_after_cycle + room + max_size(room / 2, CHUNK);
-        pacer.due_use = min_size(pacer.due_use, most);
-    }
-    store_relaxed(&pacer.overdue_point, outlook->wished.latest
-                                            ? pacer.cycle_ended_at + outlook->wished.latest
-                                            : SIZE_MAX);
-
     enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
-    struct budget budget = {0};
-    if (is_in_cycle)
-        budget = budget_in_cycle(outlook, kind, own_cpu_ns() - pacer.work_began_at[kind], room,
-                                 hard_room);
-    if (is_planned)
-        budget.allowance =
-            max_size(budget.allowance, pacer.due_point + budget_advance_on(plan.lead));
-    throttle_set_budget(budget, own_cpu_ns());
+    due_plan(&pacer.outlook,
+             &(struct progress){.is_in_cycle = pacer.is_in_major || pacer.is_in_minor,
+                                .kind = kind,
+                                .work = own_cpu_ns() - pacer.work_began_at[kind],
+                                .last_ended_at = pacer.cycle_ended_at,
+                                .used_after_last = pacer.used_after_cycle});
 }
 
 void pacer_init(void)
@@ -233,7 +192,7 @@ void pacer_minor_ended(const struct adoption *adoption, size_t survived)
     outlook->promoted += survived;
     outlook->cycle_work[MINOR] = follow_peaks(outlook->cycle_work[MINOR], (double)work);
     /* A cycle that came early, as for a stalled thread, says little about the planned size. */
-    if (adoption->young_bytes >= min_size(pacer.plan.after, young_size(outlook)) / 16) {
+    if (adoption->young_bytes >= min_size(due_next().after, young_size(outlook)) / 16) {
         size_t freed = excess(adoption->young_bytes, survived);
         outlook->minor_credit = credit_after_minor(outlook, freed, (double)work);
         outlook->survival =
@@ -316,24 +275,9 @@ void pacer_major_ended(void)
     count_cycle(MAJOR, time, work);
 }
 
-size_t pacer_due_point(void)
-{
-    return pacer.due_point;
-}
-
-size_t pacer_overdue_point(void)
-{
-    return load_relaxed(&pacer.overdue_point);
-}
-
 bool pacer_marks_in_pause(void)
 {
     return pacer.outlook.marks_in_pause;
-}
-
-size_t pacer_review_point(void)
-{
-    return pacer.review_point;
 }
 
 uint64_t pacer_major_work(void)
@@ -351,19 +295,9 @@ size_t pacer_goal(void)
     return load_relaxed(&pacer.goal);
 }
 
-size_t pacer_due_use(void)
-{
-    return pacer.due_use;
-}
-
 size_t pacer_most_use(void)
 {
     return load_relaxed(&pacer.most_use);
-}
-
-enum cycle_kind pacer_next_kind(void)
-{
-    return pacer.plan.kind;
 }
 
 bool pacer_is_thrashing(void)

@@ -1,5 +1,5 @@
-/* Keeps the measurements that policy/rules.h works from, and turns its plans into the point in
- * the program's allocation at which the next cycle is due. Only the collector's thread calls it. */
+/* Keeps the measurements that policy/rules.h works from, and has policy/due.h plan again when they
+ * change. Only the collector's thread calls it. */
 #ifndef KGC_POLICY_PACER_H
 #define KGC_POLICY_PACER_H
 
@@ -20,12 +20,6 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
 void pacer_spans_listed(void);
 void pacer_major_ended(void);
 
-/* In terms of consumed_bytes. During a major cycle it is that of an inner minor one. */
-size_t pacer_due_point(void);
-size_t pacer_review_point(void);
-/* In terms of used_bytes. It comes first if the program turns to sizes with no listed cells. */
-size_t pacer_due_use(void);
-enum cycle_kind pacer_next_kind(void);
 /* See policy/short_pause.h. */
 bool pacer_marks_in_pause(void);
 /* The CPU time that the next major cycle is likely to take. */
@@ -38,9 +32,6 @@ void pacer_read_totals(kgc_stats *stats);
 /* For any thread: see heap_goal and most_use. */
 size_t pacer_goal(void);
 size_t pacer_most_use(void);
-/* Also for any: where a heap sizer wants the cycle to have ended, in consumed_bytes, or SIZE_MAX.
- */
-size_t pacer_overdue_point(void);
 /* Also for any: the collector's CPU time for each KiB that the program has lately left to it. */
 size_t pacer_work_per_kib(void);
 

@@ -5,6 +5,7 @@
 #include "os/fork_gate.h"
 #include "policy/background.h"
 #include "policy/collector.h"
+#include "policy/due.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
@@ -53,7 +54,7 @@ static void meet_collector(struct need *need)
  * heap. Small ones get this far only if the collector has long been without a CPU. */
 static bool would_overrun_sizer(const struct need *need)
 {
-    size_t overrun = excess(consumed_bytes(), pacer_overdue_point());
+    size_t overrun = excess(consumed_bytes(), due_end_point());
     if (likely(!overrun) || collector_is_disabled())
         return false;
     size_t headroom = excess(pacer_goal(), pacer_live_bytes());
