@@ -6,6 +6,8 @@ import workloads as w
 from workloads import Case
 
 KERNELS = ("6.1", "6.12")
+# The guest is emulated, and a busy host makes it several times slower again.
+GUEST_TIMEOUT_S = 600
 NO_ASSISTS = "userfaultfd=off,module=off,remap=off,io_uring=off"
 # A forced assist that is missing gives no result, where `auto` would give another back end's.
 USERFAULTFD = "userfaultfd=on,module=off"
@@ -33,7 +35,10 @@ def _compare(name: str, base: Case, **options: str) -> Comparison:
 
 
 def _single(program: str, flags: str, heap_mib: int, guest: str = "") -> Case:
-    return Case(program, program, flags, rounds=1, heap_mib=heap_mib, guest=guest, timeout_s=120)
+    timeout_s = GUEST_TIMEOUT_S if guest else 120
+    return Case(
+        program, program, flags, rounds=1, heap_mib=heap_mib, guest=guest, timeout_s=timeout_s
+    )
 
 
 def _at_target_heap(case: Case) -> Case:
@@ -130,7 +135,7 @@ EVACUATE_CACHE = _compare(
         flags="--entries 65536 --rate 10000 --requests 150000 --warm-up 100000",
         heaps=(2.0,),
         guest=KERNELS[-1],
-        timeout_s=180,
+        timeout_s=GUEST_TIMEOUT_S,
     ),
     copy="evacuate=copy,module=off",
     userfaultfd=f"evacuate=remap,{USERFAULTFD}",
