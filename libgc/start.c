@@ -90,8 +90,9 @@ static void start_kgc(void)
     kgc_stats stats;
     kgc_get_stats(&stats, sizeof stats);
     int error = stats.max_heap_bytes ? -EALREADY : kgc_init(options);
-    if ((error && error != -EALREADY) || kgc_use_headerless_(!error && merges) ||
-        kgc_scan_static_data(true))
+    /* In one arena, what atomic objects free can serve the others. But a program that started kgc
+     * itself may have fixed objects merged without having asked for that. */
+    if ((error && error != -EALREADY) || kgc_use_headerless_(!error) || kgc_scan_static_data(true))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
     stats_start();
     heap_size_start(!error);

@@ -16,9 +16,9 @@ enum {
     KGC_UNCOLLECTABLE_ = 4, /* only in answers */
 };
 
-/* Comes once, before the first allocation. Objects that are not scanned are fixed if `bytes_merge`,
- * and otherwise pinned. Returns 0 or a negative errno. */
-KGC_API_ int kgc_use_headerless_(bool bytes_merge);
+/* Comes once, before the first allocation. Objects that are not scanned are fixed if
+ * `bytes_are_fixed`, and otherwise pinned. Returns 0 or a negative errno. */
+KGC_API_ int kgc_use_headerless_(bool bytes_are_fixed);
 
 /* `size` is not 0. The object is zeroed, unless it is neither scanned nor tagged. */
 KGC_API_ void *kgc_new_headerless_(size_t size, unsigned flags);

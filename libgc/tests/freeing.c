@@ -64,6 +64,17 @@ TEST(large_objects_that_have_survived_a_cycle_are_freed_at_once)
     collect();
 }
 
+TEST(scanned_objects_take_the_memory_that_atomic_ones_have_left)
+{
+    GC_disable();
+    char *atomic = GC_malloc_atomic(8 * MIB);
+    GC_free(atomic);
+    bool is_reused = false;
+    for (int i = 0; i < 8 && !is_reused; i++)
+        is_reused = (uintptr_t)GC_malloc(MIB) - (uintptr_t)atomic < 8 * MIB;
+    CHECK(is_reused);
+}
+
 static void *free_list(void *list)
 {
     for (void *next = NULL; list; list = next) {

@@ -48,9 +48,10 @@ static int enable(const char *call)
     return enable_until(&uses_plain_pointers, NULL, call);
 }
 
-int kgc_use_headerless_(bool bytes_merge)
+int kgc_use_headerless_(bool bytes_are_fixed)
 {
-    return enable_until(&uses_headerless, &(enum space){bytes_merge ? FIXED : PINNED}, __func__);
+    return enable_until(&uses_headerless, &(enum space){bytes_are_fixed ? FIXED : PINNED},
+                        __func__);
 }
 
 void *new_first_plain(size_t size)
