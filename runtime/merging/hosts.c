@@ -52,6 +52,14 @@ void hosts_clear(bool tries_hard)
     latest = NULL;
 }
 
+static void put(struct host *place, size_t page, const struct page_mask *taken)
+{
+    if (latest)
+        latest->next = place;
+    latest = place;
+    *place = (struct host){*taken, page, mask_fullness(taken), NULL};
+}
+
 /* The fullest makes way. */
 void hosts_offer(size_t page, const struct page_mask *taken)
 {
@@ -62,10 +70,14 @@ void hosts_offer(size_t page, const struct page_mask *taken)
         for (struct host *host = window; host < window + host_count; host++)
             place = host->fullness > place->fullness ? host : place;
     }
-    if (latest)
-        latest->next = place;
-    latest = place;
-    *place = (struct host){*taken, page, mask_fullness(taken), NULL};
+    put(place, page, taken);
+}
+
+/* The places take turns to make way, since picking the fullest would soon leave no rows. */
+void hosts_offer_for_runs(size_t page, const struct page_mask *taken)
+{
+    size_t place = host_count < window_size ? host_count++ : (size_t)(latest + 1 - window);
+    put(&window[place % window_size], page, taken);
 }
 
 /* The fullest that fits takes them. */

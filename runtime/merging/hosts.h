@@ -8,6 +8,7 @@
 void hosts_clear(bool tries_hard);
 /* Offers later pages the bytes of this one that are not taken. */
 void hosts_offer(size_t page, const struct page_mask *taken);
+void hosts_offer_for_runs(size_t page, const struct page_mask *taken);
 /* Finds a page that has room for these bytes, and at least `least_fullness` bits of its mask taken.
  * The bytes then count as taken there. It never gives a page on which they lie already. */
 bool hosts_place(const struct page_mask *mask, size_t least_fullness, size_t *page);

@@ -56,9 +56,9 @@ static size_t leave_in_place(size_t page, const struct row *row)
 {
     const struct page *state = page_state(page);
     if (state->guests && survey_of(page))
-        hosts_offer(page, survey_of(page));
+        hosts_offer_for_runs(page, survey_of(page));
     else if (row->count && !state->host)
-        hosts_offer(page, row->masks);
+        hosts_offer_for_runs(page, row->masks);
     size_t count = 1;
     while (state->host && count < row->count && state[count].host == state->host + count)
         count++;
