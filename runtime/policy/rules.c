@@ -53,8 +53,17 @@ size_t least_room(const struct outlook *outlook)
     return excess(heap_goal(outlook), outlook->live) / 6;
 }
 
+/* Under a limit that cuts the room short, a cycle must begin in time, and free blocks must be kept
+ * back, whatever the program wishes. */
+static bool grants_wish(const struct outlook *outlook)
+{
+    return heap_goal(outlook) >= outlook->live + outlook->wished.latest;
+}
+
 size_t least_room_between_cycles(const struct outlook *outlook)
 {
+    if (!grants_wish(outlook))
+        return least_room(outlook);
     size_t wished = (outlook->wished.earliest + outlook->wished.latest) / 2;
     return clamp_size(wished, least_room(outlook), excess(heap_goal(outlook), outlook->live));
 }
@@ -163,20 +172,12 @@ static bool major_cannot_wait(const struct outlook *outlook, size_t room, size_t
            survivors + lead_of_major(outlook, room) > room;
 }
 
-/* Under a limit that cuts the room short, the cycle must begin in time whatever the program wishes.
- */
-static size_t wished_start(const struct outlook *outlook, size_t room)
-{
-    if (heap_goal(outlook) < outlook->live + outlook->wished.latest)
-        return 0;
-    return min_size(outlook->wished.earliest, room - room / 16);
-}
-
 struct plan plan_next_cycle(const struct outlook *outlook, size_t room)
 {
     struct plan minor = plan_minor(outlook, room);
     size_t after = room - (outlook->marks_in_pause ? 0 : lead_of_major(outlook, room));
-    after = max_size(after, wished_start(outlook, room));
+    if (grants_wish(outlook))
+        after = max_size(after, min_size(outlook->wished.earliest, room - room / 16));
     if (outlook->has_minors && outlook->minor_credit >= 0) {
         if (!old_objects_crowd_young(outlook, room) &&
             !major_cannot_wait(outlook, room, minor.after))
