@@ -3,9 +3,12 @@
 #include "heap/chunks.h"
 
 PER_HEAP static const uint64_t *dead_bits; /* NULL except during a sweep */
+PER_HEAP static uint64_t markings_ended;
 
 void survivors_begin_sweep(enum cycle_kind kind)
 {
+    /* Release: pairs with is_survivor, which then finds the white bits as marking left them. */
+    store_release(&markings_ended, markings_ended + 1);
     store_release(&dead_bits, heap.white[kind]);
 }
 
@@ -17,10 +20,8 @@ void survivors_end_sweep(void)
 
 /* The order matters. If the sweep is still due after a white bit was read, that bit was not the
  * next cycle's. If it is no longer due, the old bit of a dead object has been cleared. */
-bool is_survivor(uintptr_t object)
+static bool bits_say_alive(uintptr_t object)
 {
-    if (!object || allocated_object_at(object) != object)
-        return false;
     const struct span *span = span_of(object);
     bool is_white[CYCLE_KINDS] = {[MINOR] = bitmap_test(heap.white[MINOR], object),
                                   [MAJOR] = bitmap_test(heap.white[MAJOR], object)};
@@ -29,6 +30,19 @@ bool is_survivor(uintptr_t object)
         (is_white[MAJOR] && (dead == heap.white[MAJOR] || load_acquire(&span->is_unswept))))
         return false;
     return bitmap_test(heap.old, object) && span->breed.space != MOVABLE;
+}
+
+/* A cycle that is abandoned ends under any thread, and clears white bits that meant no death. */
+bool is_survivor(uintptr_t object)
+{
+    if (!object || allocated_object_at(object) != object)
+        return false;
+    for (;;) {
+        uint64_t ended = load_acquire(&markings_ended);
+        bool is_alive = bits_say_alive(object);
+        if (load_acquire(&markings_ended) == ended)
+            return is_alive;
+    }
 }
 
 static uintptr_t first_in_block(size_t block, uintptr_t from)

@@ -9,8 +9,7 @@
 void survivors_begin_sweep(enum cycle_kind kind);
 void survivors_end_sweep(void);
 
-/* No marking may end during these. They know only objects that cannot move. Those that a running
- * cycle has adopted count too. */
+/* These know only objects that cannot move. Those that a running cycle has adopted count too. */
 bool is_survivor(uintptr_t object);
 /* The first above this address, or 0. */
 uintptr_t next_survivor(uintptr_t address);

@@ -7,11 +7,12 @@
 
 mtype = {
     none, sweep_read_before_white, old_read_first, white_cleared_first, flagged_after_sweep_ends,
-    flag_cleared_first, flag_cleared_after_whitening
+    flag_cleared_first, flag_cleared_after_whitening, ignores_abandoning
 };
 
 bool has_begun, is_alive;
 bool is_old = true, is_white, is_sweeping = true, is_unswept;
+byte markings_ended;
 
 INVARIANT answer_is_true;
 
@@ -44,19 +45,27 @@ active proctype collector()
     fi;
     is_white = is_old;
     is_unswept = false;
-    is_white = is_white && !is_alive
+    if
+    :: is_white = is_white && !is_alive
+    /* It is abandoned, which the allocation lock does not keep out. */
+    :: is_white = false; markings_ended++; is_sweeping = true
+    fi
 }
 
 active proctype asker()
 {
     bool saw_white, saw_sweep_due, saw_old;
+    byte ended;
 
     has_begun;
+again:
+    ended = markings_ended;
     if :: MUTANT == old_read_first -> saw_old = is_old :: else fi;
     if :: MUTANT != sweep_read_before_white -> saw_white = is_white :: else fi;
     saw_sweep_due = is_sweeping;
     saw_sweep_due = saw_sweep_due || is_unswept;
     if :: MUTANT == sweep_read_before_white -> saw_white = is_white :: else fi;
     if :: MUTANT != old_read_first -> saw_old = is_old :: else fi;
+    if :: ended != markings_ended && MUTANT != ignores_abandoning -> goto again :: else fi;
     d_step { CHECK(answer_is_true, (saw_old && !(saw_white && saw_sweep_due)) == is_alive) }
 }
