@@ -211,7 +211,7 @@ bool allocator_owns_any(struct allocator *allocator)
         if (load_relaxed(&allocator->spans[i]))
             return true;
     }
-    return load_relaxed(&allocator->shared_bytes);
+    return load_relaxed(&allocator->shared_bytes) || load_relaxed(&allocator->freed.has_any);
 }
 
 size_t allocator_uncounted_bytes(struct allocator *allocator)

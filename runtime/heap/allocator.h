@@ -57,7 +57,7 @@ uintptr_t allocator_share(struct allocator *allocator, struct span *span, size_t
 /* The next cell of the run that it has for a movable class, or 0. */
 uintptr_t allocator_continue_shared(struct allocator *allocator, unsigned size_class);
 
-/* For any thread. It leaves out the nursery. */
+/* For any thread. It counts lists of freed cells, and leaves out the nursery. */
 bool allocator_owns_any(struct allocator *allocator);
 /* What it has given out from the spans that it owns, which counts when they are retired. */
 size_t allocator_uncounted_bytes(struct allocator *allocator);

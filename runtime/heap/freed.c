@@ -61,7 +61,7 @@ static void take_from_pool(struct freed_cells *own, size_t index)
         store_relaxed(&pool.lists[index], words_of(list)[1]);
     pthread_mutex_unlock(&pool.lock);
     own->lists[index] = list;
-    own->has_any = true;
+    store_relaxed(&own->has_any, true);
 }
 
 static void add_large(uintptr_t object)
@@ -80,7 +80,7 @@ void freed_add(struct freed_cells *own, const struct span *span, uintptr_t objec
     size_t index = span->size_class - FIRST_HEADERLESS_CLASS;
     size_t length = (own->lists[index] >> LENGTH_SHIFT) + 1;
     own->lists[index] = prepend(object, own->lists[index], length);
-    own->has_any = true;
+    store_relaxed(&own->has_any, true);
     if (length * span->geometry.cell >= FULL_LIST)
         pass_to_pool(own, index);
 }
@@ -154,7 +154,7 @@ void freed_drop_own(struct freed_cells *own)
 {
     if (own->has_any)
         memset(own->lists, 0, sizeof own->lists);
-    own->has_any = false;
+    store_relaxed(&own->has_any, false);
 }
 
 void freed_drop_shared(void)
