@@ -77,7 +77,9 @@ static void clear_dead(struct table *links)
 {
     for (struct link *link = NULL; (link = table_next(links, link));) {
         if (!kgc_is_immediate(link->target) && is_dead(link->target)) {
-            *link->slot = NULL;
+            /* The blocks of a holder that the program has freed may have gone to others. */
+            if (!link->holder || kgc_base_of(link->slot) == link->holder)
+                *link->slot = NULL;
             table_remove(links, link);
         }
     }

@@ -247,3 +247,24 @@ TEST(kgc_makes_an_object_of_any_kind_uncollectable)
         cleared += !links[i];
     CHECK(cleared >= MOST);
 }
+
+static NOINLINE void free_holder_of_links(void)
+{
+    void **holder = GC_malloc_atomic(MIB);
+    for (size_t i = 1; i <= MANY; i++)
+        GC_general_register_disappearing_link(&holder[i * 512], new_token(i));
+    GC_free(holder);
+}
+
+TEST(kgc_clears_no_link_in_the_blocks_of_a_freed_object)
+{
+    static char *objects[1024];
+    GC_disable();
+    free_holder_of_links();
+    for (size_t i = 0; i < 1024; i++)
+        objects[i] = memset(GC_malloc_atomic(4000), 1, 4000);
+    GC_enable();
+    collect();
+    for (size_t i = 0; i < 1024; i++)
+        CHECK(!memchr(objects[i], 0, 4000));
+}
