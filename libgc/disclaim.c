@@ -38,7 +38,7 @@ void disclaim_keep_dead(void)
             kgc_is_marked(entry->object))
             continue;
         entry->fate = KEPT_TO_ASK;
-        revive(entry->object);
+        shade(entry->object);
         STORE(must_ask, true);
     }
 }

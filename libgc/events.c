@@ -57,9 +57,13 @@ void events_after_stopping(void)
     tell(EVENT_MARK_START);
 }
 
-void events_before_resuming(void)
+void events_after_marking(void)
 {
     tell(EVENT_MARK_END);
+}
+
+void events_before_resuming(void)
+{
     tell(EVENT_PRE_START_WORLD);
 }
 

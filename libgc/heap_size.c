@@ -60,8 +60,8 @@ static kgc_room size_heap(const kgc_live_data *data, void *unused)
     size_t divisor = larger(LOAD(GC_free_space_divisor), 1);
     size_t live = data->scanned_bytes + data->leaf_bytes;
     /* Or garbage that has finalizers would earn room for more, and the heap would grow for ever. */
-    size_t scanned = excess(data->scanned_bytes, marking_revived().scanned_bytes);
-    size_t leaves = excess(data->leaf_bytes, marking_revived().leaf_bytes);
+    size_t scanned = smaller(data->scanned_bytes, marking_reachable().scanned_bytes);
+    size_t leaves = smaller(data->leaf_bytes, marking_reachable().leaf_bytes);
     size_t scanning = 2 * scanned + leaves / 4 + data->root_bytes;
     size_t least = smaller(GC_get_min_bytes_allocd(), MOST_HEAP);
     size_t usual = larger(scanning / divisor, least);

@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { WORD = sizeof(void *), MOST_PENDING = 1024, FREE_LISTS = 257 };
+enum { WORD = sizeof(void *), FREE_LISTS = 257 };
 
 static struct table objects = {.entry_size = sizeof(struct described)};
 static struct {
@@ -16,10 +16,6 @@ static struct {
 static int kind_count = FIRST_CLIENT_KIND;
 
 static unsigned pause_number;
-/* So that a chain of described objects takes one run of the constraint, and not one for each. What
- * does not fit waits for the next run. */
-static struct described *pending[MOST_PENDING];
-static size_t pending_count;
 
 static void *try_described(size_t size, struct described described)
 {
@@ -74,13 +70,6 @@ void described_forget(const void *object)
     unlock_if(took_lock);
 }
 
-void described_note_marked(const void *object)
-{
-    struct described *entry = table_find(&objects, object);
-    if (entry && pending_count < MOST_PENDING)
-        pending[pending_count++] = entry;
-}
-
 void described_scan(const struct described *entry)
 {
     if (entry->fate == DISCLAIMED)
@@ -96,27 +85,19 @@ void described_scan(const struct described *entry)
 void described_begin_pause(void)
 {
     pause_number++;
-    pending_count = 0;
 }
 
-static void scan_pending(void)
+size_t described_count(void)
 {
-    while (pending_count) {
-        struct described *entry = pending[--pending_count];
-        entry->scanned_in = pause_number;
-        described_scan(entry);
-    }
+    return objects.count;
 }
 
-void described_mark(void)
+bool described_take(struct described *entry)
 {
-    scan_pending();
-    for (struct described *entry = NULL; (entry = table_next(&objects, entry));) {
-        if (entry->scanned_in != pause_number && kgc_is_marked(entry->object)) {
-            pending[pending_count++] = entry;
-            scan_pending();
-        }
-    }
+    if (entry->scanned_in == pause_number || !kgc_is_marked(entry->object))
+        return false;
+    entry->scanned_in = pause_number;
+    return true;
 }
 
 void described_end_pause(void)

@@ -183,16 +183,10 @@ void executable_start(void);
 
 /* ---- marking.c ---- */
 
-/* The dead objects that the last pause kept for finalizers or disclaim procedures. It leaves out
- * most of what they lead to. */
-struct revived {
-    size_t scanned_bytes;
-    size_t leaf_bytes;
-};
-
 void marking_start(void);
-/* For the thread that runs the cycle. */
-struct revived marking_revived(void);
+/* What the last pause had marked before it kept any dead object, as for a finalizer. If it kept
+ * none, the sizes are SIZE_MAX. For the thread that runs the cycle. */
+struct kgc_marked_ marking_reachable(void);
 
 /* ---- events.c: the caller holds the lock ---- */
 
@@ -215,6 +209,7 @@ enum event {
 extern bool logs_collections, dumps_regularly;
 void events_before_stopping(void);
 void events_after_stopping(void);
+void events_after_marking(void);
 void events_before_resuming(void);
 void events_after_resuming(void);
 void tell_of_threads(enum event event);

@@ -8,7 +8,7 @@ static size_t next_step;
 static bool is_in_constraint;
 static bool has_marked; /* in this run of the constraint */
 static const void *ignored_object;
-static struct revived revived;
+static struct kgc_marked_ reachable = {SIZE_MAX, SIZE_MAX};
 
 /* GC_MARK_AND_PUSH calls the library only between these. */
 EXPORT void *GC_least_plausible_heap_addr = (void *)4096;
@@ -34,33 +34,26 @@ bool is_dead(const void *object)
     return kgc_base_of(object) != object || !kgc_is_marked(object);
 }
 
-/* Returns whether it is a described object. */
-static bool shade(const void *start)
+void shade(const void *object)
 {
-    struct kgc_object_ object = kgc_object_at_(start);
-    kgc_mark(start);
+    if (stage == REVIVING && reachable.scanned_bytes == SIZE_MAX)
+        reachable = kgc_count_marked_();
+    kgc_mark(object);
     has_marked = true;
-    if (stage == REVIVING)
-        *(object.flags & KGC_SCANNED_ ? &revived.scanned_bytes : &revived.leaf_bytes) +=
-            object.size;
-    return object.flags & KGC_TAGGED_;
-}
-
-void revive(const void *object)
-{
-    shade(object);
 }
 
 void mark(const void *address)
 {
     void *object = address && can_mark() ? object_at(address) : NULL;
-    if (object && object != ignored_object && !kgc_is_marked(object) && shade(object))
-        described_note_marked(object);
+    if (!object || object == ignored_object || kgc_is_marked(object))
+        return;
+    shade(object);
+    tracing_note_marked(object);
 }
 
-struct revived marking_revived(void)
+struct kgc_marked_ marking_reachable(void)
 {
-    return revived;
+    return reachable;
 }
 
 void mark_words(void *const *words, size_t count)
@@ -84,7 +77,7 @@ static void push_roots(void)
 {
     events_after_stopping();
     stage = PUSHING_ROOTS;
-    revived = (struct revived){0};
+    reachable = (struct kgc_marked_){SIZE_MAX, SIZE_MAX};
     marks_reset();
     described_begin_pause();
     finalizers_mark_roots();
@@ -98,8 +91,8 @@ static void push_roots(void)
 
 /* What is dead when one of these begins is not reached by any before it. */
 static void (*const revival_steps[])(void) = {
-    finalizers_order, finalizers_queue,    finalizers_queue_unreachable,
-    links_clear_long, toggles_forget_dead, disclaim_keep_dead};
+    events_after_marking, finalizers_order,    finalizers_queue,  finalizers_queue_unreachable,
+    links_clear_long,     toggles_forget_dead, disclaim_keep_dead};
 enum { REVIVAL_STEPS = sizeof revival_steps / sizeof *revival_steps };
 
 /* If this marks anything, kgc traces from that and calls it again. */
@@ -109,7 +102,7 @@ static void constrain(void)
     has_marked = false;
     if (stage == PAUSE_BEGINS)
         push_roots();
-    described_mark();
+    tracing_run();
     while (stage == REVIVING && !has_marked && next_step < REVIVAL_STEPS)
         revival_steps[next_step++]();
     is_in_constraint = false;
@@ -133,12 +126,15 @@ static void take_part(const kgc_cycle *cycle, void *event)
         links_clear_short();
         marks_reset();
         next_step = 0;
+        GC_gc_no++;
         stage = REVIVING;
         break;
     case KGC_EVENT_PAUSE_END:
         links_forget_those_in_dead_objects();
         described_end_pause();
-        GC_gc_no++;
+        tracing_end_pause();
+        if (!next_step) /* marking lost work */
+            events_after_marking();
         events_before_resuming(); /* only kgc's marks tell the dead until the pause has ended */
         stage = RUNNING;
         break;

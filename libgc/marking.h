@@ -14,8 +14,8 @@ bool is_pushing_roots(void);
 
 /* Keeps alive what an address points into, if anything. */
 void mark(const void *address);
-/* The same for an object that is dead. It leaves a described one to the next described_mark. */
-void revive(const void *object);
+/* The same for an object that is not marked. It leaves a described one to the next tracing_run. */
+void shade(const void *object);
 void mark_words(void *const *words, size_t count);
 /* Keeps what an object leads to, which may be itself unless that is ignored. */
 void mark_contents(void *object, bool ignores_self);
@@ -69,11 +69,18 @@ struct described *described_find(const void *object);
 /* The first comes after NULL. */
 struct described *described_next(struct described *entry);
 void described_begin_pause(void);
-void described_note_marked(const void *object);
-/* Scans those that are marked, and have not been scanned in this pause. */
-void described_mark(void);
+size_t described_count(void);
+/* Whether it is marked and is yet to be scanned in this pause. It says so only once. */
+bool described_take(struct described *entry);
 void described_scan(const struct described *entry);
 void described_end_pause(void);
+
+/* ---- tracing.c ---- */
+
+void tracing_note_marked(void *object);
+/* Scans the described objects that are marked, and have not been scanned in this pause. */
+void tracing_run(void);
+void tracing_end_pause(void);
 
 /* ---- finalizers.c ---- */
 

@@ -31,6 +31,13 @@ typedef struct kgc_named_stacks_ kgc_stack_finder_(pthread_t thread, const void 
 KGC_API_ void kgc_remember_roots_(const void *start, size_t size);
 KGC_API_ void kgc_mark_foreign_stacks_(kgc_stack_finder_ *find);
 
+/* For a marking constraint, in the pause. It reads all the mark bits. */
+struct kgc_marked_ {
+    size_t scanned_bytes;
+    size_t leaf_bytes;
+};
+KGC_API_ struct kgc_marked_ kgc_count_marked_(void);
+
 /* For a signal handler: whether cycles could go on if it never returned. */
 KGC_API_ bool kgc_may_suspend_(void);
 

@@ -174,3 +174,18 @@ TEST(garbage_with_finalizers_does_not_grow_the_heap)
         GC_register_finalizer_no_order(GC_malloc(200), count, &outer, NULL, NULL);
     CHECK(GC_get_obtained_from_os_bytes() < 32 << 20);
 }
+
+TEST(what_garbage_with_finalizers_leads_to_does_not_grow_the_heap)
+{
+    for (int i = 0; i < 1 << 14; i++) {
+        void **list = NULL;
+        for (int length = 0; length < 64; length++) {
+            void **cell = GC_malloc(200);
+            CHECK(cell);
+            *cell = list;
+            list = cell;
+        }
+        GC_register_finalizer_no_order(list, count, &outer, NULL, NULL);
+    }
+    CHECK(GC_get_obtained_from_os_bytes() < 32 << 20);
+}

@@ -161,3 +161,28 @@ TEST(an_enumeration_is_right_at_any_time)
         CHECK(census.kept == MANY && census.dead <= MANY - MOST);
     }
 }
+
+static GC_hidden_pointer rescued[MANY];
+
+static NOINLINE void hide_rescued(void)
+{
+    GC_disable();
+    for (int i = 0; i < MANY; i++)
+        rescued[i] = GC_HIDE_POINTER(new_token(i + 1));
+    GC_enable();
+}
+
+static void rescue_at_mark_end(GC_EventType event)
+{
+    for (int i = 0; event == GC_EVENT_MARK_END && i < MANY; i++)
+        GC_set_mark_bit(GC_REVEAL_POINTER(rescued[i]));
+}
+
+TEST(a_mark_bit_that_is_set_when_marking_ends_keeps_its_object)
+{
+    hide_rescued();
+    GC_set_on_collection_event(rescue_at_mark_end);
+    collect_and_reuse();
+    for (int i = 0; i < MANY; i++)
+        CHECK(is_token(GC_REVEAL_POINTER(rescued[i]), i + 1));
+}

@@ -1,6 +1,7 @@
 /* The calls of kgc/pauses.h. */
 #include "api/entry.h"
 #include "api/threads.h"
+#include "heap/sweep.h"
 #include "marking/foreign_stacks.h"
 #include "marking/plain_roots.h"
 #include "os/fork_gate.h"
@@ -58,6 +59,14 @@ void kgc_remember_roots_(const void *start, size_t size)
 void kgc_mark_foreign_stacks_(kgc_stack_finder_ *find)
 {
     mark_foreign_stacks(find);
+}
+
+struct kgc_marked_ kgc_count_marked_(void)
+{
+    size_t bytes[2] = {0};
+    for (const struct span *span = NULL; (span = span_next_adopted(span));)
+        bytes[span->breed.is_leaf] += marked_cells(span, MAJOR) * span->geometry.cell;
+    return (struct kgc_marked_){.scanned_bytes = bytes[false], .leaf_bytes = bytes[true]};
 }
 
 bool kgc_may_suspend_(void)
