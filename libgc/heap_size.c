@@ -91,6 +91,32 @@ size_t heap_room_on_libgc(void)
     return LOAD(libgc_room);
 }
 
+/* Two threads may get here at once, so the last to leave must have set the latest value. */
+static void apply_limit(void)
+{
+    for (size_t applied = 0, wanted = 0;; applied = wanted) {
+        size_t bytes = LOAD(limit);
+        wanted = bytes ? bytes + LOAD(over_limit) : SIZE_MAX;
+        if (wanted == applied || kgc_set_heap_limit(wanted))
+            return;
+    }
+}
+
+/* One survivor binds a block to its size, and far more often than one of libgc's smaller blocks. If
+ * the sizes shift, cycles would come without rest in a heap that is half empty. */
+static void make_up_for_holes(void)
+{
+    kgc_stats stats;
+    kgc_get_stats(&stats, sizeof stats);
+    size_t most = LOAD(limit);
+    size_t over = LOAD(over_limit);
+    if (over >= most / 4 || stats.live_bytes > most / 8 * 5 ||
+        stats.used_bytes + most / 32 < most + over)
+        return;
+    __atomic_fetch_add(&over_limit, most / 32, __ATOMIC_ACQ_REL);
+    apply_limit();
+}
+
 /* A heap that the live data has shrunk in follows it slowly, as a program's phases tend to recur.
  */
 void heap_note_cycle(void)
@@ -101,22 +127,12 @@ void heap_note_cycle(void)
         earlier_goal = 0;
     non_gc_bytes_at_cycle = LOAD(GC_non_gc_bytes);
     STORE(declared_freed, 0);
+    make_up_for_holes();
 }
 
 void heap_forget_earlier_size(void)
 {
     STORE(should_forget, true);
-}
-
-/* Two threads may get here at once, so the last to leave must have set the latest value. */
-static void apply_limit(void)
-{
-    for (size_t applied = 0, wanted = 0;; applied = wanted) {
-        size_t bytes = LOAD(limit);
-        wanted = bytes ? bytes + LOAD(over_limit) : SIZE_MAX;
-        if (wanted == applied || kgc_set_heap_limit(wanted))
-            return;
-    }
 }
 
 static bool limit_applies;

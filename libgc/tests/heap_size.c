@@ -303,3 +303,16 @@ TEST(kgc_forks_without_wasting_the_heap)
     }
     CHECK(GC_get_heap_size() < 4 * MIB);
 }
+
+/* Every block keeps an object, and no later one is of its size. */
+TEST(kgc_makes_up_for_holes_under_a_limit)
+{
+    GC_set_max_heap_size(64 * MIB);
+    GC_disable();
+    for (int i = 0; i < 63 * 64; i++) {
+        keep_up_to(256, 256);
+        waste(16 * KIB - 256, 256);
+    }
+    GC_enable();
+    CHECK(keep_up_to(13 * MIB, KIB) == 13 * MIB);
+}
