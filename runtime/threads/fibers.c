@@ -25,9 +25,10 @@ static struct fiber *add(struct stack_bounds bounds, struct kgc_thread_ *owner)
     struct fiber *fiber = registry_take(&fibers, MOST_FIBERS);
     if (!fiber)
         return NULL;
-    store_relaxed(&fiber->bounds.low, bounds.low);
-    store_relaxed(&fiber->bounds.high, bounds.high);
-    store_relaxed(&fiber->top, bounds.high);
+    /* Release: pairs with the readers that look at the record's generation again. */
+    store_release(&fiber->bounds.low, bounds.low);
+    store_release(&fiber->bounds.high, bounds.high);
+    store_release(&fiber->top, bounds.high);
     store_relaxed(&fiber->owner, owner);
     store_release(&fiber->state, owner ? RESUMED : PARKED);
     return fiber;
@@ -157,16 +158,25 @@ NOINLINE void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(vo
     KGC_IN_ORDER_(); /* a tail call would take the spilled registers back */
 }
 
+/* The jump may have landed long ago, and another thread may be reusing the record. The bounds of
+ * two stacks together could hold any address. */
+static bool lies_below_parked_part(const struct fiber *fiber, uintptr_t address)
+{
+    uint32_t generation = load_acquire(&fiber->record.generation);
+    return load_acquire(&fiber->state) == PARKED &&
+           stack_holds(
+               (struct stack_bounds){load_acquire(&fiber->bounds.low), load_acquire(&fiber->top)},
+               address) &&
+           load_relaxed(&fiber->record.generation) == generation;
+}
+
 /* The jump can move a pointer between the two stacks and its registers, so this reads all three. */
 NOINLINE bool fibers_save_roots_in_jump(const struct mutator *self, struct stack_roots *roots)
 {
     __builtin_unwind_init();
     const struct fiber *from = self->last_parked;
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
-    if (!from || load_acquire(&from->state) != PARKED ||
-        !stack_holds((struct stack_bounds){load_relaxed(&from->bounds.low),
-                                           load_relaxed(&from->top)},
-                     frame))
+    if (!from || !lies_below_parked_part(from, frame))
         return false;
     stack_roots_rewind(roots, 0, false);
     scan_thread_stack((struct stack_bounds){frame, from->bounds.high}, from->owner, roots);
