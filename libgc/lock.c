@@ -1,7 +1,10 @@
 /* The layer's lock. layer.h has its rules. */
 #include "layer.h"
 
+#include <errno.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static unsigned leavers; /* threads that are inside pthread_mutex_unlock */
@@ -25,6 +28,13 @@ void unlock(void)
     allow_suspension();
 }
 
+void sleep_briefly(void)
+{
+    int saved = errno;
+    syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = 50000}, NULL);
+    errno = saved;
+}
+
 /* A thread that wakes a waiter often loses its CPU to it, so most pauses that another thread
  * begins would find it just there. guile moves its stack under the lock, and corrects its stack
  * pointer a few instructions after it. */
@@ -32,7 +42,7 @@ void lock_when_all_have_left(void)
 {
     lock();
     while (LOAD(leavers))
-        nanosleep(&(struct timespec){.tv_nsec = 50000}, NULL);
+        sleep_briefly();
 }
 
 bool holds_lock(void)

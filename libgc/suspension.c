@@ -10,7 +10,6 @@
 #include <linux/futex.h>
 #include <signal.h>
 #include <sys/syscall.h>
-#include <time.h>
 #include <unistd.h>
 
 #define ORDERED __ATOMIC_SEQ_CST
@@ -29,20 +28,41 @@ static bool is_active(const struct thread *thread)
     return __atomic_load_n(&thread->state, ORDERED) == ACTIVE;
 }
 
+/* As on libgc, a suspended thread runs no handler, but can still be made to end the process. */
+static sigset_t blocked_while_suspended(void)
+{
+    static const int let_in[] = {SIGINT, SIGQUIT, SIGABRT, SIGTERM, SIGSEGV, SIGBUS};
+    sigset_t set;
+    sigfillset(&set);
+    for (size_t i = 0; i < sizeof let_in / sizeof *let_in; i++)
+        sigdelset(&set, let_in[i]);
+    return set;
+}
+
+static void await_resumption(struct thread *self)
+{
+    int saved = errno;
+    sigset_t blocked = blocked_while_suspended();
+    sigset_t before;
+    pthread_sigmask(SIG_BLOCK, &blocked, &before);
+    while (reasons_of(self)) {
+        __atomic_store_n(&self->state, SUSPENDED, ORDERED);
+        for (uint32_t reasons = 0; (reasons = reasons_of(self));)
+            syscall(SYS_futex, &self->reasons_to_stop, FUTEX_WAIT_PRIVATE, reasons, NULL);
+        __atomic_store_n(&self->state, ACTIVE, ORDERED);
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    errno = saved;
+}
+
 enum thread_state change_state(enum thread_state state)
 {
     struct thread *self = own_thread;
     if (!self)
         return ACTIVE;
     enum thread_state before = __atomic_exchange_n(&self->state, state, ORDERED);
-    while (state == ACTIVE && reasons_of(self)) {
-        int saved = errno;
-        __atomic_store_n(&self->state, SUSPENDED, ORDERED);
-        for (uint32_t reasons = 0; (reasons = reasons_of(self));)
-            syscall(SYS_futex, &self->reasons_to_stop, FUTEX_WAIT_PRIVATE, reasons, NULL);
-        errno = saved;
-        __atomic_store_n(&self->state, ACTIVE, ORDERED);
-    }
+    if (state == ACTIVE && reasons_of(self))
+        await_resumption(self);
     return before;
 }
 
@@ -70,30 +90,19 @@ static void handle_signal(int number)
     suspend_if_asked();
 }
 
-/* As on libgc, a suspended thread runs no handler, but can still be made to end the process. */
 static void install_handler(void)
 {
-    static const int let_in[] = {SIGINT, SIGQUIT, SIGABRT, SIGTERM, SIGSEGV, SIGBUS};
-    struct sigaction action = {.sa_handler = handle_signal, .sa_flags = SA_RESTART};
-    sigfillset(&action.sa_mask);
-    for (size_t i = 0; i < sizeof let_in / sizeof *let_in; i++)
-        sigdelset(&action.sa_mask, let_in[i]);
+    struct sigaction action = {
+        .sa_handler = handle_signal, .sa_mask = blocked_while_suspended(), .sa_flags = SA_RESTART};
     if (sigaction(GC_get_suspend_signal(), &action, NULL))
         die("signal %d cannot be used to suspend threads", GC_get_suspend_signal());
-}
-
-static void rest(void)
-{
-    int saved = errno;
-    syscall(SYS_nanosleep, &(struct timespec){.tv_nsec = 100000}, NULL); /* cannot be cancelled */
-    errno = saved;
 }
 
 static void take_turn(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, install_handler);
-    for (;; rest()) {
+    for (;; sleep_briefly()) {
         defer_suspension();
         if (!__atomic_exchange_n(&is_turn_taken, true, __ATOMIC_ACQUIRE))
             break;
@@ -127,9 +136,17 @@ static void release(struct thread *thread, enum reason reason)
         syscall(SYS_futex, &thread->reasons_to_stop, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
-static void note_if_ended(pthread_t name, bool is_suspended)
+/* What GC_is_thread_suspended says, or NULL. The thread's state would not do, since that is ACTIVE
+ * for a moment whenever it looks for reasons to stop. The caller holds the lock. */
+static bool *suspension_of(pthread_t name)
 {
-    bool *suspension = suspension_of_ended_thread(name);
+    struct thread *thread = find_thread(name);
+    return thread ? &thread->is_suspended : suspension_of_ended_thread(name);
+}
+
+static void note_suspension(pthread_t name, bool is_suspended)
+{
+    bool *suspension = suspension_of(name);
     if (suspension)
         *suspension = is_suspended;
 }
@@ -139,13 +156,13 @@ static void note_if_ended(pthread_t name, bool is_suspended)
 EXPORT void GC_suspend_thread(pthread_t name)
 {
     take_turn();
-    for (bool is_first = true;; is_first = false, rest()) {
+    for (bool is_first = true;; is_first = false, sleep_briefly()) {
         lock();
         struct thread *thread = find_thread(name);
         bool was_resumed = thread && !is_first && !(reasons_of(thread) & BY_NAME);
         bool is_done = !thread || was_resumed || urge(thread, BY_NAME);
-        if (!thread)
-            note_if_ended(name, true);
+        if (is_done && !was_resumed)
+            note_suspension(name, true);
         unlock();
         if (is_done)
             break;
@@ -159,17 +176,15 @@ EXPORT void GC_resume_thread(pthread_t name)
     struct thread *thread = find_thread(name);
     if (thread)
         release(thread, BY_NAME);
-    note_if_ended(name, false);
+    note_suspension(name, false);
     unlock();
 }
 
 EXPORT int GC_is_thread_suspended(pthread_t name)
 {
     lock();
-    const struct thread *thread = find_thread(name);
-    const bool *of_ended = suspension_of_ended_thread(name);
-    bool is_suspended =
-        thread ? (reasons_of(thread) & BY_NAME) && !is_active(thread) : of_ended && *of_ended;
+    const bool *suspension = suspension_of(name);
+    bool is_suspended = suspension && *suspension;
     unlock();
     return is_suspended;
 }
@@ -188,7 +203,7 @@ EXPORT void GC_stop_world_external(void)
     take_turn();
     for (lock(); !urge_all_others(); lock()) {
         unlock();
-        rest();
+        sleep_briefly();
     }
     tell_of_threads(EVENT_THREAD_SUSPENDED);
 }
@@ -208,6 +223,8 @@ void suspension_after_fork(void)
 {
     is_turn_taken = false;
     __atomic_fetch_and(&chores, ~THREADS_MAY_HAVE_TO_STOP, __ATOMIC_RELEASE);
-    if (own_thread)
+    if (own_thread) {
         own_thread->reasons_to_stop = 0;
+        own_thread->is_suspended = false;
+    }
 }

@@ -33,6 +33,7 @@ struct thread {
     /* For suspension.c. */
     uint32_t reasons_to_stop;
     enum thread_state state; /* only the thread itself changes it */
+    bool is_suspended;       /* by name */
     bool is_told_of;         /* in the events of the latest stop */
 };
 

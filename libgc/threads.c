@@ -139,27 +139,17 @@ EXPORT int GC_pthread_create(pthread_t *thread, const pthread_attr_t *attributes
     return error;
 }
 
-struct joining {
-    pthread_t thread;
-    void *value;
-};
-
-static void *join(void *argument)
-{
-    struct joining *joining = argument;
-    return (void *)(intptr_t)pthread_join(joining->thread, &joining->value);
-}
-
+/* It is no blocking call, since a signal handler that interrupts it may touch objects. */
 EXPORT int GC_pthread_join(pthread_t thread, void **value)
 {
-    struct joining joining = {thread, NULL};
-    int error = (int)(intptr_t)kgc_call_blocking(join, &joining);
+    void *returned = NULL;
+    int error = pthread_join(thread, &returned);
     if (error)
         return error;
     if (value)
-        *value = joining.value;
+        *value = returned;
     lock();
-    struct result *result = take_result(thread, &joining.value);
+    struct result *result = take_result(thread, &returned);
     unlock();
     free_result(result);
     return 0;

@@ -207,3 +207,43 @@ TEST(a_thread_can_be_suspended_from_its_creation_until_it_is_joined)
         CHECK(pthread_join(thread, NULL) == 0);
     }
 }
+
+/* It has yet to wake from the last suspension, and must go from that straight into the next. */
+TEST(a_thread_counts_as_suspended_until_it_is_resumed)
+{
+    start_worker(workers, SLEEP);
+    for (int i = 0; i < 5 * MANY; i++) {
+        GC_suspend_thread(workers->thread);
+        for (int j = 0; j < MANY; j++)
+            CHECK(GC_is_thread_suspended(workers->thread));
+        GC_resume_thread(workers->thread);
+    }
+    end_worker(workers);
+}
+
+static void *fork_while_cancelled(void *children)
+{
+    CHECK(pthread_cancel(pthread_self()) == 0);
+    for (int i = 0; i < 20; i++) {
+        GC_disable();
+        GC_enable();
+        if (i % 10 == 1)
+            churn(1);
+        pid_t child = fork();
+        if (!child)
+            _exit(0);
+        *(int *)children += child > 0;
+    }
+    return NULL;
+}
+
+TEST(kgc_fork_and_allocation_are_no_cancellation_points)
+{
+    int children = 0;
+    pthread_t thread;
+    start_worker(workers, LOCK);
+    CHECK(GC_pthread_create(&thread, NULL, fork_while_cancelled, &children) == 0);
+    CHECK(GC_pthread_join(thread, NULL) == 0 && children == 20);
+    while (wait(NULL) > 0) {
+    }
+}

@@ -3,6 +3,7 @@
 
 #include "api/entry.h"
 #include "api/threads.h"
+#include "heap/plain.h"
 #include "os/fork_gate.h"
 #include "os/registry.h"
 #include "os/report.h"
@@ -93,7 +94,7 @@ static struct spawned *claim(kgc_thread *thread, const char *call)
     return spawned;
 }
 
-static void *join_parked(void *spawned)
+static void *await_end(void *spawned)
 {
     int cancel_state = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
@@ -107,7 +108,11 @@ static void *join_parked(void *spawned)
 void *kgc_thread_join(kgc_thread *thread)
 {
     struct spawned *spawned __attribute__((cleanup(let_go))) = claim(thread, __func__);
-    wait_parked(join_parked, spawned);
+    /* Parking would block the program's handlers for as long as the other thread runs. */
+    if (load_relaxed(&uses_plain_pointers))
+        await_end(spawned);
+    else
+        wait_parked(await_end, spawned);
     return kgc_handle_get(spawned->value);
 }
 

@@ -12,6 +12,10 @@ long raw_syscall(long number, long a, long b, long c, long d, long e, long f);
 /* The kernel's signal mask, which also has the signals that glibc keeps for itself. */
 typedef uint64_t raw_mask;
 #define ALL_SIGNALS (~(raw_mask)0)
+/* A fault ends the process if its signal is blocked. */
+#define FAULT_SIGNALS                                                                              \
+    (raw_mask_of(SIGSEGV) | raw_mask_of(SIGBUS) | raw_mask_of(SIGILL) | raw_mask_of(SIGFPE) |      \
+     raw_mask_of(SIGTRAP) | raw_mask_of(SIGSYS))
 
 ALWAYS_INLINE raw_mask raw_mask_of(int number)
 {

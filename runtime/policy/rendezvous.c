@@ -116,9 +116,7 @@ void rendezvous_offer(void)
         return;
     int saved = errno;
     int cancel_state = 0;
-    raw_mask faults = raw_mask_of(SIGSEGV) | raw_mask_of(SIGBUS) | raw_mask_of(SIGILL) |
-                      raw_mask_of(SIGFPE) | raw_mask_of(SIGTRAP) | raw_mask_of(SIGSYS);
-    raw_mask before = raw_change_mask(SIG_BLOCK, ALL_SIGNALS & ~faults);
+    raw_mask before = raw_change_mask(SIG_BLOCK, ALL_SIGNALS & ~FAULT_SIGNALS);
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     /* Ordered: either this sees that the asking is over, or rendezvous_before_fork sees the offer.
      */

@@ -5,6 +5,7 @@
 #include "os/report.h"
 #include "threads/delays.h"
 #include "threads/fibers.h"
+#include "threads/handler_mask.h"
 #include "threads/signal.h"
 
 PER_HEAP static bool barriers_stay_closed;
@@ -187,7 +188,7 @@ static void *await_search(void *self)
 
 /* Returns the current request. On a foreign stack it has the collector answer one for roots. The
  * roots that stand must do so until then, since the collector may be about to take them. */
-static struct request wake_for_request(struct mutator *self)
+static struct request wake_for_request(struct mutator *self, raw_mask *blocked)
 {
     for (;;) {
         mutator_wake(self);
@@ -197,14 +198,15 @@ static struct request wake_for_request(struct mutator *self)
                    !is_on_foreign_stack(self)))
             return request;
         forbid_on_foreign_stack(self, "using kgc");
+        *blocked |= block_handlers();
         keep_still_and_call(self, await_search, self);
     }
 }
 
 /* Answers the current round if it has not, and returns it. */
-static struct request wake_and_answer(struct mutator *self)
+static struct request wake_and_answer(struct mutator *self, raw_mask *blocked)
 {
-    struct request request = wake_for_request(self);
+    struct request request = wake_for_request(self, blocked);
     foreign_let_stand(&self->foreign, NULL);
     if (status_of(self).round == request.round) {
         take_on_state(self, request);
@@ -230,10 +232,12 @@ static void *await_resumption(void *unused)
 
 void catch_up(struct mutator *self)
 {
+    raw_mask blocked = 0;
     for (;;) {
-        struct request request = wake_and_answer(self);
+        struct request request = wake_and_answer(self, &blocked);
         if (unlikely(request.stops) && !self->ignores_stops) {
             uint64_t since = now_ns();
+            blocked |= block_handlers();
             park_and_call(self, await_resumption, NULL, false);
             delay_record(KGC_DELAY_PAUSE, since);
             continue;
@@ -243,14 +247,17 @@ void catch_up(struct mutator *self)
          * this sees the round. */
         full_fence();
         if (current_request().round == request.round)
-            return;
+            break;
     }
+    unblock_handlers(blocked);
 }
 
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument)
 {
+    raw_mask blocked = block_handlers();
     void *result = park_and_call(self, function, argument, false);
     catch_up_if_attached();
+    unblock_handlers(blocked);
     return result;
 }
 
@@ -263,9 +270,11 @@ void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void 
 
 void *wait_on_foreign_stack(struct mutator *self, void *(*function)(void *), void *argument)
 {
+    raw_mask blocked = block_handlers();
     void *result = keep_still_and_call(self, function, argument);
     while (own_mutator && current_request().stops && !self->ignores_stops)
         keep_still_and_call(self, await_resumption, NULL);
+    unblock_handlers(blocked);
     return result;
 }
 

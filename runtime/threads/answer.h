@@ -15,7 +15,8 @@ void catch_up(struct mutator *self);
 /* Only wakes. */
 void mutator_wake(struct mutator *self);
 /* Calls a function while the collector answers for this thread, and catches up. The function must
- * leave its callers' pointers where they are. */
+ * leave its callers' pointers where they are, and must not wait for the program, since its signal
+ * handlers may be blocked. */
 void *call_parked(struct mutator *self, void *(*function)(void *), void *argument);
 /* The same for a function that may move them anywhere. It takes the time of a stack scan. */
 void *call_parked_with_saved_roots(struct mutator *self, void *(*function)(void *), void *argument);

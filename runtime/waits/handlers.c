@@ -1,6 +1,7 @@
 #include "waits/handlers.h"
 
 #include "os/borrowers.h"
+#include "threads/handler_mask.h"
 #include "threads/reserved_signal.h"
 #include "waits/wait.h"
 
@@ -80,6 +81,7 @@ static plain_handler *wrap(int number, plain_handler *handler, bool is_informed)
 {
     if (!needs_wrapper(handler) || is_borrower())
         return handler;
+    handler_mask_add(number);
     store_ordered(&(is_informed ? informed_handlers : plain_handlers)[number],
                   (any_function *)handler);
     return is_informed ? AS_PLAIN(run_informed) : AS_PLAIN(run_plain);
