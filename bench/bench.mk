@@ -95,7 +95,7 @@ $(BENCH_BUILD)/batch-kgc: $(BENCH_BUILD)/runtime.o
 $(filter-out %/batch-kgc,$(BENCH_KERNEL_PROGRAMS)): $(STATIC_LIBRARY)
 
 # A name that the harness has too, such as now_ns, stays inside the runtime.
-$(BENCH_BUILD)/runtime.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects $(BENCH_HARNESS)
+$(BENCH_BUILD)/runtime.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/object-list $(BENCH_HARNESS)
 	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
 	@$(OBJCOPY) $$(nm -gP --defined-only $(BENCH_HARNESS) | awk 'NF > 1 { print "-L", $$1 }') $@
 

@@ -27,14 +27,17 @@ toolchain:
 $(RUNTIME_OBJECTS): $(BUILD)/%.o: %.c Makefile mk/library.mk | compiler
 	$(call SAY,CC) $(CC) $(RUNTIME_CFLAGS) $(CPPFLAGS) $(CFLAGS) -fno-lto -MMD -MP -c $< -o $@
 
+# An older build has a file where this folder goes.
+$(shell [ ! -f $(BUILD)/runtime/objects ] || rm $(BUILD)/runtime/objects)
+
 # Changes when a source file comes or goes, so that the libraries are linked again.
-$(BUILD)/runtime/objects: FORCE
+$(BUILD)/runtime/object-list: FORCE
 	@mkdir -p $(@D); echo $(RUNTIME_OBJECTS) | cmp -s - $@ || echo $(RUNTIME_OBJECTS) >$@
 
 # Internal names have no prefix. Linking them into one object lets them be made local, so that
 # they cannot clash with a program's. Tracers shift every probe by where _.stapsdt.base lies, so a
 # program must have only one of that.
-$(BUILD)/kgc.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects
+$(BUILD)/kgc.o: $(RUNTIME_OBJECTS) $(BUILD)/runtime/object-list
 	$(call SAY,LINK) $(CC) -r -nostdlib $(RUNTIME_OBJECTS) -o $@
 	@$(OBJCOPY) --localize-hidden --remove-section=.group $@
 	@$(OBJCOPY) --globalize-symbol=_.stapsdt.base $@
@@ -44,7 +47,7 @@ $(STATIC_LIBRARY): $(BUILD)/kgc.o
 	$(call SAY,AR) rm -f $@; $(AR) rcs $@ $<
 
 # nodelete: the collector's threads and its signal handler outlive a dlclose.
-$(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/objects mk/kgc.map
+$(BUILD)/$(SONAME): $(RUNTIME_OBJECTS) $(BUILD)/runtime/object-list mk/kgc.map
 	$(call SAY,LINK) $(CC) -shared -Wl,-soname,$(SONAME),-z,nodelete,-z,now,-z,defs \
 	    -Wl,--version-script=mk/kgc.map $(BASE_LDFLAGS) $(LDFLAGS) $(RUNTIME_OBJECTS) $(RUNTIME_LIBS) -o $@
 

@@ -2,7 +2,7 @@
 
 #include "assists/module.h"
 #include "assists/permission.h"
-#include "heap/layout.h"
+#include "memory/layout.h"
 #include "os/files.h"
 #include "os/wait.h"
 

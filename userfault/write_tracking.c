@@ -8,7 +8,7 @@
 #include "assists/module.h"
 #include "assists/permission.h"
 #include "descriptor.h"
-#include "heap/layout.h"
+#include "memory/layout.h"
 #include "os/files.h"
 #include "os/memory.h"
 

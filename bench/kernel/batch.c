@@ -6,7 +6,7 @@
 #include "../harness/random.h"
 #include "bystander.h"
 
-#include "heap/backing.h"
+#include "memory/backing.h"
 #include "merging/pages.h"
 #include "os/memory.h"
 

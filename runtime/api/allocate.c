@@ -4,14 +4,14 @@
 #include "api/entry.h"
 #include "api/out_of_memory.h"
 #include "debug/check.h"
-#include "heap/object.h"
-#include "heap/plain.h"
-#include "heap/ref.h"
+#include "memory/ref.h"
+#include "objects/object.h"
+#include "objects/plain.h"
 #include "os/memory.h"
 #include "os/report.h"
 #include "policy/privacy.h"
 #include "policy/settings.h"
-#include "policy/supply.h"
+#include "policy/slow_path.h"
 
 #include <errno.h>
 

@@ -4,7 +4,7 @@
 
 #include "api/entry.h"
 #include "evacuation/copy.h"
-#include "heap/ref.h"
+#include "memory/ref.h"
 #include "os/callout.h"
 #include "policy/privacy.h"
 

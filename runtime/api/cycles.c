@@ -2,16 +2,16 @@
 #include "api/barrier.h"
 #include "api/start.h"
 #include "api/threads.h"
-#include "heap/headerless.h"
 #include "marking/marking.h"
+#include "objects/headerless.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
 #include "policy/background.h"
 #include "policy/callbacks.h"
 #include "policy/collector.h"
 #include "policy/external.h"
-#include "policy/recess.h"
 #include "policy/rendezvous.h"
+#include "policy/suspension.h"
 
 #include <errno.h>
 

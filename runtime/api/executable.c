@@ -1,6 +1,6 @@
 /* For programs on libgc.so.1 that put machine code in objects. */
 #include "api/entry.h"
-#include "heap/backing.h"
+#include "memory/backing.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
 

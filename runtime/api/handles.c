@@ -2,7 +2,7 @@
 #include "marking/handles.h"
 
 #include "api/barrier.h"
-#include "heap/hashes.h"
+#include "objects/hashes.h"
 #include "os/report.h"
 #include "policy/settings.h"
 #include "threads/pins.h"

@@ -1,12 +1,12 @@
 /* The calls with which a program sizes the heap itself. */
 #include "api/entry.h"
 #include "api/threads.h"
-#include "heap/blocks.h"
+#include "memory/blocks.h"
 #include "os/report.h"
 #include "policy/collector.h"
 #include "policy/pacer.h"
-#include "policy/recess.h"
 #include "policy/sizer.h"
+#include "policy/suspension.h"
 #include "threads/unresponsive.h"
 
 #include <errno.h>

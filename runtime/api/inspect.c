@@ -7,8 +7,8 @@
 #include "observe/pprof.h"
 #include "os/report.h"
 #include "policy/background.h"
-#include "policy/recess.h"
 #include "policy/settings.h"
+#include "policy/suspension.h"
 
 #include <errno.h>
 #include <poll.h>

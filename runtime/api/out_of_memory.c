@@ -2,9 +2,9 @@
 
 #include "api/entry.h"
 #include "assists/assist.h"
-#include "heap/backing.h"
-#include "heap/blocks.h"
-#include "heap/chunks.h"
+#include "memory/backing.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
 #include "merging/merging.h"
 #include "os/escape.h"
 #include "os/headroom.h"

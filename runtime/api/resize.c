@@ -4,14 +4,14 @@
 #include "api/entry.h"
 #include "assists/assist.h"
 #include "debug/check.h"
-#include "heap/backing.h"
-#include "heap/blocks.h"
-#include "heap/weak_types.h"
+#include "memory/backing.h"
+#include "memory/blocks.h"
+#include "objects/weak_types.h"
 #include "os/fork_gate.h"
 #include "policy/background.h"
 #include "policy/collector.h"
 #include "policy/settings.h"
-#include "policy/supply.h"
+#include "policy/slow_path.h"
 
 #include <errno.h>
 #include <string.h>

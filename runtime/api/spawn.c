@@ -3,7 +3,7 @@
 
 #include "api/entry.h"
 #include "api/threads.h"
-#include "heap/plain.h"
+#include "objects/plain.h"
 #include "os/fork_gate.h"
 #include "os/registry.h"
 #include "os/report.h"

@@ -1,6 +1,6 @@
 /* Types made at run time. */
 #include "api/entry.h"
-#include "heap/made_types.h"
+#include "objects/made_types.h"
 #include "os/fork_gate.h"
 #include "os/report.h"
 

@@ -1,8 +1,8 @@
 #include "debug/check.h"
 
 #include "debug/describe.h"
-#include "heap/plain.h"
 #include "marking/roots.h"
+#include "objects/plain.h"
 #include "os/report.h"
 #include "threads/mutator.h"
 

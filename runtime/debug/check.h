@@ -2,7 +2,7 @@
 #ifndef KGC_DEBUG_CHECK_H
 #define KGC_DEBUG_CHECK_H
 
-#include "heap/ref.h"
+#include "memory/ref.h"
 
 /* The slot is a declared field or a registered root, and only kgc calls have written to it. */
 void check_slot(const kgc_ref *slot, const char *call);

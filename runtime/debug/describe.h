@@ -2,7 +2,7 @@
 #ifndef KGC_DEBUG_DESCRIBE_H
 #define KGC_DEBUG_DESCRIBE_H
 
-#include "heap/object.h"
+#include "objects/object.h"
 
 #include <stdio.h>
 

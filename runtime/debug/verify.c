@@ -3,17 +3,17 @@
 #include "debug/check.h"
 #include "debug/describe.h"
 #include "evacuation/forwarding.h"
-#include "heap/chunks.h"
-#include "heap/nursery.h"
-#include "heap/plain.h"
-#include "heap/uncollectable.h"
-#include "marking/finalizers.h"
 #include "marking/handles.h"
-#include "marking/plain_pages.h"
 #include "marking/roots.h"
+#include "memory/chunks.h"
+#include "objects/nursery.h"
+#include "objects/plain.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "plain/pages.h"
+#include "plain/uncollectable.h"
 #include "threads/request.h"
+#include "weak/finalizers.h"
 
 struct walk {
     const struct verification *asked;

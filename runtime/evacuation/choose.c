@@ -2,9 +2,9 @@
 
 #include "evacuation/forwarding.h"
 #include "evacuation/large_objects.h"
-#include "heap/blocks.h"
-#include "heap/chunks.h"
-#include "heap/sweep.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
+#include "objects/sweep.h"
 
 #include <string.h>
 

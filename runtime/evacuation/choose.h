@@ -2,7 +2,7 @@
 #ifndef KGC_EVACUATION_CHOOSE_H
 #define KGC_EVACUATION_CHOOSE_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 /* What merging must gain where the user has not asked for it, and memory is not short. */
 #define LEAST_UNASKED_GAIN (4 * CHUNK)
@@ -20,7 +20,7 @@ struct evacuation_order {
     bool scarce;           /* spans with few free cells are worth listing too */
     const float *shares;   /* of recent allocation, for each size class */
     size_t expected_bytes; /* the most allocation that is likely before the next major cycle */
-    size_t shared_bytes;   /* see policy/shared_heap.h */
+    size_t shared_bytes;   /* see fork/shared_heap.h */
 };
 
 /* So many free cells cost nothing, since the program is about to fill them. A class's others are

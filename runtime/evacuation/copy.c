@@ -1,9 +1,9 @@
 #include "evacuation/copy.h"
 
-#include "heap/blocks.h"
-#include "heap/hashes.h"
-#include "heap/object.h"
-#include "heap/ref.h"
+#include "memory/blocks.h"
+#include "memory/ref.h"
+#include "objects/hashes.h"
+#include "objects/object.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 #include "os/wait.h"

@@ -3,8 +3,8 @@
 #define KGC_EVACUATION_COPY_H
 
 #include "evacuation/forwarding.h"
-#include "heap/allocator.h"
-#include "heap/object.h"
+#include "objects/allocator.h"
+#include "objects/object.h"
 
 /* While this is off, some thread may still be using objects where they are. */
 void allow_copying(bool allowed);

@@ -2,8 +2,8 @@
 
 #include "evacuation/copy.h"
 #include "evacuation/reclaimed.h"
-#include "heap/span_lists.h"
-#include "heap/sweep.h"
+#include "objects/span_lists.h"
+#include "objects/sweep.h"
 #include "threads/handshake.h"
 
 PER_HEAP static struct kgc_cursor_ cursors[KGC_SMALL_CLASSES_];

@@ -4,7 +4,7 @@
 #ifndef KGC_EVACUATION_FORWARDING_H
 #define KGC_EVACUATION_FORWARDING_H
 
-#include "heap/span.h"
+#include "objects/span.h"
 
 /* 64 cells. An object's entry is found by counting the live cells before it. */
 struct cell_group {

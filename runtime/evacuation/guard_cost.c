@@ -3,8 +3,8 @@
 
 #include "assists/assist.h"
 #include "assists/guard.h"
-#include "heap/blocks.h"
-#include "heap/huge_pages.h"
+#include "memory/blocks.h"
+#include "memory/huge_pages.h"
 #include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"

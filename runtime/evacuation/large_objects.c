@@ -1,9 +1,9 @@
 #include "evacuation/large_objects.h"
 
 #include "evacuation/copy.h"
-#include "heap/backing.h"
-#include "heap/chunks.h"
-#include "heap/free_map.h"
+#include "memory/backing.h"
+#include "memory/chunks.h"
+#include "memory/free_map.h"
 #include "os/memory.h"
 
 /* A thread that loads a reference to an object waits while its chunks move. Unless memory has run

@@ -5,8 +5,8 @@
 #define KGC_EVACUATION_LARGE_OBJECTS_H
 
 #include "evacuation/choose.h"
-#include "heap/blocks.h"
-#include "heap/span.h"
+#include "memory/blocks.h"
+#include "objects/span.h"
 
 ALWAYS_INLINE bool is_over_a_chunk(const struct geometry *geometry)
 {

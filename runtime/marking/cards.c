@@ -1,6 +1,6 @@
 #include "marking/cards.h"
 
-#include "heap/span.h"
+#include "objects/span.h"
 
 enum { CARD_WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
 

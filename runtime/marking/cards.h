@@ -2,7 +2,7 @@
 #ifndef KGC_MARKING_CARDS_H
 #define KGC_MARKING_CARDS_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 /* As many as can be scanned in a slice, if all their cards are dirty. */
 enum { BLOCKS_PER_CARD_JOB = 8, CARDS_PER_JOB = BLOCKS_PER_CARD_JOB * BLOCK / CARD };

@@ -2,8 +2,8 @@
 #ifndef KGC_MARKING_HANDLES_H
 #define KGC_MARKING_HANDLES_H
 
-#include "heap/ref.h"
 #include "marking/roots.h"
+#include "memory/ref.h"
 #include "os/registry.h"
 
 struct handle {

@@ -9,7 +9,7 @@ struct mark_stack {
     uintptr_t *top; /* in `own`. Hot loops keep it in a register, and pass it to the calls below. */
     struct segment *own;
     unsigned worker;
-    struct segment *notes; /* for marking/ephemerons.h */
+    struct segment *notes; /* for weak/ephemerons.h */
     struct pile full_notes;
     struct pile shelf OWN_CACHE_LINE;
 };

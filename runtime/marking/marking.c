@@ -1,18 +1,18 @@
 #include "marking/marking.h"
 
-#include "heap/chunks.h"
-#include "heap/plain.h"
 #include "marking/cards.h"
-#include "marking/ephemerons.h"
-#include "marking/finalizers.h"
 #include "marking/handles.h"
-#include "marking/newborn.h"
-#include "marking/plain_roots.h"
 #include "marking/roots.h"
-#include "marking/weak_gate.h"
+#include "memory/chunks.h"
+#include "objects/plain.h"
 #include "os/slices.h"
+#include "plain/roots.h"
+#include "plain/white_allocation.h"
 #include "threads/handshake.h"
-#include "threads/log.h"
+#include "threads/satb_buffer.h"
+#include "weak/ephemerons.h"
+#include "weak/finalizers.h"
+#include "weak/gate.h"
 
 /* So that threads which log without rest cannot keep the leader from tracing or yielding. */
 enum { SEGMENTS_PER_FEED = 64 };

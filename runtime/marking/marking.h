@@ -3,8 +3,8 @@
 #ifndef KGC_MARKING_MARKING_H
 #define KGC_MARKING_MARKING_H
 
-#include "heap/sweep.h"
-#include "marking/crew.h"
+#include "marking/workers.h"
+#include "objects/sweep.h"
 
 /* Returns 0, or a negative errno and a message. */
 int marking_init(unsigned workers, const struct placement *placement);
@@ -24,7 +24,7 @@ bool marking_continue(enum cycle_kind kind, const struct schedule *schedule);
  * references may remain. */
 bool marking_end(enum cycle_kind kind);
 
-/* For marking/plain_passes.c. The stacks are those of the last round. */
+/* For plain/passes.c. The stacks are those of the last round. */
 struct trace *marking_trace(enum cycle_kind kind);
 /* Returns whether they held anything white. */
 bool marking_shade_stacks(struct trace *trace);

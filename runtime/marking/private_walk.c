@@ -1,8 +1,8 @@
 #include "marking/private_walk.h"
 
 #include "evacuation/forwarding.h"
-#include "heap/object.h"
-#include "heap/ref.h"
+#include "memory/ref.h"
+#include "objects/object.h"
 #include "os/wait.h"
 
 enum { LONG_WALK = 256 };

@@ -6,7 +6,7 @@
 #ifndef KGC_MARKING_PRIVATE_WALK_H
 #define KGC_MARKING_PRIVATE_WALK_H
 
-#include "heap/nursery.h"
+#include "objects/nursery.h"
 #include "threads/stack_roots.h"
 
 struct private_walk {

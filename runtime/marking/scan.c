@@ -1,9 +1,9 @@
 #include "marking/scan.h"
 
-#include "heap/weak_types.h"
 #include "marking/cards.h"
-#include "marking/rescan.h"
 #include "marking/scanner.h"
+#include "objects/weak_types.h"
+#include "plain/rescan.h"
 
 /* A stack item is an object with a header, or has one of these tags in its low bits:
  *   HEADERLESS_ITEM  an object with none

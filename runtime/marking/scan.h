@@ -3,8 +3,8 @@
 #ifndef KGC_MARKING_SCAN_H
 #define KGC_MARKING_SCAN_H
 
-#include "heap/layout.h"
 #include "marking/mark_stack.h"
+#include "memory/layout.h"
 
 /* What the workers of one cycle share. It changes only while one worker runs. */
 struct scan_rules {
@@ -26,7 +26,7 @@ uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
 #define PLAIN_PIECE (4 * KIB)
-/* Pushes the job of marking/rescan.h for whole pieces of one block. */
+/* Pushes the job of plain/rescan.h for whole pieces of one block. */
 void scan_push_plain(struct mark_stack *stack, uintptr_t start, size_t size);
 /* Shades what the words of a range point to. */
 void scan_plain_range(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,

@@ -3,10 +3,10 @@
 #define KGC_MARKING_SCANNER_H
 
 #include "evacuation/forwarding.h"
-#include "heap/plain.h"
-#include "heap/ref.h"
+#include "marking/ownership.h"
 #include "marking/scan.h"
-#include "marking/territory.h"
+#include "memory/ref.h"
+#include "objects/plain.h"
 
 /* All that the hot loop reads, as a local that the compiler can keep in registers. Each loop is
  * compiled for constant `is_minor` and `is_parallel`. */

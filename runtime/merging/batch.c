@@ -2,10 +2,10 @@
 
 #include "assists/assist.h"
 #include "assists/write_tracking.h"
-#include "heap/backing.h"
-#include "heap/backing_memfd.h"
-#include "merging/hosts.h"
+#include "memory/backing.h"
+#include "memory/backing_memfd.h"
 #include "merging/mappings.h"
+#include "merging/targets.h"
 #include "os/descriptors.h"
 #include "os/memory.h"
 #include "os/wait.h"

@@ -1,7 +1,7 @@
 #include "merging/idle_blocks.h"
 
-#include "heap/blocks.h"
-#include "heap/chunks.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
 #include "merging/pages.h"
 
 static bool is_idle(size_t block)

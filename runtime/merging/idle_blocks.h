@@ -4,7 +4,7 @@
 #ifndef KGC_MERGING_IDLE_BLOCKS_H
 #define KGC_MERGING_IDLE_BLOCKS_H
 
-#include "heap/span.h"
+#include "objects/span.h"
 
 /* Closes the free blocks that lie in shorter rows of idle ones: in the chunks with merged objects,
  * or `everywhere` that there are old ones. */

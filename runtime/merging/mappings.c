@@ -1,7 +1,7 @@
 #include "merging/mappings.h"
 
 #include "assists/assist.h"
-#include "heap/backing.h"
+#include "memory/backing.h"
 #include "merging/pages.h"
 #include "os/memory.h"
 

@@ -4,7 +4,7 @@
 #ifndef KGC_MERGING_MAPPINGS_H
 #define KGC_MERGING_MAPPINGS_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 /* Whether the arena's guests need mappings, and half of the budget is spent. */
 bool mappings_are_short(enum arena arena);

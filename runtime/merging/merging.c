@@ -1,17 +1,17 @@
 #include "merging/merging.h"
 
 #include "assists/module.h"
-#include "evacuation/sites.h"
-#include "heap/backing.h"
-#include "heap/blocks.h"
-#include "heap/chunks.h"
-#include "heap/spare.h"
+#include "evacuation/relocation_plan.h"
+#include "memory/backing.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
+#include "memory/spare.h"
 #include "merging/batch.h"
-#include "merging/hosts.h"
 #include "merging/idle_blocks.h"
 #include "merging/mappings.h"
 #include "merging/plan.h"
 #include "merging/runs.h"
+#include "merging/targets.h"
 #include "os/memory.h"
 
 /* Each is a walk over an arena's merged spans, and ends with no batch pending. */

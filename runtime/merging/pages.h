@@ -12,7 +12,7 @@
 #define KGC_MERGING_PAGES_H
 
 #include "assists/remapper.h"
-#include "heap/span.h"
+#include "objects/span.h"
 
 enum { MASK_WORDS = 8, MASK_BITS = 64 * MASK_WORDS };
 

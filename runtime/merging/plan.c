@@ -1,10 +1,10 @@
 #include "merging/plan.h"
 
-#include "heap/blocks.h"
-#include "heap/chunks.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
 #include "merging/idle_blocks.h"
 #include "merging/pages.h"
+#include "objects/span_lists.h"
 
 /* The side tables of a closed span stay, so spans may take only so many times their memory. */
 enum { MOST_SPREAD = 16 };

@@ -4,7 +4,7 @@
 #define KGC_MERGING_PLAN_H
 
 #include "evacuation/choose.h"
-#include "heap/span.h"
+#include "objects/span.h"
 
 /* What one cycle leaves for the next. */
 struct merge_history {

@@ -1,8 +1,8 @@
 #include "merging/runs.h"
 
 #include "merging/batch.h"
-#include "merging/hosts.h"
 #include "merging/mappings.h"
+#include "merging/targets.h"
 
 enum { LONGEST_RUN = 8 };
 

@@ -4,7 +4,7 @@
 #ifndef KGC_MERGING_RUNS_H
 #define KGC_MERGING_RUNS_H
 
-#include "heap/span.h"
+#include "objects/span.h"
 
 /* Finds hosts for the span's pages, and offers those that stay as hosts. When memory is `scarce`,
  * any page is worth its mappings. Returns false if it lacked mappings. */

@@ -2,7 +2,7 @@
 #ifndef KGC_OBSERVE_CENSUS_H
 #define KGC_OBSERVE_CENSUS_H
 
-#include "heap/object.h"
+#include "objects/object.h"
 
 struct tally {
     struct shape kind; /* with no count */

@@ -2,7 +2,7 @@
  * stripped library and in a core file. Entries may be added at the end. Any other change to it, or
  * to how forwarding tables are read, needs a new version. */
 #include "evacuation/forwarding.h"
-#include "heap/headerless.h"
+#include "objects/headerless.h"
 #include "threads/request.h"
 
 static const struct request second_colour = {.colour = 1};

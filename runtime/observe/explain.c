@@ -1,8 +1,8 @@
 #include "observe/explain.h"
 
 #include "debug/describe.h"
-#include "heap/ref.h"
-#include "heap/weak_types.h"
+#include "memory/ref.h"
+#include "objects/weak_types.h"
 #include "os/files.h"
 #include "threads/mutator.h"
 

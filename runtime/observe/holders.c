@@ -1,11 +1,11 @@
 #include "observe/holders.h"
 
-#include "heap/plain.h"
-#include "heap/uncollectable.h"
-#include "marking/finalizers.h"
 #include "marking/handles.h"
-#include "marking/plain_roots.h"
+#include "objects/plain.h"
+#include "plain/roots.h"
+#include "plain/uncollectable.h"
 #include "threads/handshake.h"
+#include "weak/finalizers.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
 #define KGC_OBSERVE_LOG_LINES_H
 
 #include "observe/text.h"
-#include "policy/journal.h"
+#include "policy/cycle_record.h"
 #include "policy/settings.h"
 
 /* Within PIPE_BUF, so the lines of processes that share a pipe do not mingle. */

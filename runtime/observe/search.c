@@ -1,9 +1,9 @@
 #include "observe/search.h"
 
 #include "evacuation/copy.h"
-#include "heap/plain.h"
-#include "heap/ref.h"
-#include "heap/weak_types.h"
+#include "memory/ref.h"
+#include "objects/plain.h"
+#include "objects/weak_types.h"
 #include "os/memory.h"
 #include "threads/request.h"
 

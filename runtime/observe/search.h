@@ -3,7 +3,7 @@
 #ifndef KGC_OBSERVE_SEARCH_H
 #define KGC_OBSERVE_SEARCH_H
 
-#include "heap/object.h"
+#include "objects/object.h"
 
 enum origin {
     FROM_OBJECT,

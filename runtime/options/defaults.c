@@ -1,8 +1,8 @@
 #include "options/defaults.h"
 
 #include "evacuation/relocation.h"
-#include "heap/backing.h"
-#include "marking/crew.h"
+#include "marking/workers.h"
+#include "memory/backing.h"
 #include "os/host.h"
 #include "os/memory.h"
 #include "os/report.h"

@@ -1,6 +1,6 @@
 #include "options/options.h"
 
-#include "marking/crew.h"
+#include "marking/workers.h"
 #include "options/defaults.h"
 #include "options/log_path.h"
 #include "options/refusals.h"

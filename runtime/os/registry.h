@@ -4,14 +4,14 @@
 #ifndef KGC_OS_REGISTRY_H
 #define KGC_OS_REGISTRY_H
 
-#include "os/pile.h"
+#include "os/atomic_stack.h"
 #include "os/region.h"
 
 #include <pthread.h>
 
 /* The first member of a record. */
 struct record {
-    uint32_t link;       /* for os/pile.h. The owner may use it while the record is taken. */
+    uint32_t link; /* for os/atomic_stack.h. The owner may use it while the record is taken. */
     uint32_t generation; /* odd while it is taken */
 };
 

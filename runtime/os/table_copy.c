@@ -2,11 +2,11 @@
  * sandbox that refuses unshare and close_range still allows a clone without CLONE_FILES. */
 #include "os/table_copy.h"
 
-#include "os/borrowers.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 #include "os/raw_calls.h"
 #include "os/seccomp.h"
+#include "os/vfork.h"
 #include "os/wait.h"
 
 #include <errno.h>

@@ -4,10 +4,10 @@
 #include "assists/module.h"
 #include "assists/mover.h"
 #include "assists/write_tracking.h"
-#include "heap/backing.h"
-#include "heap/first_chunks.h"
-#include "heap/huge_pages.h"
-#include "observe/logbook.h"
+#include "memory/backing.h"
+#include "memory/first_chunks.h"
+#include "memory/huge_pages.h"
+#include "observe/gc_log.h"
 #include "os/callout.h"
 #include "os/collapser.h"
 #include "os/descriptors.h"
@@ -18,14 +18,14 @@
 #include "policy/evacuate_option.h"
 #include "policy/pager.h"
 #include "policy/privacy.h"
-#include "policy/recess.h"
 #include "policy/rendezvous.h"
 #include "policy/settings.h"
+#include "policy/suspension.h"
 #include "threads/unresponsive.h"
 
 #include <errno.h>
 
-/* Guarded by the turn of policy/recess.h. */
+/* Guarded by the turn of policy/suspension.h. */
 PER_HEAP static struct {
     bool has_all_assists;
     bool has_failed;

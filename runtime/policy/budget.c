@@ -1,6 +1,6 @@
 #include "policy/budget.h"
 
-#include "heap/span_lists.h"
+#include "objects/span_lists.h"
 #include "policy/cpu_sharing.h"
 
 /* On shared CPUs the program gets its third only after the first slice: threads that sleep let the

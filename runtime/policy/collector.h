@@ -2,7 +2,7 @@
 #ifndef KGC_POLICY_COLLECTOR_H
 #define KGC_POLICY_COLLECTOR_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 /* At the start, and in a forked child. It has no thread yet. */
 void collector_init(void);
@@ -12,14 +12,14 @@ int collector_start(void);
 void collector_note_thread(void);
 bool collector_has_thread(void);
 /* Whether its work is too long for the program's threads. The caller has the turn of
- * policy/recess.h. */
+ * policy/suspension.h. */
 bool collector_needs_thread(void);
 /* The rules have changed. The caller has paused it. */
 void collector_plan_again(void);
 /* Whether it has no thread, and has work or will have after `coming` more bytes are allocated. */
 bool collector_needs_caller(size_t coming);
-/* Runs a cycle if one is due. The caller is parked, and has the turn of policy/recess.h. Returns
- * false if a thread that cannot answer keeps it from beginning. */
+/* Runs a cycle if one is due. The caller is parked, and has the turn of policy/suspension.h.
+ * Returns false if a thread that cannot answer keeps it from beginning. */
 bool collector_work_on_caller(void);
 
 /* A thread has retired a span, so a cycle may be due. */

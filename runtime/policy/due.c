@@ -1,7 +1,7 @@
 #include "policy/due.h"
 
-#include "heap/blocks.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "objects/span_lists.h"
 #include "policy/budget.h"
 #include "policy/room.h"
 

@@ -4,10 +4,10 @@
 #include "assists/module.h"
 #include "evacuation/held_spans.h"
 #include "evacuation/relocation.h"
-#include "heap/backing.h"
-#include "heap/huge_pages.h"
-#include "heap/module_view.h"
+#include "memory/backing.h"
+#include "memory/huge_pages.h"
 #include "merging/merging.h"
+#include "merging/module_view.h"
 #include "os/memory.h"
 #include "policy/settings.h"
 

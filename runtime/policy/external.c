@@ -1,6 +1,6 @@
 #include "policy/external.h"
 
-#include "heap/span_lists.h"
+#include "objects/span_lists.h"
 #include "policy/pacer.h"
 
 #define SMALLEST_GROWTH (64 * MIB)

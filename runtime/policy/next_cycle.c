@@ -1,16 +1,16 @@
 #include "policy/next_cycle.h"
 
-#include "heap/chunks.h"
-#include "heap/span_lists.h"
+#include "memory/chunks.h"
+#include "objects/span_lists.h"
 #include "policy/cycle.h"
 #include "policy/demands.h"
 #include "policy/due.h"
 #include "policy/external.h"
 #include "policy/pacer.h"
 #include "policy/pager.h"
+#include "policy/periodic.h"
 #include "policy/settings.h"
 #include "policy/throttle.h"
-#include "policy/upkeep.h"
 
 PER_HEAP static struct {
     bool is_requested[CYCLE_KINDS] OWN_CACHE_LINE;

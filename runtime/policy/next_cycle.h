@@ -2,7 +2,7 @@
 #ifndef KGC_POLICY_NEXT_CYCLE_H
 #define KGC_POLICY_NEXT_CYCLE_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 enum occasion { CYCLE_IS_DUE, MAJOR_IS_OVERDUE, PROGRAM_IS_IDLE };
 

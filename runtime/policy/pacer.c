@@ -1,18 +1,18 @@
 #include "policy/pacer.h"
 
-#include "heap/blocks.h"
-#include "heap/chunks.h"
-#include "heap/plain.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
+#include "objects/plain.h"
+#include "objects/span_lists.h"
 #include "os/headroom.h"
 #include "os/locking.h"
 #include "os/wait.h"
+#include "plain/short_pause.h"
 #include "policy/cpu_sharing.h"
 #include "policy/due.h"
 #include "policy/rendezvous.h"
 #include "policy/room.h"
 #include "policy/settings.h"
-#include "policy/short_pause.h"
 #include "policy/sizer.h"
 
 /* Until a major cycle has been timed, in nanoseconds for each byte in use. */

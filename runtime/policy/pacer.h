@@ -4,7 +4,7 @@
 #define KGC_POLICY_PACER_H
 
 #include "evacuation/choose.h"
-#include "heap/sweep.h"
+#include "objects/sweep.h"
 #include "policy/rules.h"
 
 void pacer_init(void);
@@ -20,7 +20,7 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
 void pacer_spans_listed(void);
 void pacer_major_ended(void);
 
-/* See policy/short_pause.h. */
+/* See plain/short_pause.h. */
 bool pacer_marks_in_pause(void);
 /* The CPU time that the next major cycle is likely to take. */
 uint64_t pacer_major_work(void);

@@ -1,8 +1,8 @@
 #include "policy/pager.h"
 
-#include "heap/blocks.h"
-#include "heap/chunks.h"
-#include "heap/spare.h"
+#include "memory/blocks.h"
+#include "memory/chunks.h"
+#include "memory/spare.h"
 #include "os/fork_gate.h"
 #include "os/slices.h"
 #include "policy/collector.h"

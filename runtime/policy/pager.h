@@ -2,7 +2,7 @@
 #ifndef KGC_POLICY_PAGER_H
 #define KGC_POLICY_PAGER_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 /* Returns 0, or a negative errno and a message. */
 int pager_start(void);

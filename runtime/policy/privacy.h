@@ -1,5 +1,5 @@
-/* When a thread collects its private objects, and whether it has any. heap/nursery.h says what they
- * are. Where they do not pay, the thread leaves its young objects to minor cycles for a while.
+/* When a thread collects its private objects, and whether it has any. objects/nursery.h says what
+ * they are. Where they do not pay, the thread leaves its young objects to minor cycles for a while.
  * The calls that take a mutator are for its own thread, with the busy flag. */
 #ifndef KGC_POLICY_PRIVACY_H
 #define KGC_POLICY_PRIVACY_H

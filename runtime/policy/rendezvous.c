@@ -1,7 +1,7 @@
 #include "policy/rendezvous.h"
 
-#include "marking/plain_roots.h"
 #include "os/raw_calls.h"
+#include "plain/roots.h"
 #include "threads/delays.h"
 #include "threads/mutator.h"
 

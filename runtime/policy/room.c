@@ -1,7 +1,7 @@
 #include "policy/room.h"
 
-#include "heap/blocks.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "objects/span_lists.h"
 
 PER_HEAP_ZEROED static struct {
     float shares[SIZE_CLASSES];

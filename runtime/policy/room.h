@@ -3,7 +3,7 @@
 #ifndef KGC_POLICY_ROOM_H
 #define KGC_POLICY_ROOM_H
 
-#include "heap/sweep.h"
+#include "objects/sweep.h"
 #include "policy/rules.h"
 
 void room_note_classes(const struct adoption *adoption);

@@ -3,7 +3,7 @@
 #ifndef KGC_POLICY_RULES_H
 #define KGC_POLICY_RULES_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 
 struct outlook {
     /* Limits. */

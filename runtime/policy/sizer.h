@@ -2,7 +2,7 @@
 #ifndef KGC_POLICY_SIZER_H
 #define KGC_POLICY_SIZER_H
 
-#include "heap/sweep.h"
+#include "objects/sweep.h"
 
 struct sizer {
     kgc_heap_sizer *function;

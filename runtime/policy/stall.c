@@ -1,11 +1,11 @@
 #include "policy/stall.h"
 
-#include "heap/blocks.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "objects/span_lists.h"
 #include "policy/background.h"
 #include "policy/pacer.h"
-#include "policy/recess.h"
 #include "policy/settings.h"
+#include "policy/suspension.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
 

@@ -1,6 +1,6 @@
 #include "policy/throttle.h"
 
-#include "heap/span_lists.h"
+#include "objects/span_lists.h"
 
 #define LONGEST_SLEEP_PER_BLOCK MILLISECOND
 /* A large object counts as this many blocks. */

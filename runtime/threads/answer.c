@@ -1,6 +1,6 @@
 #include "threads/answer.h"
 
-#include "heap/ref.h"
+#include "memory/ref.h"
 #include "os/escape.h"
 #include "os/report.h"
 #include "threads/delays.h"

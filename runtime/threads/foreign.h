@@ -13,7 +13,7 @@
  * searched for: it is in the signal handler or in a wait, and cannot leave until the search ends.
  *
  * The drop-in for libgc needs neither for marking, since each of its cycles ends in a pause. There
- * such a thread is *left out* of the rounds, and marking/foreign_stacks.h reads its stacks. */
+ * such a thread is *left out* of the rounds, and plain/foreign_stacks.h reads its stacks. */
 #ifndef KGC_THREADS_FOREIGN_H
 #define KGC_THREADS_FOREIGN_H
 

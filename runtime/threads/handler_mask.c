@@ -1,6 +1,6 @@
 #include "threads/handler_mask.h"
 
-#include "heap/plain.h"
+#include "objects/plain.h"
 
 static raw_mask handled;
 

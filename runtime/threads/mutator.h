@@ -11,10 +11,10 @@
 #ifndef KGC_THREADS_MUTATOR_H
 #define KGC_THREADS_MUTATOR_H
 
-#include "heap/allocator.h"
+#include "objects/allocator.h"
 #include "threads/foreign.h"
-#include "threads/log.h"
 #include "threads/request.h"
+#include "threads/satb_buffer.h"
 #include "threads/stack_roots.h"
 #include "threads/unresponsive.h"
 

@@ -1,6 +1,6 @@
 #include "threads/pins.h"
 
-#include "heap/hashes.h"
+#include "objects/hashes.h"
 #include "os/memory.h"
 #include "os/registry.h"
 #include "threads/request.h"

@@ -3,12 +3,12 @@
 #ifndef KGC_THREADS_SEGMENT_H
 #define KGC_THREADS_SEGMENT_H
 
-#include "os/pile.h"
+#include "os/atomic_stack.h"
 
 enum { SEGMENT_SIZE = 4096, SEGMENT_WORDS = SEGMENT_SIZE / sizeof(uintptr_t) - 1 };
 
 struct segment {
-    uint32_t link; /* for os/pile.h */
+    uint32_t link; /* for os/atomic_stack.h */
     uint32_t count;
     uintptr_t words[SEGMENT_WORDS];
 } __attribute__((aligned(SEGMENT_SIZE)));

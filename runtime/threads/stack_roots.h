@@ -2,7 +2,7 @@
 #ifndef KGC_THREADS_STACK_ROOTS_H
 #define KGC_THREADS_STACK_ROOTS_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 #include "os/stack.h"
 
 /* One thread writes it, and another may read it meanwhile if it then discards what it read. To

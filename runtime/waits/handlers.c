@@ -1,6 +1,6 @@
 #include "waits/handlers.h"
 
-#include "os/borrowers.h"
+#include "os/vfork.h"
 #include "threads/handler_mask.h"
 #include "threads/reserved_signal.h"
 #include "waits/wait.h"

@@ -1,8 +1,8 @@
 #include "waits/wait.h"
 
-#include "os/borrowers.h"
 #include "os/escape.h"
 #include "os/raw_calls.h"
+#include "os/vfork.h"
 #include "threads/answer.h"
 #include "threads/delays.h"
 #include "threads/signal.h"

@@ -1,8 +1,8 @@
 /* A libFuzzer entry for the option parser. Any text must give sound settings or a clear refusal. */
 #include "options/options.h"
 
-#include "heap/layout.h"
-#include "marking/crew.h"
+#include "marking/workers.h"
+#include "memory/layout.h"
 
 #include <errno.h>
 #include <signal.h>

@@ -1,10 +1,10 @@
 /* Calls whose work must not grow with the data. These count the work. */
-#include "api/weak_trie.h"
-#include "heap/span.h"
 #include "marking/roots.h"
+#include "objects/span.h"
 #include "support/objects.h"
 #include "threads/pins.h"
 #include "threads/request.h"
+#include "weak/trie.h"
 
 #include <malloc.h>
 

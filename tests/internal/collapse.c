@@ -1,6 +1,6 @@
 /* A kernel that takes as long as it likes to drain the CPUs' batches, or to collapse. */
-#include "heap/huge_pages.h"
-#include "heap/layout.h"
+#include "memory/huge_pages.h"
+#include "memory/layout.h"
 #include "os/drain.h"
 #include "support/kernel.h"
 #include "support/objects.h"

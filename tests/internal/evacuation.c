@@ -1,6 +1,6 @@
 /* The races that evacuation must win, each played out step by step. */
-#include "heap/blocks.h"
 #include "internal/stage.h"
+#include "memory/blocks.h"
 #include "os/memory.h"
 
 #include <signal.h>

@@ -2,7 +2,7 @@
 #include "evacuation/guard_cost.h"
 
 #include "os/wait.h"
-#include "policy/recess.h"
+#include "policy/suspension.h"
 #include "support/kernel.h"
 #include "support/population.h"
 

@@ -1,5 +1,5 @@
 /* The order of identities, among objects that are made to share their hashes. */
-#include "heap/hashes.h"
+#include "objects/hashes.h"
 #include "support/objects.h"
 
 enum { COUNT = 120, HASHES = 3, THREADS = 3 };

@@ -1,10 +1,10 @@
 /* How much an ordinary major cycle merges. */
 #include "merging/merging.h"
 
-#include "heap/chunks.h"
-#include "heap/sweep.h"
 #include "internal/stage.h"
 #include "marking/marking.h"
+#include "memory/chunks.h"
+#include "objects/sweep.h"
 #include "support/kernel.h"
 #include "support/population.h"
 

@@ -1,7 +1,7 @@
 /* The module's view of the main arena, whose chunks trade places and which has pinned objects. */
 #include "assists/module.h"
-#include "heap/backing.h"
-#include "heap/backing_memfd.h"
+#include "memory/backing.h"
+#include "memory/backing_memfd.h"
 #include "os/memory.h"
 #include "support/kernel.h"
 #include "support/objects.h"

@@ -1,6 +1,6 @@
 /* The pacer's rules, and the throttle, with made-up measurements. */
-#include "heap/blocks.h"
-#include "heap/span_lists.h"
+#include "memory/blocks.h"
+#include "objects/span_lists.h"
 #include "os/wait.h"
 #include "policy/rules.h"
 #include "policy/throttle.h"

@@ -1,4 +1,4 @@
-#include "heap/size_class.h"
+#include "objects/size_class.h"
 #include "support/support.h"
 
 TestSuite(size_classes, .init = size_classes_init);

@@ -5,7 +5,7 @@
 #ifndef TESTS_INTERNAL_STAGE_H
 #define TESTS_INTERNAL_STAGE_H
 
-#include "heap/layout.h"
+#include "memory/layout.h"
 #include "support/objects.h"
 
 enum actor { A, B, C, COLLECTOR, GATE, ACTORS };

@@ -1,7 +1,7 @@
 /* The verifier reports each kind of damage. */
-#include "heap/ref.h"
-#include "heap/span.h"
 #include "internal/stage.h"
+#include "memory/ref.h"
+#include "objects/span.h"
 #include "support/process.h"
 
 static struct item *elder;

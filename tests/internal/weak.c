@@ -1,9 +1,9 @@
 /* Weak references against the end of marking, each race played out step by step. */
-#include "api/weak.h"
+#include "weak/references.h"
 
-#include "heap/bitmap.h"
-#include "heap/weak_types.h"
 #include "internal/stage.h"
+#include "memory/bitmap.h"
+#include "objects/weak_types.h"
 #include "threads/segment.h"
 
 /* Globals are not scanned, so these keep nothing alive. */

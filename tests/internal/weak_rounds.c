@@ -1,9 +1,9 @@
 /* What reads of weak references can do to a marking: how many rounds they cause, and what they keep
  * alive. */
 #include "internal/stage.h"
-#include "marking/weak_gate.h"
 #include "threads/mutator.h"
 #include "threads/request.h"
+#include "weak/gate.h"
 
 enum { TARGETS = 2 * MANY_WEAK_READS, WEAKS = 0, KEPT, TABLE };
 

@@ -1,0 +1,28 @@
+/* While workers mark in parallel, each block belongs to the first that reaches it, and only that
+ * worker touches its white bits. The others mail it the references that they find. So marking
+ * needs no atomic operation for an object, which would cost more than scanning it, and bitmaps do
+ * not bounce between caches. */
+#ifndef KGC_MARKING_OWNERSHIP_H
+#define KGC_MARKING_OWNERSHIP_H
+
+#include "memory/layout.h"
+#include "threads/segment.h"
+
+enum { MAX_WORKERS = 64 };
+
+/* Returns true if the object's block is now the worker's, and otherwise mails the object. */
+bool territory_take_or_mail(unsigned worker, uintptr_t object);
+/* Posts the mail that the worker has written. */
+void territory_post(unsigned worker);
+/* A segment of objects for the worker to shade and free, or NULL. */
+struct segment *territory_receive(unsigned worker);
+bool territory_has_mail(unsigned worker);
+/* When only one worker is left: makes every block nobody's. */
+void territory_dissolve(void);
+
+ALWAYS_INLINE bool territory_is_own(const uint8_t *owners, size_t block, unsigned worker)
+{
+    return load_relaxed(&owners[block]) == worker + 1;
+}
+
+#endif

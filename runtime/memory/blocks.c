@@ -1,0 +1,332 @@
+#include "memory/blocks.h"
+
+#include "memory/chunks.h"
+#include "memory/free_map.h"
+#include "memory/spare.h"
+#include "os/wait.h"
+
+#include <string.h>
+
+enum { TRIES_AT_MAX_HEAP = 2 };
+
+PER_HEAP static struct {
+    size_t most;
+    size_t most_outside_reserve;
+    size_t most_for_program; /* the same, or the lower limit that the program has set */
+    size_t used;
+    size_t used_in_fixed_arena;
+} blocks OWN_CACHE_LINE;
+
+void blocks_init(size_t max_heap)
+{
+    blocks.most = max_heap / BLOCK;
+    blocks.most_outside_reserve = blocks.most - min_size(blocks.most / 40, 64 * MIB / BLOCK);
+    blocks.most_for_program = blocks.most_outside_reserve;
+    free_map_init();
+}
+
+void blocks_set_limit(size_t bytes)
+{
+    store_relaxed(&blocks.most_for_program, min_size(bytes / BLOCK, blocks.most_outside_reserve));
+}
+
+/* How many chunks in a row have no memory, from that of block `from` up to block `to`. */
+static size_t hollow_chunks(size_t from, size_t to)
+{
+    size_t count = 0;
+    for (; from < to && !chunk_is_committed(from / BLOCKS_PER_CHUNK); from = next_piece(from))
+        count++;
+    return count;
+}
+
+/* Returns how many of the blocks had memory. */
+static size_t free_row(size_t from, size_t to, bool was_in_use)
+{
+    size_t count = 0;
+    while (from < to) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        size_t hollow = hollow_chunks(from, to);
+        if (!hollow) {
+            count += count_bits(piece_mask(from, to));
+            free_map_add(chunk, piece_mask(from, to));
+        } else if (was_in_use) {
+            chunks_vacate(chunk, hollow);
+        }
+        for (size_t i = 0; i < hollow && !was_in_use; i++)
+            chunk_abandon(chunk + i);
+        from = (chunk + max_size(hollow, 1)) * BLOCKS_PER_CHUNK;
+    }
+    return count;
+}
+
+/* At max_heap, a spare chunk in the wrong place is released to make way for this one. */
+static bool commit_claimed_chunk(size_t chunk, bool is_for_span)
+{
+    enum commit_result result = OVER_MAX_HEAP;
+    do {
+        result = chunk_commit(chunk, is_for_span);
+    } while (result == OVER_MAX_HEAP && spare_release(1));
+    return result == COMMITTED;
+}
+
+/* Takes each piece's free blocks, or its whole vacant chunk. Returns the block that it got to. */
+static size_t claim_row(size_t from, size_t to, unsigned flags)
+{
+    for (; from < to; from = next_piece(from)) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        if (!free_map_remove(chunk, piece_mask(from, to)) &&
+            !((flags & MAY_COMMIT) && chunk_claim(chunk)))
+            return from;
+    }
+    return to;
+}
+
+/* A large object takes the memory of spare chunks, wherever they are, before it asks for more. */
+static bool prepare_row(size_t from, size_t to, unsigned flags)
+{
+    bool is_one_piece = next_piece(from) >= to;
+    bool may_remap =
+        to - from > BLOCKS_PER_CHUNK && arena_of_chunk(from / BLOCKS_PER_CHUNK) == MAIN_ARENA;
+    for (size_t given = 0; from < to; from = next_piece(from)) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        uint64_t mask = piece_mask(from, to);
+        bool was_vacant = given || !chunk_is_committed(chunk);
+        if (may_remap && was_vacant && !given)
+            may_remap = (given = spare_give_memory_to(chunk, hollow_chunks(from, to))) > 0;
+        bool is_used_memory = !was_vacant || given;
+        given = excess(given, 1);
+        if (!is_used_memory && !commit_claimed_chunk(chunk, is_one_piece && (flags & MAY_COMMIT)))
+            return false;
+        if (was_vacant)
+            free_map_add(chunk, ~mask);
+        if (is_used_memory && (flags & ZEROED))
+            memset((void *)block_start(from), 0, count_bits(mask) * BLOCK);
+    }
+    return true;
+}
+
+/* It claims the whole row before the slow work, so that two threads do not trip each other up. */
+static size_t take_row(enum arena arena, size_t count, unsigned flags)
+{
+    for (;;) {
+        size_t first = free_map_find(arena, count);
+        if (first == NO_BLOCK && (flags & MAY_COMMIT))
+            first = free_map_find_with_vacant(arena, count);
+        if (first == NO_BLOCK)
+            return NO_BLOCK;
+        size_t end = claim_row(first, first + count, flags);
+        if (end == first + count && prepare_row(first, end, flags))
+            return first;
+        free_row(first, end, false);
+        if (end == first + count)
+            return NO_BLOCK;
+    }
+}
+
+static bool count_as_used(size_t count, unsigned flags)
+{
+    size_t most = flags & MAY_USE_RESERVE ? blocks.most : usable_bytes() / BLOCK;
+    most += merged_bytes() / BLOCK;
+    size_t used = load_relaxed(&blocks.used);
+    do {
+        if (used + count > most)
+            return false;
+    } while (!compare_and_swap(&blocks.used, &used, used + count));
+    return true;
+}
+
+/* What is missing may be a chunk that another thread is committing or releasing. This waits. */
+static bool is_worth_another_try(int *tries)
+{
+    if ((*tries)++ == TRIES_AT_MAX_HEAP)
+        return false;
+    for (uint64_t since = now_ns();
+         (chunks_are_in_transit() || spare_is_coming()) && now_ns() - since < SECOND;)
+        back_off(since);
+    return true;
+}
+
+uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
+{
+    if (!count_as_used(count, flags))
+        return 0;
+    size_t first = take_row(arena, count, flags);
+    for (int tries = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && is_worth_another_try(&tries);)
+        first = take_row(arena, count, flags);
+    if (first == NO_BLOCK) {
+        fetch_sub(&blocks.used, count);
+        return 0;
+    }
+    if (arena == FIXED_ARENA)
+        fetch_add(&blocks.used_in_fixed_arena, count);
+    return block_start(first);
+}
+
+uintptr_t blocks_take_chunk(size_t ceiling)
+{
+    if (!count_as_used(BLOCKS_PER_CHUNK, 0))
+        return 0;
+    size_t end = min_size(ceiling, arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK);
+    for (size_t first = 0; first < end; first += BLOCKS_PER_CHUNK) {
+        if (claim_row(first, next_piece(first), MAY_COMMIT) == first)
+            continue;
+        if (prepare_row(first, next_piece(first), 0))
+            return block_start(first);
+        free_row(first, next_piece(first), false);
+        break;
+    }
+    fetch_sub(&blocks.used, BLOCKS_PER_CHUNK);
+    return 0;
+}
+
+bool blocks_take_at(size_t block)
+{
+    size_t chunk = block / BLOCKS_PER_CHUNK;
+    if (!free_map_remove(chunk, piece_mask(block, block + 1)))
+        return false;
+    fetch_add(&blocks.used, 1);
+    if (arena_of_chunk(chunk) == FIXED_ARENA)
+        fetch_add(&blocks.used_in_fixed_arena, 1);
+    return true;
+}
+
+void blocks_give_back(uintptr_t start, size_t count)
+{
+    size_t first = block_of(start);
+    fetch_sub(&blocks.used, free_row(first, first + count, true));
+    if (arena_of_chunk(first / BLOCKS_PER_CHUNK) == FIXED_ARENA)
+        fetch_sub(&blocks.used_in_fixed_arena, count);
+}
+
+/* The first of `count` vacant chunks in a row, which it has claimed, or NO_BLOCK. */
+static size_t claim_vacant_chunks(size_t count)
+{
+    size_t claimed = 0;
+    for (size_t chunk = 0, run = 0; chunk < arena_first_chunk(FIXED_ARENA); chunk++) {
+        run = chunk_is_vacant(chunk) ? run + 1 : 0;
+        if (run < count)
+            continue;
+        size_t first = chunk + 1 - count;
+        while (claimed < count && chunk_claim(first + claimed))
+            claimed++;
+        if (claimed == count)
+            return first;
+        while (claimed)
+            chunk_abandon(first + --claimed);
+        run = 0;
+    }
+    return NO_BLOCK;
+}
+
+static size_t own_blocks(const struct graft *graft)
+{
+    return graft->blocks - graft->chunks * BLOCKS_PER_CHUNK;
+}
+
+void graft_cancel(const struct graft *graft)
+{
+    free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, false);
+    fetch_sub(&blocks.used, own_blocks(graft));
+}
+
+static bool try_to_prepare(struct graft *graft)
+{
+    size_t phase = block_of(graft->source) % BLOCKS_PER_CHUNK;
+    if (!count_as_used(own_blocks(graft), 0))
+        return false;
+    size_t chunk = claim_vacant_chunks(divide_up(phase + graft->blocks, BLOCKS_PER_CHUNK));
+    if (chunk == NO_BLOCK) {
+        fetch_sub(&blocks.used, own_blocks(graft));
+        return false;
+    }
+    size_t first = chunk * BLOCKS_PER_CHUNK + phase;
+    size_t after_graft = (chunk + 1 + graft->chunks) * BLOCKS_PER_CHUNK;
+    graft->start = block_start(first);
+    if (prepare_row(first, next_piece(first), 0) &&
+        prepare_row(after_graft, first + graft->blocks, ZEROED))
+        return true;
+    graft_cancel(graft);
+    return false;
+}
+
+bool graft_prepare(struct graft *graft)
+{
+    for (int tries = 0; !try_to_prepare(graft);) {
+        if (!is_worth_another_try(&tries))
+            return false;
+    }
+    return true;
+}
+
+/* Spare chunks in the way are released, since they are about to get other memory. */
+static size_t claim_for_graft(size_t from, size_t to)
+{
+    for (; from < to; from += BLOCKS_PER_CHUNK) {
+        size_t chunk = from / BLOCKS_PER_CHUNK;
+        bool is_released = true;
+        if (free_map_remove(chunk, ALL_BLOCKS))
+            chunks_release(&chunk, 1, &is_released);
+        if (!is_released)
+            free_map_add(chunk, ALL_BLOCKS);
+        if (!chunk_claim(chunk))
+            break;
+    }
+    return from;
+}
+
+bool graft_prepare_at(const struct graft *graft)
+{
+    size_t first = block_of(graft->start);
+    size_t end = first + graft->blocks;
+    size_t after_graft = next_piece(first) + graft->chunks * BLOCKS_PER_CHUNK;
+    if (!count_as_used(own_blocks(graft), MAY_USE_RESERVE))
+        return false;
+    size_t claimed = claim_row(first, next_piece(first), MAY_COMMIT);
+    if (claimed == next_piece(first))
+        claimed = claim_for_graft(claimed, after_graft);
+    if (claimed == after_graft)
+        claimed = claim_row(claimed, end, MAY_COMMIT);
+    if (claimed == end && prepare_row(first, next_piece(first), 0) &&
+        prepare_row(after_graft, end, 0))
+        return true;
+    free_row(first, claimed, false);
+    fetch_sub(&blocks.used, own_blocks(graft));
+    return false;
+}
+
+bool graft_finish(const struct graft *graft)
+{
+    return chunks_take_memory(block_of(graft->start) / BLOCKS_PER_CHUNK + 1,
+                              block_of(graft->source) / BLOCKS_PER_CHUNK + 1, graft->chunks);
+}
+
+size_t usable_bytes(void)
+{
+    return load_relaxed(&blocks.most_for_program) * BLOCK;
+}
+
+bool blocks_are_limited(void)
+{
+    return load_relaxed(&blocks.most_for_program) < blocks.most_outside_reserve;
+}
+
+size_t used_bytes(void)
+{
+    return excess(load_relaxed(&blocks.used) * BLOCK, merged_bytes());
+}
+
+size_t fixed_span_bytes(void)
+{
+    return load_relaxed(&blocks.used_in_fixed_arena) * BLOCK;
+}
+
+size_t span_bytes_in(enum arena arena)
+{
+    size_t fixed = fixed_span_bytes();
+    return arena == FIXED_ARENA ? fixed : excess(load_relaxed(&blocks.used) * BLOCK, fixed);
+}
+
+size_t spare_bytes(enum arena arena)
+{
+    return excess(arena_committed_bytes(arena), span_bytes_in(arena));
+}

@@ -1,0 +1,56 @@
+/* The lock-free allocator of blocks. It hands out the lowest free ones, which keeps young objects
+ * in the cache and lets evacuation empty the top of the heap. */
+#ifndef KGC_MEMORY_BLOCKS_H
+#define KGC_MEMORY_BLOCKS_H
+
+#include "memory/layout.h"
+
+enum take_flag {
+    MAY_COMMIT = 1,      /* the call may then spend milliseconds in the kernel */
+    MAY_USE_RESERVE = 2, /* for copies: the program's own allocation leaves some blocks free */
+    ZEROED = 4
+};
+
+void blocks_init(size_t max_heap);
+/* Lowers usable_bytes, or raises it again as far as max_heap allows. Any thread may call these. */
+void blocks_set_limit(size_t bytes);
+bool blocks_are_limited(void);
+
+/* The start of `count` blocks in a row, or 0. */
+uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
+/* All of the main arena's lowest chunk that has no span and starts below block `ceiling`, or 0. It
+ * may commit. */
+uintptr_t blocks_take_chunk(size_t ceiling);
+/* Takes that one block, if it is free. */
+bool blocks_take_at(size_t block);
+void blocks_give_back(uintptr_t start, size_t count);
+
+/* A new row, part of whose memory will come from a row that is in use. Both start at the same
+ * offset in a chunk, and the part starts with their second chunks. */
+struct graft {
+    uintptr_t source;
+    size_t chunks; /* that it takes from the source */
+    size_t blocks; /* in the new row */
+    uintptr_t start;
+};
+
+/* Sets `start`, and gives the rest of the row memory. What follows the graft is zeroed. */
+bool graft_prepare(struct graft *graft);
+/* The same for a `start` that the caller has found free or vacant. It zeroes nothing. */
+bool graft_prepare_at(const struct graft *graft);
+/* Remaps. The source keeps its addresses until it is given back, but must not be touched there. */
+bool graft_finish(const struct graft *graft);
+/* Undoes graft_prepare, unless graft_finish has succeeded. */
+void graft_cancel(const struct graft *graft);
+
+/* The most that the program's own allocation may use. */
+size_t usable_bytes(void);
+/* Less what merging has freed. */
+size_t used_bytes(void);
+/* These count addresses, so merging does not lower them. */
+size_t fixed_span_bytes(void);
+size_t span_bytes_in(enum arena arena);
+/* Committed and free. */
+size_t spare_bytes(enum arena arena);
+
+#endif

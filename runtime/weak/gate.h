@@ -1,0 +1,55 @@
+/* Settles the race between reading a weak reference and the end of marking. Each kind of cycle has
+ * a gate: one word, which says what a thread does with a target that is white to that cycle.
+ *
+ *   logging   It logs the target, which therefore survives.
+ *   lending   It takes the target unlogged. Stores log what they write, and the stacks are read
+ *             again, so the target survives only if the thread keeps it.
+ *   a ration  It takes one from the number and logs the target. At zero it waits for the verdict.
+ *   closed    The target has died.
+ *
+ * A marking starts by logging, or by lending if recent ones saw many reads. When tracing has run
+ * dry it sets a ration and holds a round, and closes the gate if the round found nothing white and
+ * the ration is as it was. After a few tries the ration is zero, so reads cause a bounded number of
+ * rounds. Some reader must then wait: a target that is still white may lie behind one that another
+ * thread has just taken, and only tracing can tell.
+ *
+ * The collector clears the references, holds a round to outlast readers that still have the old
+ * word, and opens the gate. */
+#ifndef KGC_WEAK_GATE_H
+#define KGC_WEAK_GATE_H
+
+#include "threads/satb_buffer.h"
+
+enum {
+    WEAK_RATION = 64,     /* reads of white targets, in one marking, once tracing has run dry */
+    WEAK_TRIES = 2,       /* to close the gate, after which the rest of the ration is withdrawn */
+    MANY_WEAK_READS = 256 /* of white targets, in one marking */
+};
+
+enum verdict { TARGET_LIVES, TARGET_HAS_DIED, TARGET_IS_UNDECIDED };
+
+/* Comes before a thread makes a weak object. */
+void weak_gate_note_use(void);
+bool weak_gate_is_used(void);
+/* For a thread that has read a weak slot, and answered no round since. If the target is undecided,
+ * the thread calls weak_gate_await(ticket) while parked, and reads the slot again. */
+enum verdict weak_gate_admit(struct log *log, uintptr_t target, uint32_t *ticket);
+void *weak_gate_await(void *ticket);
+
+/* The rest are for the collector's own thread. */
+
+/* While memory is scarce, a major marking has a ration of zero from its start. Even readers that
+ * store what they read can then keep nothing alive. */
+void weak_gate_set_scarce(bool is_scarce);
+/* Comes before a marking's first round. */
+void weak_gate_begin(enum cycle_kind kind);
+/* If so, stores must log what they write, and the next try to close must read the stacks. */
+bool weak_gate_lends(enum cycle_kind kind);
+/* Makes waiting readers look again, since fewer targets may be white. */
+void weak_gate_wake_readers(void);
+/* Comes before the round of each try. Returns the ration, for weak_gate_try_to_close. */
+unsigned weak_gate_ration(enum cycle_kind kind);
+bool weak_gate_try_to_close(enum cycle_kind kind, unsigned ration);
+void weak_gate_open(enum cycle_kind kind);
+
+#endif
