@@ -11,12 +11,16 @@ LINT_CFLAGS := $(BASE_CFLAGS) -Werror
 # How far clang-tidy's analyser explores one function. Its own default, 225000, takes four times as long.
 LINT_NODES ?= 20000
 
-.PHONY: lint lint-passes lint-format lint-packages format
+.PHONY: lint lint-layers lint-passes lint-format lint-packages format
 
-lint: lint-format $(LINT_SOURCES:%=$(BUILD)/lint/%.ok) $(LINT_BENCH) lint-passes ## Check format, clang-tidy and warnings
+lint: lint-format lint-layers $(LINT_SOURCES:%=$(BUILD)/lint/%.ok) $(LINT_BENCH) lint-passes ## Check format, clang-tidy and warnings
 
 lint-format: | lint-packages
 	@clang-format --dry-run --Werror $(C_FILES) $(PASS_SOURCES)
+
+lint-layers: ## Check that the includes of the runtime point one way
+	@tests/tools/layers
+	@tools/check-layers runtime
 
 format: | lint-packages ## Format all C files
 	@clang-format -i $(C_FILES) $(PASS_SOURCES)

@@ -5,6 +5,7 @@
 #include "../harness/latencies.h"
 #include "../harness/random.h"
 #include "bystander.h"
+#include "merging/module_view.h"
 
 #include "memory/backing.h"
 #include "merging/pages.h"
@@ -134,7 +135,7 @@ static void check_pages(struct trial *trial)
 
 static void run_trial(struct trial *trial)
 {
-    backing_begin_merging(FIXED_ARENA);
+    module_view_before_merging(FIXED_ARENA);
     deal_pages(trial);
     /* The collector, too, takes these faults before it holds anything. */
     for (size_t i = 0; i < MOST_REMAPS; i++) {

@@ -9,6 +9,7 @@
 #include "objects/plain.h"
 #include "os/memory.h"
 #include "os/report.h"
+#include "plain/hooks.h"
 #include "policy/privacy.h"
 #include "policy/settings.h"
 #include "policy/slow_path.h"

@@ -34,8 +34,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-PER_HEAP struct settings settings;
-
 static enum { NOT_STARTED, STARTED, HEAPLESS } state;
 static const char *heapless_because;
 /* Starting, shutting down and fork write, and attaching reads. */

@@ -1,6 +1,5 @@
 #include "assists/assist.h"
 
-#include "assists/permission.h"
 #include "os/checkers.h"
 #include "os/descriptors.h"
 #include "os/host.h"
@@ -40,7 +39,6 @@ static bool is_out_of_reach(enum assist assist)
 
 void assists_init(const unsigned wishes[ASSISTS])
 {
-    permissions_forget();
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         store_relaxed(&assists.wishes[assist], wishes[assist]);
         store_relaxed(&assists.is_ruled_out[assist], false);

@@ -10,10 +10,9 @@
 #include "objects/plain.h"
 #include "os/memory.h"
 #include "os/report.h"
-#include "plain/pages.h"
-#include "plain/uncollectable.h"
+#include "plain/hooks.h"
 #include "threads/request.h"
-#include "weak/finalizers.h"
+#include "weak/hooks.h"
 
 struct walk {
     const struct verification *asked;
@@ -140,8 +139,7 @@ void verify_heap(const struct verification *verification)
     roots_visit(verify_roots, &walk);
     handles_visit(verify_roots, &walk, false);
     uncollectable_visit(NULL, verify_uncollectable, &walk);
-    for (size_t i = 0; i < registry_count(&finalizers); i++)
-        verify_slot(&walk, &((struct finalizer *)registry_at(&finalizers, i))->object);
+    finalizers_visit_all(verify_roots, &walk);
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK;
         for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK; block < end; block++) {

@@ -2,26 +2,11 @@
 #ifndef KGC_EVACUATION_CHOOSE_H
 #define KGC_EVACUATION_CHOOSE_H
 
+#include "evacuation/order.h"
 #include "memory/layout.h"
 
 /* What merging must gain where the user has not asked for it, and memory is not short. */
 #define LEAST_UNASKED_GAIN (4 * CHUNK)
-
-enum compaction {
-    COMPACT_NOTHING,
-    COMPACT_SPARSE,    /* sparse spans that allocation will not fill, if that gains enough */
-    COMPACT_TO_SHRINK, /* all sparse spans, and those that keep a chunk from being released */
-    COMPACT_TO_FIT,    /* the same, and memory is so short that any gain counts */
-    COMPACT_EVERYTHING
-};
-
-struct evacuation_order {
-    enum compaction compaction;
-    bool scarce;           /* spans with few free cells are worth listing too */
-    const float *shares;   /* of recent allocation, for each size class */
-    size_t expected_bytes; /* the most allocation that is likely before the next major cycle */
-    size_t shared_bytes;   /* see fork/shared_heap.h */
-};
 
 /* So many free cells cost nothing, since the program is about to fill them. A class's others are
  * stranded. */

@@ -4,7 +4,7 @@
 #ifndef KGC_EVACUATION_LARGE_OBJECTS_H
 #define KGC_EVACUATION_LARGE_OBJECTS_H
 
-#include "evacuation/choose.h"
+#include "evacuation/order.h"
 #include "memory/blocks.h"
 #include "objects/span.h"
 

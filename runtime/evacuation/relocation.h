@@ -6,11 +6,7 @@
 #define KGC_EVACUATION_RELOCATION_H
 
 #include "evacuation/forwarding.h"
-
-/* Which objects go behind guarded pages: those for which that is faster than a copy, all from
- * 16 KiB to a chunk, smaller ones too, or none. Those with a span to themselves are planned
- * regardless. */
-enum relocation { RELOCATE_AUTO, RELOCATE_SPANS, RELOCATE_ALL, RELOCATE_NONE };
+#include "evacuation/order.h"
 
 /* Follows choose_spans. An object with a span to itself moves only downwards, unless `is_stress`.
  * RELOCATE_AUTO then counts as RELOCATE_SPANS. */

@@ -3,7 +3,8 @@
 #define KGC_EVACUATION_RELOCATION_PLAN_H
 
 #include "assists/guard.h"
-#include "evacuation/relocation.h"
+#include "evacuation/forwarding.h"
+#include "evacuation/order.h"
 #include "memory/blocks.h"
 
 struct move {

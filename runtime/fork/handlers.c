@@ -26,7 +26,7 @@
 #include "policy/suspension.h"
 #include "policy/throttle.h"
 #include "threads/stops.h"
-#include "weak/references.h"
+#include "weak/hooks.h"
 
 #include <errno.h>
 

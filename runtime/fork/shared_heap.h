@@ -3,11 +3,9 @@
 #ifndef KGC_FORK_SHARED_HEAP_H
 #define KGC_FORK_SHARED_HEAP_H
 
-#include <stddef.h>
+#include "fork/hooks.h"
 
 /* Before a fork, with the collector paused. */
 void shared_heap_note_fork(void);
-/* For the collector. It asks the kernel, until an answer shows that the sharing is over. */
-size_t shared_heap_bytes(void);
 
 #endif

@@ -6,13 +6,10 @@
 #include "memory/chunks.h"
 #include "objects/plain.h"
 #include "os/slices.h"
-#include "plain/roots.h"
-#include "plain/white_allocation.h"
+#include "plain/hooks.h"
 #include "threads/handshake.h"
 #include "threads/satb_buffer.h"
-#include "weak/ephemerons.h"
-#include "weak/finalizers.h"
-#include "weak/gate.h"
+#include "weak/hooks.h"
 
 /* So that threads which log without rest cannot keep the leader from tracing or yielding. */
 enum { SEGMENTS_PER_FEED = 64 };
@@ -38,8 +35,7 @@ void marking_close(void)
 {
     for (enum cycle_kind kind = MINOR; kind < CYCLE_KINDS; kind++)
         trace_close(&traces[kind]);
-    ephemerons_close();
-    finalizers_close();
+    weak_close();
     registry_close(&handles);
     roots_close();
     plain_roots_close();
@@ -243,9 +239,7 @@ static bool threads_have_nothing_white(enum cycle_kind kind)
 static void clear_weak_references(enum cycle_kind kind)
 {
     bool is_inner = kind == MINOR && stages[MAJOR] != IDLE;
-    if (!work_was_lost())
-        ephemerons_clear_dead(&traces[kind], is_inner ? &traces[MAJOR] : NULL);
-    ephemerons_forget(kind);
+    weak_clear_dead(&traces[kind], is_inner ? &traces[MAJOR] : NULL);
 }
 
 bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
@@ -256,9 +250,7 @@ bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
         if (!threads_have_nothing_white(kind))
             continue;
         clear_weak_references(kind);
-        if (weak_gate_is_used())
-            handshake(next_request());
-        weak_gate_open(kind);
+        weak_admit_readers(kind);
         notify(schedule, kind, KGC_EVENT_MARKED);
         if (work_was_lost())
             return true;

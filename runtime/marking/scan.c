@@ -3,7 +3,7 @@
 #include "marking/cards.h"
 #include "marking/scanner.h"
 #include "objects/weak_types.h"
-#include "plain/rescan.h"
+#include "plain/hooks.h"
 
 /* A stack item is an object with a header, or has one of these tags in its low bits:
  *   HEADERLESS_ITEM  an object with none

@@ -4,16 +4,8 @@
 #define KGC_MARKING_SCAN_H
 
 #include "marking/mark_stack.h"
+#include "marking/scan_rules.h"
 #include "memory/layout.h"
-
-/* What the workers of one cycle share. It changes only while one worker runs. */
-struct scan_rules {
-    enum cycle_kind kind;
-    bool is_parallel;
-    bool is_mostly_plain; /* only in a major cycle */
-    uintptr_t good_colour;
-    uint8_t *cards; /* the table that the cycle's first round put aside */
-};
 
 /* Returns whether it cleared any white bit. */
 bool scan_shade(const struct scan_rules *rules, struct mark_stack *stack, const uintptr_t *objects,
@@ -26,7 +18,7 @@ uintptr_t scan_white_target(const struct scan_rules *rules, kgc_ref *slot);
 /* Pushes the job of scanning the old objects on one chunk's dirty cards, and cleaning those. */
 void scan_push_cards(struct mark_stack *stack, size_t chunk);
 #define PLAIN_PIECE (4 * KIB)
-/* Pushes the job of plain/rescan.h for whole pieces of one block. */
+/* Pushes the job of plain/rescan.c for whole pieces of one block. */
 void scan_push_plain(struct mark_stack *stack, uintptr_t start, size_t size);
 /* Shades what the words of a range point to. */
 void scan_plain_range(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,

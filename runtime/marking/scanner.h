@@ -3,8 +3,9 @@
 #define KGC_MARKING_SCANNER_H
 
 #include "evacuation/forwarding.h"
+#include "marking/mark_stack.h"
 #include "marking/ownership.h"
-#include "marking/scan.h"
+#include "marking/scan_rules.h"
 #include "memory/ref.h"
 #include "objects/plain.h"
 

@@ -1,7 +1,6 @@
 #include "memory/backing.h"
 
 #include "assists/module.h"
-#include "merging/module_view.h"
 #include "os/limits.h"
 
 #include <errno.h>
@@ -127,11 +126,11 @@ void backing_open(bool merges)
         has_merged[arena] = false;
 }
 
-void backing_begin_merging(enum arena arena)
+bool backing_note_merging(enum arena arena)
 {
-    if (!has_merged[arena])
-        module_view_take_over(arena);
+    bool is_first = !has_merged[arena];
     has_merged[arena] = true;
+    return is_first;
 }
 
 const struct remapper *arena_remapper(enum arena arena)

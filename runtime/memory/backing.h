@@ -65,10 +65,9 @@ int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_w
 void backing_unmap(void);
 /* Comes before any other assist is opened. */
 void backing_open(bool merges);
-/* For the collector's thread, when a cycle is about to merge pages in the arena, with no batch
- * pending and no guard up. The first call may hand the arena to the module, and so change its
- * remapper. Later ones do nothing, since one back end does not know what the other has merged. */
-void backing_begin_merging(enum arena arena);
+/* For the collector's thread. Returns true only the first time for each arena of an open backing.
+ */
+bool backing_note_merging(enum arena arena);
 const struct remapper *arena_remapper(enum arena arena);
 /* Objects of over a chunk. In a memfd that would add mappings. A program may count on their staying
  * unless it has asked for anonymous memory, so a host that rules the memfd out changes nothing. */

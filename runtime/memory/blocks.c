@@ -9,25 +9,10 @@
 
 enum { TRIES_AT_MAX_HEAP = 2 };
 
-PER_HEAP static struct {
-    size_t most;
-    size_t most_outside_reserve;
-    size_t most_for_program; /* the same, or the lower limit that the program has set */
-    size_t used;
-    size_t used_in_fixed_arena;
-} blocks OWN_CACHE_LINE;
-
 void blocks_init(size_t max_heap)
 {
-    blocks.most = max_heap / BLOCK;
-    blocks.most_outside_reserve = blocks.most - min_size(blocks.most / 40, 64 * MIB / BLOCK);
-    blocks.most_for_program = blocks.most_outside_reserve;
+    usage_init(max_heap);
     free_map_init();
-}
-
-void blocks_set_limit(size_t bytes)
-{
-    store_relaxed(&blocks.most_for_program, min_size(bytes / BLOCK, blocks.most_outside_reserve));
 }
 
 /* How many chunks in a row have no memory, from that of block `from` up to block `to`. */
@@ -123,18 +108,6 @@ static size_t take_row(enum arena arena, size_t count, unsigned flags)
     }
 }
 
-static bool count_as_used(size_t count, unsigned flags)
-{
-    size_t most = flags & MAY_USE_RESERVE ? blocks.most : usable_bytes() / BLOCK;
-    most += merged_bytes() / BLOCK;
-    size_t used = load_relaxed(&blocks.used);
-    do {
-        if (used + count > most)
-            return false;
-    } while (!compare_and_swap(&blocks.used, &used, used + count));
-    return true;
-}
-
 /* What is missing may be a chunk that another thread is committing or releasing. This waits. */
 static bool is_worth_another_try(int *tries)
 {
@@ -148,23 +121,23 @@ static bool is_worth_another_try(int *tries)
 
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
 {
-    if (!count_as_used(count, flags))
+    if (!usage_try_to_add(count, flags & MAY_USE_RESERVE))
         return 0;
     size_t first = take_row(arena, count, flags);
     for (int tries = 0; first == NO_BLOCK && (flags & MAY_COMMIT) && is_worth_another_try(&tries);)
         first = take_row(arena, count, flags);
     if (first == NO_BLOCK) {
-        fetch_sub(&blocks.used, count);
+        usage_remove(count);
         return 0;
     }
     if (arena == FIXED_ARENA)
-        fetch_add(&blocks.used_in_fixed_arena, count);
+        usage_add_fixed(count);
     return block_start(first);
 }
 
 uintptr_t blocks_take_chunk(size_t ceiling)
 {
-    if (!count_as_used(BLOCKS_PER_CHUNK, 0))
+    if (!usage_try_to_add(BLOCKS_PER_CHUNK, false))
         return 0;
     size_t end = min_size(ceiling, arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK);
     for (size_t first = 0; first < end; first += BLOCKS_PER_CHUNK) {
@@ -175,7 +148,7 @@ uintptr_t blocks_take_chunk(size_t ceiling)
         free_row(first, next_piece(first), false);
         break;
     }
-    fetch_sub(&blocks.used, BLOCKS_PER_CHUNK);
+    usage_remove(BLOCKS_PER_CHUNK);
     return 0;
 }
 
@@ -184,18 +157,18 @@ bool blocks_take_at(size_t block)
     size_t chunk = block / BLOCKS_PER_CHUNK;
     if (!free_map_remove(chunk, piece_mask(block, block + 1)))
         return false;
-    fetch_add(&blocks.used, 1);
+    usage_add(1);
     if (arena_of_chunk(chunk) == FIXED_ARENA)
-        fetch_add(&blocks.used_in_fixed_arena, 1);
+        usage_add_fixed(1);
     return true;
 }
 
 void blocks_give_back(uintptr_t start, size_t count)
 {
     size_t first = block_of(start);
-    fetch_sub(&blocks.used, free_row(first, first + count, true));
+    usage_remove(free_row(first, first + count, true));
     if (arena_of_chunk(first / BLOCKS_PER_CHUNK) == FIXED_ARENA)
-        fetch_sub(&blocks.used_in_fixed_arena, count);
+        usage_remove_fixed(count);
 }
 
 /* The first of `count` vacant chunks in a row, which it has claimed, or NO_BLOCK. */
@@ -226,17 +199,17 @@ static size_t own_blocks(const struct graft *graft)
 void graft_cancel(const struct graft *graft)
 {
     free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, false);
-    fetch_sub(&blocks.used, own_blocks(graft));
+    usage_remove(own_blocks(graft));
 }
 
 static bool try_to_prepare(struct graft *graft)
 {
     size_t phase = block_of(graft->source) % BLOCKS_PER_CHUNK;
-    if (!count_as_used(own_blocks(graft), 0))
+    if (!usage_try_to_add(own_blocks(graft), false))
         return false;
     size_t chunk = claim_vacant_chunks(divide_up(phase + graft->blocks, BLOCKS_PER_CHUNK));
     if (chunk == NO_BLOCK) {
-        fetch_sub(&blocks.used, own_blocks(graft));
+        usage_remove(own_blocks(graft));
         return false;
     }
     size_t first = chunk * BLOCKS_PER_CHUNK + phase;
@@ -279,7 +252,7 @@ bool graft_prepare_at(const struct graft *graft)
     size_t first = block_of(graft->start);
     size_t end = first + graft->blocks;
     size_t after_graft = next_piece(first) + graft->chunks * BLOCKS_PER_CHUNK;
-    if (!count_as_used(own_blocks(graft), MAY_USE_RESERVE))
+    if (!usage_try_to_add(own_blocks(graft), true))
         return false;
     size_t claimed = claim_row(first, next_piece(first), MAY_COMMIT);
     if (claimed == next_piece(first))
@@ -290,7 +263,7 @@ bool graft_prepare_at(const struct graft *graft)
         prepare_row(after_graft, end, 0))
         return true;
     free_row(first, claimed, false);
-    fetch_sub(&blocks.used, own_blocks(graft));
+    usage_remove(own_blocks(graft));
     return false;
 }
 
@@ -298,35 +271,4 @@ bool graft_finish(const struct graft *graft)
 {
     return chunks_take_memory(block_of(graft->start) / BLOCKS_PER_CHUNK + 1,
                               block_of(graft->source) / BLOCKS_PER_CHUNK + 1, graft->chunks);
-}
-
-size_t usable_bytes(void)
-{
-    return load_relaxed(&blocks.most_for_program) * BLOCK;
-}
-
-bool blocks_are_limited(void)
-{
-    return load_relaxed(&blocks.most_for_program) < blocks.most_outside_reserve;
-}
-
-size_t used_bytes(void)
-{
-    return excess(load_relaxed(&blocks.used) * BLOCK, merged_bytes());
-}
-
-size_t fixed_span_bytes(void)
-{
-    return load_relaxed(&blocks.used_in_fixed_arena) * BLOCK;
-}
-
-size_t span_bytes_in(enum arena arena)
-{
-    size_t fixed = fixed_span_bytes();
-    return arena == FIXED_ARENA ? fixed : excess(load_relaxed(&blocks.used) * BLOCK, fixed);
-}
-
-size_t spare_bytes(enum arena arena)
-{
-    return excess(arena_committed_bytes(arena), span_bytes_in(arena));
 }

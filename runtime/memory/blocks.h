@@ -4,6 +4,7 @@
 #define KGC_MEMORY_BLOCKS_H
 
 #include "memory/layout.h"
+#include "memory/usage.h"
 
 enum take_flag {
     MAY_COMMIT = 1,      /* the call may then spend milliseconds in the kernel */
@@ -12,9 +13,6 @@ enum take_flag {
 };
 
 void blocks_init(size_t max_heap);
-/* Lowers usable_bytes, or raises it again as far as max_heap allows. Any thread may call these. */
-void blocks_set_limit(size_t bytes);
-bool blocks_are_limited(void);
 
 /* The start of `count` blocks in a row, or 0. */
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
@@ -42,15 +40,5 @@ bool graft_prepare_at(const struct graft *graft);
 bool graft_finish(const struct graft *graft);
 /* Undoes graft_prepare, unless graft_finish has succeeded. */
 void graft_cancel(const struct graft *graft);
-
-/* The most that the program's own allocation may use. */
-size_t usable_bytes(void);
-/* Less what merging has freed. */
-size_t used_bytes(void);
-/* These count addresses, so merging does not lower them. */
-size_t fixed_span_bytes(void);
-size_t span_bytes_in(enum arena arena);
-/* Committed and free. */
-size_t spare_bytes(enum arena arena);
 
 #endif

@@ -1,8 +1,6 @@
 #include "memory/dump.h"
 
 #include "assists/module.h"
-#include "memory/chunks.h"
-#include "objects/headerless.h"
 #include "os/checkers.h"
 #include "os/memory.h"
 
@@ -68,13 +66,12 @@ void dump_include_tables(enum arena arena, size_t end)
     if (!load_relaxed(&uses_headerless))
         return;
     os_put_in_core_dumps((uintptr_t)&heap.block_ranks[first], blocks * sizeof *heap.block_ranks);
-    os_put_in_core_dumps((uintptr_t)&heap.spans[first], blocks * sizeof *heap.spans);
+    os_put_in_core_dumps((uintptr_t)heap.spans + first * SPAN_RECORD, blocks * SPAN_RECORD);
 }
 
-void dump_include_again(enum arena arena)
+void dump_include_again(enum arena arena, size_t end)
 {
     pthread_mutex_lock(&dump.lock);
-    size_t end = chunks_end(arena);
     for (size_t first = arena_first_chunk(arena), last = 0; first < end; first = last + 1) {
         for (last = first; last < end && heap.dumped[last];)
             last++;

@@ -7,8 +7,8 @@
 
 void dump_include(size_t first, size_t count);
 void dump_exclude(size_t chunk);
-/* For all of an arena's chunks, once its plain view has been replaced. */
-void dump_include_again(enum arena arena);
+/* For an arena's chunks below `end`, once its plain view has been replaced. */
+void dump_include_again(enum arena arena, size_t end);
 /* The parts of the side tables that a debugger reads, for the chunks of an arena below `end`. */
 void dump_include_tables(enum arena arena, size_t end);
 

@@ -1,7 +1,6 @@
 #include "memory/free_map.h"
 
 #include "memory/chunks.h"
-#include "objects/size_class.h"
 
 /* For each length of row, a chunk below which there is probably none. */
 PER_HEAP static size_t lowest_chunks[ARENAS][MAX_CLASS_BLOCKS + 1] OWN_CACHE_LINE;

@@ -1,11 +1,11 @@
 #include "memory/layout.h"
 
-#include "objects/headerless.h"
 #include "os/memory.h"
 #include "os/region.h"
 #include "os/reservations.h"
 
 PER_HEAP struct heap_layout heap;
+PER_HEAP bool uses_headerless;
 
 enum table {
     OLD,
@@ -44,7 +44,7 @@ static const size_t bytes_per_chunk[] = {
     [PRIVATE] = CHUNK / GRANULE / 8,
     [CARDS_0] = CHUNK / CARD,
     [CARDS_1] = CHUNK / CARD,
-    [SPANS] = BLOCKS_PER_CHUNK * sizeof(struct span),
+    [SPANS] = BLOCKS_PER_CHUNK * SPAN_RECORD,
     [HASHES] = CHUNK / GRANULE * sizeof(uint32_t),
     [FLAGS] = BLOCKS_PER_CHUNK,
     [RANKS] = BLOCKS_PER_CHUNK * sizeof(uint32_t),

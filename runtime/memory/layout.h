@@ -23,10 +23,12 @@
 #define BLOCKS_PER_CHUNK (CHUNK / BLOCK)
 #define HEADER ((size_t)KGC_HEADER_SIZE_)
 #define BYTES_PER_BITMAP_WORD (64 * GRANULE)
+#define SPAN_RECORD ((size_t)128) /* what each block has of the table of spans */
 #define SIGNATURE_BITS (~(uintptr_t)0 << 48)
 
 enum arena { MAIN_ARENA, FIXED_ARENA, ARENAS };
 enum { VIEWS = 4 };
+enum { MAX_CLASS_BLOCKS = 16 }; /* in the span of a size class */
 enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
 
 /* Only the collector writes these. */
@@ -91,6 +93,9 @@ struct heap_layout {
 };
 
 INTERNAL struct heap_layout heap;
+/* Whether there are objects with no header, which changes the tables that are in use. It is set
+ * between cycles, and stays set. */
+INTERNAL bool uses_headerless;
 
 /* Fills in the sizes and the colours. The backing then sets the base. */
 void layout_settle(size_t arena_size, bool has_views);

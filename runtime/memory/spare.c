@@ -1,9 +1,9 @@
 #include "memory/spare.h"
 
 #include "assists/assist.h"
-#include "memory/blocks.h"
 #include "memory/chunks.h"
 #include "memory/free_map.h"
+#include "memory/usage.h"
 #include "os/memory.h"
 
 PER_HEAP static unsigned coming;

@@ -9,6 +9,7 @@
 #include "merging/batch.h"
 #include "merging/idle_blocks.h"
 #include "merging/mappings.h"
+#include "merging/module_view.h"
 #include "merging/plan.h"
 #include "merging/runs.h"
 #include "merging/targets.h"
@@ -261,7 +262,7 @@ static void begin_pass(struct merging *merging)
 {
     struct merge_history *history = &merging->history;
     if (merging->pass == FREE && merging->plan.merges)
-        backing_begin_merging(merging->arena);
+        module_view_before_merging(merging->arena);
     if (merging->pass == FREE && merging->plan.least_row > 1)
         close_short_rows(merging->arena, merging->plan.least_row, merging->plan.tries_hard);
     if (merging->pass == SURVEY)

@@ -3,6 +3,7 @@
 #include "assists/assist.h"
 #include "assists/module.h"
 #include "assists/write_tracking.h"
+#include "memory/backing.h"
 #include "memory/backing_memfd.h"
 #include "memory/chunks.h"
 #include "memory/dump.h"
@@ -47,7 +48,7 @@ static void drop_page_tables(enum arena arena)
     }
 }
 
-void module_view_take_over(enum arena arena)
+static void take_over(enum arena arena)
 {
     bool is_tracked = arena == FIXED_ARENA;
     if (!assist_is_in_use(MODULE) ||
@@ -58,7 +59,13 @@ void module_view_take_over(enum arena arena)
         write_tracking_let_go();
     drop_page_tables(arena);
     arena_give_view_to_module(arena);
-    dump_include_again(arena);
+    dump_include_again(arena, chunks_end(arena));
     if (is_tracked)
         write_tracking_probe();
+}
+
+void module_view_before_merging(enum arena arena)
+{
+    if (backing_note_merging(arena))
+        take_over(arena);
 }

@@ -6,9 +6,11 @@
 
 #include "memory/layout.h"
 
-/* Does it if the module is there and suits the arena, which module_has then says. No page of the
- * arena may be merged or guarded. */
-void module_view_take_over(enum arena arena);
+/* For the collector's thread, when a cycle is about to merge pages in the arena, with no batch
+ * pending and no guard up. The first call hands the arena over if the module is there and suits it.
+ * module_has then says so, and the arena's remapper changes. Later calls do nothing, since one back
+ * end does not know what the other has merged. */
+void module_view_before_merging(enum arena arena);
 /* Says that the user wants the main arena remapped, whatever io_uring makes of its view. */
 void module_view_ask_for_main_arena(void);
 

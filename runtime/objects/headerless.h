@@ -5,9 +5,6 @@
 
 #include "objects/span.h"
 
-/* It is set between cycles, and stays set. */
-INTERNAL bool uses_headerless;
-
 ALWAYS_INLINE bool is_headerless(uintptr_t object)
 {
     return unlikely(load_relaxed(&uses_headerless)) && !geometry_header(&span_of(object)->geometry);

@@ -11,7 +11,6 @@ const kgc_type plain_type = {.own_size_ = sizeof(kgc_type),
                              .tail_name_ = "bytes"};
 
 PER_HEAP bool uses_plain_pointers;
-PER_HEAP bool uses_headerless;
 
 struct shape headerless_shape(uintptr_t object)
 {

@@ -25,8 +25,7 @@ enum {
     HEADERLESS_KINDS = 4, /* with and without KGC_SCANNED_ and KGC_TAGGED_ */
     HEADERLESS_CLASSES = HEADERLESS_KINDS * HEADERLESS_SIZES,
     SIZE_CLASSES = FIRST_HEADERLESS_CLASS + HEADERLESS_CLASSES,
-    NO_CLASS = SIZE_CLASSES, /* the object has a span to itself */
-    MAX_CLASS_BLOCKS = 16
+    NO_CLASS = SIZE_CLASSES /* the object has a span to itself */
 };
 
 /* How a span is cut. */

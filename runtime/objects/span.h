@@ -37,6 +37,8 @@ struct span {
     bool has_newborn; /* some of its major white bits were set after the marking began */
 } OWN_CACHE_LINE;
 
+_Static_assert(sizeof(struct span) == SPAN_RECORD, "memory/layout.h sizes the table of spans");
+
 /* Makes a span of blocks that the caller has taken. */
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
                          struct breed breed);

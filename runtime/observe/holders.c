@@ -2,10 +2,9 @@
 
 #include "marking/handles.h"
 #include "objects/plain.h"
-#include "plain/roots.h"
-#include "plain/uncollectable.h"
+#include "plain/hooks.h"
 #include "threads/handshake.h"
-#include "weak/finalizers.h"
+#include "weak/hooks.h"
 
 #include <stdlib.h>
 
@@ -98,7 +97,7 @@ static const void *name_of_root(enum origin origin, const kgc_ref *slot)
     if (origin == FROM_HANDLE)
         return registry_name(&handles, at - offsetof(struct handle, slot));
     if (origin == FROM_FINALIZER)
-        return registry_name(&finalizers, at - offsetof(struct finalizer, object));
+        return finalizer_name_of(slot);
     return slot;
 }
 

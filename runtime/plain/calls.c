@@ -1,5 +1,6 @@
 /* The calls on plain objects and their roots. */
 #include "objects/plain.h"
+#include "plain/hooks.h"
 
 #include "api/allocate.h"
 #include "api/entry.h"

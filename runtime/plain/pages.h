@@ -10,6 +10,7 @@
 
 #include "marking/workers.h"
 #include "objects/span.h"
+#include "plain/hooks.h"
 
 /* Returns whether writes will be tracked. If not, every block is open. */
 bool plain_pages_begin(struct trace *trace, bool tracks_writes);
@@ -23,7 +24,5 @@ void plain_pages_push_open(struct trace *trace);
 void plain_pages_push_last(struct trace *trace);
 /* Before the sweep. Spares the program the faults in the blocks that it will allocate from. */
 void plain_pages_end(enum cycle_kind kind);
-
-bool plain_page_is_watched(uintptr_t address);
 
 #endif

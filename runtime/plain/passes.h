@@ -5,6 +5,7 @@
 #define KGC_PLAIN_PASSES_H
 
 #include "objects/sweep.h"
+#include "plain/hooks.h"
 
 /* Returns whether writes will be tracked. If not, tracing beside the program would be in vain. */
 bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption, bool tracks_writes);
@@ -13,7 +14,5 @@ bool plain_passes_begin(enum cycle_kind kind, const struct adoption *adoption, b
 void plain_pass(enum cycle_kind kind, size_t budget, bool (*should_stop)(void));
 /* With the world frozen, which it must stay until marking has ended. */
 void plain_pass_last(enum cycle_kind kind);
-/* The size of the plain roots that it scanned, and of the words that it took from stacks. */
-size_t plain_pass_root_bytes(void);
 
 #endif

@@ -1,6 +1,8 @@
-#include "plain/pause.h"
-
+/* Marking when there are plain objects: beside the program for as long as that helps, and then in
+ * one global pause. Only the collector's own thread calls it. */
+#include "marking/marking.h"
 #include "os/fork_gate.h"
+#include "plain/hooks.h"
 #include "plain/pages.h"
 #include "plain/passes.h"
 #include "plain/roots.h"

@@ -1,9 +1,10 @@
+/* Scanning plain objects again, in address order. Most of the pause goes here. */
 /* Nearly every word lies outside the heap or points at the start of a marked object. One loop picks
  * out the words in the heap and a second looks up their bits. Neither has a branch that depends on
  * a word, so the cache misses of many lookups overlap. */
-#include "plain/rescan.h"
-
+#include "marking/scan.h"
 #include "marking/scanner.h"
+#include "plain/hooks.h"
 
 #define AHEAD (2 * KIB)
 #define STRETCH BYTES_PER_BITMAP_WORD

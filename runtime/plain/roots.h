@@ -22,17 +22,11 @@ void plain_roots_end_exclusions(void);
 
 /* ---- The rest are for whoever runs the cycle ---- */
 
-void plain_roots_visit(range_visitor *visit, void *context);
-
-/* Around a pause with volatile roots. The caller keeps the libraries fixed for all that time. */
-void plain_roots_begin_pause(void);
-void plain_roots_end_pause(void);
-/* In that pause: a callback has marked from this range, so the next cycle is to start from it. */
+/* In a pause with volatile roots: a callback has marked from this range, so the next cycle is to
+ * start from it. */
 void plain_roots_remember(struct range range);
 /* For a cycle that must not keep what only those ranges lead to. */
 void plain_roots_forget(void);
 bool plain_roots_hold(uintptr_t address);
-
-void plain_roots_close(void);
 
 #endif

@@ -4,10 +4,7 @@
 #define KGC_PLAIN_SURVIVORS_H
 
 #include "objects/sweep.h"
-
-/* For the collector's own thread. */
-void survivors_begin_sweep(enum cycle_kind kind);
-void survivors_end_sweep(void);
+#include "plain/hooks.h"
 
 /* These know only objects that cannot move. Those that a running cycle has adopted count too. */
 bool is_survivor(uintptr_t object);

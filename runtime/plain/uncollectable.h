@@ -5,13 +5,11 @@
 #define KGC_PLAIN_UNCOLLECTABLE_H
 
 #include "memory/bitmap.h"
+#include "plain/hooks.h"
 
 void uncollectable_add(uintptr_t object);
 void uncollectable_remove(uintptr_t object);
 
-/* Calls `visit` on each of them, or only on those with a bit in `among` if that is not NULL. */
-void uncollectable_visit(uint64_t *among, void (*visit)(void *context, uintptr_t object),
-                         void *context);
 /* Takes the blocks that no longer have any out of the masks. Only for the pause. */
 void uncollectable_trim(void);
 

@@ -10,16 +10,12 @@
 
 #include "marking/workers.h"
 #include "objects/sweep.h"
+#include "plain/hooks.h"
 
-/* Follows the major cycle's own adoption, and comes before the log's filter is narrowed. */
-void newborn_begin(struct adoption *of_cycle);
 /* Adopts those of the spans that were retired in `epoch`. Spans of movable objects pass to the
  * present epoch. */
 void newborn_adopt(struct trace *trace, unsigned epoch);
 /* Once all are adopted. */
 void newborn_end(void);
-
-/* Does nothing at other times, or to other objects. */
-void newborn_keep(const uintptr_t *objects, size_t count);
 
 #endif

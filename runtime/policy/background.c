@@ -3,11 +3,12 @@
 #include "assists/guard.h"
 #include "assists/module.h"
 #include "assists/mover.h"
+#include "assists/permission.h"
 #include "assists/write_tracking.h"
 #include "memory/backing.h"
 #include "memory/first_chunks.h"
 #include "memory/huge_pages.h"
-#include "observe/gc_log.h"
+#include "observe/hooks.h"
 #include "os/callout.h"
 #include "os/collapser.h"
 #include "os/descriptors.h"
@@ -61,6 +62,7 @@ static void open_assists(void)
     /* Starting the other threads reports a placement that is refused. */
     if (descriptors_last())
         with_descriptors(os_place_thread, &settings.placement);
+    permissions_forget();
     assists_init(settings.wishes);
     evacuate_option_open();
     backing_open(settings.merge);

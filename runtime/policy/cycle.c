@@ -5,14 +5,13 @@
 #include "evacuation/evacuation.h"
 #include "evacuation/forwarding.h"
 #include "evacuation/relocation.h"
-#include "fork/shared_heap.h"
+#include "fork/hooks.h"
 #include "marking/marking.h"
 #include "memory/blocks.h"
 #include "merging/merging.h"
 #include "objects/made_types.h"
 #include "objects/plain.h"
-#include "plain/pause.h"
-#include "plain/survivors.h"
+#include "plain/hooks.h"
 #include "policy/callbacks.h"
 #include "policy/cycle_record.h"
 #include "policy/evacuate_option.h"
@@ -22,7 +21,7 @@
 #include "policy/settings.h"
 #include "policy/suspension.h"
 #include "threads/stops.h"
-#include "weak/gate.h"
+#include "weak/hooks.h"
 
 /* Of a major cycle that loses work, which takes bad luck with the scheduler each time. */
 enum { MOST_TRIES = 8 };

@@ -7,7 +7,7 @@
 #include "os/headroom.h"
 #include "os/locking.h"
 #include "os/wait.h"
-#include "plain/short_pause.h"
+#include "plain/hooks.h"
 #include "policy/cpu_sharing.h"
 #include "policy/due.h"
 #include "policy/rendezvous.h"

@@ -1,7 +1,7 @@
 #include "policy/rendezvous.h"
 
 #include "os/raw_calls.h"
-#include "plain/roots.h"
+#include "plain/hooks.h"
 #include "threads/delays.h"
 #include "threads/mutator.h"
 

@@ -1,7 +1,7 @@
 #include "policy/sizer.h"
 
 #include "os/callout.h"
-#include "plain/passes.h"
+#include "plain/hooks.h"
 #include "policy/settings.h"
 
 PER_HEAP static struct sizer installed;

@@ -5,9 +5,8 @@
 #define KGC_WEAK_EPHEMERONS_H
 
 #include "marking/workers.h"
+#include "weak/hooks.h"
 
-/* Takes the workers' notes. Returns whether that may have made more work. */
-bool ephemerons_resolve(struct trace *trace);
 /* Clears those whose targets are still white. `outer` is the trace of a major cycle that has made
  * way for this one, or NULL. */
 void ephemerons_clear_dead(struct trace *trace, struct trace *outer);

@@ -171,3 +171,14 @@ void finalizers_close(void)
     notifier_set(false);
     registry_close(&finalizers);
 }
+
+void finalizers_visit_all(roots_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < registry_count(&finalizers); i++)
+        visit(context, &((struct finalizer *)registry_at(&finalizers, i))->object, 1);
+}
+
+const void *finalizer_name_of(const kgc_ref *slot)
+{
+    return registry_name(&finalizers, (const char *)slot - offsetof(struct finalizer, object));
+}

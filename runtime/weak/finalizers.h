@@ -6,6 +6,7 @@
 #include "marking/roots.h"
 #include "marking/workers.h"
 #include "os/registry.h"
+#include "weak/hooks.h"
 
 struct finalizer {
     struct record record;
@@ -27,15 +28,6 @@ struct finalizer *finalizers_next(void);
 int finalizers_descriptor(void);
 bool finalizers_are_queued(void);
 
-/* The rest are for the collector's own thread. */
-void finalizers_visit_queued(roots_visitor *visit, void *context);
-/* When marking has ended: shades what the white objects with ordered finalizers refer to. Returns
- * whether there were any. */
-bool finalizers_order(struct trace *trace);
-/* When that has been traced: shades the watched objects that are white. Returns whether any was. */
-bool finalizers_revive(struct trace *trace);
-/* Once all that those lead to is marked, or kept in some other way. */
-void finalizers_queue_revived(enum cycle_kind kind);
 void finalizers_close(void);
 
 #endif

@@ -19,6 +19,7 @@
 #define KGC_WEAK_GATE_H
 
 #include "threads/satb_buffer.h"
+#include "weak/hooks.h"
 
 enum {
     WEAK_RATION = 64,     /* reads of white targets, in one marking, once tracing has run dry */
@@ -36,20 +37,7 @@ bool weak_gate_is_used(void);
 enum verdict weak_gate_admit(struct log *log, uintptr_t target, uint32_t *ticket);
 void *weak_gate_await(void *ticket);
 
-/* The rest are for the collector's own thread. */
-
-/* While memory is scarce, a major marking has a ration of zero from its start. Even readers that
- * store what they read can then keep nothing alive. */
-void weak_gate_set_scarce(bool is_scarce);
-/* Comes before a marking's first round. */
-void weak_gate_begin(enum cycle_kind kind);
-/* If so, stores must log what they write, and the next try to close must read the stacks. */
-bool weak_gate_lends(enum cycle_kind kind);
-/* Makes waiting readers look again, since fewer targets may be white. */
-void weak_gate_wake_readers(void);
-/* Comes before the round of each try. Returns the ration, for weak_gate_try_to_close. */
-unsigned weak_gate_ration(enum cycle_kind kind);
-bool weak_gate_try_to_close(enum cycle_kind kind, unsigned ration);
+/* For the collector's own thread. */
 void weak_gate_open(enum cycle_kind kind);
 
 #endif

@@ -2,6 +2,7 @@
 #include "assists/module.h"
 #include "memory/backing.h"
 #include "memory/backing_memfd.h"
+#include "merging/module_view.h"
 #include "os/memory.h"
 #include "support/kernel.h"
 #include "support/objects.h"
@@ -40,7 +41,7 @@ Test(module_trades, made_before_it_came_are_followed_by_its_view_and_its_calls)
 {
     char *object = grow(new_patterned(SIZE, 1), SIZE + 2 * MIB);
     size_t mappings = heap_mapping_count();
-    backing_begin_merging(MAIN_ARENA);
+    module_view_before_merging(MAIN_ARENA);
     cr_assert(module_has(MAIN_ARENA) && !module_has(FIXED_ARENA));
     cr_assert(has_pattern(object, SIZE, 1) && heap_mapping_count() == mappings);
 
@@ -69,7 +70,7 @@ static void *grow_and_drop(void *unused)
 
 Test(module_trades, go_on_afterwards_with_every_mapping_counted)
 {
-    backing_begin_merging(MAIN_ARENA);
+    module_view_before_merging(MAIN_ARENA);
     size_t mappings = heap_mapping_count();
     kgc_enable_cycles();
     run_in_thread(grow_and_drop, NULL);
@@ -87,11 +88,11 @@ Test(module_buffers, of_io_uring_still_register_unless_the_user_asked_for_the_vi
     unsetenv("KGC_OPTIONS");
     start_kgc("max_heap=64m, startup=eager, huge_pages=off, collect=never");
     void *buffer = kgc_new_pinned_aligned(4 * KIB, 4 * KIB);
-    backing_begin_merging(MAIN_ARENA);
+    module_view_before_merging(MAIN_ARENA);
     cr_assert(ring_takes_buffer((uintptr_t)buffer, 4 * KIB));
     /* The view of the other arena shows what this kernel does. */
     void *fixed = kgc_new_fixed_bytes(4 * KIB);
-    backing_begin_merging(FIXED_ARENA);
+    module_view_before_merging(FIXED_ARENA);
     cr_assert_eq(module_has(MAIN_ARENA), ring_takes_buffer((uintptr_t)fixed, 4 * KIB));
 }
 
@@ -101,6 +102,6 @@ Test(module_buffers, keep_the_view_from_the_module_if_kgc_has_no_ring_to_try_the
         cr_skip_test("this process cannot open /dev/kgc");
     unsetenv("KGC_OPTIONS");
     start_kgc("max_heap=64m, startup=eager, huge_pages=off, collect=never, io_uring=off");
-    backing_begin_merging(MAIN_ARENA);
+    module_view_before_merging(MAIN_ARENA);
     cr_assert(uses_assist("module") && !module_has(MAIN_ARENA));
 }

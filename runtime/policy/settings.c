@@ -1,0 +1,3 @@
+#include "policy/settings.h"
+
+PER_HEAP struct settings settings;
