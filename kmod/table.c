@@ -47,13 +47,13 @@ static void erase_all(struct xarray *array)
 void kgc_table_init(struct kgc_table *table)
 {
 	xa_init_flags(&table->targets, XA_FLAGS_ACCOUNT);
-	xa_init_flags(&table->guests, XA_FLAGS_ACCOUNT);
+	xa_init_flags(&table->aliases, XA_FLAGS_ACCOUNT);
 }
 
 void kgc_table_destroy(struct kgc_table *table)
 {
 	erase_all(&table->targets);
-	erase_all(&table->guests);
+	erase_all(&table->aliases);
 }
 
 pgoff_t kgc_table_target(struct kgc_table *table, pgoff_t view)
@@ -63,7 +63,7 @@ pgoff_t kgc_table_target(struct kgc_table *table, pgoff_t view)
 
 bool kgc_table_is_shown(struct kgc_table *table, pgoff_t file)
 {
-	return kgc_table_target(table, file) == file || load(&table->guests, file, 0);
+	return kgc_table_target(table, file) == file || load(&table->aliases, file, 0);
 }
 
 /* Unless @file is the default, both its entry and that of @view must exist. */
@@ -74,9 +74,9 @@ static void point(struct kgc_table *table, pgoff_t view, pgoff_t file)
 	if (old == file)
 		return;
 	if (old != view)
-		overwrite(&table->guests, old, load(&table->guests, old, 0) - 1);
+		overwrite(&table->aliases, old, load(&table->aliases, old, 0) - 1);
 	if (file != view)
-		overwrite(&table->guests, file, load(&table->guests, file, 0) + 1);
+		overwrite(&table->aliases, file, load(&table->aliases, file, 0) + 1);
 	overwrite(&table->targets, view, file);
 }
 
@@ -93,26 +93,26 @@ int kgc_table_set(struct kgc_table *table, const struct kgc_ioc_page *pages, u32
 		old[i] = kgc_table_target(table, pages[i].view);
 		if (!error && pages[i].file != pages[i].view)
 			error = reserve(&table->targets, pages[i].view, pages[i].view)
-					?: reserve(&table->guests, pages[i].file, 0);
+					?: reserve(&table->aliases, pages[i].file, 0);
 	}
 	for (i = 0; i < count && !error; i++)
 		point(table, pages[i].view, pages[i].file);
 	for (i = 0; i < count; i++) {
 		prune(&table->targets, pages[i].view, pages[i].view);
-		prune(&table->guests, pages[i].file, 0);
-		prune(&table->guests, old[i], 0);
+		prune(&table->aliases, pages[i].file, 0);
+		prune(&table->aliases, old[i], 0);
 	}
 	kfree(old);
 	return error;
 }
 
-/* Restores the default in a range, unless one of its file pages has a guest from outside. */
+/* Restores the default in a range, unless one of its file pages has an alias from outside. */
 int kgc_table_reset(struct kgc_table *table, pgoff_t first, pgoff_t last)
 {
 	unsigned long index, outsiders = 0;
 	void *entry;
 
-	xa_for_each_range(&table->guests, index, entry, first, last)
+	xa_for_each_range(&table->aliases, index, entry, first, last)
 		outsiders += xa_to_value(entry);
 	xa_for_each_range(&table->targets, index, entry, first, last)
 		outsiders -= xa_to_value(entry) >= first && xa_to_value(entry) <= last;
@@ -121,7 +121,7 @@ int kgc_table_reset(struct kgc_table *table, pgoff_t first, pgoff_t last)
 	xa_for_each_range(&table->targets, index, entry, first, last) {
 		point(table, index, index);
 		prune(&table->targets, index, index);
-		prune(&table->guests, xa_to_value(entry), 0);
+		prune(&table->aliases, xa_to_value(entry), 0);
 	}
 	return 0;
 }

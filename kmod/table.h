@@ -11,7 +11,7 @@
 /* Which file page each view page shows. Only departures from the default take memory. */
 struct kgc_table {
 	struct xarray targets; /* view page -> the other file page that it shows */
-	struct xarray guests;  /* file page -> how many other view pages show it */
+	struct xarray aliases; /* file page -> how many other view pages show it */
 };
 
 void kgc_table_init(struct kgc_table *table);

@@ -83,7 +83,7 @@ static const char *name_uses(bool relocates, bool merges)
     return merges ? "merges" : "is idle with these options, but could hold";
 }
 
-static void note_uses(enum wish wish)
+static void note_uses(enum assist_mode wanted)
 {
     bool relocates = granted & FEATURE_MINOR_SHMEM;
     bool merges = granted & FEATURE_WP_SHMEM;
@@ -100,20 +100,21 @@ static void note_uses(enum wish wish)
                     "%s the pages of any object%s", uses, lack);
     else
         assist_note(USERFAULTFD, true,
-                    wish == WISH_USER_ONLY ? "Remove userfaultfd=user_only." : CURE_FOR_USER_ONLY,
+                    wanted == ASSIST_USER_ONLY ? "Remove userfaultfd=user_only."
+                                               : CURE_FOR_USER_ONLY,
                     "it serves user-mode faults only, so it %s only arrays of references", uses);
 }
 
 void guards_open(void)
 {
-    enum wish wish = assist_wish(USERFAULTFD);
-    if (wish == WISH_OFF)
+    enum assist_mode wanted = assist_mode(USERFAULTFD);
+    if (wanted == ASSIST_OFF)
         return;
-    if (wish != WISH_USER_ONLY)
+    if (wanted != ASSIST_USER_ONLY)
         descriptor = userfault_create_through_device(FLAGS);
     if (descriptor < 0 && !assist_may_call(USERFAULTFD, userfault_trial_calls))
         return;
-    if (descriptor < 0 && wish != WISH_USER_ONLY)
+    if (descriptor < 0 && wanted != ASSIST_USER_ONLY)
         descriptor = userfault_create(FLAGS);
     reach = descriptor < 0 ? GUARDS_USER_CODE : GUARDS_EVERYTHING;
     if (descriptor < 0)
@@ -124,7 +125,7 @@ void guards_open(void)
     else if (!(granted = negotiate()))
         give_up("asking for minor faults or write-protection on shared memory");
     else
-        note_uses(wish);
+        note_uses(wanted);
 }
 
 void guards_close(void)

@@ -56,7 +56,7 @@ static void open_descriptor(void *unused)
 
 void mover_open(void)
 {
-    if (assist_wish(REMAP) == WISH_OFF)
+    if (assist_mode(REMAP) == ASSIST_OFF)
         return;
     if (is_under_valgrind)
         assist_note(REMAP, false, "Run without valgrind.", "valgrind cannot follow UFFDIO_MOVE");

@@ -138,7 +138,7 @@ static void punch(const struct remap *batch, size_t count)
     release_all(&releases);
 }
 
-static bool is_guest(const struct remap *remap)
+static bool is_alias(const struct remap *remap)
 {
     return remap->file != remap->view;
 }
@@ -146,7 +146,7 @@ static bool is_guest(const struct remap *remap)
 static bool reset_run(const struct remap *first, size_t size)
 {
     const struct memfd *file = file_of(first->view);
-    if (!is_guest(first))
+    if (!is_alias(first))
         return release_punch(file, offset_of(first->view), size);
     /* Their file pages were freed when they were remapped. */
     if (!memfd_map(file, offset_of(first->view), address_of(first->view), size))
@@ -157,7 +157,7 @@ static bool reset_run(const struct remap *first, size_t size)
 
 static bool continues_run(const struct remap *remap)
 {
-    return remap->view == remap[-1].view + 1 && is_guest(remap) == is_guest(remap - 1) &&
+    return remap->view == remap[-1].view + 1 && is_alias(remap) == is_alias(remap - 1) &&
            offset_of(remap->view) == offset_of(remap[-1].view) + page_size;
 }
 

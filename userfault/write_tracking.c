@@ -64,7 +64,7 @@ static bool open_pagemap(void)
 
 static bool open_descriptors(void)
 {
-    if (assist_wish(WRITE_TRACKING) == WISH_OFF || (faults < 0 && !open_faults()) ||
+    if (assist_mode(WRITE_TRACKING) == ASSIST_OFF || (faults < 0 && !open_faults()) ||
         (pagemap < 0 && !open_pagemap()))
         return false;
     if (module_has(FIXED_ARENA)) {

@@ -16,7 +16,7 @@
 #include <string.h>
 
 enum { MOST_BATCHES = 25, DENSE_SPREAD = 2 };
-/* A host's live bytes are the first of its page, and a guest's follow them. */
+/* A target's live bytes are the first of its page, and an alias's follow them. */
 enum { LIVE_BYTES = 512 };
 
 enum figure { HOLD, COPY, COMMIT, PUNCH, TOTAL, TOUCH, SHOOTDOWNS, MAPPINGS, REFUSED, FIGURES };
@@ -26,7 +26,7 @@ static const char *const figure_names[FIGURES] = {
     [PUNCH] = "punch_ns",        [TOTAL] = "total_ns",    [TOUCH] = "touch_ns",
     [SHOOTDOWNS] = "shootdowns", [MAPPINGS] = "mappings", [REFUSED] = "refused"};
 
-/* Pages in a row, of which those in `remaps` are guests. */
+/* Pages in a row, of which those in `remaps` are aliases. */
 struct trial {
     size_t first, count;
     struct remap remaps[MOST_REMAPS];
@@ -61,25 +61,26 @@ static size_t new_pages(kgc_ref *owner, size_t count)
     return divide_up((uintptr_t)object - page_address(0), os_page_size());
 }
 
-/* Draws the guests evenly from the range, and as many hosts from the rest. Writes to every page. */
+/* Draws the aliases evenly from the range, and as many targets from the rest. Writes to every page.
+ */
 static void deal_pages(struct trial *trial)
 {
-    size_t guests = 0, hosts = 0;
+    size_t aliases = 0, targets = 0;
     for (size_t i = 0; i < trial->count; i++) {
         size_t page = trial->first + i, draw = random_below(&seed, trial->count - i);
-        bool is_guest = draw < MOST_REMAPS - guests;
-        if (is_guest)
-            trial->remaps[guests++].view = page;
-        else if (draw < 2 * MOST_REMAPS - guests - hosts)
-            trial->remaps[hosts++].file = page;
-        memset(in_program(page) + is_guest * LIVE_BYTES, pattern_of(page), LIVE_BYTES);
+        bool is_alias = draw < MOST_REMAPS - aliases;
+        if (is_alias)
+            trial->remaps[aliases++].view = page;
+        else if (draw < 2 * MOST_REMAPS - aliases - targets)
+            trial->remaps[targets++].file = page;
+        memset(in_program(page) + is_alias * LIVE_BYTES, pattern_of(page), LIVE_BYTES);
     }
-    /* In the order of their guests, neighbouring hosts would share a mapping. */
+    /* In the order of their aliases, neighbouring targets would share a mapping. */
     for (size_t i = MOST_REMAPS - 1; i > 0; i--) {
         struct remap *other = &trial->remaps[random_below(&seed, i + 1)];
-        size_t host = other->file;
+        size_t target = other->file;
         other->file = trial->remaps[i].file;
-        trial->remaps[i].file = host;
+        trial->remaps[i].file = target;
     }
 }
 
@@ -117,15 +118,15 @@ static void check_bytes(const uint8_t *bytes, uint8_t pattern)
     CHECK(bytes[0] == pattern && memcmp(bytes, bytes + 1, LIVE_BYTES - 1) == 0);
 }
 
-/* A guest keeps its own bytes, and shows its host's unless it was refused. */
+/* An alias keeps its own bytes, and shows its target's unless it was refused. */
 static void check_pages(struct trial *trial)
 {
-    const struct remap *guest = trial->remaps;
+    const struct remap *alias = trial->remaps;
     for (size_t page = trial->first; page < trial->first + trial->count; page++) {
-        if (guest < trial->remaps + MOST_REMAPS && guest->view == page) {
-            check_bytes(in_program(page), guest->is_refused ? 0 : pattern_of(guest->file));
+        if (alias < trial->remaps + MOST_REMAPS && alias->view == page) {
+            check_bytes(in_program(page), alias->is_refused ? 0 : pattern_of(alias->file));
             check_bytes(in_program(page) + LIVE_BYTES, pattern_of(page));
-            trial->figures[REFUSED] += guest++->is_refused;
+            trial->figures[REFUSED] += alias++->is_refused;
         } else {
             check_bytes(in_program(page), pattern_of(page));
         }
@@ -154,7 +155,7 @@ static void run_trial(struct trial *trial)
     check_pages(trial);
 }
 
-/* One page in `spread` is a guest. Reports medians, but the most mappings that any batch added. */
+/* One page in `spread` is an alias. Reports medians, but the most mappings that any batch added. */
 static void measure(const char *layout, size_t spread, kgc_ref *owners)
 {
     uint64_t samples[FIGURES][MOST_BATCHES];

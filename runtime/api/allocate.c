@@ -37,8 +37,8 @@ ALWAYS_INLINE uintptr_t take_own_cell(struct mutator *self, unsigned size_class)
 static NOINLINE void *new_in_new_span(uintptr_t header, unsigned size_class, size_t size)
 {
     uintptr_t object = 0;
-    while (!(object = supply_cell(own_mutator, size_class)) && out_of_memory_should_retry(size) &&
-           !(object = take_own_cell(own_mutator, size_class))) {
+    while (!(object = slow_path_cell(own_mutator, size_class)) &&
+           out_of_memory_should_retry(size) && !(object = take_own_cell(own_mutator, size_class))) {
     }
     return finish(object, header);
 }
@@ -79,24 +79,24 @@ ALWAYS_INLINE void *allocate(struct shape shape, enum space space, size_t alignm
         out_of_memory_report(size);
         return leave_with(0);
     }
-    struct breed breed = {(uint8_t)space, !shape_has_refs(shape)};
+    struct cell_traits traits = {(uint8_t)space, !shape_has_refs(shape)};
     if (likely(size > KGC_SMALL_CELL_ && size <= LARGEST_STEPPED_CELL - HEADER &&
                alignment <= GRANULE && shape.count <= size)) {
         struct stepped_size step = stepped_size_for(size);
         uintptr_t object =
-            allocator_bump(&own_mutator->allocator, class_of(breed, step.index), step.cell);
+            allocator_bump(&own_mutator->allocator, class_of(traits, step.index), step.cell);
         return object ? finish(object, header_for(shape))
-                      : new_in_class(header_for(shape), class_of(breed, step.index), size);
+                      : new_in_class(header_for(shape), class_of(traits, step.index), size);
     }
     unsigned size_class =
-        shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(breed, size, alignment) : NO_CLASS;
+        shape.count < EXTENT_IN_SPAN - 1 ? size_class_for(traits, size, alignment) : NO_CLASS;
     if (size_class != NO_CLASS)
         return new_in_class(header_for(shape), size_class, size);
     /* See byte_kept_by for the extra byte. */
     struct geometry geometry = geometry_for_one(size + (space != MOVABLE), alignment);
     uintptr_t object = 0;
     do {
-        object = supply_span(own_mutator, breed, &geometry, shape.count);
+        object = slow_path_span(own_mutator, traits, &geometry, shape.count);
     } while (!object && out_of_memory_should_retry(size));
     return finish(object, header_for(shape));
 }
@@ -122,9 +122,9 @@ ALWAYS_INLINE void *allocate_unmoving(size_t size, uintptr_t kind, enum space sp
     if (unlikely(load_relaxed(&kgc_self_.poll)))
         return allocate_unmoving_slowly(size, kind, space);
     struct stepped_size step = stepped_size_for(size);
-    uintptr_t object =
-        allocator_bump(&own_mutator->allocator,
-                       class_of((struct breed){(uint8_t)space, !kind}, step.index), step.cell);
+    uintptr_t object = allocator_bump(
+        &own_mutator->allocator, class_of((struct cell_traits){(uint8_t)space, !kind}, step.index),
+        step.cell);
     if (unlikely(!object))
         return allocate_unmoving_slowly(size, kind, space);
     return finish(object, kgc_header_(kind, (uint16_t)(size + 1)));

@@ -38,10 +38,10 @@ ALWAYS_INLINE void log_store(struct mutator *self, kgc_ref overwritten, uintptr_
         return;
     if (is_object(overwritten.word_)) {
         uintptr_t address = ref_address(overwritten);
-        log_object(&self->log, is_stale(overwritten) ? forwarded_address(address) : address);
+        log_object(&self->satb, is_stale(overwritten) ? forwarded_address(address) : address);
     }
     if (self->barrier == BARRIER_SNOOP && is_object(value))
-        log_object(&self->log, value);
+        log_object(&self->satb, value);
 }
 
 /* Comes before a value is put anywhere but in a private object. */

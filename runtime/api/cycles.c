@@ -86,7 +86,7 @@ void kgc_mark(const void *value)
 static void attend(void)
 {
     if (!collector_has_thread() && !is_inside_kgc() && !rendezvous_is_required())
-        wait_parked(background_attend, NULL);
+        wait_parked(background_run_due_cycle, NULL);
 }
 
 int kgc_request_cycle(kgc_cycle_kind kind)

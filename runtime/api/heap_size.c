@@ -19,7 +19,7 @@ static void install(void *sizer)
 
 static void *install_parked(void *sizer)
 {
-    return collector_run_errand(install, sizer) ? sizer : NULL;
+    return collector_run_between_cycles(install, sizer) ? sizer : NULL;
 }
 
 int kgc_set_heap_sizer(kgc_heap_sizer *sizer, void *data)
@@ -36,6 +36,6 @@ int kgc_set_heap_limit(size_t bytes)
     if (error)
         return error;
     blocks_set_limit(bytes);
-    pacer_forgive();
+    pacer_reset_thrashing();
     return 0;
 }

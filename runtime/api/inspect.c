@@ -1,5 +1,5 @@
-/* The heap profile, and why an object is alive. Each is an errand that writes to memory, since the
- * types and addresses that it names last only until the next cycle. */
+/* The heap profile, and why an object is alive. Each is a task between cycles that writes to
+ * memory, since the types and addresses that it names last only until the next cycle. */
 #include "api/entry.h"
 #include "api/threads.h"
 #include "observe/explain.h"
@@ -17,8 +17,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-struct inquiry {
-    int (*answer)(const struct inquiry *inquiry, FILE *stream);
+struct query {
+    int (*answer)(const struct query *query, FILE *stream);
     const struct mutator *asker;
     const void *object; /* on the asker's stack, so that it stays alive and in place */
     int descriptor;
@@ -30,16 +30,16 @@ struct inquiry {
 
 static void answer_in_memory(void *argument)
 {
-    struct inquiry *inquiry = argument;
-    FILE *stream = open_memstream(&inquiry->text, &inquiry->length);
-    inquiry->result = stream ? inquiry->answer(inquiry, stream) : -ENOMEM;
-    if (stream && (ferror(stream) | fclose(stream) || !inquiry->text))
-        inquiry->result = -ENOMEM;
+    struct query *query = argument;
+    FILE *stream = open_memstream(&query->text, &query->length);
+    query->result = stream ? query->answer(query, stream) : -ENOMEM;
+    if (stream && (ferror(stream) | fclose(stream) || !query->text))
+        query->result = -ENOMEM;
 }
 
-static int answer_with_profile(const struct inquiry *inquiry, FILE *stream)
+static int answer_with_profile(const struct query *query, FILE *stream)
 {
-    (void)inquiry;
+    (void)query;
     return pprof_write_census(stream) ? 0 : -ENOMEM;
 }
 
@@ -62,12 +62,12 @@ static int write_whole(int descriptor, const char *bytes, size_t size)
 
 static void *profile_parked(void *argument)
 {
-    struct inquiry *inquiry = argument;
-    inquiry->is_held_up =
-        !demand_cycle(DEMAND_SHRINKING) || !collector_run_errand(answer_in_memory, inquiry);
-    if (!inquiry->is_held_up && !inquiry->result)
-        inquiry->result = write_whole(inquiry->descriptor, inquiry->text, inquiry->length);
-    free(inquiry->text);
+    struct query *query = argument;
+    query->is_held_up =
+        !demand_cycle(DEMAND_SHRINKING) || !collector_run_between_cycles(answer_in_memory, query);
+    if (!query->is_held_up && !query->result)
+        query->result = write_whole(query->descriptor, query->text, query->length);
+    free(query->text);
     return NULL;
 }
 
@@ -78,24 +78,24 @@ int kgc_write_heap_profile(int descriptor)
         return error;
     if (settings.collect == COLLECT_NEVER)
         return fail(ENOTSUP, "kgc_write_heap_profile needs a cycle, which collect=never forbids");
-    struct inquiry inquiry = {.answer = answer_with_profile, .descriptor = descriptor};
-    wait_parked(profile_parked, &inquiry);
-    if (inquiry.is_held_up)
+    struct query query = {.answer = answer_with_profile, .descriptor = descriptor};
+    wait_parked(profile_parked, &query);
+    if (query.is_held_up)
         return fail_for_unresponsive_thread(EDEADLK, "cannot take a heap profile");
-    if (inquiry.result)
-        return fail(-inquiry.result, "cannot write the heap profile to descriptor %d: %s",
-                    descriptor, strerror(-inquiry.result));
+    if (query.result)
+        return fail(-query.result, "cannot write the heap profile to descriptor %d: %s", descriptor,
+                    strerror(-query.result));
     return 0;
 }
 
-static int answer_with_path(const struct inquiry *inquiry, FILE *stream)
+static int answer_with_path(const struct query *query, FILE *stream)
 {
-    uintptr_t object = allocated_object_at((uintptr_t)inquiry->object);
-    if (object != (uintptr_t)inquiry->object || !object || object_awaits_sweep(object))
+    uintptr_t object = allocated_object_at((uintptr_t)query->object);
+    if (object != (uintptr_t)query->object || !object || object_awaits_sweep(object))
         return -EINVAL;
     struct search search;
     search_begin(&search, object);
-    bool is_held = search_from_roots(&search, inquiry->asker);
+    bool is_held = search_from_roots(&search, query->asker);
     int result = search.lacks_memory ? -ENOMEM : is_held;
     result = search.is_held_up ? -EDEADLK : result;
     if (result >= 0)
@@ -104,10 +104,10 @@ static int answer_with_path(const struct inquiry *inquiry, FILE *stream)
     return result;
 }
 
-static void *ask_parked(void *inquiry)
+static void *ask_parked(void *query)
 {
-    if (!collector_run_errand(answer_in_memory, inquiry))
-        ((struct inquiry *)inquiry)->result = -EDEADLK;
+    if (!collector_run_between_cycles(answer_in_memory, query))
+        ((struct query *)query)->result = -EDEADLK;
     return NULL;
 }
 
@@ -118,15 +118,15 @@ int kgc_why_alive(const void *object, char **explanation)
     int error = attach_for(__func__);
     if (error)
         return error;
-    struct inquiry inquiry = {.answer = answer_with_path, .asker = own_mutator, .object = object};
-    wait_parked(ask_parked, &inquiry);
-    if (explanation && inquiry.result >= 0)
-        *explanation = inquiry.text;
+    struct query query = {.answer = answer_with_path, .asker = own_mutator, .object = object};
+    wait_parked(ask_parked, &query);
+    if (explanation && query.result >= 0)
+        *explanation = query.text;
     else
-        free(inquiry.text);
-    if (inquiry.result == -EDEADLK)
+        free(query.text);
+    if (query.result == -EDEADLK)
         return fail_for_unresponsive_thread(EDEADLK, "cannot search the heap");
-    if (inquiry.result == -EINVAL)
+    if (query.result == -EINVAL)
         return fail(EINVAL, "kgc_why_alive got %p, which is not the start of a kgc object", object);
-    return inquiry.result < 0 ? fail(ENOMEM, "no memory to search the heap") : inquiry.result;
+    return query.result < 0 ? fail(ENOMEM, "no memory to search the heap") : query.result;
 }

@@ -19,16 +19,16 @@ static struct {
     bool is_found;
     unsigned major;
     unsigned minor;
-} misfit;
+} mismatch;
 
 int check_linking(void)
 {
-    if (!load_acquire(&misfit.is_found))
+    if (!load_acquire(&mismatch.is_found))
         return 0;
     return fail(ENOEXEC,
                 "this program was compiled with the header of kgc %u.%u, which does not match "
                 "the library, %d.%d. Install a matching library, or compile it again.",
-                misfit.major, misfit.minor, KGC_VERSION_MAJOR, KGC_VERSION_MINOR);
+                mismatch.major, mismatch.minor, KGC_VERSION_MAJOR, KGC_VERSION_MINOR);
 }
 
 /* An earlier header of the same major version fits. Once kgc runs, nothing can return the error. */
@@ -38,9 +38,9 @@ void kgc_check_header_(unsigned major, unsigned minor, size_t paths_size)
         privacy_note_old_code();
     if (major == KGC_VERSION_MAJOR && minor <= KGC_VERSION_MINOR && paths_size <= sizeof kgc_self_)
         return;
-    misfit.major = major;
-    misfit.minor = minor;
-    store_release(&misfit.is_found, true);
+    mismatch.major = major;
+    mismatch.minor = minor;
+    store_release(&mismatch.is_found, true);
     if (has_started() && check_linking())
         fatal("cannot go on with that code loaded");
 }
@@ -50,7 +50,7 @@ static void forbid_unloading(void)
 {
     Dl_info info;
     struct link_map *object = NULL;
-    if (!dladdr1 || !dlsym || !dladdr1(&misfit, &info, (void **)&object, RTLD_DL_LINKMAP) ||
+    if (!dladdr1 || !dlsym || !dladdr1(&mismatch, &info, (void **)&object, RTLD_DL_LINKMAP) ||
         !*object->l_name)
         return;
     void *(*load)(const char *, int) = (void *(*)(const char *, int))dlsym(RTLD_DEFAULT, "dlopen");

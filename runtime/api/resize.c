@@ -33,18 +33,19 @@ static bool grow_in_place(const struct resizing *resizing)
     if (span->size_class != NO_CLASS || is_headerless(resizing->object) ||
         header_for(resizing->after) != object_header(resizing->object) ||
         resizing->after.count < resizing->before.count ||
-        shape_size(resizing->after) > span->geometry.cell - HEADER - (span->breed.space != MOVABLE))
+        shape_size(resizing->after) >
+            span->geometry.cell - HEADER - (span->traits.space != MOVABLE))
         return false;
     store_relaxed(&span->count, resizing->after.count);
     return true;
 }
 
-static void *prepare_parked(void *graft)
+static void *prepare_parked(void *remap)
 {
     fork_gate_enter();
-    bool is_prepared = graft_prepare(graft);
+    bool is_prepared = row_remap_prepare(remap);
     fork_gate_leave();
-    return is_prepared ? graft : NULL;
+    return is_prepared ? remap : NULL;
 }
 
 static void *start_threads_parked(void *unused)
@@ -56,7 +57,8 @@ static void *start_threads_parked(void *unused)
 /* With anonymous memory the assist needs a descriptor, which comes with kgc's threads. */
 static bool can_remap(struct mutator *self)
 {
-    if (backing == &anonymous_backing && assist_wish(REMAP) != WISH_OFF && !collector_has_thread())
+    if (backing == &anonymous_backing && assist_mode(REMAP) != ASSIST_OFF &&
+        !collector_has_thread())
         call_parked(self, start_threads_parked, NULL);
     return assist_is_in_use(REMAP);
 }
@@ -68,35 +70,35 @@ static bool may_move_slots(const struct mutator *self, struct shape shape)
     return !shape_has_refs(shape) || (self->barrier == BARRIER_OFF && !heap.signs_refs);
 }
 
-static void copy_around_graft(const struct resizing *resizing, const struct graft *graft,
+static void copy_around_remap(const struct resizing *resizing, const struct row_remap *remap,
                               size_t offset)
 {
-    size_t head = CHUNK - graft->source % CHUNK;
-    size_t tail = head + graft->chunks * CHUNK;
-    memcpy((void *)graft->start, (void *)graft->source, head);
-    memcpy((void *)(graft->start + tail), (void *)(graft->source + tail),
+    size_t head = CHUNK - remap->source % CHUNK;
+    size_t tail = head + remap->chunks * CHUNK;
+    memcpy((void *)remap->start, (void *)remap->source, head);
+    memcpy((void *)(remap->start + tail), (void *)(remap->source + tail),
            offset + resizing->kept - tail);
 }
 
-static uintptr_t remap(struct mutator *self, const struct resizing *resizing)
+static uintptr_t resize_by_remapping(struct mutator *self, const struct resizing *resizing)
 {
     const struct span *span = span_of(resizing->object);
     struct geometry geometry = geometry_for_one(shape_size(resizing->after), span->geometry.first);
-    struct graft graft = {.source = span_start(span), .blocks = geometry.blocks};
-    graft.chunks = (resizing->object + resizing->kept) / CHUNK - graft.source / CHUNK - 1;
-    if (!may_move_slots(self, resizing->before) || !call_parked(self, prepare_parked, &graft))
+    struct row_remap remap = {.source = span_start(span), .blocks = geometry.blocks};
+    remap.chunks = (resizing->object + resizing->kept) / CHUNK - remap.source / CHUNK - 1;
+    if (!may_move_slots(self, resizing->before) || !call_parked(self, prepare_parked, &remap))
         return 0;
     /* No handshake is answered from here on. */
-    if (!may_move_slots(self, resizing->before) || !graft_finish(&graft)) {
-        graft_cancel(&graft);
+    if (!may_move_slots(self, resizing->before) || !row_remap_finish(&remap)) {
+        row_remap_cancel(&remap);
         return 0;
     }
-    copy_around_graft(resizing, &graft, geometry.first);
+    copy_around_remap(resizing, &remap, geometry.first);
     struct shape emptied = resizing->before;
     emptied.count = 0;
     store_relaxed((uintptr_t *)(resizing->object - HEADER), header_for(emptied));
     uintptr_t object =
-        supply_prepared_span(self, graft.start, span->breed, &geometry, resizing->after.count);
+        slow_path_prepared_span(self, remap.start, span->traits, &geometry, resizing->after.count);
     store_relaxed((uintptr_t *)(object - HEADER), header_for(resizing->after));
     return object;
 }
@@ -146,7 +148,7 @@ static size_t bytes_kept(struct shape before, size_t count)
 static size_t alignment_of(uintptr_t object, struct shape shape)
 {
     const struct span *span = span_of(object);
-    if (span->breed.space != MOVABLE)
+    if (span->traits.space != MOVABLE)
         return max_size(span->geometry.first, GRANULE);
     return shape.type ? shape.type->alignment_ : sizeof(kgc_ref);
 }
@@ -170,11 +172,11 @@ void *kgc_resize(void *object, size_t count)
     if (count == shape.count || grow_in_place(&resizing))
         return leave_with(resizing.object);
 
-    enum space space = span_of(resizing.object)->breed.space;
+    enum space space = span_of(resizing.object)->traits.space;
     bool remaps = space == MOVABLE && resizing.kept >= SMALLEST_REMAPPED &&
                   shape_size(resizing.after) <= settings.max_heap && can_remap(self);
     fork_hazard_begin();
-    uintptr_t remapped = remaps ? remap(self, &resizing) : 0;
+    uintptr_t remapped = remaps ? resize_by_remapping(self, &resizing) : 0;
     fork_hazard_end();
     void *resized = leave_with(remapped);
     if (!resized &&

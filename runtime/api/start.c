@@ -46,7 +46,7 @@ static int build_heap(void)
     heap.scribbles = settings.scribble;
     if (!settings.has_default_max_heap)
         arenas_ask_for_room();
-    int error = backing_map(settings.backing, settings.max_heap, settings.wishes);
+    int error = backing_map(settings.backing, settings.max_heap, settings.assist_modes);
     if (error)
         return error;
     chunks_init(settings.max_heap);
@@ -57,7 +57,7 @@ static int build_heap(void)
 
 static int check_assists(void)
 {
-    if (settings.wishes[HUGE_PAGES] == WISH_ON) {
+    if (settings.assist_modes[HUGE_PAGES] == ASSIST_ON) {
         huge_pages_start(&settings.placement);
         huge_pages_find_out(spare_commit);
     }
@@ -69,7 +69,7 @@ static int check_assists(void)
 static void tear_down(void)
 {
     os_join_threads();
-    logbook_close();
+    gc_log_close();
     callbacks_close();
     made_types_close();
     spawned_close();
@@ -107,7 +107,7 @@ static int start(const char *options)
         error = check_assists();
     }
     if (!error)
-        error = logbook_open();
+        error = gc_log_open();
     answers_init(settings.check);
     foreign_init(settings.use_on_foreign_stacks);
     unresponsive_init(settings.answer_timeout);

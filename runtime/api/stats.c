@@ -40,16 +40,16 @@ static void copy_out(void *to, size_t size, const void *from, size_t own_size)
 
 static void read_phases(kgc_stats *stats)
 {
-    stats->minor_roots_ns = journal_phase_ns(MINOR, PHASE_ROOTS);
-    stats->minor_mark_ns = journal_phase_ns(MINOR, PHASE_MARK);
-    stats->minor_pause_ns = journal_phase_ns(MINOR, PHASE_PAUSE);
-    stats->minor_sweep_ns = journal_phase_ns(MINOR, PHASE_SWEEP);
-    stats->major_roots_ns = journal_phase_ns(MAJOR, PHASE_ROOTS);
-    stats->major_pause_ns = journal_phase_ns(MAJOR, PHASE_PAUSE);
-    stats->major_sweep_ns = journal_phase_ns(MAJOR, PHASE_SWEEP);
-    stats->major_relocate_ns = journal_phase_ns(MAJOR, PHASE_RELOCATE);
-    stats->major_evacuate_ns = journal_phase_ns(MAJOR, PHASE_EVACUATE);
-    stats->major_merge_ns = journal_phase_ns(MAJOR, PHASE_MERGE);
+    stats->minor_roots_ns = cycle_record_phase_ns(MINOR, PHASE_ROOTS);
+    stats->minor_mark_ns = cycle_record_phase_ns(MINOR, PHASE_MARK);
+    stats->minor_pause_ns = cycle_record_phase_ns(MINOR, PHASE_PAUSE);
+    stats->minor_sweep_ns = cycle_record_phase_ns(MINOR, PHASE_SWEEP);
+    stats->major_roots_ns = cycle_record_phase_ns(MAJOR, PHASE_ROOTS);
+    stats->major_pause_ns = cycle_record_phase_ns(MAJOR, PHASE_PAUSE);
+    stats->major_sweep_ns = cycle_record_phase_ns(MAJOR, PHASE_SWEEP);
+    stats->major_relocate_ns = cycle_record_phase_ns(MAJOR, PHASE_RELOCATE);
+    stats->major_evacuate_ns = cycle_record_phase_ns(MAJOR, PHASE_EVACUATE);
+    stats->major_merge_ns = cycle_record_phase_ns(MAJOR, PHASE_MERGE);
 }
 
 void kgc_get_stats(kgc_stats *stats, size_t size)
@@ -78,7 +78,7 @@ void kgc_get_stats(kgc_stats *stats, size_t size)
         pacer_read_totals(&all);
         cycles_read_totals(&all);
         read_phases(&all);
-        all.dropped_log_lines = logbook_dropped_lines();
+        all.dropped_log_lines = gc_log_dropped_lines();
     }
     if (stats)
         copy_out(stats, size, &all, sizeof all);
@@ -111,7 +111,7 @@ static void measure_guards(void *unused)
 
 static void *measure_guards_parked(void *unused)
 {
-    collector_run_errand(measure_guards, NULL);
+    collector_run_between_cycles(measure_guards, NULL);
     return unused;
 }
 

@@ -15,7 +15,7 @@ static const char *const names[ASSISTS] = {
     [IO_URING] = "io_uring",     [WRITE_TRACKING] = "write_tracking"};
 
 PER_HEAP static struct {
-    enum wish wishes[ASSISTS];
+    enum assist_mode assist_modes[ASSISTS];
     bool is_ruled_out[ASSISTS];
     pthread_mutex_t lock; /* of the texts */
     kgc_assist states[ASSISTS];
@@ -37,13 +37,13 @@ static bool is_out_of_reach(enum assist assist)
     return needs_descriptor(assist) && (is_under_valgrind || !descriptors_last());
 }
 
-void assists_init(const unsigned wishes[ASSISTS])
+void assists_init(const unsigned assist_modes[ASSISTS])
 {
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
-        store_relaxed(&assists.wishes[assist], wishes[assist]);
+        store_relaxed(&assists.assist_modes[assist], assist_modes[assist]);
         store_relaxed(&assists.is_ruled_out[assist], false);
         assist_note(assist, false, "Remove that option.", "forbidden by %s=off", names[assist]);
-        if (wishes[assist] == WISH_OFF || !is_out_of_reach(assist))
+        if (assist_modes[assist] == ASSIST_OFF || !is_out_of_reach(assist))
             continue;
         if (is_under_valgrind)
             assist_note(assist, false, "Run without valgrind.", "valgrind cannot follow it");
@@ -70,11 +70,11 @@ const char *assist_name(enum assist assist)
     return names[assist];
 }
 
-enum wish assist_wish(enum assist assist)
+enum assist_mode assist_mode(enum assist assist)
 {
     return is_out_of_reach(assist) || load_relaxed(&assists.is_ruled_out[assist])
-               ? WISH_OFF
-               : load_relaxed(&assists.wishes[assist]);
+               ? ASSIST_OFF
+               : load_relaxed(&assists.assist_modes[assist]);
 }
 
 void assist_rule_out(enum assist assist, const char *cure, const char *reason)
@@ -114,7 +114,7 @@ int assists_check_forced(void)
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
         kgc_assist state;
         assist_describe(assist, &state);
-        if (assists.wishes[assist] == WISH_ON && (!state.in_use || *state.cure))
+        if (assists.assist_modes[assist] == ASSIST_ON && (!state.in_use || *state.cure))
             return fail(ENOTSUP, "%s=on cannot be met: %s. %s", state.name, state.detail,
                         state.cure);
     }

@@ -7,12 +7,12 @@
 #include <kgc.h>
 
 enum assist { HUGE_PAGES, USERFAULTFD, MODULE, REMAP, IO_URING, WRITE_TRACKING, ASSISTS };
-enum wish { WISH_AUTO, WISH_ON, WISH_OFF, WISH_USER_ONLY };
+enum assist_mode { ASSIST_AUTO, ASSIST_ON, ASSIST_OFF, ASSIST_USER_ONLY };
 
-void assists_init(const unsigned wishes[ASSISTS]);
+void assists_init(const unsigned assist_modes[ASSISTS]);
 const char *assist_name(enum assist assist);
-enum wish assist_wish(enum assist assist);
-/* Makes the wish count as WISH_OFF, until assists_init is called again. */
+enum assist_mode assist_mode(enum assist assist);
+/* Makes the mode count as ASSIST_OFF, until assists_init is called again. */
 void assist_rule_out(enum assist assist, const char *cure, const char *reason);
 bool assist_is_in_use(enum assist assist);
 

@@ -71,7 +71,7 @@ static bool ask_for_features(void)
 
 void module_open(struct remap_target target)
 {
-    if (assist_wish(MODULE) == WISH_OFF)
+    if (assist_mode(MODULE) == ASSIST_OFF)
         return;
     module.heap = target;
     if (target.files->needs_descriptor)

@@ -41,7 +41,7 @@ static int count_filters(void)
 }
 
 /* A child costs a copy of the page tables, so assists that make the same calls share one. */
-static struct permission try_calls(void (*calls)(void), enum daring daring)
+static struct permission try_calls(void (*calls)(void), enum risk risk)
 {
     int filters = count_filters();
     for (const struct permission *other = permissions.of; other < permissions.of + ASSISTS;
@@ -49,14 +49,14 @@ static struct permission try_calls(void (*calls)(void), enum daring daring)
         if (other->calls == calls && other->filters == filters && other->verdict != UNTRIED)
             return *other;
     }
-    return (struct permission){calls, filters, filters ? seccomp_try(calls, daring) : SURVIVED};
+    return (struct permission){calls, filters, filters ? seccomp_try(calls, risk) : SURVIVED};
 }
 
 static void answer(void *argument)
 {
     struct question *question = argument;
     struct permission *permission = &permissions.of[question->assist];
-    bool insists = assist_wish(question->assist) == WISH_ON;
+    bool insists = assist_mode(question->assist) == ASSIST_ON;
     bool is_first = !permission->calls;
     if (is_first)
         *permission = try_calls(question->calls, insists ? ONLY_IF_SAFE : IF_LIKELY_SAFE);

@@ -71,7 +71,7 @@ static void open_ring(void *unused)
 
 void release_ring_open(void)
 {
-    if (assist_wish(IO_URING) != WISH_OFF && assist_may_call(IO_URING, trial_calls))
+    if (assist_mode(IO_URING) != ASSIST_OFF && assist_may_call(IO_URING, trial_calls))
         with_descriptors(open_ring, NULL);
 }
 

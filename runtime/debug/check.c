@@ -70,7 +70,7 @@ void check_object(const void *object, const kgc_ref *slot, const char *call)
 static bool is_movable_object(uintptr_t address)
 {
     return address && allocated_object_at(address) == address &&
-           span_of(address)->breed.space == MOVABLE;
+           span_of(address)->traits.space == MOVABLE;
 }
 
 void check_plain_members(uintptr_t object)

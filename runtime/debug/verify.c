@@ -60,12 +60,13 @@ static void verify_slot(void *context, kgc_ref *slot)
         report(walk, slot, "which is young, and the slot's card is clean");
 }
 
-/* A number that was no pointer when it was scanned can come to point at a newborn object. */
+/* A number that was no pointer when it was scanned can come to point at an object that was
+ * allocated white. */
 static void verify_plain_word(void *walk, uintptr_t at, uintptr_t object)
 {
     const struct span *span = span_of(object);
-    if (is_dead(walk, object) && span->breed.space != MOVABLE && !span->is_unswept &&
-        !(span->has_newborn && plain_page_is_watched(at)))
+    if (is_dead(walk, object) && span->traits.space != MOVABLE && !span->is_unswept &&
+        !(span->has_white_allocations && plain_page_is_watched(at)))
         report(walk, (const kgc_ref *)at, "which marking missed");
 }
 
@@ -104,7 +105,7 @@ static void verify_span(struct walk *walk, const struct span *span)
             continue;
         if (!is_headerless(object))
             verify_header(walk, span, object);
-        ASSERT(!span->breed.is_leaf || !shape_has_refs(object_shape(object)),
+        ASSERT(!span->traits.is_leaf || !shape_has_refs(object_shape(object)),
                "a leaf has no references");
         object_visit(object, object_shape(object), WHOLE_OBJECT, verify_slot, walk);
         if (walk->asked->is_frozen && is_plain(object))
@@ -173,7 +174,7 @@ void verify_nursery(const struct private_walk *walk)
 {
     for (size_t i = 0; i < MOVABLE_CLASSES; i++) {
         const struct span *span = walk->nursery->classes[i].first;
-        for (; span && !span->breed.is_leaf; span = span->next_in_nursery)
+        for (; span && !span->traits.is_leaf; span = span->next_in_nursery)
             verify_published_objects(walk, span);
     }
 }

@@ -29,7 +29,7 @@ static struct census {
 
 static bool is_candidate(const struct span *span, enum space space)
 {
-    return span->is_held && !span->is_merged && span->breed.space == space &&
+    return span->is_held && !span->is_merged && span->traits.space == space &&
            span->geometry.blocks <= BLOCKS_PER_CHUNK;
 }
 
@@ -51,7 +51,7 @@ static bool is_sparse(const struct span *span, const struct rule *rule)
 static bool is_chosen(const struct span *span, const struct rule *rule)
 {
     if (span->is_merged)
-        return rule->takes_merged && span->breed.space == MOVABLE && span->old_cells;
+        return rule->takes_merged && span->traits.space == MOVABLE && span->old_cells;
     if (!can_move(span))
         return large_object_is_chosen(span);
     return span_block(span) >= rule->frontier || is_sparse(span, rule);

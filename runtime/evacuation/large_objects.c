@@ -27,14 +27,14 @@ static size_t movable_chunks(const struct span *span)
 {
     size_t first = span_block(span);
     size_t last = first + span->geometry.blocks - 1;
-    return heap.signs_refs && !span->breed.is_leaf
+    return heap.signs_refs && !span->traits.is_leaf
                ? 0
                : excess(last / BLOCKS_PER_CHUNK - first / BLOCKS_PER_CHUNK, 1);
 }
 
 static bool may_move(const struct span *span)
 {
-    return span->is_held && !span->is_merged && span->breed.space == MOVABLE &&
+    return span->is_held && !span->is_merged && span->traits.space == MOVABLE &&
            is_over_a_chunk(&span->geometry) && span->geometry.blocks <= rule.most_blocks &&
            (rule.is_urgent || movable_chunks(span));
 }
@@ -98,74 +98,74 @@ static bool is_available(size_t from, size_t to)
 }
 
 /* The lowest row that starts at the source's offset in a chunk. */
-static bool prepare_graft(const struct span *source, struct graft *graft)
+static bool prepare_remap(const struct span *source, struct row_remap *remap)
 {
     size_t own = span_block(source);
-    graft->chunks = movable_chunks(source);
-    if (!graft->chunks)
+    remap->chunks = movable_chunks(source);
+    if (!remap->chunks)
         return false;
     size_t end = rule.may_go_up ? arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK : own;
     for (size_t first = own % BLOCKS_PER_CHUNK, tries = 0;
-         first + graft->blocks <= end && tries < MOST_TRIES; first += BLOCKS_PER_CHUNK) {
-        if (!is_available(first, first + graft->blocks))
+         first + remap->blocks <= end && tries < MOST_TRIES; first += BLOCKS_PER_CHUNK) {
+        if (!is_available(first, first + remap->blocks))
             continue;
-        graft->start = block_start(first);
-        if (graft_prepare_at(graft))
+        remap->start = block_start(first);
+        if (row_remap_prepare_at(remap))
             return true;
         tries++;
     }
     return false;
 }
 
-static bool prepare_copy(const struct span *source, struct graft *graft)
+static bool prepare_copy(const struct span *source, struct row_remap *remap)
 {
-    graft->chunks = 0;
+    remap->chunks = 0;
     size_t end = rule.may_go_up ? NO_BLOCK : span_block(source);
-    if (!rule.is_urgent || free_map_find_with_vacant(MAIN_ARENA, graft->blocks) >= end)
+    if (!rule.is_urgent || free_map_find_with_vacant(MAIN_ARENA, remap->blocks) >= end)
         return false;
-    graft->start = blocks_take(MAIN_ARENA, graft->blocks, MAY_COMMIT);
-    if (!graft->start || block_of(graft->start) < end)
-        return graft->start;
-    blocks_give_back(graft->start, graft->blocks);
+    remap->start = blocks_take(MAIN_ARENA, remap->blocks, MAY_COMMIT);
+    if (!remap->start || block_of(remap->start) < end)
+        return remap->start;
+    blocks_give_back(remap->start, remap->blocks);
     return false;
 }
 
-/* Where the kernel moves no pages, a graft still saves having room for two copies. */
-bool large_object_find_place(const struct span *source, struct graft *graft)
+/* Where the kernel moves no pages, this still saves having room for two copies. */
+bool large_object_find_place(const struct span *source, struct row_remap *remap)
 {
-    *graft = (struct graft){.source = span_start(source), .blocks = source->geometry.blocks};
+    *remap = (struct row_remap){.source = span_start(source), .blocks = source->geometry.blocks};
     if (assist_is_in_use(REMAP))
-        return prepare_graft(source, graft) || prepare_copy(source, graft);
-    return prepare_copy(source, graft) || prepare_graft(source, graft);
+        return prepare_remap(source, remap) || prepare_copy(source, remap);
+    return prepare_copy(source, remap) || prepare_remap(source, remap);
 }
 
 /* Until the flip, kgc_resize can take an object's chunks away. */
-static bool has_its_chunks(const struct graft *graft)
+static bool has_its_chunks(const struct row_remap *remap)
 {
-    for (size_t i = 1; i <= graft->chunks; i++) {
-        if (!chunk_is_committed(heap_offset(graft->source) / CHUNK + i))
+    for (size_t i = 1; i <= remap->chunks; i++) {
+        if (!chunk_is_committed(heap_offset(remap->source) / CHUNK + i))
             return false;
     }
     return true;
 }
 
-void large_object_move(const struct graft *graft, uintptr_t *entry)
+void large_object_move(const struct row_remap *remap, uintptr_t *entry)
 {
-    const struct span *span = span_of(graft->source);
+    const struct span *span = span_of(remap->source);
     uintptr_t from = span_object(span, 0);
-    uintptr_t to = graft->start + span->geometry.first;
-    size_t head = CHUNK - graft->source % CHUNK;
-    size_t tail = head + graft->chunks * CHUNK;
-    if (is_final(load_acquire(entry)) || !has_its_chunks(graft))
+    uintptr_t to = remap->start + span->geometry.first;
+    size_t head = CHUNK - remap->source % CHUNK;
+    size_t tail = head + remap->chunks * CHUNK;
+    if (is_final(load_acquire(entry)) || !has_its_chunks(remap))
         return;
     /* All that leaves the object whole comes first, since it holds up no thread. */
-    copy_part(to, from, (struct range){to - HEADER, graft->start + head});
-    copy_part(to, from, (struct range){graft->start + tail, graft->start + graft->blocks * BLOCK});
+    copy_part(to, from, (struct range){to - HEADER, remap->start + head});
+    copy_part(to, from, (struct range){remap->start + tail, remap->start + remap->blocks * BLOCK});
     /* The kernel refuses a page that a child has ever shared, until it has been written to. A
      * thread that pins the object may resize it, after which this would fill the emptied chunks. */
     for (size_t at = head; at < tail && !rule.is_urgent && !is_final(load_relaxed(entry));
          at += CHUNK)
-        os_prefault((void *)(graft->source + at), CHUNK);
+        os_prefault((void *)(remap->source + at), CHUNK);
     if (begin_move(entry))
-        end_move(entry, graft_finish(graft) ? to : from);
+        end_move(entry, row_remap_finish(remap) ? to : from);
 }

@@ -17,10 +17,10 @@ ALWAYS_INLINE bool is_over_a_chunk(const struct geometry *geometry)
 void large_objects_choose(const struct evacuation_order *order);
 bool large_object_is_chosen(const struct span *span);
 
-/* Takes a new row for a chosen span, and returns false if there is none. If the graft has no
- * chunks, all of the row has memory, and the object is to be copied. */
-bool large_object_find_place(const struct span *source, struct graft *graft);
-/* Settles an object whose graft has chunks, unless a thread has pinned it. Copying is allowed. */
-void large_object_move(const struct graft *graft, uintptr_t *entry);
+/* Takes a new row for a chosen span, and returns false if there is none. If `remap` has no chunks,
+ * all of the row has memory, and the object is to be copied. */
+bool large_object_find_place(const struct span *source, struct row_remap *remap);
+/* Settles an object whose `remap` has chunks, unless a thread has pinned it. Copying is allowed. */
+void large_object_move(const struct row_remap *remap, uintptr_t *entry);
 
 #endif

@@ -10,7 +10,7 @@
 
 /* Follows choose_spans. An object with a span to itself moves only downwards, unless `is_stress`.
  * RELOCATE_AUTO then counts as RELOCATE_SPANS. */
-void relocation_plan(enum relocation relocation, bool is_stress);
+void relocation_prepare(enum relocation relocation, bool is_stress);
 /* Comes between the flip and copying: until its flip, a thread may hash an object, or grow it in
  * place. */
 void relocation_copy_side_data(void);

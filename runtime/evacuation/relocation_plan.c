@@ -11,13 +11,13 @@
 #define MOST_BYTES GIB
 
 struct planner {
-    struct sites sites;
+    struct relocation_plan destinations;
     struct move *free_moves;
     size_t bytes; /* to be copied */
     enum relocation relocation;
     bool is_stress;
-    struct site *last_guarded;
-    struct site *open_sites[MOVABLE_CLASSES];
+    struct destination *last_guarded;
+    struct destination *open_destinations[MOVABLE_CLASSES];
 };
 
 /* Without a guard, a barrier pins an object that has a span to itself, which costs it nothing. */
@@ -40,26 +40,27 @@ bool can_guard(enum guard_reach reach, uintptr_t object)
            (reach == GUARDS_USER_CODE && object_shape(object).is_refs);
 }
 
-static struct site *add_site(struct planner *planner, const struct span *source, uintptr_t start)
+static struct destination *add_destination(struct planner *planner, const struct span *source,
+                                           uintptr_t start)
 {
     const struct geometry *geometry = &source->geometry;
-    struct span *span = span_create(start, geometry, source->size_class, source->breed);
+    struct span *span = span_create(start, geometry, source->size_class, source->traits);
     span->is_held = true;
-    store_relaxed(&span->link, (uint32_t)planner->sites.count);
+    store_relaxed(&span->link, (uint32_t)planner->destinations.count);
     span_set_flags(span, false);
-    struct site *site = &planner->sites.all[planner->sites.count++];
-    *site = (struct site){.span = span, .moves = planner->free_moves};
+    struct destination *destination = &planner->destinations.all[planner->destinations.count++];
+    *destination = (struct destination){.span = span, .moves = planner->free_moves};
     planner->free_moves += geometry->cells;
-    return site;
+    return destination;
 }
 
-static void add_move(struct site *site, uintptr_t object, uintptr_t *entry)
+static void add_move(struct destination *destination, uintptr_t object, uintptr_t *entry)
 {
-    bitmap_set(heap.old, span_object(site->span, site->move_count));
-    site->moves[site->move_count++] = (struct move){object, entry};
+    bitmap_set(heap.old, span_object(destination->span, destination->move_count));
+    destination->moves[destination->move_count++] = (struct move){object, entry};
 }
 
-static struct site *new_open_site(struct planner *planner, const struct span *source)
+static struct destination *new_open_destination(struct planner *planner, const struct span *source)
 {
     size_t blocks = source->geometry.blocks;
     uintptr_t start = planner->bytes < MOST_BYTES ? blocks_take(MAIN_ARENA, blocks, MAY_COMMIT) : 0;
@@ -70,10 +71,11 @@ static struct site *new_open_site(struct planner *planner, const struct span *so
         return NULL;
     }
     planner->bytes += blocks * BLOCK;
-    return add_site(planner, source, start);
+    return add_destination(planner, source, start);
 }
 
-/* The block below which a guarded site must start, so that it goes up only if a copy would. */
+/* The block below which a guarded destination must start, so that it goes up only if a copy would.
+ */
 static size_t ceiling_for(const struct planner *planner, const struct span *source)
 {
     bool may_go_up = source->size_class != NO_CLASS &&
@@ -81,13 +83,14 @@ static size_t ceiling_for(const struct planner *planner, const struct span *sour
     return planner->is_stress || may_go_up ? NO_BLOCK : span_block(source);
 }
 
-/* A guard on part of a huge page makes all of it fault, so guarded sites have chunks to themselves.
- * Each takes its blocks from the front of what the last one has spare. */
-static struct site *new_guarded_site(struct planner *planner, const struct span *source)
+/* A guard on part of a huge page makes all of it fault, so guarded destinations have chunks to
+ * themselves. Each takes its blocks from the front of what the last one has spare. */
+static struct destination *new_guarded_destination(struct planner *planner,
+                                                   const struct span *source)
 {
     size_t blocks = source->geometry.blocks;
     size_t ceiling = ceiling_for(planner, source);
-    struct site *last = planner->last_guarded;
+    struct destination *last = planner->last_guarded;
     uintptr_t start = 0;
     size_t room = BLOCKS_PER_CHUNK;
     if (last && last->spare_blocks >= blocks && span_block(last->span) < ceiling) {
@@ -98,19 +101,21 @@ static struct site *new_guarded_site(struct planner *planner, const struct span 
         return NULL;
     }
     planner->bytes += blocks * BLOCK;
-    struct site *site = planner->last_guarded = add_site(planner, source, start);
-    site->spare_blocks = room - blocks;
-    site->is_guarded = true;
-    return site;
+    struct destination *destination = planner->last_guarded =
+        add_destination(planner, source, start);
+    destination->spare_blocks = room - blocks;
+    destination->is_guarded = true;
+    return destination;
 }
 
-static struct site *guarded_site_with_room(struct planner *planner, const struct span *source)
+static struct destination *guarded_destination_with_room(struct planner *planner,
+                                                         const struct span *source)
 {
     if (source->size_class == NO_CLASS)
-        return new_guarded_site(planner, source);
-    struct site **open = &planner->open_sites[source->size_class];
+        return new_guarded_destination(planner, source);
+    struct destination **open = &planner->open_destinations[source->size_class];
     if (!*open || (*open)->move_count == source->geometry.cells)
-        *open = new_guarded_site(planner, source);
+        *open = new_guarded_destination(planner, source);
     return *open;
 }
 
@@ -122,12 +127,13 @@ static void plan_span(struct planner *planner, const struct forwarding *table, b
         bool is_guarded = entry && uses_guards && can_guard(guard_reach(), object);
         if (!is_guarded && table->size_class != NO_CLASS)
             continue;
-        struct site *site = is_guarded ? guarded_site_with_room(planner, table->span) : NULL;
-        if (!site && table->size_class == NO_CLASS)
-            site = new_open_site(planner, table->span);
-        if (!site)
+        struct destination *destination =
+            is_guarded ? guarded_destination_with_room(planner, table->span) : NULL;
+        if (!destination && table->size_class == NO_CLASS)
+            destination = new_open_destination(planner, table->span);
+        if (!destination)
             return;
-        add_move(site, object, entry);
+        add_move(destination, object, entry);
     }
 }
 
@@ -136,14 +142,14 @@ static void plan_large_objects(struct planner *planner)
 {
     for (size_t chunk = chunks_end(MAIN_ARENA); chunk--;) {
         const struct forwarding *table = forwarding_of(heap.base + (chunk + 1) * CHUNK - 1);
-        struct graft graft;
+        struct row_remap remap;
         if (!table || !is_over_a_chunk(&table->geometry) ||
             heap_offset(table->first) / CHUNK != chunk ||
-            !large_object_find_place(table->span, &graft))
+            !large_object_find_place(table->span, &remap))
             continue;
-        struct site *site = add_site(planner, table->span, graft.start);
-        site->graft = graft;
-        add_move(site, table->first, table->entries);
+        struct destination *destination = add_destination(planner, table->span, remap.start);
+        destination->remap = remap;
+        add_move(destination, table->first, table->entries);
     }
 }
 
@@ -156,43 +162,43 @@ static bool has_candidate_for_auto(void)
     return false;
 }
 
-/* A class never needs more sites than it has sources. */
-static void map_sites(struct planner *planner)
+/* A class never needs more destinations than it has sources. */
+static void map_destinations(struct planner *planner)
 {
-    size_t sites = 0;
+    size_t destinations = 0;
     size_t moves = 0;
     for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
         if (gets_guards(planner, table) || table->size_class == NO_CLASS) {
-            sites++;
+            destinations++;
             moves += table->geometry.cells;
         }
     }
-    size_t size = sites * sizeof(struct site) + moves * sizeof(struct move);
-    planner->sites = (struct sites){size ? os_map(size) : NULL, 0, size};
-    if (planner->sites.all)
-        planner->free_moves = (struct move *)(planner->sites.all + sites);
+    size_t size = destinations * sizeof(struct destination) + moves * sizeof(struct move);
+    planner->destinations = (struct relocation_plan){size ? os_map(size) : NULL, 0, size};
+    if (planner->destinations.all)
+        planner->free_moves = (struct move *)(planner->destinations.all + destinations);
 }
 
-struct sites sites_plan(enum relocation relocation, bool is_stress)
+struct relocation_plan relocation_plan_make(enum relocation relocation, bool is_stress)
 {
     struct planner planner = {.relocation = relocation, .is_stress = is_stress};
     if (relocation == RELOCATE_AUTO && !is_stress && guard_reach() != GUARDS_NOTHING &&
         has_candidate_for_auto())
         guard_cost_measure();
-    map_sites(&planner);
-    if (!planner.sites.all)
-        return planner.sites;
+    map_destinations(&planner);
+    if (!planner.destinations.all)
+        return planner.destinations;
     plan_large_objects(&planner);
     for (const struct forwarding *table = NULL; (table = forwarding_next(table));) {
         bool uses_guards = gets_guards(&planner, table);
         if (uses_guards || (table->size_class == NO_CLASS && !is_over_a_chunk(&table->geometry)))
             plan_span(&planner, table, uses_guards);
     }
-    return planner.sites;
+    return planner.destinations;
 }
 
-void sites_free(struct sites *sites)
+void relocation_plan_free(struct relocation_plan *plan)
 {
-    os_unmap(sites->all, sites->mapped_size);
-    *sites = (struct sites){0};
+    os_unmap(plan->all, plan->mapped_size);
+    *plan = (struct relocation_plan){0};
 }

@@ -12,20 +12,21 @@ struct move {
     uintptr_t *entry;
 };
 
-struct site {
-    struct span *span; /* held, with an old bit for each move. Its `link` is the site's index. */
+struct destination {
+    /* Held, with an old bit for each move. Its `link` is the destination's index. */
+    struct span *span;
     struct move *moves;
     size_t move_count;
-    struct graft graft; /* of a large object. Its chunks have no memory until they move. */
-    size_t
-        spare_blocks; /* the rest of its chunk, which is kept from other use until it is closed */
-    bool is_guarded;  /* or, until guards are set, may be */
-    uint64_t filled;  /* a bit for each block */
-    uint64_t lifted;  /* those of them that the kernel has mapped */
+    struct row_remap remap; /* of a large object. Its chunks have no memory until they move. */
+    /* The rest of its chunk, which is kept from other use until it is closed. */
+    size_t spare_blocks;
+    bool is_guarded; /* or, until guards are set, may be */
+    uint64_t filled; /* a bit for each block */
+    uint64_t lifted; /* those of them that the kernel has mapped */
 };
 
-struct sites {
-    struct site *all;
+struct relocation_plan {
+    struct destination *all;
     size_t count;
     size_t mapped_size;
 };
@@ -34,7 +35,7 @@ struct sites {
 bool can_guard(enum guard_reach reach, uintptr_t object);
 
 /* Plans as much as there is memory for. It does not touch the forwarding entries. */
-struct sites sites_plan(enum relocation relocation, bool is_stress);
-void sites_free(struct sites *sites);
+struct relocation_plan relocation_plan_make(enum relocation relocation, bool is_stress);
+void relocation_plan_free(struct relocation_plan *plan);
 
 #endif

@@ -145,7 +145,7 @@ static const char *take_over_heap(void)
     collector_after_fork();
     demands_after_fork();
     rendezvous_after_fork();
-    logbook_after_fork();
+    gc_log_after_fork();
     throttle_after_fork();
     stall_after_fork();
     spawned_after_fork();

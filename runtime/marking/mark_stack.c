@@ -14,7 +14,7 @@ int mark_stack_init(struct mark_stack *stack, unsigned worker)
     return 0;
 }
 
-static uintptr_t *shelve(struct mark_stack *stack, uintptr_t *top, size_t count)
+static uintptr_t *spill(struct mark_stack *stack, uintptr_t *top, size_t count)
 {
     if (!count)
         return top;
@@ -23,7 +23,7 @@ static uintptr_t *shelve(struct mark_stack *stack, uintptr_t *top, size_t count)
     if (segment) {
         memcpy(segment->words, bottom, count * sizeof *top);
         segment->count = (uint32_t)count;
-        segment_push(&stack->shelf, segment);
+        segment_push(&stack->spilled, segment);
     } else {
         note_lost_work();
     }
@@ -31,22 +31,22 @@ static uintptr_t *shelve(struct mark_stack *stack, uintptr_t *top, size_t count)
     return top - count;
 }
 
-uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top)
+uintptr_t *mark_stack_spill_older_half(struct mark_stack *stack, uintptr_t *top)
 {
-    return shelve(stack, top, divide_up(mark_stack_depth(top), 2));
+    return spill(stack, top, divide_up(mark_stack_depth(top), 2));
 }
 
-uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top)
+uintptr_t *mark_stack_spill_all(struct mark_stack *stack, uintptr_t *top)
 {
-    return shelve(stack, top, mark_stack_depth(top));
+    return spill(stack, top, mark_stack_depth(top));
 }
 
 bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim)
 {
     /* Old work is the largest, and lies far from the cache lines that the victim is using. */
     if (victim != stack)
-        segments_move_older_half(&victim->shelf, &stack->shelf);
-    struct segment *segment = segment_pop(&stack->shelf);
+        segments_move_older_half(&victim->spilled, &stack->spilled);
+    struct segment *segment = segment_pop(&stack->spilled);
     if (!segment)
         return false;
     memcpy(stack->own->words, segment->words, segment->count * sizeof *stack->top);

@@ -1,5 +1,5 @@
-/* One worker's marking work: a private segment on top, and a shelf of older segments from which
- * any worker may steal. */
+/* One worker's marking work: a private segment on top, and the older segments that it has spilled,
+ * which any worker may steal. */
 #ifndef KGC_MARKING_MARK_STACK_H
 #define KGC_MARKING_MARK_STACK_H
 
@@ -10,16 +10,16 @@ struct mark_stack {
     struct segment *own;
     unsigned worker;
     struct segment *notes; /* for weak/ephemerons.h */
-    struct pile full_notes;
-    struct pile shelf OWN_CACHE_LINE;
+    struct atomic_stack full_notes;
+    struct atomic_stack spilled OWN_CACHE_LINE;
 };
 
 /* Returns 0, or a negative errno and a message. */
 int mark_stack_init(struct mark_stack *stack, unsigned worker);
 /* These two return the new top. */
-uintptr_t *mark_stack_shelve_older_half(struct mark_stack *stack, uintptr_t *top);
-uintptr_t *mark_stack_shelve_all(struct mark_stack *stack, uintptr_t *top);
-/* Fills an empty stack from the shelf of `victim`, which may be itself. */
+uintptr_t *mark_stack_spill_older_half(struct mark_stack *stack, uintptr_t *top);
+uintptr_t *mark_stack_spill_all(struct mark_stack *stack, uintptr_t *top);
+/* Fills an empty stack from the spilled segments of `victim`, which may be itself. */
 bool mark_stack_steal(struct mark_stack *stack, struct mark_stack *victim);
 
 void mark_stack_close(struct mark_stack *stack);
@@ -39,7 +39,7 @@ ALWAYS_INLINE size_t mark_stack_depth(const uintptr_t *top)
 ALWAYS_INLINE uintptr_t *mark_stack_push(struct mark_stack *stack, uintptr_t *top, uintptr_t item)
 {
     if (unlikely((uintptr_t)top % SEGMENT_SIZE == 0))
-        top = mark_stack_shelve_older_half(stack, top);
+        top = mark_stack_spill_older_half(stack, top);
     *top = item;
     return top + 1;
 }

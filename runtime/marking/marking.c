@@ -25,7 +25,7 @@ PER_HEAP static bool constraint_marked;
 
 int marking_init(unsigned workers, const struct placement *placement)
 {
-    int error = crew_start(workers, placement);
+    int error = workers_start(workers, placement);
     for (enum cycle_kind kind = MINOR; kind < CYCLE_KINDS && !error; kind++)
         error = trace_init(&traces[kind]);
     return error;
@@ -47,13 +47,13 @@ static bool shade(enum cycle_kind kind, const uintptr_t *objects, size_t count)
            scan_shade(&traces[kind].rules, &traces[kind].stacks[0], objects, count);
 }
 
-/* The logs serve both cycles. Returns whether any object was white to that of `kind`. */
+/* The SATB buffers serve both cycles. Returns whether any object was white to that of `kind`. */
 static bool shade_logged_objects(enum cycle_kind kind, size_t most_segments)
 {
     bool found[CYCLE_KINDS] = {false, false};
     struct segment *segment = NULL;
-    while (most_segments-- && (segment = log_take_published())) {
-        newborn_keep(segment->words, segment->count);
+    while (most_segments-- && (segment = satb_take_published())) {
+        white_allocation_keep(segment->words, segment->count);
         found[MINOR] |= shade(MINOR, segment->words, segment->count);
         found[MAJOR] |= shade(MAJOR, segment->words, segment->count);
         segment_free(segment);
@@ -121,7 +121,7 @@ static void hold_opening_rounds(enum cycle_kind kind)
     struct request request = next_request();
     request.barrier = BARRIER_SNOOP;
     request.cards ^= 1;
-    store_relaxed(&request_board.young_since, first_round);
+    store_relaxed(&shared_request.young_since, first_round);
     first_round = first_rounds[kind] = request.round;
     handshake(request);
 
@@ -143,12 +143,12 @@ void marking_begin(enum cycle_kind kind, struct adoption *adoption)
 {
     struct request before = current_request();
     weak_gate_begin(kind);
-    log_change_filter(LOG_ALL, 0);
+    satb_change_filter(LOG_ALL, 0);
     hold_opening_rounds(kind);
     adopt_and_whiten(kind, before.epoch, adoption);
     if (uses_plain_pointers && kind == MAJOR)
-        newborn_begin(adoption);
-    log_change_filter(1U << kind, LOG_ALL);
+        white_allocation_begin(adoption);
+    satb_change_filter(1U << kind, LOG_ALL);
     weak_gate_wake_readers();
 
     struct trace *trace = &traces[kind];
@@ -175,16 +175,16 @@ static enum cycle_kind working_kind(void)
     return stages[MINOR] != IDLE ? MINOR : MAJOR;
 }
 
-/* A newborn object is kept, so that the answer stands. */
+/* An object that was allocated white is kept, so that the answer stands. */
 bool marking_has_reached(uintptr_t object)
 {
-    newborn_keep(&object, 1);
+    white_allocation_keep(&object, 1);
     return work_was_lost() || !scan_is_white(&traces[working_kind()].rules, object);
 }
 
 void marking_reach(uintptr_t object)
 {
-    newborn_keep(&object, 1);
+    white_allocation_keep(&object, 1);
     constraint_marked |= shade(working_kind(), &object, 1);
 }
 
@@ -204,7 +204,7 @@ static bool constraints_mark_more(enum cycle_kind kind, const struct schedule *s
 bool marking_exhaust(enum cycle_kind kind, const struct schedule *schedule)
 {
     do {
-        if (!crew_trace(&traces[kind], schedule, feed_from_logs))
+        if (!workers_trace(&traces[kind], schedule, feed_from_logs))
             return false;
     } while (ephemerons_resolve(&traces[kind]) || constraints_mark_more(kind, schedule));
     return true;
@@ -216,7 +216,7 @@ static bool read_stacks_again(enum cycle_kind kind)
 {
     struct request request = next_request();
     request.duties = HAND_IN_ROOTS | YOUNG_ROOTS_ONLY;
-    store_relaxed(&request_board.young_since, first_rounds[kind]);
+    store_relaxed(&shared_request.young_since, first_rounds[kind]);
     handshake(request);
     return marking_shade_stacks(&traces[kind]);
 }
@@ -226,14 +226,14 @@ static bool threads_have_nothing_white(enum cycle_kind kind)
 {
     /* A pause has just read the stacks. */
     bool needs_stacks = weak_gate_lends(kind) && !current_request().freezes;
-    unsigned ration = weak_gate_ration(kind);
+    unsigned quota = weak_gate_quota(kind);
     bool found_white = false;
     if (needs_stacks)
         found_white = read_stacks_again(kind);
     else
         handshake(next_request());
     found_white |= shade_logged_objects(kind, SIZE_MAX);
-    return !found_white && (work_was_lost() || weak_gate_try_to_close(kind, ration));
+    return !found_white && (work_was_lost() || weak_gate_try_to_close(kind, quota));
 }
 
 static void clear_weak_references(enum cycle_kind kind)
@@ -278,7 +278,7 @@ bool marking_continue(enum cycle_kind kind, const struct schedule *schedule)
 bool marking_end(enum cycle_kind kind)
 {
     stages[kind] = IDLE;
-    log_change_filter(0, 1U << kind);
+    satb_change_filter(0, 1U << kind);
     bool is_complete = !work_was_lost();
     if (!is_complete)
         blacken_all(kind);

@@ -5,7 +5,7 @@
 #include <string.h>
 
 PER_HEAP_ZEROED static struct {
-    struct pile inbox OWN_CACHE_LINE;
+    struct atomic_stack inbox OWN_CACHE_LINE;
     uint64_t addressees OWN_CACHE_LINE; /* a bit for each outbox in use */
     struct segment *outboxes[MAX_WORKERS];
 } workers[MAX_WORKERS];
@@ -33,7 +33,7 @@ static void mail(unsigned worker, size_t addressee, uintptr_t object)
         post(worker, addressee);
 }
 
-bool territory_take_or_mail(unsigned worker, uintptr_t object)
+bool ownership_take_or_mail(unsigned worker, uintptr_t object)
 {
     uint8_t *place = &heap.block_owners[block_of(object)];
     uint8_t owner = load_relaxed(place);
@@ -43,23 +43,23 @@ bool territory_take_or_mail(unsigned worker, uintptr_t object)
     return false;
 }
 
-void territory_post(unsigned worker)
+void ownership_post(unsigned worker)
 {
     while (workers[worker].addressees)
         post(worker, lowest_bit(workers[worker].addressees));
 }
 
-struct segment *territory_receive(unsigned worker)
+struct segment *ownership_receive(unsigned worker)
 {
     return segment_pop(&workers[worker].inbox);
 }
 
-bool territory_has_mail(unsigned worker)
+bool ownership_has_mail(unsigned worker)
 {
-    return segments_are_piled(&workers[worker].inbox);
+    return segments_are_stacked(&workers[worker].inbox);
 }
 
-void territory_dissolve(void)
+void ownership_reset(void)
 {
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         size_t first = arena_first_chunk(arena);

@@ -11,16 +11,16 @@
 enum { MAX_WORKERS = 64 };
 
 /* Returns true if the object's block is now the worker's, and otherwise mails the object. */
-bool territory_take_or_mail(unsigned worker, uintptr_t object);
+bool ownership_take_or_mail(unsigned worker, uintptr_t object);
 /* Posts the mail that the worker has written. */
-void territory_post(unsigned worker);
+void ownership_post(unsigned worker);
 /* A segment of objects for the worker to shade and free, or NULL. */
-struct segment *territory_receive(unsigned worker);
-bool territory_has_mail(unsigned worker);
+struct segment *ownership_receive(unsigned worker);
+bool ownership_has_mail(unsigned worker);
 /* When only one worker is left: makes every block nobody's. */
-void territory_dissolve(void);
+void ownership_reset(void);
 
-ALWAYS_INLINE bool territory_is_own(const uint8_t *owners, size_t block, unsigned worker)
+ALWAYS_INLINE bool worker_owns_block(const uint8_t *owners, size_t block, unsigned worker)
 {
     return load_relaxed(&owners[block]) == worker + 1;
 }

@@ -159,7 +159,7 @@ ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rule
     if (item & PIECE) {
         size_t size = (item >> ORDER_SHIFT) * PLAIN_PIECE;
         scanner->stack->top = scanner->top;
-        rescan(rules, scanner->stack, from, from + size);
+        plain_rescan(rules, scanner->stack, from, from + size);
         scanner->top = scanner->stack->top;
         return size / SLICE * SLICE_COST / 2;
     }

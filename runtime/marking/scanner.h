@@ -64,8 +64,8 @@ ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
     if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
         return false;
     if (scanner->is_parallel &&
-        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
-        !territory_take_or_mail(scanner->worker, address))
+        unlikely(!worker_owns_block(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
+        !ownership_take_or_mail(scanner->worker, address))
         return false;
     uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
     uint64_t bit = bitmap_bit(offset);
@@ -133,7 +133,7 @@ ALWAYS_INLINE bool scan_plain_word_quickly(struct scanner *scanner, uintptr_t wo
     if (!(bits & bit))
         return load_relaxed(&heap.old[offset / BYTES_PER_BITMAP_WORD]) & bit;
     if (scanner->is_parallel &&
-        unlikely(!territory_is_own(scanner->block_owners, offset / BLOCK, scanner->worker)))
+        unlikely(!worker_owns_block(scanner->block_owners, offset / BLOCK, scanner->worker)))
         return false;
     store_relaxed(white, bits ^ bit);
     if (!(flags & BLOCK_OF_LEAVES))

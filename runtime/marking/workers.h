@@ -21,18 +21,19 @@ struct schedule {
     void (*notify)(enum cycle_kind kind, kgc_event event); /* or NULL */
 };
 
-/* Each returns 0, or a negative errno and a message. If threads run out, the crew is smaller. */
-int crew_start(unsigned workers, const struct placement *placement);
-/* Adds the stacks that the crew lacks, so it may be called again. */
+/* Each returns 0, or a negative errno and a message. If threads run out, there are fewer workers.
+ */
+int workers_start(unsigned workers, const struct placement *placement);
+/* Adds the stacks that the workers lack, so it may be called again. */
 int trace_init(struct trace *trace);
 /* Makes the helpers end. No trace may be running. */
-void crew_stop(void);
+void workers_stop(void);
 /* Sets what helpers do between slices, before any is recruited. */
-void crew_share_cpus(void (*between_slices)(void));
+void workers_share_cpus(void (*between_slices)(void));
 void trace_close(struct trace *trace);
 
 /* Traces until no work is left, and returns true, or until it should yield. Either way the
  * helpers have then let go. It calls `feed` between steps, which may push on the leader's stack. */
-bool crew_trace(struct trace *trace, const struct schedule *schedule, void (*feed)(void));
+bool workers_trace(struct trace *trace, const struct schedule *schedule, void (*feed)(void));
 
 #endif

@@ -24,9 +24,9 @@ static size_t share_of(size_t limit)
 }
 
 /* Whatever fits as a memfd fits as anonymous memory too. */
-size_t backing_default_max_heap(enum backing_wish wish, size_t least, size_t most)
+size_t backing_default_max_heap(enum backing_mode mode, size_t least, size_t most)
 {
-    const struct backing *kind = wish == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
+    const struct backing *kind = mode == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
     size_t limit = os_memory_limit();
     size_t size = clamp_size(share_of(limit), least, max_size(least, most));
     /* For the mark stacks, the stacks of threads, and the program. */
@@ -84,10 +84,10 @@ static bool try_memfd(size_t max_heap)
     return false;
 }
 
-static int check_wishes(const unsigned wishes[ASSISTS])
+static int check_modes(const unsigned assist_modes[ASSISTS])
 {
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
-        if (wishes[assist] != WISH_ON || !(backing->ruled_out >> assist & 1))
+        if (assist_modes[assist] != ASSIST_ON || !(backing->ruled_out >> assist & 1))
             continue;
         return fail(ENOTSUP, "%s=on cannot be met: it needs a memfd, and the backing is %s: %s",
                     assist_name(assist), backing->name, reason);
@@ -95,16 +95,16 @@ static int check_wishes(const unsigned wishes[ASSISTS])
     return 0;
 }
 
-int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS])
+int backing_map(enum backing_mode mode, size_t max_heap, const unsigned assist_modes[ASSISTS])
 {
-    is_anonymous_by_option = wish == BACKING_ANONYMOUS;
-    if (wish == BACKING_AUTO && try_memfd(max_heap))
+    is_anonymous_by_option = mode == BACKING_ANONYMOUS;
+    if (mode == BACKING_AUTO && try_memfd(max_heap))
         return 0;
-    const struct backing *kind = wish == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
-    if (wish != BACKING_AUTO)
+    const struct backing *kind = mode == BACKING_MEMFD ? &memfd_backing : &anonymous_backing;
+    if (mode != BACKING_AUTO)
         (void)snprintf(reason, sizeof reason, "the option backing=%s is set", kind->name);
     int error = map_as(kind, max_heap);
-    return error ? error : check_wishes(assist_wishes);
+    return error ? error : check_modes(assist_modes);
 }
 
 void backing_unmap(void)

@@ -12,7 +12,7 @@
 /* Small pages are committed this much at a time, which takes about a slice. */
 #define COMMIT_STEP (256 * KIB)
 
-enum backing_wish { BACKING_AUTO, BACKING_MEMFD, BACKING_ANONYMOUS };
+enum backing_mode { BACKING_AUTO, BACKING_MEMFD, BACKING_ANONYMOUS };
 
 enum trade {
     TRADED,
@@ -57,10 +57,10 @@ INTERNAL const struct backing anonymous_backing;
 INTERNAL const struct backing *backing;
 
 /* The largest max_heap from `least` to `most` that suits the process's limits. */
-size_t backing_default_max_heap(enum backing_wish wish, size_t least, size_t most);
+size_t backing_default_max_heap(enum backing_mode mode, size_t least, size_t most);
 /* Chooses a backing, and maps the heap and its tables. Returns 0, or a negative errno and a
  * message. */
-int backing_map(enum backing_wish wish, size_t max_heap, const unsigned assist_wishes[ASSISTS]);
+int backing_map(enum backing_mode mode, size_t max_heap, const unsigned assist_modes[ASSISTS]);
 /* Undoes backing_map, even one that failed. */
 void backing_unmap(void);
 /* Comes before any other assist is opened. */

@@ -115,7 +115,7 @@ static void unmap(void)
 
 static const struct remapper *open_remapper(bool merges)
 {
-    if (assist_wish(REMAP) != WISH_OFF)
+    if (assist_mode(REMAP) != ASSIST_OFF)
         assist_note(REMAP, true, "",
                     "puts large objects together, and resizes them, without a copy");
     huge_pages_open(merges);
@@ -134,7 +134,7 @@ static size_t place_of(size_t chunk)
 static void set_place(size_t chunk, size_t place)
 {
     store_relaxed(&heap.trades[chunk].place, (uint32_t)(chunk ^ place));
-    store_relaxed(&heap.trades[place].usurper, (uint32_t)(chunk ^ place));
+    store_relaxed(&heap.trades[place].occupant, (uint32_t)(chunk ^ place));
 }
 
 static size_t file_offset(size_t chunk)

@@ -16,7 +16,7 @@ void blocks_init(size_t max_heap)
 }
 
 /* How many chunks in a row have no memory, from that of block `from` up to block `to`. */
-static size_t hollow_chunks(size_t from, size_t to)
+static size_t uncommitted_chunks(size_t from, size_t to)
 {
     size_t count = 0;
     for (; from < to && !chunk_is_committed(from / BLOCKS_PER_CHUNK); from = next_piece(from))
@@ -30,16 +30,16 @@ static size_t free_row(size_t from, size_t to, bool was_in_use)
     size_t count = 0;
     while (from < to) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
-        size_t hollow = hollow_chunks(from, to);
-        if (!hollow) {
+        size_t uncommitted = uncommitted_chunks(from, to);
+        if (!uncommitted) {
             count += count_bits(piece_mask(from, to));
             free_map_add(chunk, piece_mask(from, to));
         } else if (was_in_use) {
-            chunks_vacate(chunk, hollow);
+            chunks_vacate(chunk, uncommitted);
         }
-        for (size_t i = 0; i < hollow && !was_in_use; i++)
+        for (size_t i = 0; i < uncommitted && !was_in_use; i++)
             chunk_abandon(chunk + i);
-        from = (chunk + max_size(hollow, 1)) * BLOCKS_PER_CHUNK;
+        from = (chunk + max_size(uncommitted, 1)) * BLOCKS_PER_CHUNK;
     }
     return count;
 }
@@ -77,7 +77,7 @@ static bool prepare_row(size_t from, size_t to, unsigned flags)
         uint64_t mask = piece_mask(from, to);
         bool was_vacant = given || !chunk_is_committed(chunk);
         if (may_remap && was_vacant && !given)
-            may_remap = (given = spare_give_memory_to(chunk, hollow_chunks(from, to))) > 0;
+            may_remap = (given = spare_give_memory_to(chunk, uncommitted_chunks(from, to))) > 0;
         bool is_used_memory = !was_vacant || given;
         given = excess(given, 1);
         if (!is_used_memory && !commit_claimed_chunk(chunk, is_one_piece && (flags & MAY_COMMIT)))
@@ -191,40 +191,40 @@ static size_t claim_vacant_chunks(size_t count)
     return NO_BLOCK;
 }
 
-static size_t own_blocks(const struct graft *graft)
+static size_t own_blocks(const struct row_remap *remap)
 {
-    return graft->blocks - graft->chunks * BLOCKS_PER_CHUNK;
+    return remap->blocks - remap->chunks * BLOCKS_PER_CHUNK;
 }
 
-void graft_cancel(const struct graft *graft)
+void row_remap_cancel(const struct row_remap *remap)
 {
-    free_row(block_of(graft->start), block_of(graft->start) + graft->blocks, false);
-    usage_remove(own_blocks(graft));
+    free_row(block_of(remap->start), block_of(remap->start) + remap->blocks, false);
+    usage_remove(own_blocks(remap));
 }
 
-static bool try_to_prepare(struct graft *graft)
+static bool try_to_prepare(struct row_remap *remap)
 {
-    size_t phase = block_of(graft->source) % BLOCKS_PER_CHUNK;
-    if (!usage_try_to_add(own_blocks(graft), false))
+    size_t phase = block_of(remap->source) % BLOCKS_PER_CHUNK;
+    if (!usage_try_to_add(own_blocks(remap), false))
         return false;
-    size_t chunk = claim_vacant_chunks(divide_up(phase + graft->blocks, BLOCKS_PER_CHUNK));
+    size_t chunk = claim_vacant_chunks(divide_up(phase + remap->blocks, BLOCKS_PER_CHUNK));
     if (chunk == NO_BLOCK) {
-        usage_remove(own_blocks(graft));
+        usage_remove(own_blocks(remap));
         return false;
     }
     size_t first = chunk * BLOCKS_PER_CHUNK + phase;
-    size_t after_graft = (chunk + 1 + graft->chunks) * BLOCKS_PER_CHUNK;
-    graft->start = block_start(first);
+    size_t after_remap = (chunk + 1 + remap->chunks) * BLOCKS_PER_CHUNK;
+    remap->start = block_start(first);
     if (prepare_row(first, next_piece(first), 0) &&
-        prepare_row(after_graft, first + graft->blocks, ZEROED))
+        prepare_row(after_remap, first + remap->blocks, ZEROED))
         return true;
-    graft_cancel(graft);
+    row_remap_cancel(remap);
     return false;
 }
 
-bool graft_prepare(struct graft *graft)
+bool row_remap_prepare(struct row_remap *remap)
 {
-    for (int tries = 0; !try_to_prepare(graft);) {
+    for (int tries = 0; !try_to_prepare(remap);) {
         if (!is_worth_another_try(&tries))
             return false;
     }
@@ -232,7 +232,7 @@ bool graft_prepare(struct graft *graft)
 }
 
 /* Spare chunks in the way are released, since they are about to get other memory. */
-static size_t claim_for_graft(size_t from, size_t to)
+static size_t claim_for_remap(size_t from, size_t to)
 {
     for (; from < to; from += BLOCKS_PER_CHUNK) {
         size_t chunk = from / BLOCKS_PER_CHUNK;
@@ -247,28 +247,28 @@ static size_t claim_for_graft(size_t from, size_t to)
     return from;
 }
 
-bool graft_prepare_at(const struct graft *graft)
+bool row_remap_prepare_at(const struct row_remap *remap)
 {
-    size_t first = block_of(graft->start);
-    size_t end = first + graft->blocks;
-    size_t after_graft = next_piece(first) + graft->chunks * BLOCKS_PER_CHUNK;
-    if (!usage_try_to_add(own_blocks(graft), true))
+    size_t first = block_of(remap->start);
+    size_t end = first + remap->blocks;
+    size_t after_remap = next_piece(first) + remap->chunks * BLOCKS_PER_CHUNK;
+    if (!usage_try_to_add(own_blocks(remap), true))
         return false;
     size_t claimed = claim_row(first, next_piece(first), MAY_COMMIT);
     if (claimed == next_piece(first))
-        claimed = claim_for_graft(claimed, after_graft);
-    if (claimed == after_graft)
+        claimed = claim_for_remap(claimed, after_remap);
+    if (claimed == after_remap)
         claimed = claim_row(claimed, end, MAY_COMMIT);
     if (claimed == end && prepare_row(first, next_piece(first), 0) &&
-        prepare_row(after_graft, end, 0))
+        prepare_row(after_remap, end, 0))
         return true;
     free_row(first, claimed, false);
-    usage_remove(own_blocks(graft));
+    usage_remove(own_blocks(remap));
     return false;
 }
 
-bool graft_finish(const struct graft *graft)
+bool row_remap_finish(const struct row_remap *remap)
 {
-    return chunks_take_memory(block_of(graft->start) / BLOCKS_PER_CHUNK + 1,
-                              block_of(graft->source) / BLOCKS_PER_CHUNK + 1, graft->chunks);
+    return chunks_take_memory(block_of(remap->start) / BLOCKS_PER_CHUNK + 1,
+                              block_of(remap->source) / BLOCKS_PER_CHUNK + 1, remap->chunks);
 }

@@ -25,20 +25,20 @@ void blocks_give_back(uintptr_t start, size_t count);
 
 /* A new row, part of whose memory will come from a row that is in use. Both start at the same
  * offset in a chunk, and the part starts with their second chunks. */
-struct graft {
+struct row_remap {
     uintptr_t source;
     size_t chunks; /* that it takes from the source */
     size_t blocks; /* in the new row */
     uintptr_t start;
 };
 
-/* Sets `start`, and gives the rest of the row memory. What follows the graft is zeroed. */
-bool graft_prepare(struct graft *graft);
+/* Sets `start`, and gives the rest of the row memory. What follows the remapped part is zeroed. */
+bool row_remap_prepare(struct row_remap *remap);
 /* The same for a `start` that the caller has found free or vacant. It zeroes nothing. */
-bool graft_prepare_at(const struct graft *graft);
+bool row_remap_prepare_at(const struct row_remap *remap);
 /* Remaps. The source keeps its addresses until it is given back, but must not be touched there. */
-bool graft_finish(const struct graft *graft);
-/* Undoes graft_prepare, unless graft_finish has succeeded. */
-void graft_cancel(const struct graft *graft);
+bool row_remap_finish(const struct row_remap *remap);
+/* Undoes row_remap_prepare, unless row_remap_finish has succeeded. */
+void row_remap_cancel(const struct row_remap *remap);
 
 #endif

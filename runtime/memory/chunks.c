@@ -20,8 +20,8 @@ PER_HEAP static struct {
     size_t end[ARENAS];
     size_t remapped;
     size_t merged_bytes;
-    size_t pledged_bytes;
-    size_t charged_bytes; /* committed, less merged, plus pledged. One word, so that it can be
+    size_t precharged_bytes;
+    size_t charged_bytes; /* committed, less merged, plus precharged. One word, so that it can be
                              capped. */
 } chunks;
 
@@ -80,11 +80,11 @@ static bool trade(size_t target, size_t source, size_t count, size_t *copied)
 
 /* Takes back the chunk's own place in the file if a vacant chunk has it, and then does the same
  * for that one. So the mappings that remapping added go away with the large objects. */
-static void abandon_and_untangle(size_t chunk)
+static void abandon_and_restore_place(size_t chunk)
 {
     dump_exclude(chunk);
-    for (size_t other = 0; (other = chunk_usurper(chunk)) != chunk && chunk_claim(other);) {
-        bool is_home = chunk_usurper(chunk) == other && trade(chunk, other, 1, &(size_t){0});
+    for (size_t other = 0; (other = chunk_occupant(chunk)) != chunk && chunk_claim(other);) {
+        bool is_home = chunk_occupant(chunk) == other && trade(chunk, other, 1, &(size_t){0});
         chunk_abandon(is_home ? chunk : other);
         if (!is_home)
             break;
@@ -110,7 +110,7 @@ void chunks_vacate(size_t first, size_t count)
         release_all(&batch);
         for (size_t i = 0; i < count; i++) {
             if (is_clean[i] && *is_clean[i])
-                abandon_and_untangle(first + i);
+                abandon_and_restore_place(first + i);
             else
                 set_states(first + i, 1, LOST);
         }
@@ -224,7 +224,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
         if (os_locking())
             os_unlock(heap.base + list[i] * CHUNK, CHUNK);
         set_states(list[i], 1, CLAIMED);
-        abandon_and_untangle(list[i]);
+        abandon_and_restore_place(list[i]);
         uncount_chunk();
     }
 }
@@ -249,23 +249,23 @@ size_t committed_bytes(void)
     return load_relaxed(&chunks.charged_bytes);
 }
 
-bool pledge_bytes(size_t bytes)
+bool precharge_bytes(size_t bytes)
 {
     bool has_room = charge(bytes);
-    chunks.pledged_bytes += has_room ? bytes : 0;
+    chunks.precharged_bytes += has_room ? bytes : 0;
     return has_room;
 }
 
-void drop_pledges(void)
+void drop_precharges(void)
 {
-    fetch_sub(&chunks.charged_bytes, chunks.pledged_bytes);
-    chunks.pledged_bytes = 0;
+    fetch_sub(&chunks.charged_bytes, chunks.precharged_bytes);
+    chunks.precharged_bytes = 0;
 }
 
 void set_merged_bytes(size_t bytes)
 {
-    size_t redeemed = min_size(excess(merged_bytes(), bytes), chunks.pledged_bytes);
-    chunks.pledged_bytes -= redeemed;
+    size_t redeemed = min_size(excess(merged_bytes(), bytes), chunks.precharged_bytes);
+    chunks.precharged_bytes -= redeemed;
     fetch_add(&chunks.charged_bytes, merged_bytes() - bytes - redeemed);
     store_relaxed(&chunks.merged_bytes, bytes);
 }

@@ -34,10 +34,10 @@ size_t chunks_end(enum arena arena);
 size_t arena_committed_bytes(enum arena arena);
 /* Less what merging has freed inside committed chunks. That may be used again elsewhere. */
 size_t committed_bytes(void);
-/* For the collector's own thread. Before merged_bytes falls, a pledge makes sure of the room within
- * max_heap. The fall uses it up. */
-bool pledge_bytes(size_t bytes);
-void drop_pledges(void);
+/* For the collector's own thread. Before merged_bytes falls, this charges the bytes in advance, to
+ * make sure of the room within max_heap. The fall uses that up. */
+bool precharge_bytes(size_t bytes);
+void drop_precharges(void);
 void set_merged_bytes(size_t bytes);
 size_t merged_bytes(void);
 /* Whether a commit or a release is under way, so that memory is about to become available. */

@@ -36,7 +36,7 @@ static THREAD_LOCAL bool is_finding_out;
  * pages, a huge page is larger than a chunk. */
 bool huge_pages_are_wanted(enum arena arena)
 {
-    return assist_wish(HUGE_PAGES) != WISH_OFF && !load_ordered(&huge.slow_touch) &&
+    return assist_mode(HUGE_PAGES) != ASSIST_OFF && !load_ordered(&huge.slow_touch) &&
            (arena == MAIN_ARENA || load_relaxed(&huge.fixed_pages_stay)) &&
            os_page_size() == 4 * KIB;
 }
@@ -62,7 +62,7 @@ bool huge_pages_are_absent(void)
 {
     return !huge_pages_are_wanted(MAIN_ARENA) ||
            (!load_relaxed(&huge.has_had_one) && !assist_is_in_use(HUGE_PAGES) &&
-            assist_wish(HUGE_PAGES) != WISH_ON);
+            assist_mode(HUGE_PAGES) != ASSIST_ON);
 }
 
 void huge_pages_withdraw_advice(void)
@@ -114,7 +114,7 @@ static void note_outcome(int error)
     bool was_known = is_passing ? load_relaxed(&huge.is_known) : exchange(&huge.is_known, true);
     if (was_known && (is_passing || !error == assist_is_in_use(HUGE_PAGES)))
         return;
-    if (!error || (is_passing && assist_wish(HUGE_PAGES) == WISH_ON))
+    if (!error || (is_passing && assist_mode(HUGE_PAGES) == ASSIST_ON))
         note_use();
     else
         note_refusal(error);
@@ -127,7 +127,7 @@ void huge_pages_open(bool frees_single_pages)
     store_relaxed(&huge.fixed_pages_stay, !frees_single_pages);
     if (huge.is_advised[FIXED_ARENA])
         advise(FIXED_ARENA);
-    if (assist_wish(HUGE_PAGES) == WISH_OFF)
+    if (assist_mode(HUGE_PAGES) == ASSIST_OFF)
         return;
     store_relaxed(&huge.is_known, huge.has_had_one || os_page_size() != 4 * KIB);
     store_relaxed(&huge.has_been_asked, false);
@@ -149,7 +149,7 @@ void huge_pages_start(const struct placement *placement)
 
 void huge_pages_find_out(bool (*commit)(enum arena arena))
 {
-    if (load_relaxed(&huge.is_known) || assist_wish(HUGE_PAGES) == WISH_OFF ||
+    if (load_relaxed(&huge.is_known) || assist_mode(HUGE_PAGES) == ASSIST_OFF ||
         exchange(&huge.has_been_asked, true))
         return;
     is_finding_out = true;
@@ -180,7 +180,8 @@ static int make_huge(uintptr_t start)
 /* The first huge page decides whether there are more. See os/paging.h. */
 static bool is_slow(uintptr_t huge_page)
 {
-    if (assist_wish(HUGE_PAGES) != WISH_AUTO || is_under_valgrind || exchange(&huge.is_timed, true))
+    if (assist_mode(HUGE_PAGES) != ASSIST_AUTO || is_under_valgrind ||
+        exchange(&huge.is_timed, true))
         return false;
     uint64_t ns = os_time_first_touch(huge_page);
     if (ns < SLOW_TOUCH)
@@ -234,7 +235,7 @@ bool huge_pages_commit_clone(size_t chunk, const struct memfd *clone)
 /* A collapse makes the chunk fault again, which a program that locks its memory does not want. */
 static uintptr_t next_small_chunk(void)
 {
-    if (!load_relaxed(&huge.has_had_one) && assist_wish(HUGE_PAGES) != WISH_ON)
+    if (!load_relaxed(&huge.has_had_one) && assist_mode(HUGE_PAGES) != ASSIST_ON)
         return 0;
     if (load_relaxed(&huge.come_by_fault) || os_locking())
         return 0;

@@ -44,7 +44,7 @@ enum block_flag {
 /* For memory/backing_memfd.c. */
 struct chunk_trade {
     uint32_t place;
-    uint32_t usurper;
+    uint32_t occupant;
     bool is_cut; /* a mapping of the module's starts here, whatever the places are now */
 };
 
@@ -169,9 +169,9 @@ ALWAYS_INLINE enum arena arena_of_chunk(size_t chunk)
 
 /* The chunk that has this one's own place in the file. Stale at once, unless the caller owns both.
  */
-ALWAYS_INLINE size_t chunk_usurper(size_t chunk)
+ALWAYS_INLINE size_t chunk_occupant(size_t chunk)
 {
-    return chunk ^ load_relaxed(&heap.trades[chunk].usurper);
+    return chunk ^ load_relaxed(&heap.trades[chunk].occupant);
 }
 
 ALWAYS_INLINE uint8_t *card_of(uint8_t *table, uintptr_t address)

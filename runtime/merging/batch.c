@@ -29,7 +29,7 @@ static const struct remapper *batch_remapper(void)
     return arena_remapper(batch_arena());
 }
 
-/* Only the live bytes: the program may be writing others on a host at this moment. */
+/* Only the live bytes: the program may be writing others on a target at this moment. */
 static void copy_live_bytes(size_t to_file, size_t from_file, const struct page_mask *mask)
 {
     char *to = (char *)in_collector_view(page_address(to_file));
@@ -60,7 +60,7 @@ static void prepare(struct remap *remap, const struct page_mask *mask)
     (void)*(volatile char *)in_collector_view(page_address(page_shown_by(remap->view)));
 }
 
-/* Leaves in the batch the file pages to free: those of new guests, and of guests that stay. */
+/* Leaves in the batch the file pages to free: those of new aliases, and of aliases that stay. */
 static void record(struct remap *remap)
 {
     if (!remap->is_refused)

@@ -52,7 +52,7 @@ static unsigned class_of_one_block(enum arena arena)
 {
     unsigned class = 0;
     while (size_classes[class].geometry.blocks != 1 ||
-           size_classes[class].breed.space != (arena == FIXED_ARENA ? FIXED : MOVABLE))
+           size_classes[class].traits.space != (arena == FIXED_ARENA ? FIXED : MOVABLE))
         class ++;
     return class;
 }

@@ -1,16 +1,16 @@
-/* The mappings that guests add, where the back end is not the module. The kernel joins neighbouring
- * pages that show neighbouring file pages, so a mapping starts at each other edge of a guest. Only
- * the collector's own thread calls these. */
+/* The mappings that aliases add, where the back end is not the module. The kernel joins
+ * neighbouring pages that show neighbouring file pages, so a mapping starts at each other edge of
+ * an alias. Only the collector's own thread calls these. */
 #ifndef KGC_MERGING_MAPPINGS_H
 #define KGC_MERGING_MAPPINGS_H
 
 #include "memory/layout.h"
 
-/* Whether the arena's guests need mappings, and half of the budget is spent. */
+/* Whether the arena's aliases need mappings, and half of the budget is spent. */
 bool mappings_are_short(enum arena arena);
 /* The pages that each must free rise from 1 to 2.5, as the second half is spent. */
 bool mappings_are_well_spent(ptrdiff_t change, size_t freed_pages);
-/* Whether new guests may add so many. They leave a few, since a guest that goes can split one. */
+/* Whether new aliases may add so many. They leave a few, since an alias that goes can split one. */
 bool mappings_allow_merging(ptrdiff_t change);
 
 /* What it would add if `count` pages from `page` on showed those from `file` on, once the reserved

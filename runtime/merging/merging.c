@@ -18,12 +18,12 @@
 /* Each is a walk over an arena's merged spans, and ends with no batch pending. */
 enum pass {
     DONE,
-    FREE,       /* frees dead pages */
-    LEAVE,      /* brings guests home */
-    SURVEY,     /* finds what is taken on the hosts */
-    JOIN,       /* finds hosts for plain pages, and better ones for guests */
-    FREE_HOSTS, /* frees the dead ones that have lost their last guest */
-    LEAVE_LATE, /* brings home the guests for which there was no memory before */
+    FREE,         /* frees dead pages */
+    LEAVE,        /* brings aliases home */
+    SURVEY,       /* finds what is taken on the targets */
+    JOIN,         /* finds targets for plain pages, and better ones for aliases */
+    FREE_TARGETS, /* frees the dead ones that have lost their last alias */
+    LEAVE_LATE,   /* brings home the aliases for which there was no memory before */
     OPEN
 };
 
@@ -96,23 +96,23 @@ void merging_note_copying(bool has_closed)
 
 /* ---- LEAVE ---- */
 
-/* The only guest of a dead host saves no memory, and may take mappings. */
+/* The only alias of a dead target saves no memory, and may take mappings. */
 static bool must_leave(const struct span *span, size_t page)
 {
-    size_t host = page_shown_by(page);
-    const struct span *hosts_span = span_of(page_address(host));
+    size_t target = page_shown_by(page);
+    const struct span *targets_span = span_of(page_address(target));
     struct page_mask mask;
-    return span->is_leaving || hosts_span->is_leaving ||
-           (page_state(host)->guests == 1 && mappings_are_short(page_arena(page)) &&
-            mappings_for_run(page, page, 1) < 0 && !page_find_mask(hosts_span, host, &mask));
+    return span->is_leaving || targets_span->is_leaving ||
+           (page_state(target)->aliases == 1 && mappings_are_short(page_arena(page)) &&
+            mappings_for_run(page, page, 1) < 0 && !page_find_mask(targets_span, target, &mask));
 }
 
 /* Dead ones too, which were left inside a run. */
-static void bring_guests_home(const struct span *span)
+static void bring_aliases_home(const struct span *span)
 {
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
-        if (!page_state(page)->host || !must_leave(span, page) || !pages_pledge(1))
+        if (!page_state(page)->target || !must_leave(span, page) || !pages_precharge(1))
             continue;
         page_find_mask(span, page, &mask);
         batch_add(page, page, &mask);
@@ -135,34 +135,34 @@ static bool can_hold(const struct merging *merging, const struct span *span)
     return true;
 }
 
-/* A guest moves only from a thin host to a fuller one, so that the thin ones empty. Its own host
- * is no candidate, since its bytes count as taken there. Returns false without mappings. */
+/* An alias moves only from a thin target to a fuller one, so that the thin ones empty. Its own
+ * target is no candidate, since its bytes count as taken there. Returns false without mappings. */
 static bool place_page(const struct merging *merging, const struct span *span, size_t page)
 {
     const struct page *state = page_state(page);
     const struct page_mask *taken = survey_of(page_shown_by(page));
-    if (state->guests && taken)
-        hosts_offer(page, taken);
-    if (state->guests || (state->is_freed && !(state->host && taken)))
+    if (state->aliases && taken)
+        targets_offer(page, taken);
+    if (state->aliases || (state->is_freed && !(state->target && taken)))
         return true;
-    size_t least_fullness = state->host ? mask_fullness(taken) : 0;
+    size_t least_fullness = state->target ? mask_fullness(taken) : 0;
     struct page_mask mask;
     if (least_fullness > (merging->plan.tries_hard ? MASK_BITS / 4 * 3 : MASK_BITS / 2) ||
         !page_find_mask(span, page, &mask))
         return true;
-    size_t host = 0;
-    if (hosts_place(&mask, least_fullness, &host))
-        return batch_add(page, host, &mask);
-    if (!state->host)
-        hosts_offer(page, &mask);
+    size_t target = 0;
+    if (targets_place(&mask, least_fullness, &target))
+        return batch_add(page, target, &mask);
+    if (!state->target)
+        targets_offer(page, &mask);
     return true;
 }
 
-static void find_hosts(struct merging *merging, const struct span *span)
+static void find_targets(struct merging *merging, const struct span *span)
 {
     bool *is_out = &merging->history.is_out_of_mappings;
-    /* Guests that move into longer runs give mappings back. */
-    if (span->is_leaving || (*is_out && !merging->plan.deals) || !can_hold(merging, span))
+    /* Aliases that move into longer runs give mappings back. */
+    if (span->is_leaving || (*is_out && !merging->plan.repacks) || !can_hold(merging, span))
         return;
     if (mappings_are_short(merging->arena)) {
         *is_out |= !place_runs(span, merging->plan.scarce);
@@ -230,14 +230,14 @@ static void open_or_keep(struct merging *merging, struct span *span)
 
 static void visit(struct merging *merging, struct span *span)
 {
-    if (merging->pass == FREE || merging->pass == FREE_HOSTS)
+    if (merging->pass == FREE || merging->pass == FREE_TARGETS)
         pages_free_dead(span);
     else if (merging->pass == LEAVE || (merging->pass == LEAVE_LATE && span->is_leaving))
-        bring_guests_home(span);
+        bring_aliases_home(span);
     else if (merging->pass == SURVEY)
         survey_span(span);
     else if (merging->pass == JOIN)
-        find_hosts(merging, span);
+        find_targets(merging, span);
     else if (merging->pass == OPEN)
         open_or_keep(merging, span);
     if (merging->pass != OPEN)
@@ -248,11 +248,11 @@ static bool pass_is_needed(const struct merging *merging)
 {
     const struct merge_plan *plan = &merging->plan;
     if (merging->pass == LEAVE)
-        return plan->leaves || (plan->deals && mappings_are_short(merging->arena));
+        return plan->leaves || (plan->repacks && mappings_are_short(merging->arena));
     if (merging->pass == LEAVE_LATE)
         return plan->leaves && !plan->scarce;
     if (merging->pass == SURVEY)
-        return plan->deals;
+        return plan->repacks;
     if (merging->pass == JOIN)
         return plan->merges;
     return merging->pass == OPEN || plan->frees || plan->least_row > 1;
@@ -266,9 +266,9 @@ static void begin_pass(struct merging *merging)
     if (merging->pass == FREE && merging->plan.least_row > 1)
         close_short_rows(merging->arena, merging->plan.least_row, merging->plan.tries_hard);
     if (merging->pass == SURVEY)
-        merging->plan.deals = merging->plan.deals && survey_begin(merging->arena);
+        merging->plan.repacks = merging->plan.repacks && survey_begin(merging->arena);
     if (merging->pass == JOIN && merging->plan.merges) {
-        hosts_clear(merging->plan.tries_hard);
+        targets_clear(merging->plan.tries_hard);
         history->is_out_of_mappings = false;
         merging->merged_at_join = merged_bytes();
     }
@@ -286,7 +286,7 @@ static void end_pass(struct merging *merging)
 {
     pages_flush_dead();
     batch_run();
-    drop_pledges();
+    drop_precharges();
     merging->has_begun = false;
     if (merging->pass == JOIN && merging->plan.merges)
         merging->history.is_unfinished = merging->next;
@@ -301,8 +301,8 @@ static void end_pass(struct merging *merging)
                       (merging->history.has_spans || merging->plan.merges));
     if (merging->plan.frees)
         merging->history.died_since_freeing = 0;
-    if (merging->plan.deals)
-        merging->history.died_since_dealing = 0;
+    if (merging->plan.repacks)
+        merging->history.died_since_repacking = 0;
     drop_collector_view(heap.base + merging->arena * heap.arena_size, heap.arena_size);
 }
 

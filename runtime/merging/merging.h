@@ -9,7 +9,7 @@
 bool merging_is_possible(void);
 /* Whether the budget of mappings stopped the latest merging. For any thread. */
 bool merging_lacks_mappings(void);
-/* From then on the arena's only guests are pages that hold nothing but arrays of references. */
+/* From then on the arena's only aliases are pages that hold nothing but arrays of references. */
 void merging_take_only_refs(enum arena arena);
 /* Follows a major sweep, and comes before choose_spans, which does not file what this closes.
  * Unless it `may_close` spans, it only looks after those that are closed. */

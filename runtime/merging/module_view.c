@@ -21,15 +21,15 @@ void module_view_ask_for_main_arena(void)
 static bool must_keep_write_tracking(void)
 {
     return assist_is_in_use(WRITE_TRACKING) &&
-           (assist_wish(WRITE_TRACKING) == WISH_ON ||
-            (uses_plain_pointers && assist_wish(MODULE) != WISH_ON));
+           (assist_mode(WRITE_TRACKING) == ASSIST_ON ||
+            (uses_plain_pointers && assist_mode(MODULE) != ASSIST_ON));
 }
 
 /* Pinned objects are meant for io_uring, which on older kernels takes no device's pages as fixed
  * buffers. The program may have a ring where kgc has none with which to find out. */
 static bool must_keep_fixed_buffers(void)
 {
-    if (load_relaxed(&is_asked_for) || assist_wish(MODULE) == WISH_ON)
+    if (load_relaxed(&is_asked_for) || assist_mode(MODULE) == ASSIST_ON)
         return false;
     struct memfd sample;
     if (!assist_is_in_use(IO_URING) || memfd_open(&sample, "kgc-sample", os_page_size()))

@@ -126,26 +126,26 @@ static void set_freed(size_t page, bool is_freed)
     pages.states[page].is_freed = is_freed;
 }
 
-static void set_host(size_t page, size_t file)
+static void set_target(size_t page, size_t file)
 {
     struct page *state = &pages.states[page];
     mappings_note_remap(page, file);
-    if (state->host)
-        pages.states[state->host - 1].guests--;
-    state->host = file == page ? 0 : (uint32_t)file + 1;
-    if (state->host)
-        pages.states[file].guests++;
+    if (state->target)
+        pages.states[state->target - 1].aliases--;
+    state->target = file == page ? 0 : (uint32_t)file + 1;
+    if (state->target)
+        pages.states[file].aliases++;
 }
 
 void page_note_remap(size_t page, size_t file)
 {
-    set_host(page, file);
+    set_target(page, file);
     set_freed(page, file != page);
 }
 
-bool pages_pledge(size_t count)
+bool pages_precharge(size_t count)
 {
-    while (count && !pledge_bytes(count * pages.size)) {
+    while (count && !precharge_bytes(count * pages.size)) {
         if (!spare_release(1))
             return false;
     }
@@ -160,7 +160,7 @@ void pages_flush_dead(void)
     for (const struct remap *remap = dead.remaps; remap < dead.remaps + dead.count; remap++) {
         if (remap->is_refused)
             continue;
-        set_host(remap->view, remap->view);
+        set_target(remap->view, remap->view);
         set_freed(remap->view, true);
     }
     dead.count = 0;
@@ -170,10 +170,10 @@ void pages_flush_dead(void)
 
 size_t page_shown_by(size_t page)
 {
-    return pages.states[page].host ? pages.states[page].host - 1 : page;
+    return pages.states[page].target ? pages.states[page].target - 1 : page;
 }
 
-/* Whether a dead guest lies between two live ones of the span, in one mapping. */
+/* Whether a dead alias lies between two live ones of the span, in one mapping. */
 static bool is_inside_run(const struct span *span, size_t page)
 {
     for (ptrdiff_t step = -1; step <= 1; step += 2) {
@@ -194,9 +194,10 @@ void pages_free_dead(const struct span *span)
     struct page_mask mask;
     for (size_t i = 0, page = span_first_page(span); i < span_page_count(span); i++, page++) {
         const struct page *state = &pages.states[page];
-        if ((state->is_freed && !state->host) || state->guests || page_find_mask(span, page, &mask))
+        if ((state->is_freed && !state->target) || state->aliases ||
+            page_find_mask(span, page, &mask))
             continue;
-        if ((state->host && mappings_are_short(page_arena(page)) && is_inside_run(span, page)) ||
+        if ((state->target && mappings_are_short(page_arena(page)) && is_inside_run(span, page)) ||
             !mappings_reserve(page, page))
             continue;
         dead.remaps[dead.count++] = (struct remap){page, page_shown_by(page), false};
@@ -209,7 +210,7 @@ bool span_shares_pages(const struct span *span)
 {
     const struct page *state = &pages.states[span_first_page(span)];
     for (size_t i = 0; i < span_page_count(span); i++) {
-        if (state[i].host || state[i].guests)
+        if (state[i].target || state[i].aliases)
             return true;
     }
     return false;
@@ -226,7 +227,7 @@ size_t span_freed_bytes(const struct span *span)
 bool span_reopen(struct span *span, bool scarce)
 {
     ASSERT(!span_shares_pages(span), "a span opens only when its pages are its own");
-    if (!pages_pledge(span_freed_bytes(span) / pages.size))
+    if (!pages_precharge(span_freed_bytes(span) / pages.size))
         return false;
     for (size_t i = 0; i < span_page_count(span); i++)
         set_freed(span_first_page(span) + i, false);
@@ -238,7 +239,7 @@ bool span_reopen(struct span *span, bool scarce)
 bool page_is_hole(uintptr_t address)
 {
     const struct page *state = &pages.states[(address - page_address(0)) / pages.size];
-    return state->is_freed && !state->host;
+    return state->is_freed && !state->target;
 }
 
 void pages_after_fork(void)

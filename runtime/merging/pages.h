@@ -2,11 +2,11 @@
  * another span's live bytes. Each of its pages is in one of these states:
  *
  *     plain   it shows its own file page, which no other page shows
- *     host    the same, but guests show it too
- *     guest   it shows a host's file page, and its own is freed
+ *     target  the same, but aliases show it too
+ *     alias   it shows a target's file page, and its own is freed
  *     hole    nothing on it is alive, and its own file page is freed
  *
- * The span opens again only when it has no hosts and no guests. Only the collector's own thread
+ * The span opens again only when it has no targets and no aliases. Only the collector's own thread
  * calls these. */
 #ifndef KGC_MERGING_PAGES_H
 #define KGC_MERGING_PAGES_H
@@ -22,9 +22,9 @@ struct page_mask {
 };
 
 struct page {
-    uint32_t host; /* plus one, if it is a guest */
-    uint16_t guests;
-    bool is_freed; /* a guest or a hole */
+    uint32_t target; /* plus one, if it is an alias */
+    uint16_t aliases;
+    bool is_freed; /* an alias or a hole */
 };
 
 /* Returns 0, or a negative errno and a message. */
@@ -43,17 +43,17 @@ enum arena page_arena(size_t page);
 bool page_find_mask(const struct span *span, size_t page, struct page_mask *mask);
 
 /* Comes before so many freed pages get memory again, which the heap may have used elsewhere. */
-bool pages_pledge(size_t count);
+bool pages_precharge(size_t count);
 /* Records that the page now shows `file`, which may be its own. */
 void page_note_remap(size_t page, size_t file);
 size_t page_shown_by(size_t page);
 
-/* Frees the span's pages on which nothing is alive, but for hosts, by the next pages_flush_dead.
+/* Frees the span's pages on which nothing is alive, but for targets, by the next pages_flush_dead.
  * Until that, spans must come in ascending order from one arena. */
 void pages_free_dead(const struct span *span);
 void pages_flush_dead(void);
 
-/* Whether any of its pages is a host or a guest. */
+/* Whether any of its pages is a target or an alias. */
 bool span_shares_pages(const struct span *span);
 size_t span_freed_bytes(const struct span *span);
 /* Files a span that shares no pages. Returns false if max_heap has no room for its holes to fill

@@ -44,17 +44,17 @@ static bool needs_closed_cells(enum arena arena, const struct evacuation_order *
     return order->compaction == COMPACT_SPARSE && (is_tight() || history->is_out_of_mappings);
 }
 
-/* The guests of a span's hosts have to go home too. */
-static size_t bytes_of_guests(const struct span *span)
+/* The aliases of a span's targets have to go home too. */
+static size_t bytes_of_aliases(const struct span *span)
 {
-    size_t guests = 0;
+    size_t aliases = 0;
     for (size_t i = 0; i < span_page_count(span); i++)
-        guests += page_state(span_first_page(span) + i)->guests;
-    return guests * (span->geometry.blocks * BLOCK / span_page_count(span));
+        aliases += page_state(span_first_page(span) + i)->aliases;
+    return aliases * (span->geometry.blocks * BLOCK / span_page_count(span));
 }
 
 /* Picks spans for the classes that have fewer open cells than the program is about to fill. Those
- * with no hosts come first, since all the memory that they take is of use to it. */
+ * with no targets come first, since all the memory that they take is of use to it. */
 static bool choose_spans_to_open(enum arena arena, const struct evacuation_order *order,
                                  bool may_remap, size_t memory)
 {
@@ -66,13 +66,14 @@ static bool choose_spans_to_open(enum arena arena, const struct evacuation_order
             wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
     }
     bool has_chosen = false;
-    for (int takes_hosts = 0; takes_hosts <= may_remap; takes_hosts++) {
+    for (int takes_targets = 0; takes_targets <= may_remap; takes_targets++) {
         for (struct span *span = NULL; memory && (span = next_merged_span(arena, span));) {
             if (!wanted[span->size_class] || !span->old_cells || span->is_leaving ||
-                (!may_remap && span_shares_pages(span)) || (!takes_hosts && bytes_of_guests(span)))
+                (!may_remap && span_shares_pages(span)) ||
+                (!takes_targets && bytes_of_aliases(span)))
                 continue;
             wanted[span->size_class] = excess(wanted[span->size_class], span_free_bytes(span));
-            memory = excess(memory, span_freed_bytes(span) + bytes_of_guests(span));
+            memory = excess(memory, span_freed_bytes(span) + bytes_of_aliases(span));
             span->is_leaving = has_chosen = true;
         }
     }
@@ -103,7 +104,7 @@ static size_t expected_in_arena(enum arena arena, const struct evacuation_order 
 {
     size_t bytes = 0;
     for (size_t i = 0; i < SIZE_CLASSES; i++) {
-        if ((size_classes[i].breed.space == FIXED) == (arena == FIXED_ARENA))
+        if ((size_classes[i].traits.space == FIXED) == (arena == FIXED_ARENA))
             bytes += expected_in_class(order, i);
     }
     return bytes;
@@ -152,7 +153,7 @@ static size_t note_deaths(enum arena arena, struct merge_history *history)
     for (const struct span *span = NULL; (span = next_merged_span(arena, span));)
         live += span_old_bytes(span);
     history->died_since_freeing += excess(history->live, live);
-    history->died_since_dealing += excess(history->live, live);
+    history->died_since_repacking += excess(history->live, live);
     return live;
 }
 
@@ -163,7 +164,8 @@ static bool has_stopped_allocating(const struct merge_history *history)
     return allocated_bytes() - history->allocated < BLOCK;
 }
 
-/* Finding dead pages reads every cell's bit, and dealing remaps, so both wait for enough deaths. */
+/* Finding dead pages reads every cell's bit, and repacking remaps, so both wait for enough deaths.
+ */
 static void plan_for_merged_spans(enum arena arena, const struct evacuation_order *order,
                                   struct merge_history *history, struct merge_plan *plan)
 {
@@ -182,8 +184,8 @@ static void plan_for_merged_spans(enum arena arena, const struct evacuation_orde
                             : room() / 2;
         plan->leaves = may_open &&
                        choose_spans_to_open(arena, order, needs_cells, max_size(memory, CHUNK / 4));
-        plan->deals =
-            order->scarce || history->died_since_dealing > live / (plan->tries_hard ? 32 : 4);
+        plan->repacks =
+            order->scarce || history->died_since_repacking > live / (plan->tries_hard ? 32 : 4);
         plan->merges = history->is_unfinished;
     }
 }
@@ -216,8 +218,8 @@ struct merge_plan plan_merging(enum arena arena, const struct evacuation_order *
             arena, order,
             (struct closing){only_stranded, plan.tries_hard, least_gain(arena, order)});
     }
-    /* Guests that have to leave their hosts look for others. */
-    plan.merges |= !undoes && (plan.deals || plan.leaves);
+    /* Aliases that have to leave their targets look for others. */
+    plan.merges |= !undoes && (plan.repacks || plan.leaves);
     plan.frees |= plan.merges || plan.leaves;
     return plan;
 }

@@ -14,12 +14,13 @@ struct merge_history {
     size_t live;             /* in the merged spans */
     size_t allocated;        /* allocated_bytes() when it was planned */
     size_t died_since_freeing;
-    size_t died_since_dealing;
+    size_t died_since_repacking;
 };
 
 struct merge_plan {
-    bool frees;  /* looks for pages on which nothing is alive */
-    bool deals;  /* lets hosts take more guests, and guests leave those that have thinned out */
+    bool frees; /* looks for pages on which nothing is alive */
+    /* Lets targets take more aliases, and aliases leave those that have thinned out. */
+    bool repacks;
     bool leaves; /* some spans have `is_leaving` */
     bool merges;
     bool tries_hard; /* since max_heap is near */

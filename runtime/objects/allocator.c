@@ -149,7 +149,7 @@ static void start_filling(const struct allocator *allocator, struct span *span)
 {
     span->handed_out = 0;
     store_relaxed(&span->fill, span_object(span, 0));
-    if (!allocator->cards || span->breed.is_leaf || span->old_cells ||
+    if (!allocator->cards || span->traits.is_leaf || span->old_cells ||
         !geometry_header(&span->geometry))
         return;
     /* A minor cycle skips the cards of a span with no old objects. Dirtying them now keeps the
@@ -279,7 +279,7 @@ void allocator_abandon_all(struct allocator *allocator)
         if (allocator->spans[i])
             unused += span_objects_end(allocator->spans[i]) - cursor_of(allocator, i)->next;
     }
-    spans_forfeit(unused);
+    spans_count_waste(unused);
     freed_pass_on(&allocator->freed);
     if (allocator->nursery)
         nursery_abandon(allocator->nursery, allocator->epoch);

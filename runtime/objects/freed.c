@@ -113,7 +113,7 @@ uintptr_t freed_take_large(struct freed_cells *own, size_t blocks, bool is_leaf)
     freed_list *list = &pool.large;
     for (int i = 0; *list && !object && i < LONGEST_SEARCH; i++) {
         const struct span *span = span_of(first_cell(*list));
-        if (span->breed.is_leaf == is_leaf && span->geometry.blocks >= blocks &&
+        if (span->traits.is_leaf == is_leaf && span->geometry.blocks >= blocks &&
             span->geometry.blocks <= blocks + blocks / 8)
             object = reuse(own, list, span->geometry.cell);
         else

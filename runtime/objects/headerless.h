@@ -15,7 +15,7 @@ ALWAYS_INLINE unsigned headerless_kind(const struct span *span)
 {
     if (span->size_class != NO_CLASS)
         return (span->size_class - FIRST_HEADERLESS_CLASS) / HEADERLESS_SIZES;
-    return (span->breed.is_leaf ? 0 : KGC_SCANNED_) | (span->is_tagged ? KGC_TAGGED_ : 0);
+    return (span->traits.is_leaf ? 0 : KGC_SCANNED_) | (span->is_tagged ? KGC_TAGGED_ : 0);
 }
 
 ALWAYS_INLINE uint16_t *size_place(uintptr_t object)

@@ -238,7 +238,7 @@ void nursery_abandon(struct nursery *nursery, unsigned epoch)
              span = span->next_in_nursery)
             unused += count_free_cells(span) * span->geometry.cell;
     }
-    spans_forfeit(unused);
+    spans_count_waste(unused);
     nursery_retire(nursery, epoch);
 }
 

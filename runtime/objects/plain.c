@@ -15,7 +15,7 @@ PER_HEAP bool uses_plain_pointers;
 struct shape headerless_shape(uintptr_t object)
 {
     const struct span *span = span_of(object);
-    return (struct shape){span->breed.is_leaf ? NULL : &plain_type, false,
+    return (struct shape){span->traits.is_leaf ? NULL : &plain_type, false,
                           headerless_size(span, object)};
 }
 

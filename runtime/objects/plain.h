@@ -13,7 +13,7 @@ INTERNAL bool uses_plain_pointers;
 ALWAYS_INLINE bool is_plain(uintptr_t object)
 {
     if (is_headerless(object))
-        return !span_of(object)->breed.is_leaf;
+        return !span_of(object)->traits.is_leaf;
     return (object_header(object) & HEADER_KIND_BITS) == (uintptr_t)&plain_type;
 }
 

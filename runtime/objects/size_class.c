@@ -39,13 +39,13 @@ static struct size_class make_class(size_t cell, size_t blocks, size_t first)
 
 static size_t append_size(size_t cell, size_t blocks)
 {
-    static const struct breed breeds[] = {
+    static const struct cell_traits all_traits[] = {
         {MOVABLE, false}, {MOVABLE, true}, {PINNED, true}, {FIXED, false}, {FIXED, true}};
     ASSERT(size_count < CELL_SIZES, "the series of sizes fits its table");
     struct size_class class = make_class(cell, blocks, GRANULE);
-    for (size_t i = 0; i < COUNT_OF(breeds); i++) {
-        class.breed = breeds[i];
-        size_classes[class_of(breeds[i], size_count)] = class;
+    for (size_t i = 0; i < COUNT_OF(all_traits); i++) {
+        class.traits = all_traits[i];
+        size_classes[class_of(all_traits[i], size_count)] = class;
     }
     cell_sizes[size_count++] = (uint32_t)cell;
     return cell;
@@ -124,7 +124,7 @@ static void make_headerless_classes(unsigned index)
         whole_cell_sizes[bitmap_words_used / WORDS_PER_BLOCK] = (uint16_t)cell;
     struct size_class class = make_class(cell, blocks, 0);
     for (unsigned kind = 0; kind < HEADERLESS_KINDS; kind++) {
-        class.breed = (struct breed){FIXED, !(kind & KGC_SCANNED_)};
+        class.traits = (struct cell_traits){FIXED, !(kind & KGC_SCANNED_)};
         size_classes[headerless_class(kind, index)] = class;
     }
 }
@@ -132,8 +132,8 @@ static void make_headerless_classes(unsigned index)
 void place_headerless_leaves(enum space space)
 {
     for (size_t i = FIRST_HEADERLESS_CLASS; i < SIZE_CLASSES; i++) {
-        if (size_classes[i].breed.is_leaf)
-            size_classes[i].breed.space = (uint8_t)space;
+        if (size_classes[i].traits.is_leaf)
+            size_classes[i].traits.space = (uint8_t)space;
     }
 }
 
@@ -165,7 +165,7 @@ void size_classes_init(void)
         cell = append_size_after(cell);
     for (size_t i = 1; i < COUNT_OF(stepped_sizes); i++) {
         unsigned index =
-            size_class_for((struct breed){MOVABLE, false}, i * GRANULE - HEADER, GRANULE) / 2;
+            size_class_for((struct cell_traits){MOVABLE, false}, i * GRANULE - HEADER, GRANULE) / 2;
         stepped_sizes[i] = (struct stepped_size){(uint16_t)cell_sizes[index], (uint16_t)index};
     }
     for (unsigned i = 0; i < ALIGNED_CLASSES; i++) {
@@ -186,12 +186,12 @@ static unsigned aligned_class_for(size_t size, size_t alignment)
     return FIRST_ALIGNED_CLASS + (unsigned)index;
 }
 
-unsigned size_class_for(struct breed breed, size_t size, size_t alignment)
+unsigned size_class_for(struct cell_traits traits, size_t size, size_t alignment)
 {
     if (alignment > GRANULE)
         return aligned_class_for(size, alignment);
     if (size <= LARGEST_STEPPED_CELL - HEADER)
-        return class_of(breed,
+        return class_of(traits,
                         (unsigned)kgc_size_class_(kgc_cell_size_(size, alignment), false) / 2);
     unsigned low = 0;
     for (unsigned high = size_count; low < high;) {
@@ -201,7 +201,7 @@ unsigned size_class_for(struct breed breed, size_t size, size_t alignment)
         else
             high = middle;
     }
-    return low < size_count ? class_of(breed, low) : NO_CLASS;
+    return low < size_count ? class_of(traits, low) : NO_CLASS;
 }
 
 unsigned next_larger_class(unsigned size_class)
@@ -209,12 +209,12 @@ unsigned next_larger_class(unsigned size_class)
     if (size_class >= FIRST_HEADERLESS_CLASS)
         return (size_class + 1 - FIRST_HEADERLESS_CLASS) % HEADERLESS_SIZES ? size_class + 1
                                                                             : NO_CLASS;
-    struct breed breed = size_classes[size_class].breed;
-    unsigned step = breed.space == PINNED ? 1 : 2;
+    struct cell_traits traits = size_classes[size_class].traits;
+    unsigned step = traits.space == PINNED ? 1 : 2;
     unsigned next = size_class + step;
     while (next < NO_CLASS && size_classes[next].geometry.cell % GRANULE)
         next += step;
-    return next <= class_of(breed, size_count - 1) ? next : NO_CLASS;
+    return next <= class_of(traits, size_count - 1) ? next : NO_CLASS;
 }
 
 struct geometry geometry_for_one(size_t size, size_t alignment)

@@ -38,14 +38,14 @@ struct geometry {
 };
 
 /* What a span's objects have in common, besides their size. */
-struct breed {
+struct cell_traits {
     uint8_t space; /* enum space */
     bool is_leaf;
 };
 
 struct size_class {
     struct geometry geometry;
-    struct breed breed;
+    struct cell_traits traits;
     const uint64_t *objects; /* a bitmap of a full span */
 };
 
@@ -67,8 +67,8 @@ void size_classes_init(void);
 /* Fills in `objects`, before the first span of the class. A small program uses few classes. */
 void size_class_prepare(unsigned size_class);
 /* The class for an object of `size` bytes, or NO_CLASS. Only PINNED may be aligned over 16. */
-unsigned size_class_for(struct breed breed, size_t size, size_t alignment);
-/* Of the same breed and alignment, or NO_CLASS. */
+unsigned size_class_for(struct cell_traits traits, size_t size, size_t alignment);
+/* With the same traits and alignment, or NO_CLASS. */
 unsigned next_larger_class(unsigned size_class);
 /* The span for an object that has no class. */
 struct geometry geometry_for_one(size_t size, size_t alignment);
@@ -97,10 +97,10 @@ ALWAYS_INLINE struct stepped_size stepped_size_for(size_t size)
 }
 
 /* `size` counts the cell sizes from 0. */
-ALWAYS_INLINE unsigned class_of(struct breed breed, unsigned size)
+ALWAYS_INLINE unsigned class_of(struct cell_traits traits, unsigned size)
 {
-    return breed.space * MOVABLE_CLASSES +
-           (breed.space == PINNED ? size : 2 * size + breed.is_leaf);
+    return traits.space * MOVABLE_CLASSES +
+           (traits.space == PINNED ? size : 2 * size + traits.is_leaf);
 }
 
 ALWAYS_INLINE enum arena arena_of_space(enum space space)

@@ -6,12 +6,12 @@
 #include "os/slices.h"
 
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
-                         struct breed breed)
+                         struct cell_traits traits)
 {
     struct span *span = &heap.spans[block_of(start)];
     span->geometry = *geometry;
     span->size_class = (uint16_t)size_class;
-    span->breed = breed;
+    span->traits = traits;
     span->old_cells = 0;
     span->handed_out = 0;
     for (uint32_t i = 0; i < geometry->blocks; i++)
@@ -23,7 +23,7 @@ struct span *span_create_for_class(uintptr_t start, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
     size_class_prepare(size_class);
-    return span_create(start, &class->geometry, size_class, class->breed);
+    return span_create(start, &class->geometry, size_class, class->traits);
 }
 
 /* A minor cycle can adopt a span again while the major one has keys in it. */
@@ -43,8 +43,8 @@ static void fill_flags(const struct span *span, unsigned flags)
 void span_set_flags(const struct span *span, bool has_young)
 {
     fill_flags(span, BLOCK_ADOPTED | (has_young ? BLOCK_HAS_YOUNG : 0) |
-                         (span->breed.is_leaf ? BLOCK_OF_LEAVES : 0) |
-                         (span->breed.space != MOVABLE ? BLOCK_STAYS : 0) |
+                         (span->traits.is_leaf ? BLOCK_OF_LEAVES : 0) |
+                         (span->traits.space != MOVABLE ? BLOCK_STAYS : 0) |
                          (geometry_header(&span->geometry) ? 0 : BLOCK_HEADERLESS));
 }
 

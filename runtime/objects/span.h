@@ -26,22 +26,22 @@ struct span {
     uint32_t handed_out; /* bytes, since the span was last taken */
     uint16_t size_class;
     uint16_t old_cells;
-    struct breed breed;
+    struct cell_traits traits;
     bool has_hashes;
     bool has_young_bits;
     /* Only the collector uses the rest. */
     bool is_held;
-    bool is_merged;   /* held, and closed to allocation: see merging/pages.h */
-    bool is_leaving;  /* merged, and this cycle is to open it */
-    bool is_unswept;  /* its major white bits mark dead objects, which still have old bits */
-    bool has_newborn; /* some of its major white bits were set after the marking began */
+    bool is_merged;  /* held, and closed to allocation: see merging/pages.h */
+    bool is_leaving; /* merged, and this cycle is to open it */
+    bool is_unswept; /* its major white bits mark dead objects, which still have old bits */
+    bool has_white_allocations; /* some of its major white bits were set after the marking began */
 } OWN_CACHE_LINE;
 
 _Static_assert(sizeof(struct span) == SPAN_RECORD, "memory/layout.h sizes the table of spans");
 
 /* Makes a span of blocks that the caller has taken. */
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
-                         struct breed breed);
+                         struct cell_traits traits);
 struct span *span_create_for_class(uintptr_t start, unsigned size_class);
 /* Frees the blocks of a span that has no old bits. */
 void span_destroy(struct span *span);
@@ -58,9 +58,9 @@ void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *con
 /* The allocated object whose cell holds this address, or 0. The address may be anything. */
 uintptr_t allocated_object_at(uintptr_t address);
 
-ALWAYS_INLINE struct pile_array span_array(void)
+ALWAYS_INLINE struct atomic_stack_array span_array(void)
 {
-    return (struct pile_array){heap.spans, sizeof(struct span)};
+    return (struct atomic_stack_array){heap.spans, sizeof(struct span)};
 }
 
 ALWAYS_INLINE size_t span_block(const struct span *span)
@@ -95,7 +95,7 @@ ALWAYS_INLINE bool cell_is_allocated(const struct span *span, uintptr_t object)
 
 ALWAYS_INLINE bool is_young_and_stays(uintptr_t object)
 {
-    return !bitmap_test(heap.old, object) && span_of(object)->breed.space != MOVABLE;
+    return !bitmap_test(heap.old, object) && span_of(object)->traits.space != MOVABLE;
 }
 
 ALWAYS_INLINE uintptr_t span_object(const struct span *span, size_t index)

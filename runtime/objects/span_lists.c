@@ -1,7 +1,7 @@
 #include "objects/span_lists.h"
 
 PER_HEAP static struct {
-    struct pile spans[EPOCHS];
+    struct atomic_stack spans[EPOCHS];
     size_t bytes;
     size_t consumed_bytes;
     size_t privately_freed_bytes;
@@ -9,11 +9,11 @@ PER_HEAP static struct {
     size_t spent_credit;
 } retired OWN_CACHE_LINE;
 
-PER_HEAP_ZEROED static struct pile shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
+PER_HEAP_ZEROED static struct atomic_stack shared[EPOCHS][MOVABLE_CLASSES] OWN_CACHE_LINE;
 
 PER_HEAP_ZEROED static struct {
-    struct pile spans;
-    struct pile young_spans[COPIES_EPOCH];
+    struct atomic_stack spans;
+    struct atomic_stack young_spans[COPIES_EPOCH];
     size_t free_bytes;
 } listed[SIZE_CLASSES] OWN_CACHE_LINE;
 
@@ -55,13 +55,13 @@ static void count(size_t bytes)
 void spans_retire(unsigned epoch, struct span *span, size_t bytes)
 {
     count(bytes);
-    pile_push(&retired.spans[epoch], span_array(), span);
+    atomic_stack_push(&retired.spans[epoch], span_array(), span);
 }
 
 void spans_share(unsigned epoch, struct span *span, size_t bytes)
 {
-    spans_forfeit(bytes);
-    pile_push(&shared[epoch][span->size_class], span_array(), span);
+    spans_count_waste(bytes);
+    atomic_stack_push(&shared[epoch][span->size_class], span_array(), span);
 }
 
 void spans_count_shared(size_t bytes)
@@ -72,34 +72,34 @@ void spans_count_shared(size_t bytes)
 
 struct span *spans_take_shared(unsigned epoch, unsigned size_class)
 {
-    return pile_pop(&shared[epoch][size_class], span_array());
+    return atomic_stack_pop(&shared[epoch][size_class], span_array());
 }
 
 struct span *spans_take_retired(unsigned epoch)
 {
     for (unsigned size_class = 0; size_class < MOVABLE_CLASSES; size_class++) {
         for (struct span *span = NULL; (span = spans_take_shared(epoch, size_class));)
-            pile_push(&retired.spans[epoch], span_array(), span);
+            atomic_stack_push(&retired.spans[epoch], span_array(), span);
         for (struct span *span = NULL;
              epoch != COPIES_EPOCH && (span = spans_take_listed_young(epoch, size_class));)
-            pile_push(&retired.spans[epoch], span_array(), span);
+            atomic_stack_push(&retired.spans[epoch], span_array(), span);
     }
-    return pile_take_all(&retired.spans[epoch], span_array());
+    return atomic_stack_take_all(&retired.spans[epoch], span_array());
 }
 
 struct span *spans_peek_retired(unsigned epoch)
 {
-    return pile_peek(&retired.spans[epoch], span_array());
+    return atomic_stack_peek(&retired.spans[epoch], span_array());
 }
 
-static bool withdraw(struct pile *pile, const struct span *wanted)
+static bool withdraw(struct atomic_stack *atomic_stack, const struct span *wanted)
 {
-    struct pile above = {0};
+    struct atomic_stack above = {0};
     struct span *span = NULL;
-    while ((span = pile_pop(pile, span_array())) && span != wanted)
-        pile_push(&above, span_array(), span);
-    for (struct span *other = NULL; (other = pile_pop(&above, span_array()));)
-        pile_push(pile, span_array(), other);
+    while ((span = atomic_stack_pop(atomic_stack, span_array())) && span != wanted)
+        atomic_stack_push(&above, span_array(), span);
+    for (struct span *other = NULL; (other = atomic_stack_pop(&above, span_array()));)
+        atomic_stack_push(atomic_stack, span_array(), other);
     return span;
 }
 
@@ -112,12 +112,12 @@ void spans_list(struct span *span)
 {
     span->is_held = false;
     fetch_add(&listed[span->size_class].free_bytes, span_free_bytes(span));
-    pile_push(&listed[span->size_class].spans, span_array(), span);
+    atomic_stack_push(&listed[span->size_class].spans, span_array(), span);
 }
 
 struct span *spans_take_listed(unsigned size_class)
 {
-    struct span *span = pile_pop(&listed[size_class].spans, span_array());
+    struct span *span = atomic_stack_pop(&listed[size_class].spans, span_array());
     if (span)
         fetch_sub(&listed[size_class].free_bytes, span_free_bytes(span));
     return span;
@@ -127,12 +127,12 @@ void spans_list_young(unsigned epoch, struct span *span, size_t free_bytes)
 {
     span->handed_out = (uint32_t)free_bytes;
     fetch_add(&listed[span->size_class].free_bytes, free_bytes);
-    pile_push(&listed[span->size_class].young_spans[epoch], span_array(), span);
+    atomic_stack_push(&listed[span->size_class].young_spans[epoch], span_array(), span);
 }
 
 struct span *spans_take_listed_young(unsigned epoch, unsigned size_class)
 {
-    struct span *span = pile_pop(&listed[size_class].young_spans[epoch], span_array());
+    struct span *span = atomic_stack_pop(&listed[size_class].young_spans[epoch], span_array());
     if (span)
         fetch_sub(&listed[size_class].free_bytes, span->handed_out);
     return span;
@@ -141,7 +141,7 @@ struct span *spans_take_listed_young(unsigned epoch, unsigned size_class)
 void spans_recall_listed(void)
 {
     for (unsigned size_class = 0; size_class < SIZE_CLASSES; size_class++) {
-        struct span *span = pile_take_all(&listed[size_class].spans, span_array());
+        struct span *span = atomic_stack_take_all(&listed[size_class].spans, span_array());
         size_t bytes = 0;
         for (; span; span = span_chain_next(span)) {
             span->is_held = true;
@@ -174,7 +174,7 @@ size_t privately_freed_bytes(void)
     return load_relaxed(&retired.privately_freed_bytes);
 }
 
-void spans_forfeit(size_t bytes)
+void spans_count_waste(size_t bytes)
 {
     fetch_add(&retired.consumed_bytes, bytes);
 }

@@ -39,8 +39,8 @@ void spans_count_private(size_t published, size_t freed);
 size_t allocated_bytes(void);
 size_t privately_freed_bytes(void);
 /* Counts room that a thread left unused in its spans when it detached, or external memory. */
-void spans_forfeit(size_t bytes);
-/* Allocated and forfeited, less what nurseries have freed: the clock by which cycles are paced. */
+void spans_count_waste(size_t bytes);
+/* Allocated and wasted, less what nurseries have freed: the clock by which cycles are paced. */
 size_t consumed_bytes(void);
 /* Says that the program has given blocks back. Until the credit is cancelled, so many bytes of
  * allocation count neither as allocated nor as consumed. */
@@ -51,7 +51,7 @@ size_t spent_credit_bytes(void);
 ALWAYS_INLINE struct span *span_chain_next(const struct span *span)
 {
     slice_tick();
-    return pile_next(span_array(), span);
+    return atomic_stack_next(span_array(), span);
 }
 
 #endif

@@ -61,7 +61,7 @@ void sweep_span(struct span *span, uint64_t *dead)
     size_t words = span_bitmap_words(span);
     for (size_t i = 0; cells_need_wiping(span) && i < words; i++)
         wipe_cells(span, i, dead_words[i]);
-    span->has_newborn = false;
+    span->has_white_allocations = false;
     span->old_cells = (uint16_t)remove_dead(span_words(heap.old, span), dead_words, words);
 }
 
@@ -139,11 +139,11 @@ void adopt_and_whiten(enum cycle_kind kind, unsigned epoch, struct adoption *ado
         whiten_old_objects();
 }
 
-void adopt_newborn(struct span *span, struct adoption *adoption)
+void adopt_as_white(struct span *span, struct adoption *adoption)
 {
     ASSERT(!span->is_unswept, "a major cycle begins by adopting every span that was not swept");
     adopt_and_count(span, heap.white[MAJOR], adoption);
-    span->has_newborn = true;
+    span->has_white_allocations = true;
 }
 
 void blacken_all(enum cycle_kind kind)
@@ -195,7 +195,7 @@ size_t marked_bytes(enum cycle_kind kind)
 static void count_as_live(struct swept *swept, const struct span *span, size_t bytes)
 {
     swept->live += bytes;
-    swept->leaves += span->breed.is_leaf ? bytes : 0;
+    swept->leaves += span->traits.is_leaf ? bytes : 0;
 }
 
 struct swept sweep_major(void)
@@ -217,7 +217,7 @@ struct swept sweep_major(void)
         if (!span->old_cells && !span->is_merged) {
             swept.freed_blocks += span->geometry.blocks * BLOCK;
             span_destroy(span);
-        } else if (span->breed.space != MOVABLE && !span->is_merged) {
+        } else if (span->traits.space != MOVABLE && !span->is_merged) {
             swept.holes += span_free_bytes(span);
         }
     }

@@ -15,7 +15,7 @@ struct adoption {
 /* Makes white the young objects, for a minor cycle, or all objects, for a major one. */
 void adopt_and_whiten(enum cycle_kind kind, unsigned epoch, struct adoption *adoption);
 /* For a span that was retired during a major marking: makes its young objects white too. */
-void adopt_newborn(struct span *span, struct adoption *adoption);
+void adopt_as_white(struct span *span, struct adoption *adoption);
 /* Its old objects that are not white to that cycle. */
 size_t marked_cells(const struct span *span, enum cycle_kind kind);
 /* The same for all spans, in bytes. */

@@ -10,7 +10,7 @@ struct tally {
     size_t objects;
 };
 
-/* For an errand. Counts the old objects that no marking has found dead, and then calls `report` on
+/* Between cycles. Counts the old objects that no marking has found dead, and then calls `report` on
  * each tally. Returns false, and reports none, if there is no memory. */
 bool take_census(void (*report)(void *context, const struct tally *tally), void *context);
 

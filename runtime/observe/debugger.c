@@ -13,7 +13,7 @@ static const uintptr_t table[] = {
     (uintptr_t)&heap.offset_bits,
     (uintptr_t)&heap.colours,
     (uintptr_t)&heap.forwarding,
-    (uintptr_t)&request_board.request,
+    (uintptr_t)&shared_request.request,
     (uintptr_t)&second_colour,
     BLOCK,
     offsetof(struct forwarding, first),
@@ -28,7 +28,7 @@ static const uintptr_t table[] = {
     (uintptr_t)&heap.spans,
     sizeof(struct span),
     offsetof(struct span, geometry.first),
-    offsetof(struct span, breed.is_leaf),
+    offsetof(struct span, traits.is_leaf),
 };
 
 __attribute__((used)) const uintptr_t *const kgc_for_debuggers_ = table;

@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-/* For the errand that ran the search. */
+/* For the task that ran the search. */
 void explain_search(FILE *stream, struct search *search, bool is_held);
 
 #endif

@@ -6,12 +6,12 @@
 #include "os/base.h"
 
 /* Starts it, if the options ask for one. Returns 0, or a negative errno and a message. */
-int logbook_open(void);
+int gc_log_open(void);
 /* In a forked child. The lines that were waiting are left to the parent. */
-void logbook_after_fork(void);
+void gc_log_after_fork(void);
 /* Once the collector has ended, or if it never started. It waits a bounded time. */
-void logbook_close(void);
+void gc_log_close(void);
 
-uint64_t logbook_dropped_lines(void);
+uint64_t gc_log_dropped_lines(void);
 
 #endif

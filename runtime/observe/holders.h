@@ -5,7 +5,7 @@
 #include "observe/search.h"
 #include "threads/mutator.h"
 
-/* For an errand. Runs a search from every root but the asker's stack, and returns whether that
+/* Between cycles. Runs a search from every root but the asker's stack, and returns whether that
  * found the target. If not, it goes on from the asker's pointers to other objects. */
 bool search_from_roots(struct search *search, const struct mutator *asker);
 

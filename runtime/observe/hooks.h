@@ -5,7 +5,7 @@
 #include <stdbool.h>
 
 /* Before a child's collector runs a cycle. If it fails, it says so and drops the child's lines. */
-void logbook_start_in_child(void);
-bool logbook_awaits_start(void);
+void gc_log_start_in_child(void);
+bool gc_log_awaits_start(void);
 
 #endif

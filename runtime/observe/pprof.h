@@ -6,7 +6,7 @@
 
 #include <stdio.h>
 
-/* For an errand. Takes a census and writes it. Returns false if there was no memory for that. */
+/* Between cycles. Takes a census and writes it. Returns false if there was no memory for that. */
 bool pprof_write_census(FILE *stream);
 
 #endif

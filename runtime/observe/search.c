@@ -128,7 +128,7 @@ bool search_run(struct search *search)
         uintptr_t object = search->steps.all[search->scanned].object;
         if (search->waiters)
             wake_waiters(search, object);
-        if (span_of(object)->breed.is_leaf)
+        if (span_of(object)->traits.is_leaf)
             continue;
         struct shape shape = object_shape(object);
         if (shape.type == &ephemeron_type)

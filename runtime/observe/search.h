@@ -1,4 +1,4 @@
-/* A breadth-first search of the heap for one object, for an errand. It follows references as the
+/* A breadth-first search of the heap for one object, between cycles. It follows references as the
  * marker does, but beside the program and with no log: it sees each slot once, as it then is. */
 #ifndef KGC_OBSERVE_SEARCH_H
 #define KGC_OBSERVE_SEARCH_H

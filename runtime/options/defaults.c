@@ -53,7 +53,7 @@ static int settle_heap_sizes(struct settings *result, size_t memory)
 static void settle_workers(struct settings *result, unsigned cpus)
 {
     result->cpus = cpus;
-    result->calm_workers = result->workers;
+    result->usual_workers = result->workers;
     result->has_default_workers = !result->workers;
     if (result->workers)
         return;
@@ -61,7 +61,7 @@ static void settle_workers(struct settings *result, unsigned cpus)
     /* Their stacks count against a limit. */
     size_t most = clamp_size(os_memory_limit() / (128 * MIB), 1, MAX_WORKERS);
     result->workers = (unsigned)min_size(own_cpus ? own_cpus : cpus, most);
-    result->calm_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
+    result->usual_workers = (unsigned)clamp_size(cpus / 4, 1, result->workers);
 }
 
 int settle_settings(struct settings *result, size_t memory)

@@ -116,7 +116,7 @@ void add_option_value(struct text *text, const struct option *option, const stru
         add_number(text, *(const size_t *)member == SIZE_MAX, (long)*(const size_t *)member);
         break;
     case CHOICE:
-    case WISH:
+    case ASSIST_MODE:
         text_add(text, "%s", option->choices[*(const unsigned *)member]);
         break;
     case SWITCH:

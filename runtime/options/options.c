@@ -35,12 +35,12 @@ static bool parse_choice(const struct option *option, const char *text, unsigned
     return false;
 }
 
-static bool parse_wish(const struct option *option, const char *text, unsigned *wish)
+static bool parse_mode(const struct option *option, const char *text, unsigned *mode)
 {
     bool is_on = false;
     if (!parse_switch(text, &is_on))
-        return parse_choice(option, text, wish);
-    *wish = is_on ? WISH_ON : WISH_OFF;
+        return parse_choice(option, text, mode);
+    *mode = is_on ? ASSIST_ON : ASSIST_OFF;
     return true;
 }
 
@@ -93,8 +93,8 @@ static bool parse_value(const struct reader *reader, const struct option *option
         is_valid = is_auto || parse_integer(text, 0, 1000000000, &number);
         *(size_t *)member = is_auto ? SIZE_MAX : (size_t)number;
         return is_valid;
-    case WISH:
-        return parse_wish(option, text, member);
+    case ASSIST_MODE:
+        return parse_mode(option, text, member);
     case SWITCH:
         return parse_switch(text, member);
     case LOG:

@@ -33,7 +33,7 @@ static const char *const valid_words[LOG + 1][7] = {
     [COUNT] = {"auto"},
     [SIGNAL] = {"auto", "SIGURG", "SIGUSR1", "SIGUSR2", "SIGPWR", "SIGRTMIN"},
     [SWITCH] = {"on", "off", "true", "false", "yes", "no"},
-    [WISH] = {"true", "false", "yes", "no"},
+    [ASSIST_MODE] = {"true", "false", "yes", "no"},
 };
 
 static void add_names(struct text *advice)

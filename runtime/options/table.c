@@ -17,12 +17,15 @@ const struct option option_table[] = {
     {"answer_timeout", TIME, MEMBER(answer_timeout), {0}},
     {"fork", CHOICE, MEMBER(fork), {"copy", "exec_only"}},
     {"backing", CHOICE, MEMBER(backing), {"auto", "memfd", "anonymous"}},
-    {"huge_pages", WISH, MEMBER(wishes[HUGE_PAGES]), {"auto", "on", "off"}},
-    {"userfaultfd", WISH, MEMBER(wishes[USERFAULTFD]), {"auto", "on", "off", "user_only"}},
-    {"module", WISH, MEMBER(wishes[MODULE]), {"auto", "on", "off"}},
-    {"remap", WISH, MEMBER(wishes[REMAP]), {"auto", "on", "off"}},
-    {"io_uring", WISH, MEMBER(wishes[IO_URING]), {"auto", "on", "off"}},
-    {"write_tracking", WISH, MEMBER(wishes[WRITE_TRACKING]), {"auto", "on", "off"}},
+    {"huge_pages", ASSIST_MODE, MEMBER(assist_modes[HUGE_PAGES]), {"auto", "on", "off"}},
+    {"userfaultfd",
+     ASSIST_MODE,
+     MEMBER(assist_modes[USERFAULTFD]),
+     {"auto", "on", "off", "user_only"}},
+    {"module", ASSIST_MODE, MEMBER(assist_modes[MODULE]), {"auto", "on", "off"}},
+    {"remap", ASSIST_MODE, MEMBER(assist_modes[REMAP]), {"auto", "on", "off"}},
+    {"io_uring", ASSIST_MODE, MEMBER(assist_modes[IO_URING]), {"auto", "on", "off"}},
+    {"write_tracking", ASSIST_MODE, MEMBER(assist_modes[WRITE_TRACKING]), {"auto", "on", "off"}},
     {"evacuate", CHOICE, MEMBER(evacuate), {"auto", "copy", "remap"}},
     {"relocate", CHOICE, MEMBER(relocate), {"auto", "spans", "all", "none"}},
     {"merge", SWITCH, MEMBER(merge), {0}},
@@ -69,5 +72,5 @@ struct guess guess_option(struct substring name)
 
 bool may_stand_alone(const struct option *option)
 {
-    return option->kind == SWITCH || option->kind == WISH || option->kind == LOG;
+    return option->kind == SWITCH || option->kind == ASSIST_MODE || option->kind == LOG;
 }

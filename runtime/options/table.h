@@ -17,7 +17,7 @@ enum option_kind {
     SIGNAL,
     COUNT,
     CHOICE,
-    WISH,
+    ASSIST_MODE,
     SWITCH,
     LOG
 };

@@ -6,69 +6,73 @@
 
 #include "os/base.h"
 
-struct pile {
+struct atomic_stack {
     uint64_t top;
 };
 
-struct pile_array {
+struct atomic_stack_array {
     void *start;
     size_t stride;
 };
 
-ALWAYS_INLINE void *pile_element(struct pile_array array, uint32_t link)
+ALWAYS_INLINE void *atomic_stack_element(struct atomic_stack_array array, uint32_t link)
 {
     return link ? (char *)array.start + (link - 1) * array.stride : NULL;
 }
 
-ALWAYS_INLINE bool pile_replace_top(struct pile *pile, uint64_t *top, uint32_t link)
+ALWAYS_INLINE bool atomic_stack_replace_top(struct atomic_stack *stack, uint64_t *top,
+                                            uint32_t link)
 {
-    return compare_and_swap(&pile->top, top, ((*top >> 32) + 1) << 32 | link);
+    return compare_and_swap(&stack->top, top, ((*top >> 32) + 1) << 32 | link);
 }
 
 /* The element under `element`, or NULL. */
-ALWAYS_INLINE void *pile_next(struct pile_array array, const void *element)
+ALWAYS_INLINE void *atomic_stack_next(struct atomic_stack_array array, const void *element)
 {
-    return pile_element(array, load_relaxed((const uint32_t *)element));
+    return atomic_stack_element(array, load_relaxed((const uint32_t *)element));
 }
 
-ALWAYS_INLINE void *pile_peek(const struct pile *pile, struct pile_array array)
+ALWAYS_INLINE void *atomic_stack_peek(const struct atomic_stack *stack,
+                                      struct atomic_stack_array array)
 {
-    return pile_element(array, (uint32_t)load_acquire(&pile->top));
+    return atomic_stack_element(array, (uint32_t)load_acquire(&stack->top));
 }
 
-/* Pushes a chain, in which pile_next leads from `first` to `last`. */
-ALWAYS_INLINE void pile_push_chain(struct pile *pile, struct pile_array array, void *first,
-                                   void *last)
+/* Pushes a chain, in which atomic_stack_next leads from `first` to `last`. */
+ALWAYS_INLINE void atomic_stack_push_chain(struct atomic_stack *stack,
+                                           struct atomic_stack_array array, void *first, void *last)
 {
     uint32_t link = (uint32_t)((size_t)((char *)first - (char *)array.start) / array.stride + 1);
-    uint64_t top = load_relaxed(&pile->top);
+    uint64_t top = load_relaxed(&stack->top);
     do {
         store_relaxed((uint32_t *)last, (uint32_t)top);
-    } while (!pile_replace_top(pile, &top, link));
+    } while (!atomic_stack_replace_top(stack, &top, link));
 }
 
-ALWAYS_INLINE void pile_push(struct pile *pile, struct pile_array array, void *element)
+ALWAYS_INLINE void atomic_stack_push(struct atomic_stack *stack, struct atomic_stack_array array,
+                                     void *element)
 {
-    pile_push_chain(pile, array, element, element);
+    atomic_stack_push_chain(stack, array, element, element);
 }
 
-ALWAYS_INLINE void *pile_pop(struct pile *pile, struct pile_array array)
+ALWAYS_INLINE void *atomic_stack_pop(struct atomic_stack *stack, struct atomic_stack_array array)
 {
-    uint64_t top = load_acquire(&pile->top);
+    uint64_t top = load_acquire(&stack->top);
     for (;;) {
-        uint32_t *element = pile_element(array, (uint32_t)top);
-        if (!element || pile_replace_top(pile, &top, load_relaxed(element)))
+        uint32_t *element = atomic_stack_element(array, (uint32_t)top);
+        if (!element || atomic_stack_replace_top(stack, &top, load_relaxed(element)))
             return element;
     }
 }
 
-/* Empties the pile and returns its top element, from which pile_next leads to the rest. */
-ALWAYS_INLINE void *pile_take_all(struct pile *pile, struct pile_array array)
+/* Empties the stack and returns its top element, from which atomic_stack_next leads to the rest. */
+ALWAYS_INLINE void *atomic_stack_take_all(struct atomic_stack *stack,
+                                          struct atomic_stack_array array)
 {
-    uint64_t top = load_acquire(&pile->top);
-    while ((uint32_t)top && !pile_replace_top(pile, &top, 0)) {
+    uint64_t top = load_acquire(&stack->top);
+    while ((uint32_t)top && !atomic_stack_replace_top(stack, &top, 0)) {
     }
-    return pile_element(array, (uint32_t)top);
+    return atomic_stack_element(array, (uint32_t)top);
 }
 
 #endif

@@ -53,7 +53,7 @@ void memcheck_look_back(void)
 
 /* glibc mallocs a table for each thread's variables, and points only to its second entry, which
  * memcheck calls "possibly lost". The pointer is in the first two words at the thread pointer. */
-void memcheck_excuse_thread(void)
+void memcheck_ignore_thread(void)
 {
     static THREAD_LOCAL volatile uintptr_t table_starts[2];
     const uintptr_t *control_block = __builtin_thread_pointer();

@@ -25,7 +25,7 @@ uintptr_t memcheck_trust(uintptr_t word);
 void memcheck_look_away(void);
 void memcheck_look_back(void);
 /* For a thread that may still be running when the process ends. */
-void memcheck_excuse_thread(void);
+void memcheck_ignore_thread(void);
 
 /* Says whether malloc'd memory that the range points to is in use. Undo it with the same range. */
 void leak_sanitizer_scan(uintptr_t start, size_t size, bool is_scanned);

@@ -26,7 +26,7 @@ struct job {
     bool is_done;
 };
 
-static struct keeper {
+static struct files_thread {
     pthread_t thread;
     bool is_running;
     bool has_table;
@@ -36,7 +36,7 @@ static struct keeper {
     struct job *current;
     struct event called;
     struct event progressed;
-} keeper;
+} files_thread;
 
 static THREAD_LOCAL bool is_private;
 
@@ -104,16 +104,16 @@ bool has_private_table(void)
 static void hand_over_message(const char *message)
 {
     /* Release: pairs with await_job. */
-    store_release(&keeper.current->message, message);
-    event_signal(&keeper.progressed);
-    for (uint64_t since = now_ns(); load_acquire(&keeper.current->message);)
+    store_release(&files_thread.current->message, message);
+    event_signal(&files_thread.progressed);
+    for (uint64_t since = now_ns(); load_acquire(&files_thread.current->message);)
         back_off(since);
 }
 
 static struct job *take_oldest_first(void)
 {
     struct job *reversed = NULL;
-    for (struct job *job = exchange(&keeper.waiting, NULL), *next = NULL; job; job = next) {
+    for (struct job *job = exchange(&files_thread.waiting, NULL), *next = NULL; job; job = next) {
         next = job->next;
         job->next = reversed;
         reversed = job;
@@ -126,20 +126,20 @@ static void *keep(void *unused)
     os_thread_begins();
     prctl(PR_SET_NAME, "kgc-files");
     divert_messages(hand_over_message);
-    while (!keeper.is_closing) {
-        uint32_t ticket = event_ticket(&keeper.called);
+    while (!files_thread.is_closing) {
+        uint32_t ticket = event_ticket(&files_thread.called);
         struct job *job = take_oldest_first();
         if (!job)
-            event_wait(&keeper.called, ticket, NEVER);
+            event_wait(&files_thread.called, ticket, NEVER);
         for (struct job *next = NULL; job; job = next) {
             next = job->next;
-            keeper.current = job;
+            files_thread.current = job;
             errno = job->error;
             job->function(job->argument);
             job->error = errno;
             /* Release: pairs with await_job, whose thread then takes the job off its stack. */
             store_release(&job->is_done, true);
-            event_signal(&keeper.progressed);
+            event_signal(&files_thread.progressed);
         }
     }
     os_thread_ends();
@@ -149,7 +149,7 @@ static void *keep(void *unused)
 static void await_job(struct job *job)
 {
     for (;;) {
-        uint32_t ticket = event_ticket(&keeper.progressed);
+        uint32_t ticket = event_ticket(&files_thread.progressed);
         if (load_acquire(&job->is_done))
             return;
         const char *message = load_acquire(&job->message);
@@ -157,17 +157,17 @@ static void await_job(struct job *job)
             warn("%s", message);
             store_release(&job->message, NULL);
         }
-        event_wait(&keeper.progressed, ticket, NEVER);
+        event_wait(&files_thread.progressed, ticket, NEVER);
     }
 }
 
-static void run_on_keeper(struct job *job)
+static void run_on_files_thread(struct job *job)
 {
     job->error = errno;
-    job->next = load_relaxed(&keeper.waiting);
-    while (!compare_and_swap(&keeper.waiting, &job->next, job)) {
+    job->next = load_relaxed(&files_thread.waiting);
+    while (!compare_and_swap(&files_thread.waiting, &job->next, job)) {
     }
-    event_signal(&keeper.called);
+    event_signal(&files_thread.called);
     await_job(job);
     errno = job->error;
 }
@@ -186,7 +186,7 @@ void with_descriptors(void (*job)(void *), void *argument)
     if (is_private)
         job(argument);
     else if (descriptors_last())
-        run_on_keeper(&call);
+        run_on_files_thread(&call);
     else
         with_standard_descriptors(run_privately, &call);
 }
@@ -194,13 +194,13 @@ void with_descriptors(void (*job)(void *), void *argument)
 bool descriptors_last(void)
 {
     /* Acquire: pairs with take_table. */
-    return load_acquire(&keeper.has_table);
+    return load_acquire(&files_thread.has_table);
 }
 
 static void take_table(void *unused)
 {
     (void)unused;
-    store_release(&keeper.has_table, descriptors_leave_program());
+    store_release(&files_thread.has_table, descriptors_leave_program());
 }
 
 static void do_nothing(void *unused)
@@ -211,29 +211,29 @@ static void do_nothing(void *unused)
 static void stop(void *unused)
 {
     (void)unused;
-    keeper.is_closing = true;
+    files_thread.is_closing = true;
 }
 
-static void stop_keeper(void)
+static void stop_files_thread(void)
 {
-    run_on_keeper(&(struct job){.function = stop});
-    os_join_thread(keeper.thread);
-    keeper.is_running = keeper.is_closing = false;
+    run_on_files_thread(&(struct job){.function = stop});
+    os_join_thread(files_thread.thread);
+    files_thread.is_running = files_thread.is_closing = false;
 }
 
 int descriptors_open(void)
 {
-    if (keeper.is_running || keeper.is_refused)
+    if (files_thread.is_running || files_thread.is_refused)
         return 0;
-    int error = os_create_thread(&keeper.thread, keep, NULL);
+    int error = os_create_thread(&files_thread.thread, keep, NULL);
     if (error)
         return os_fail_to_start("kgc-files", error);
-    keeper.is_running = true;
-    run_on_keeper(&(struct job){.function = take_table});
+    files_thread.is_running = true;
+    run_on_files_thread(&(struct job){.function = take_table});
     if (descriptors_last())
         return 0;
-    stop_keeper();
-    keeper.is_refused = true;
+    stop_files_thread();
+    files_thread.is_refused = true;
     if (!with_table_copy(ALL_DESCRIPTORS, do_nothing, NULL))
         warn("no thread can have a descriptor table of its own, so a thread that closes "
              "descriptors must not run beside kgc. Allow close_range or unshare(CLONE_FILES).");
@@ -242,12 +242,12 @@ int descriptors_open(void)
 
 void descriptors_close(void)
 {
-    if (keeper.is_running)
-        stop_keeper();
+    if (files_thread.is_running)
+        stop_files_thread();
     descriptors_after_fork();
 }
 
 void descriptors_after_fork(void)
 {
-    keeper = (struct keeper){0};
+    files_thread = (struct files_thread){0};
 }

@@ -12,7 +12,7 @@ enum { MOST_GROUPS = 6, LONGEST_PATH = 512 };
 
 /* A reading is trusted for this long, less what could have been taken since at this many bytes a
  * nanosecond. */
-#define SHELF_LIFE (50 * MILLISECOND)
+#define CACHE_TIME (50 * MILLISECOND)
 enum { FASTEST_TAKING = 32 };
 
 enum file { LIMIT, USAGE, CACHES, KERNEL_USAGE, MACHINE_SLAB, FILES };
@@ -114,7 +114,7 @@ static void read_groups(void *bytes)
         least = min_size(least, headroom_in(&groups[i], *(size_t *)bytes));
     store_relaxed(&exhausted_at, now + least / FASTEST_TAKING);
     /* Release: pairs with headroom. */
-    store_release(&stale_at, least == SIZE_MAX ? 0 : now + SHELF_LIFE);
+    store_release(&stale_at, least == SIZE_MAX ? 0 : now + CACHE_TIME);
     *(size_t *)bytes = least;
 }
 

@@ -46,7 +46,8 @@ static bool grow(struct registry *registry, size_t most)
     if (has_room)
         store_release(&registry->count, first + BATCH);
     for (size_t i = BATCH; has_room && i--;)
-        pile_push(&registry->free, registry_array(registry), registry_at(registry, first + i));
+        atomic_stack_push(&registry->free, registry_array(registry),
+                          registry_at(registry, first + i));
     pthread_mutex_unlock(&registry->lock);
     return has_room;
 }
@@ -55,7 +56,7 @@ void *registry_take(struct registry *registry, size_t most)
 {
     struct record *record = NULL;
     while (!registry_count(registry) ||
-           !(record = pile_pop(&registry->free, registry_array(registry)))) {
+           !(record = atomic_stack_pop(&registry->free, registry_array(registry)))) {
         if (!grow(registry, most))
             return NULL;
     }
@@ -78,7 +79,7 @@ void registry_release(struct registry *registry, void *record)
 {
     struct record *head = record;
     store_relaxed(&head->generation, head->generation + 1);
-    pile_push(&registry->free, registry_array(registry), record);
+    atomic_stack_push(&registry->free, registry_array(registry), record);
 }
 
 void *registry_name(const struct registry *registry, const void *record)

@@ -22,7 +22,7 @@ struct registry {
     char *start;
     size_t capacity;
     size_t count; /* of the records that have ever been offered */
-    struct pile free;
+    struct atomic_stack free;
 };
 
 #define REGISTRY_OF(type)                                                                          \
@@ -41,9 +41,9 @@ void *registry_name(const struct registry *registry, const void *record);
 void *registry_find(const struct registry *registry, const void *name);
 void registry_close(struct registry *registry);
 
-ALWAYS_INLINE struct pile_array registry_array(const struct registry *registry)
+ALWAYS_INLINE struct atomic_stack_array registry_array(const struct registry *registry)
 {
-    return (struct pile_array){load_relaxed(&registry->start), registry->stride};
+    return (struct atomic_stack_array){load_relaxed(&registry->start), registry->stride};
 }
 
 /* Acquire: pairs with growing, so that the records up to the count exist. */

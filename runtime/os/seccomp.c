@@ -162,22 +162,22 @@ static bool can_wait(void)
     return syscall(SYS_wait4, INT_MAX, NULL, __WALL | WNOHANG, NULL) < 0 && errno == ECHILD;
 }
 
-static enum verdict try_in_child(void (*calls)(void), enum daring daring)
+static enum verdict try_in_child(void (*calls)(void), enum risk risk)
 {
     /* clone3 finds fault with an empty request, unless it is refused altogether. */
     bool uses_clone3 = LIBC_TRIES_CLONE3 && syscall(SYS_clone3, NULL, 0) < 0 && errno == EINVAL;
-    if (!(uses_clone3 || (daring == IF_LIKELY_SAFE && is_inherited())) || !can_wait())
+    if (!(uses_clone3 || (risk == IF_LIKELY_SAFE && is_inherited())) || !can_wait())
         return UNTRIED;
     long child = start_child(calls, uses_clone3);
     return child > 0 ? await_verdict(child) : UNTRIED;
 }
 
-enum verdict seccomp_try(void (*calls)(void), enum daring daring)
+enum verdict seccomp_try(void (*calls)(void), enum risk risk)
 {
     if (!seccomp_filters(-1))
         return SURVIVED;
     int saved = errno;
-    enum verdict verdict = is_under_valgrind ? UNTRIED : try_in_child(calls, daring);
+    enum verdict verdict = is_under_valgrind ? UNTRIED : try_in_child(calls, risk);
     errno = saved;
     return verdict;
 }

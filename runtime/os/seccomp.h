@@ -29,7 +29,7 @@ void seccomp_change_end(void);
 enum verdict { UNTRIED, SURVIVED, KILLED };
 
 /* How far to go for a child. A filter can kill for making one, too. */
-enum daring {
+enum risk {
     ONLY_IF_SAFE,  /* it can be made with the very call that makes threads */
     IF_LIKELY_SAFE /* or else the filter is one that the program was started under */
 };
@@ -37,6 +37,6 @@ enum daring {
 /* Whether the calling thread would survive `calls`, which may only call `syscall`. They may well
  * fail. With no filter nothing is run. The caller must be a thread of kgc's own, in a job of
  * os/descriptors.h or not: it has every signal blocked, and no new PID namespace to use up. */
-enum verdict seccomp_try(void (*calls)(void), enum daring daring);
+enum verdict seccomp_try(void (*calls)(void), enum risk risk);
 
 #endif

@@ -103,10 +103,10 @@ READS_RACILY static pid_t run_thread(struct visit *visit, char *stack)
  */
 static void run_thread_to_its_end(struct visit *visit, char *stack)
 {
-    pid_t lender_before = lender;
-    expect_borrower();
+    pid_t lender_before = vfork_parent;
+    expect_vfork_child();
     pid_t id = run_thread(visit, stack);
-    lender = lender_before;
+    vfork_parent = lender_before;
     for (uint64_t since = now_ns(); id > 0 && syscall(SYS_tgkill, getpid(), id, 0) == 0;)
         back_off(since);
 }

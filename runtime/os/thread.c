@@ -82,7 +82,7 @@ void os_note_placement(void)
  */
 void os_thread_begins(void)
 {
-    memcheck_excuse_thread();
+    memcheck_ignore_thread();
     last_thread_note_begin();
     const struct scheduling *first = &first_scheduling;
     struct scheduling own = {0};

@@ -3,25 +3,25 @@
 #include <pthread.h>
 #include <unistd.h>
 
-THREAD_LOCAL pid_t lender;
+THREAD_LOCAL pid_t vfork_parent;
 
-void expect_borrower(void)
+void expect_vfork_child(void)
 {
-    if (!lender)
-        lender = gettid();
+    if (!vfork_parent)
+        vfork_parent = gettid();
 }
 
-bool is_borrower(void)
+bool is_vfork_child(void)
 {
-    return lender && gettid() != lender;
+    return vfork_parent && gettid() != vfork_parent;
 }
 
-static void forget_borrowers(void)
+static void forget_vfork_children(void)
 {
-    lender = 0;
+    vfork_parent = 0;
 }
 
 __attribute__((constructor(101))) static void follow_forks(void)
 {
-    pthread_atfork(NULL, NULL, forget_borrowers);
+    pthread_atfork(NULL, NULL, forget_vfork_children);
 }

@@ -24,7 +24,7 @@ static bool must_be_zeroed(unsigned flags)
 static void destroy_freed_spans(void)
 {
     if (unlikely(freed_has_large()))
-        collector_try_errand(freed_destroy_large);
+        collector_try_between_cycles(freed_destroy_large);
 }
 
 /* Leaves the library. */
@@ -46,8 +46,8 @@ static NOINLINE void *new_in_new_span(size_t size, unsigned size_class)
 {
     uintptr_t object = 0;
     destroy_freed_spans();
-    while (!(object = supply_cell(own_mutator, size_class)) && out_of_memory_should_retry(size) &&
-           !(object = take_cell(size_class))) {
+    while (!(object = slow_path_cell(own_mutator, size_class)) &&
+           out_of_memory_should_retry(size) && !(object = take_cell(size_class))) {
     }
     return finish(object, size);
 }
@@ -55,14 +55,14 @@ static NOINLINE void *new_in_new_span(size_t size, unsigned size_class)
 static NOINLINE void *new_large(size_t size, unsigned flags)
 {
     size_t blocks = divide_up(size, BLOCK);
-    struct breed breed = size_classes[headerless_class(flags, 0)].breed;
-    uintptr_t object = freed_take_large(&own_mutator->allocator.freed, blocks, breed.is_leaf);
+    struct cell_traits traits = size_classes[headerless_class(flags, 0)].traits;
+    uintptr_t object = freed_take_large(&own_mutator->allocator.freed, blocks, traits.is_leaf);
     bool is_reused = object;
     if (!is_reused) {
         struct geometry geometry = {blocks * BLOCK, 0, (uint32_t)blocks, 0, 1};
         destroy_freed_spans();
         do {
-            object = supply_span(own_mutator, breed, &geometry, 0);
+            object = slow_path_span(own_mutator, traits, &geometry, 0);
         } while (!object && out_of_memory_should_retry(size));
     }
     if (!object)

@@ -21,16 +21,17 @@ void plain_roots_close(void);
 
 /* Follows a major cycle's own adoption, and comes before the filter of the SATB buffers is
  * narrowed. */
-void newborn_begin(struct adoption *of_cycle);
+void white_allocation_begin(struct adoption *of_cycle);
 /* For logged objects. It does nothing at other times, or to those that were allocated earlier. */
-void newborn_keep(const uintptr_t *objects, size_t count);
+void white_allocation_keep(const uintptr_t *objects, size_t count);
 /* Follows marking_begin, and marks to the end. If the schedule says to yield, the pause comes at
  * once. It calls `end` in the pause, and returns its result. */
-bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
-                     const struct schedule *schedule, bool (*end)(enum cycle_kind kind));
+bool plain_mark(enum cycle_kind kind, const struct adoption *adoption,
+                const struct schedule *schedule, bool (*end)(enum cycle_kind kind));
 /* For a worker: shades what the marked plain objects in a part of one block point to. A minor cycle
  * takes those that were allocated during it for marked. Both ends are multiples of PLAIN_PIECE. */
-void rescan(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from, uintptr_t to);
+void plain_rescan(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,
+                  uintptr_t to);
 /* Calls a function while no library can come or go, so that it can freeze threads and read roots.
  */
 void with_libraries_fixed(void (*function)(void *argument), void *argument);

@@ -43,7 +43,7 @@ bool plain_page_is_watched(uintptr_t address)
 
 static bool may_hold_plain(const struct span *span)
 {
-    return span->breed.space == FIXED && !span->breed.is_leaf;
+    return span->traits.space == FIXED && !span->traits.is_leaf;
 }
 
 /* The same for a block of the fixed arena, if a cycle has seen it. */
@@ -205,7 +205,8 @@ static void choose_block(void *context, size_t block, size_t bytes)
     }
     choice->bytes[state->heat] = 0;
     /* The program can scatter survivors over new blocks faster than they could be protected. */
-    if (choice->should_stop() || (bytes < BLOCK / 2 && span_of(block_start(block))->has_newborn))
+    if (choice->should_stop() ||
+        (bytes < BLOCK / 2 && span_of(block_start(block))->has_white_allocations))
         return;
     split_huge_page(block);
     state->is_watched = state->may_fault = true;

@@ -76,11 +76,11 @@ void plain_pass(enum cycle_kind kind, size_t budget, bool (*should_stop)(void))
     request.duties = HAND_IN_ROOTS | YOUNG_ROOTS_ONLY | (kind == MAJOR ? RETIRE_SPANS : 0);
     request.epoch ^= kind == MAJOR;
     /* Or a store could miss an object that has its old bit and not yet its white one. */
-    log_change_filter(LOG_ALL, 0);
+    satb_change_filter(LOG_ALL, 0);
     handshake(request);
     if (kind == MAJOR)
-        newborn_adopt(trace, !request.epoch);
-    log_change_filter(0, LOG_ALL);
+        white_allocation_adopt(trace, !request.epoch);
+    satb_change_filter(0, LOG_ALL);
     shade_what_has_no_barrier(trace);
 }
 
@@ -88,8 +88,8 @@ void plain_pass_last(enum cycle_kind kind)
 {
     struct trace *trace = marking_trace(kind);
     if (kind == MAJOR) {
-        newborn_adopt(trace, current_request().epoch);
-        newborn_end();
+        white_allocation_adopt(trace, current_request().epoch);
+        white_allocation_end();
     }
     freed_drop_shared();
     uncollectable_trim();

@@ -89,10 +89,10 @@ static void finish_in_pause(void *argument)
 {
     struct pause *pause = argument;
     fork_gate_shut();
-    journal_enter(pause->kind, PHASE_PAUSE);
+    cycle_record_enter(pause->kind, PHASE_PAUSE);
     pause->has_happened = freeze_the_world();
     if (!pause->has_happened) {
-        journal_enter(pause->kind, PHASE_MARK);
+        cycle_record_enter(pause->kind, PHASE_MARK);
         fork_gate_leave();
         return;
     }
@@ -101,7 +101,7 @@ static void finish_in_pause(void *argument)
     notify(pause, KGC_EVENT_PAUSE_END);
     pause->result = pause->end(pause->kind);
     thaw_the_world();
-    journal_enter(pause->kind, PHASE_SWEEP);
+    cycle_record_enter(pause->kind, PHASE_SWEEP);
     fork_gate_leave();
 }
 
@@ -142,8 +142,8 @@ static bool should_mark_in_pause(void)
     return pacer_marks_in_pause() || (settings.short_pause && (is_alone || cycles_in_pause));
 }
 
-bool mark_with_pause(enum cycle_kind kind, const struct adoption *adoption,
-                     const struct schedule *schedule, bool (*end)(enum cycle_kind kind))
+bool plain_mark(enum cycle_kind kind, const struct adoption *adoption,
+                const struct schedule *schedule, bool (*end)(enum cycle_kind kind))
 {
     if (any_is_demanded())
         plain_roots_forget();

@@ -20,7 +20,7 @@ static void require_rendezvous(void *filter)
 
 static void *require_parked(void *filter)
 {
-    return collector_run_errand(require_rendezvous, filter) ? filter : NULL;
+    return collector_run_between_cycles(require_rendezvous, filter) ? filter : NULL;
 }
 
 int kgc_pause_in_allocations_(bool (*filter)(const char *library, void *start, size_t size))
@@ -65,7 +65,7 @@ struct kgc_marked_ kgc_count_marked_(void)
 {
     size_t bytes[2] = {0};
     for (const struct span *span = NULL; (span = span_next_adopted(span));)
-        bytes[span->breed.is_leaf] += marked_cells(span, MAJOR) * span->geometry.cell;
+        bytes[span->traits.is_leaf] += marked_cells(span, MAJOR) * span->geometry.cell;
     return (struct kgc_marked_){.scanned_bytes = bytes[false], .leaf_bytes = bytes[true]};
 }
 

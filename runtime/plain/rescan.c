@@ -109,7 +109,8 @@ FOR_EACH_CPU static void scan_unchecked(const struct scan_rules *rules, struct m
     scan_all(rules, stack, from, to, false);
 }
 
-void rescan(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from, uintptr_t to)
+void plain_rescan(const struct scan_rules *rules, struct mark_stack *stack, uintptr_t from,
+                  uintptr_t to)
 {
     if (unlikely(is_under_valgrind))
         scan_all(rules, stack, from, to, true);

@@ -29,7 +29,7 @@ static bool bits_say_alive(uintptr_t object)
     if ((is_white[MINOR] && dead == heap.white[MINOR]) ||
         (is_white[MAJOR] && (dead == heap.white[MAJOR] || load_acquire(&span->is_unswept))))
         return false;
-    return bitmap_test(heap.old, object) && span->breed.space != MOVABLE;
+    return bitmap_test(heap.old, object) && span->traits.space != MOVABLE;
 }
 
 /* A cycle that is abandoned ends under any thread, and clears white bits that meant no death. */

@@ -10,19 +10,19 @@ enum { ENTRY_SPANS = 2 };
 
 static struct adoption *adoption; /* NULL at other times */
 
-void newborn_begin(struct adoption *of_cycle)
+void white_allocation_begin(struct adoption *of_cycle)
 {
     adoption = of_cycle;
-    log_change_filter(LOG_NEWBORN, 0);
+    satb_change_filter(LOG_NEW_OBJECTS, 0);
 }
 
-void newborn_end(void)
+void white_allocation_end(void)
 {
     adoption = NULL;
-    log_change_filter(0, LOG_NEWBORN);
+    satb_change_filter(0, LOG_NEW_OBJECTS);
 }
 
-void newborn_keep(const uintptr_t *objects, size_t count)
+void white_allocation_keep(const uintptr_t *objects, size_t count)
 {
     for (size_t i = 0; adoption && i < count; i++) {
         if (is_young_and_stays(objects[i]))
@@ -36,7 +36,7 @@ static void keep_as_entries(const struct span *span)
 {
     for (uintptr_t object = span_object(span, 0); object < span->fill;
          object += span->geometry.cell)
-        newborn_keep(&object, 1);
+        white_allocation_keep(&object, 1);
 }
 
 static void shade_kept(struct trace *trace, const struct span *span)
@@ -51,22 +51,22 @@ static void shade_kept(struct trace *trace, const struct span *span)
     }
 }
 
-void newborn_adopt(struct trace *trace, unsigned epoch)
+void white_allocation_adopt(struct trace *trace, unsigned epoch)
 {
     uint8_t seen[SIZE_CLASSES] = {0};
     bool is_last = current_request().freezes;
     for (struct span *span = spans_take_retired(epoch), *next = NULL; span; span = next) {
         next = span_chain_next(span);
-        if (span->breed.space == MOVABLE) {
+        if (span->traits.space == MOVABLE) {
             spans_retire(current_request().epoch, span, 0);
             continue;
         }
-        if (!is_last && !span->breed.is_leaf && span->geometry.cells > 1 &&
+        if (!is_last && !span->traits.is_leaf && span->geometry.cells > 1 &&
             seen[span->size_class] < ENTRY_SPANS) {
             seen[span->size_class]++;
             keep_as_entries(span);
         }
-        adopt_newborn(span, adoption);
+        adopt_as_white(span, adoption);
         plain_pages_note_allocation(span);
         shade_kept(trace, span);
         /* Or each pass would waste what was left of every span. */

@@ -1,6 +1,7 @@
-/* Newborn objects: the fixed and pinned ones that are allocated during a major marking of a program
- * with plain objects. No barrier sees what a plain object is given, so one that counted as marked
- * would have to be scanned in the pause, dead or not. They are therefore adopted and made white.
+/* Allocating white. This is for the fixed and pinned objects that are allocated during a major
+ * marking of a program with plain objects. No barrier sees what a plain object is given, so one
+ * that counted as marked would have to be scanned in the pause, dead or not. They are therefore
+ * adopted and made white.
  *
  * Until then, shading one does nothing. A plain word that points to it is scanned again later. A
  * kgc_ref is not, so stores log it, and it is kept: its minor white bit, which is otherwise unused
@@ -14,8 +15,8 @@
 
 /* Adopts those of the spans that were retired in `epoch`. Spans of movable objects pass to the
  * present epoch. */
-void newborn_adopt(struct trace *trace, unsigned epoch);
+void white_allocation_adopt(struct trace *trace, unsigned epoch);
 /* Once all are adopted. */
-void newborn_end(void);
+void white_allocation_end(void);
 
 #endif

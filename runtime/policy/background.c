@@ -45,7 +45,7 @@ static bool needs_threads_at_once(bool is_child)
     if (settings.evacuate == EVACUATE_REMAP)
         return true;
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
-        if (settings.wishes[assist] == WISH_ON)
+        if (settings.assist_modes[assist] == ASSIST_ON)
             return true;
     }
     return CPU_COUNT(&settings.placement.cpus) || settings.placement.sets_nice ||
@@ -63,7 +63,7 @@ static void open_assists(void)
     if (descriptors_last())
         with_descriptors(os_place_thread, &settings.placement);
     permissions_forget();
-    assists_init(settings.wishes);
+    assists_init(settings.assist_modes);
     evacuate_option_open();
     backing_open(settings.merge);
     guards_open();
@@ -93,7 +93,7 @@ static int start_threads(void)
     background.has_all_assists = true;
     headroom_hold_files(true); /* last of the descriptors, since it can do without */
     fork_gate_leave();
-    logbook_start_in_child();
+    gc_log_start_in_child();
     collector_note_thread();
     return 0;
 }
@@ -159,8 +159,8 @@ static bool start_late(bool attends)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     bool can_go_on = collector_take_turn(TO_STAND_IN);
     if (can_go_on) {
-        bool starts = !attends || collector_has_thread() || logbook_awaits_start() ||
-                      collector_needs_thread();
+        bool starts =
+            !attends || collector_has_thread() || gc_log_awaits_start() || collector_needs_thread();
         if ((!starts || start_in_turn()) && attends) {
             can_go_on = collector_work_on_caller();
             pager_work_on_caller();
@@ -179,7 +179,7 @@ void background_start(void)
     start_late(false);
 }
 
-void *background_attend(void *unused)
+void *background_run_due_cycle(void *unused)
 {
     start_late(true);
     return unused;

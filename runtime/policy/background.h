@@ -24,7 +24,7 @@ void background_close(void);
 /* Starts the threads if they are not running, and can be had. */
 void background_start(void);
 /* Sees to it that a cycle which is due gets run. It has the type that call_parked takes. */
-void *background_attend(void *unused);
+void *background_run_due_cycle(void *unused);
 /* Waits for such a cycle. Returns false if a thread that cannot answer holds it up. */
 bool demand_cycle(enum demand demand);
 

@@ -11,12 +11,12 @@ size_t budget_advance_on(size_t room)
 }
 
 /* A late cycle may pass its runway by an eighth of the headroom. */
-struct budget budget_in_cycle(const struct outlook *outlook, enum cycle_kind kind, uint64_t done,
+struct budget budget_in_cycle(const struct pacer_stats *stats, enum cycle_kind kind, uint64_t done,
                               size_t room, size_t hard_room)
 {
-    room = min_size(runway(outlook, kind, room), hard_room);
-    size_t most = min_size(hard_room / 8 * 7, room + excess(heap_goal(outlook), outlook->live) / 8);
-    uint64_t work = (uint64_t)outlook->cycle_work[kind];
+    room = min_size(runway(stats, kind, room), hard_room);
+    size_t most = min_size(hard_room / 8 * 7, room + excess(heap_goal(stats), stats->live) / 8);
+    uint64_t work = (uint64_t)stats->cycle_work[kind];
     return (struct budget){.allowance = consumed_bytes() + budget_advance_on(room),
                            .advance = room / 3 - budget_advance_on(room),
                            .room = room - room / 3,

@@ -115,8 +115,8 @@ static void run_collector(size_t unused)
     (void)unused;
     release_ring_join();
     slices_start(between_slices);
-    crew_share_cpus(between_helpers_slices);
-    upkeep_note_major();
+    workers_share_cpus(between_helpers_slices);
+    periodic_note_major();
     first_chunks_commit();
     for (;;) {
         enum occasion occasion = await_work();
@@ -129,7 +129,7 @@ static void run_collector(size_t unused)
             break;
         next_cycle_run(occasion);
     }
-    crew_stop();
+    workers_stop();
 }
 
 /* A child gets the whole allowance, however near its parent was to a cycle. */

@@ -14,7 +14,7 @@ void cpus_apply_quota(void)
         return;
     if (!CPU_COUNT(&settings.placement.cpus))
         settings.workers = (unsigned)min_size(settings.workers, cpus);
-    settings.calm_workers = (unsigned)clamp_size(cpus / 4, 1, settings.workers);
+    settings.usual_workers = (unsigned)clamp_size(cpus / 4, 1, settings.workers);
 }
 
 bool cpus_are_shared(void)
@@ -36,6 +36,6 @@ void share_cpu(bool is_awaited, bool is_urgent)
         return;
     if (cpus_are_shared())
         throttle_rest(SLICE_TIME / 2 * 3);
-    else if (!is_awaited && !throttle_is_biting())
+    else if (!is_awaited && !throttle_is_limiting())
         sched_yield();
 }

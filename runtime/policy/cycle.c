@@ -72,12 +72,12 @@ static bool stops_the_world(void)
 
 static void begin_cycle(enum cycle_kind kind, const char *cause)
 {
-    journal_begin(kind, cause);
+    cycle_record_begin(kind, cause);
     pacer_cycle_begins(kind);
     verify_if(settings.check, (struct verification){.moment = "before a cycle",
                                                     .checks_plain_words = kind == MAJOR});
     marking_begin(kind, &cycles.adoptions[kind]);
-    journal_enter(kind, PHASE_MARK);
+    cycle_record_enter(kind, PHASE_MARK);
 }
 
 struct notice {
@@ -93,7 +93,7 @@ static void run_callbacks(void *argument)
 
 static void notify(enum cycle_kind kind, kgc_event event)
 {
-    rendezvous_call(run_callbacks, &(struct notice){event, journal_cycle(kind)});
+    rendezvous_call(run_callbacks, &(struct notice){event, cycle_record_of(kind)});
 }
 
 /* Returns false if marking lost work. */
@@ -125,11 +125,11 @@ static bool mark(enum cycle_kind kind, bool (*should_yield)(void))
 {
     const struct schedule until_full = {cycles.advice->heap_is_full, cycles.advice->workers,
                                         notify};
-    bool is_complete = uses_plain_pointers ? mark_with_pause(kind, &cycles.adoptions[kind],
-                                                             &until_full, end_marking)
-                                           : mark_on_the_fly(kind, should_yield);
+    bool is_complete = uses_plain_pointers
+                           ? plain_mark(kind, &cycles.adoptions[kind], &until_full, end_marking)
+                           : mark_on_the_fly(kind, should_yield);
     pager_note_peak();
-    journal_enter(kind, PHASE_SWEEP);
+    cycle_record_enter(kind, PHASE_SWEEP);
     return is_complete;
 }
 
@@ -142,7 +142,7 @@ static void collect_young(void)
     survivors_end_sweep();
     pacer_minor_ended(adoption, survived);
     cycles.advice->memory_was_freed();
-    journal_end(MINOR, survived, excess(adoption->young_bytes, survived));
+    cycle_record_end(MINOR, survived, excess(adoption->young_bytes, survived));
 }
 
 /* The major cycle keeps at least a third of the time, so that it ends. */
@@ -163,14 +163,14 @@ static void make_way_for_minor(void)
 static void evacuate(const struct evacuation_order *order)
 {
     bool scarce = order->scarce;
-    journal_enter(MAJOR, PHASE_RELOCATE);
-    relocation_plan(assists_page_uses().relocates ? settings.relocate : RELOCATE_NONE,
-                    settings.stress_evacuate);
+    cycle_record_enter(MAJOR, PHASE_RELOCATE);
+    relocation_prepare(assists_page_uses().relocates ? settings.relocate : RELOCATE_NONE,
+                       settings.stress_evacuate);
     evacuation_flip(scarce);
     relocation_copy_side_data();
     evacuation_begin();
     relocation_run(scarce);
-    journal_enter(MAJOR, PHASE_EVACUATE);
+    cycle_record_enter(MAJOR, PHASE_EVACUATE);
     remap_held_spans(order);
     while (!evacuation_continue(should_make_way))
         make_way_for_minor();
@@ -204,7 +204,7 @@ static bool between_merged_spans(void)
 
 static void merge_pages(void)
 {
-    journal_enter(MAJOR, PHASE_MERGE);
+    cycle_record_enter(MAJOR, PHASE_MERGE);
     cycles.most_used = used_bytes();
     while (!merging_continue(between_merged_spans))
         make_way_for_minor();
@@ -236,7 +236,7 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
     merge_pages();
     pacer_major_ended();
     cycles.advice->memory_was_freed();
-    journal_end(MAJOR, pacer_live_bytes(), swept.dead);
+    cycle_record_end(MAJOR, pacer_live_bytes(), swept.dead);
     if (!is_complete)
         return rendezvous_was_abandoned() ? ABANDONED : LOST_WORK;
     return evacuates ? EVACUATED : SWEPT;
@@ -245,11 +245,11 @@ static enum outcome collect_all(enum compaction compaction, bool scarce, const c
 void run_minor_cycle(const struct cycle_advice *advice)
 {
     cycles.advice = advice;
-    collector_shut_out_errands();
+    collector_block_tasks();
     pause_if(stops_the_world());
     collect_young();
     resume_if(stops_the_world());
-    collector_admit_errands();
+    collector_allow_tasks();
 }
 
 void run_major_cycle(const struct cycle_advice *advice, enum compaction compaction,
@@ -260,7 +260,7 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (settings.stress_evacuate)
         compaction = COMPACT_EVERYTHING;
     cycles.advice = advice;
-    collector_shut_out_errands();
+    collector_block_tasks();
     pause_if(stops_the_world());
     enum outcome outcome = LOST_WORK;
     for (int tries = 0; tries < MOST_TRIES && outcome == LOST_WORK; tries++)
@@ -269,7 +269,7 @@ void run_major_cycle(const struct cycle_advice *advice, enum compaction compacti
     if (outcome == EVACUATED && settings.pointer_update == UPDATE_EAGER)
         collect_all(COMPACT_NOTHING, scarce, "eager_update");
     resume_if(stops_the_world());
-    collector_admit_errands();
+    collector_allow_tasks();
 }
 
 /* A merged span frees its memory only at the end of the cycle that empties it, so the first has
@@ -288,5 +288,5 @@ void run_copying_cycles(const struct cycle_advice *advice, const char *cause)
 void cycles_read_totals(kgc_stats *stats)
 {
     stats->evacuations = load_relaxed(&cycles.evacuations);
-    stats->major_mark_ns = journal_phase_ns(MAJOR, PHASE_MARK);
+    stats->major_mark_ns = cycle_record_phase_ns(MAJOR, PHASE_MARK);
 }

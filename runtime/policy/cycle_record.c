@@ -26,14 +26,14 @@ PER_HEAP static struct {
         size_t reclaimed_before[MEANS];
     } entries[CYCLE_KINDS];
     uint64_t phase_ns[CYCLE_KINDS][PHASES];
-} journal;
+} records;
 
-void journal_begin(enum cycle_kind kind, const char *cause)
+void cycle_record_begin(enum cycle_kind kind, const char *cause)
 {
-    struct entry *entry = &journal.entries[kind];
+    struct entry *entry = &records.entries[kind];
     uint64_t now = now_ns();
     *entry = (struct entry){.cycle = {.size = sizeof(kgc_cycle),
-                                      .number = ++journal.cycles,
+                                      .number = ++records.cycles,
                                       .kind = kind == MINOR ? KGC_CYCLE_MINOR : KGC_CYCLE_MAJOR,
                                       .cause = cause,
                                       .start_ns = now,
@@ -50,9 +50,9 @@ void journal_begin(enum cycle_kind kind, const char *cause)
 
 static void end_phase(enum cycle_kind kind)
 {
-    struct entry *entry = &journal.entries[kind];
+    struct entry *entry = &records.entries[kind];
     uint64_t ns = now_ns() - entry->phase_began_at;
-    uint64_t *total = &journal.phase_ns[kind][entry->phase];
+    uint64_t *total = &records.phase_ns[kind][entry->phase];
     store_relaxed(total, *total + ns - entry->inner_ns);
     entry->phase_ns[entry->phase] += ns - entry->inner_ns;
     PROBE(phase, entry->cycle.number, (int)entry->cycle.kind, phase_names[entry->phase],
@@ -61,12 +61,12 @@ static void end_phase(enum cycle_kind kind)
     entry->inner_ns = 0;
 }
 
-void journal_enter(enum cycle_kind kind, enum phase phase)
+void cycle_record_enter(enum cycle_kind kind, enum phase phase)
 {
-    if (journal.entries[kind].phase == phase)
+    if (records.entries[kind].phase == phase)
         return;
     end_phase(kind);
-    journal.entries[kind].phase = phase;
+    records.entries[kind].phase = phase;
 }
 
 static size_t reclaimed_during(const struct entry *entry, enum means means)
@@ -74,10 +74,10 @@ static size_t reclaimed_during(const struct entry *entry, enum means means)
     return reclaimed_bytes(means) - entry->reclaimed_before[means];
 }
 
-void journal_end(enum cycle_kind kind, size_t survived, size_t freed)
+void cycle_record_end(enum cycle_kind kind, size_t survived, size_t freed)
 {
     end_phase(kind);
-    struct entry *entry = &journal.entries[kind];
+    struct entry *entry = &records.entries[kind];
     kgc_cycle *cycle = &entry->cycle;
     cycle->duration_ns = entry->phase_began_at - cycle->start_ns;
     cycle->used_bytes_after = used_bytes();
@@ -91,21 +91,21 @@ void journal_end(enum cycle_kind kind, size_t survived, size_t freed)
     cycle->freed_meanwhile_bytes =
         privately_freed_bytes() - entry->privately_freed_before + entry->inner_freed;
     if (kind == MINOR) {
-        journal.entries[MAJOR].inner_ns += cycle->duration_ns;
-        journal.entries[MAJOR].inner_freed += freed;
+        records.entries[MAJOR].inner_ns += cycle->duration_ns;
+        records.entries[MAJOR].inner_freed += freed;
     }
     PROBE(cycle_end, cycle->number, (int)cycle->kind, cycle->start_ns, cycle->duration_ns);
     callbacks_run(KGC_EVENT_CYCLE_END, cycle);
 }
 
-const kgc_cycle *journal_cycle(enum cycle_kind kind)
+const kgc_cycle *cycle_record_of(enum cycle_kind kind)
 {
-    return &journal.entries[kind].cycle;
+    return &records.entries[kind].cycle;
 }
 
-const uint64_t *journal_cycle_phases(enum cycle_kind kind)
+const uint64_t *cycle_record_phases(enum cycle_kind kind)
 {
-    return journal.entries[kind].phase_ns;
+    return records.entries[kind].phase_ns;
 }
 
 const char *phase_name(enum phase phase)
@@ -113,7 +113,7 @@ const char *phase_name(enum phase phase)
     return phase_names[phase];
 }
 
-uint64_t journal_phase_ns(enum cycle_kind kind, enum phase phase)
+uint64_t cycle_record_phase_ns(enum cycle_kind kind, enum phase phase)
 {
-    return load_relaxed(&journal.phase_ns[kind][phase]);
+    return load_relaxed(&records.phase_ns[kind][phase]);
 }

@@ -18,10 +18,10 @@ PER_HEAP static struct {
 } due = {.end_point = SIZE_MAX};
 
 /* Spans that are retired half empty take memory without counting as allocation. */
-static void follow_sizer(const struct outlook *outlook, const struct progress *progress,
+static void follow_sizer(const struct pacer_stats *stats, const struct progress *progress,
                          size_t allocated, size_t room)
 {
-    size_t latest = outlook->wished.latest;
+    size_t latest = stats->requested.latest;
     store_relaxed(&due.end_point, latest ? progress->last_ended_at + latest : SIZE_MAX);
     if (!latest || progress->is_in_cycle)
         return;
@@ -32,31 +32,31 @@ static void follow_sizer(const struct outlook *outlook, const struct progress *p
 }
 
 /* Between cycles it plans from the end of the last, so that looking again does not put one off. */
-void due_plan(const struct outlook *outlook, const struct progress *progress)
+void due_plan(const struct pacer_stats *stats, const struct progress *progress)
 {
     bool is_in_cycle = progress->is_in_cycle;
     size_t allocated = consumed_bytes();
     size_t from = is_in_cycle ? allocated : progress->last_ended_at;
-    size_t hard_room = room_within(outlook->usable);
-    size_t least = is_in_cycle ? least_room(outlook) : least_room_between_cycles(outlook);
-    size_t room = room_before(outlook, allocated - from, min_size(least, hard_room));
+    size_t hard_room = room_within(stats->usable);
+    size_t least = is_in_cycle ? least_room(stats) : least_room_between_cycles(stats);
+    size_t room = room_before(stats, allocated - from, min_size(least, hard_room));
 
     struct plan plan = {.after = SIZE_MAX};
     if (!is_in_cycle)
-        plan = due.next = plan_next_cycle(outlook, room);
+        plan = due.next = plan_next_cycle(stats, room);
     else if (progress->kind == MAJOR)
-        plan = plan_inner_minor(outlook, room);
+        plan = plan_inner_minor(stats, room);
     bool is_planned = plan.after != SIZE_MAX;
     due.point = is_planned ? from + max_size(plan.after, SHORTEST_WAIT) : SIZE_MAX;
     due.review_point = allocated + max_size(room / 8, SHORTEST_REVIEW);
-    size_t spare = min_size(excess(outlook->usable, used_bytes()) / 3 * 2,
+    size_t spare = min_size(excess(stats->usable, used_bytes()) / 3 * 2,
                             excess(hard_room, excess(due.point, allocated)));
-    due.use = is_in_cycle || spare < CHUNK ? SIZE_MAX : outlook->usable - spare;
-    follow_sizer(outlook, progress, allocated, room);
+    due.use = is_in_cycle || spare < CHUNK ? SIZE_MAX : stats->usable - spare;
+    follow_sizer(stats, progress, allocated, room);
 
     struct budget budget = {0};
     if (is_in_cycle)
-        budget = budget_in_cycle(outlook, progress->kind, progress->work, room, hard_room);
+        budget = budget_in_cycle(stats, progress->kind, progress->work, room, hard_room);
     if (is_planned)
         budget.allowance = max_size(budget.allowance, due.point + budget_advance_on(plan.lead));
     throttle_set_budget(budget, own_cpu_ns());

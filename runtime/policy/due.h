@@ -13,7 +13,7 @@ struct progress {
     size_t used_after_last;
 };
 
-void due_plan(const struct outlook *outlook, const struct progress *progress);
+void due_plan(const struct pacer_stats *stats, const struct progress *progress);
 
 /* As it was last planned between cycles. */
 struct plan due_next(void);

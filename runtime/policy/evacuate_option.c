@@ -19,7 +19,7 @@ PER_HEAP static bool has_given_up_huge_pages;
 /* A hole in a huge page may free nothing, and mapping a chunk as one again would unmerge it. */
 static void rule_out_huge_pages(const char *cure, const char *reason)
 {
-    if (assist_wish(HUGE_PAGES) != WISH_OFF)
+    if (assist_mode(HUGE_PAGES) != ASSIST_OFF)
         assist_rule_out(HUGE_PAGES, cure, reason);
 }
 
@@ -86,7 +86,7 @@ bool evacuates_by_remapping(void)
 /* Stress takes any gain, but only where the user has given up huge pages already. */
 static size_t least_gain(const struct evacuation_order *order)
 {
-    if (order->compaction == COMPACT_EVERYTHING && settings.wishes[HUGE_PAGES] == WISH_OFF)
+    if (order->compaction == COMPACT_EVERYTHING && settings.assist_modes[HUGE_PAGES] == ASSIST_OFF)
         return 1;
     bool is_ordinary = order->compaction == COMPACT_SPARSE;
     return max_size(LEAST_UNASKED_GAIN, is_ordinary ? least_ordinary_gain(order) : 0);

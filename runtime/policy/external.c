@@ -14,7 +14,7 @@ void external_add(size_t bytes)
 {
     fetch_add(&external.bytes, bytes);
     /* More at once would only distort the rate of allocation. */
-    spans_forfeit(min_size(bytes, SMALLEST_GROWTH));
+    spans_count_waste(min_size(bytes, SMALLEST_GROWTH));
 }
 
 bool external_take(size_t bytes)

@@ -55,8 +55,8 @@ static unsigned workers(void)
 {
     if (any_is_demanded() || settings.collect == COLLECT_STOP_THE_WORLD)
         return settings.workers;
-    return (unsigned)max_size(settings.calm_workers,
-                              throttle_is_biting() ? settings.workers / 2 : 0);
+    return (unsigned)max_size(settings.usual_workers,
+                              throttle_is_limiting() ? settings.workers / 2 : 0);
 }
 
 static void cycle_freed_memory(void)
@@ -80,14 +80,14 @@ bool next_cycle_is_requested(void)
 static void run_major(enum compaction compaction, const char *cause)
 {
     run_major_cycle(&advice, compaction, take_cause(MAJOR, cause));
-    upkeep_note_major();
+    periodic_note_major();
 }
 
 static void run_thorough_cycle(void)
 {
     uint64_t shrinking = demand_latest(DEMAND_SHRINKING);
     uint64_t last_resort = demand_latest(DEMAND_LAST_RESORT);
-    upkeep_note_shrinking();
+    periodic_note_shrinking();
     const char *cause = demand_is_open(DEMAND_SHRINKING, shrinking) ? "collect" : "idle";
     if (demand_is_open(DEMAND_LAST_RESORT, last_resort))
         run_major(COMPACT_TO_FIT, "heap_full");
@@ -101,7 +101,7 @@ static void copy_to_fit(void)
 {
     uint64_t number = demand_latest(DEMAND_COPYING);
     run_copying_cycles(&advice, take_cause(MAJOR, "copy_to_fit"));
-    upkeep_note_major();
+    periodic_note_major();
     demand_serve(DEMAND_COPYING, number);
 }
 
@@ -127,7 +127,7 @@ static enum cycle_kind next_kind(void)
 void next_cycle_run(enum occasion occasion)
 {
     if (occasion == PROGRAM_IS_IDLE) {
-        upkeep_note_shrinking();
+        periodic_note_shrinking();
         if (committed_bytes() > settings.min_heap)
             run_thorough_cycle();
         pager_note_idleness();
@@ -146,5 +146,5 @@ void next_cycle_run(enum occasion occasion)
     } else {
         run_major(COMPACT_SPARSE, NULL);
     }
-    upkeep_note_cycle();
+    periodic_note_cycle();
 }

@@ -23,7 +23,7 @@
 enum { MOST_FUTILE_MAJORS = 5 };
 
 PER_HEAP static struct {
-    struct outlook outlook;
+    struct pacer_stats stats;
     double marking_cost; /* of a major cycle, for each byte that it finds alive */
     size_t live_growth;  /* between the last two major cycles */
     size_t most_live;
@@ -46,7 +46,7 @@ PER_HEAP static struct {
     bool is_in_minor;
 
     size_t used_after_cycle;
-    size_t limit; /* usable_bytes, when the outlook last took it in */
+    size_t limit; /* usable_bytes, when `stats` last took it in */
     size_t most_use;
     size_t goal;
     size_t work_per_kib;
@@ -67,8 +67,8 @@ static double follow_peaks(double estimate, double sample)
 /* A minor cycle scans every old plain object, and cannot run inside a marking that watches them. */
 static bool minors_are_possible(void)
 {
-    double young = (1 - pacer.outlook.unmoving_share) * (double)young_size(&pacer.outlook);
-    return settings.generations && !pacer.outlook.wished.latest &&
+    double young = (1 - pacer.stats.unmoving_share) * (double)young_size(&pacer.stats);
+    return settings.generations && !pacer.stats.requested.latest &&
            (!uses_plain_pointers ||
             (!pacer.is_in_major && 4 * (double)fixed_span_bytes() < (double)used_bytes() + young));
 }
@@ -78,47 +78,46 @@ static void update_usable(void)
 {
     size_t limit = pacer.limit = usable_bytes();
     size_t room = min_size(headroom(excess(limit, committed_bytes())), limit);
-    pacer.outlook.usable =
+    pacer.stats.usable =
         min_size(max_size(committed_bytes() + os_lock_room(room), 2 * CHUNK), limit);
 }
 
-static void update_outlook(void)
+static void update_stats(void)
 {
-    struct outlook *outlook = &pacer.outlook;
+    struct pacer_stats *stats = &pacer.stats;
     if (pacer.limit != usable_bytes())
         update_usable();
-    outlook->wished = sizer_ask();
-    outlook->unmoving_share = room_unmoving_share();
-    outlook->has_minors = minors_are_possible();
-    outlook->is_crowded = cpus_are_crowded();
+    stats->requested = sizer_ask();
+    stats->unmoving_share = room_unmoving_share();
+    stats->has_minors = minors_are_possible();
+    stats->is_crowded = cpus_are_crowded();
     /* The live data may go on growing as it has, and until it is known, all of it may be alive. */
-    size_t to_mark = outlook->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
-    outlook->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
-    outlook->marks_in_pause = short_pause_is_enough(to_mark);
-    store_relaxed(&pacer.goal, heap_goal(outlook));
-    store_relaxed(&pacer.most_use, most_use(outlook));
+    size_t to_mark = stats->live + (pacer.cycles[MAJOR] ? pacer.live_growth : used_bytes());
+    stats->cycle_work[MAJOR] = pacer.marking_cost * (double)(to_mark + FIXED_WORK);
+    stats->marks_in_pause = short_pause_is_enough(to_mark);
+    store_relaxed(&pacer.goal, heap_goal(stats));
+    store_relaxed(&pacer.most_use, most_use(stats));
 }
 
 static void replan(void)
 {
-    update_outlook();
+    update_stats();
     enum cycle_kind kind = pacer.is_in_minor ? MINOR : MAJOR;
-    due_plan(&pacer.outlook,
-             &(struct progress){.is_in_cycle = pacer.is_in_major || pacer.is_in_minor,
-                                .kind = kind,
-                                .work = own_cpu_ns() - pacer.work_began_at[kind],
-                                .last_ended_at = pacer.cycle_ended_at,
-                                .used_after_last = pacer.used_after_cycle});
+    due_plan(&pacer.stats, &(struct progress){.is_in_cycle = pacer.is_in_major || pacer.is_in_minor,
+                                              .kind = kind,
+                                              .work = own_cpu_ns() - pacer.work_began_at[kind],
+                                              .last_ended_at = pacer.cycle_ended_at,
+                                              .used_after_last = pacer.used_after_cycle});
 }
 
 void pacer_init(void)
 {
     if (pacer.sampled_at)
         return; /* a forked child goes on from its parent's measurements */
-    pacer.outlook = (struct outlook){.min_heap = settings.min_heap,
-                                     .soft_max_heap = settings.soft_max_heap,
-                                     .headroom = settings.headroom / 100.0,
-                                     .is_concurrent = settings.collect == COLLECT_CONCURRENT};
+    pacer.stats = (struct pacer_stats){.min_heap = settings.min_heap,
+                                       .soft_max_heap = settings.soft_max_heap,
+                                       .headroom = settings.headroom / 100.0,
+                                       .is_concurrent = settings.collect == COLLECT_CONCURRENT};
     pacer.marking_cost = FIRST_MARKING_COST;
     pacer.sampled_at = pacer.shrank_at = now_ns();
     replan();
@@ -130,8 +129,8 @@ static void sample_allocation_rate(uint64_t now)
         return;
     size_t allocated = consumed_bytes();
     double rate = (double)(allocated - pacer.sampled_allocation) / (double)(now - pacer.sampled_at);
-    pacer.outlook.allocation_rate = (pacer.outlook.allocation_rate + rate) / 2;
-    pacer.outlook.peak_rate = follow_peaks(pacer.outlook.peak_rate, rate);
+    pacer.stats.allocation_rate = (pacer.stats.allocation_rate + rate) / 2;
+    pacer.stats.peak_rate = follow_peaks(pacer.stats.peak_rate, rate);
     pacer.sampled_at = now;
     pacer.sampled_allocation = allocated;
 }
@@ -162,12 +161,12 @@ void pacer_cycle_begins(enum cycle_kind kind)
 static void sample_cost(uint64_t work)
 {
     size_t allocated = consumed_bytes();
-    double headroom = (double)excess(pacer.goal, pacer.outlook.live) + (double)MIB;
+    double headroom = (double)excess(pacer.goal, pacer.stats.live) + (double)MIB;
     double bytes = (double)max_size(allocated - pacer.cycle_ended_at, (size_t)headroom / 8);
     double kept = headroom / (headroom + bytes);
     pacer.recent_work = pacer.recent_work * kept + (double)work;
     pacer.recent_bytes = pacer.recent_bytes * kept + bytes;
-    pacer.outlook.cost = pacer.recent_work / pacer.recent_bytes * headroom;
+    pacer.stats.cost = pacer.recent_work / pacer.recent_bytes * headroom;
     store_relaxed(&pacer.work_per_kib, (size_t)(pacer.recent_work / pacer.recent_bytes * KIB));
     pacer.cycle_ended_at = allocated;
 }
@@ -183,20 +182,20 @@ static void count_cycle(enum cycle_kind kind, uint64_t time, uint64_t work)
 
 void pacer_minor_ended(const struct adoption *adoption, size_t survived)
 {
-    struct outlook *outlook = &pacer.outlook;
+    struct pacer_stats *stats = &pacer.stats;
     uint64_t time = now_ns() - pacer.began_at[MINOR];
     uint64_t work = own_cpu_ns() - pacer.work_began_at[MINOR];
     pacer.work_began_at[MAJOR] += work;
     pacer.is_in_minor = false;
     room_note_classes(adoption);
-    outlook->promoted += survived;
-    outlook->cycle_work[MINOR] = follow_peaks(outlook->cycle_work[MINOR], (double)work);
+    stats->promoted += survived;
+    stats->cycle_work[MINOR] = follow_peaks(stats->cycle_work[MINOR], (double)work);
     /* A cycle that came early, as for a stalled thread, says little about the planned size. */
-    if (adoption->young_bytes >= min_size(due_next().after, young_size(outlook)) / 16) {
+    if (adoption->young_bytes >= min_size(due_next().after, young_size(stats)) / 16) {
         size_t freed = excess(adoption->young_bytes, survived);
-        outlook->minor_credit = credit_after_minor(outlook, freed, (double)work);
-        outlook->survival =
-            (outlook->survival + (double)survived / (double)(adoption->young_bytes + 1)) / 2;
+        stats->minor_credit = credit_after_minor(stats, freed, (double)work);
+        stats->survival =
+            (stats->survival + (double)survived / (double)(adoption->young_bytes + 1)) / 2;
     }
     count_cycle(MINOR, time, work);
 }
@@ -210,7 +209,7 @@ static uint64_t time_in_major(void)
  * moving dense spans for. The second needs time to take effect. */
 static bool should_shrink(void)
 {
-    struct outlook roomiest = pacer.outlook;
+    struct pacer_stats roomiest = pacer.stats;
     roomiest.allocation_rate = roomiest.cost = (double)GIB;
     if (committed_bytes() <= heap_goal(&roomiest) / 4 * 5 ||
         now_ns() < time_after(pacer.shrank_at, settings.release_delay))
@@ -227,23 +226,23 @@ void pacer_major_swept(const struct adoption *adoption, struct swept swept,
     size_t live = swept.live;
     sizer_note_live(swept);
     short_pause_note_live(live);
-    pacer.outlook.holes = swept.holes;
-    pacer.outlook.freed_blocks = swept.freed_blocks;
+    pacer.stats.holes = swept.holes;
+    pacer.stats.freed_blocks = swept.freed_blocks;
     room_note_classes(adoption);
-    pacer.live_growth = excess(live, pacer.outlook.live);
+    pacer.live_growth = excess(live, pacer.stats.live);
     /* What survived while the data was being built says nothing about the work to come. */
     bool is_growing = live > pacer.most_live + pacer.most_live / 4;
-    if (pacer.is_growing && !is_growing && pacer.outlook.minor_credit < 0)
-        pacer.outlook.minor_credit = 0;
+    if (pacer.is_growing && !is_growing && pacer.stats.minor_credit < 0)
+        pacer.stats.minor_credit = 0;
     pacer.is_growing = is_growing;
     pacer.most_live = max_size(pacer.most_live, live);
-    pacer.outlook.live = live;
-    pacer.outlook.promoted = 0;
+    pacer.stats.live = live;
+    pacer.stats.promoted = 0;
     store_relaxed(&pacer.live, live);
     if (order->compaction == COMPACT_SPARSE && should_shrink())
         order->compaction = COMPACT_TO_SHRINK;
     order->shares = room_class_shares();
-    order->expected_bytes = excess(heap_goal(&pacer.outlook), live) / 8 * 9;
+    order->expected_bytes = excess(heap_goal(&pacer.stats), live) / 8 * 9;
 }
 
 void pacer_spans_listed(void)
@@ -253,36 +252,36 @@ void pacer_spans_listed(void)
 
 void pacer_major_ended(void)
 {
-    struct outlook *outlook = &pacer.outlook;
+    struct pacer_stats *stats = &pacer.stats;
     uint64_t time = time_in_major();
     uint64_t work = own_cpu_ns() - pacer.work_began_at[MAJOR];
-    double cost = (double)work / (double)(outlook->live + FIXED_WORK);
+    double cost = (double)work / (double)(stats->live + FIXED_WORK);
     pacer.marking_cost = follow_peaks(pacer.cycles[MAJOR] ? pacer.marking_cost : 0, cost);
-    outlook->minor_credit = credit_after_major(outlook, (double)work);
+    stats->minor_credit = credit_after_major(stats, (double)work);
     pacer.is_in_major = false;
     update_usable();
     size_t allocated = consumed_bytes();
-    bool was_futile = major_was_futile(outlook, allocated - pacer.allocated_at_major,
-                                       room_within(outlook->usable));
+    bool was_futile =
+        major_was_futile(stats, allocated - pacer.allocated_at_major, room_within(stats->usable));
     /* A cycle that no allocation led to, such as kgc_collect's, is no sign of thrashing. */
     bool has_allocated = allocated != pacer.allocated_at_major;
     pacer.allocated_at_major = allocated;
-    outlook->major_overlap = (double)(allocated - pacer.major_began_at) / (double)(work + 1);
+    stats->major_overlap = (double)(allocated - pacer.major_began_at) / (double)(work + 1);
     if (was_futile)
         fetch_add(&pacer.futile_majors, has_allocated);
     else
-        pacer_forgive();
+        pacer_reset_thrashing();
     count_cycle(MAJOR, time, work);
 }
 
 bool pacer_marks_in_pause(void)
 {
-    return pacer.outlook.marks_in_pause;
+    return pacer.stats.marks_in_pause;
 }
 
 uint64_t pacer_major_work(void)
 {
-    return (uint64_t)pacer.outlook.cycle_work[MAJOR];
+    return (uint64_t)pacer.stats.cycle_work[MAJOR];
 }
 
 size_t pacer_work_per_kib(void)
@@ -305,7 +304,7 @@ bool pacer_is_thrashing(void)
     return load_relaxed(&pacer.futile_majors) >= MOST_FUTILE_MAJORS;
 }
 
-void pacer_forgive(void)
+void pacer_reset_thrashing(void)
 {
     store_relaxed(&pacer.futile_majors, 0);
 }

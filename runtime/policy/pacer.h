@@ -35,8 +35,9 @@ size_t pacer_most_use(void);
 /* Also for any: the collector's CPU time for each KiB that the program has lately left to it. */
 size_t pacer_work_per_kib(void);
 
-/* Whether major cycles keep finding the heap nearly all alive. Forgiving starts the count again. */
+/* Whether major cycles keep finding the heap nearly all alive. The second starts the count again.
+ */
 bool pacer_is_thrashing(void);
-void pacer_forgive(void);
+void pacer_reset_thrashing(void);
 
 #endif

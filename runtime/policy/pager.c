@@ -74,7 +74,7 @@ static bool is_short(enum arena arena)
 }
 
 /* Of min_heap, the fixed arena gets the share that it has of what is in use. */
-static enum arena neediest_arena(void)
+static enum arena arena_most_in_need(void)
 {
     if (is_short(FIXED_ARENA) || is_short(MAIN_ARENA))
         return is_short(FIXED_ARENA) ? FIXED_ARENA : MAIN_ARENA;
@@ -87,7 +87,7 @@ static enum arena neediest_arena(void)
 static void commit_ahead(void)
 {
     for (;;) {
-        enum arena arena = neediest_arena();
+        enum arena arena = arena_most_in_need();
         if ((committed_bytes() >= settings.min_heap && !is_short(arena)) ||
             load_relaxed(&pager.is_stopped) || !commit_one(arena))
             break;

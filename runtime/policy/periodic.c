@@ -16,22 +16,22 @@ PER_HEAP static struct {
     size_t allocated_at_major;
     size_t allocated_at_shrinking;
     uint64_t major_ended_at;
-} upkeep;
+} periodic;
 
-void upkeep_note_cycle(void)
+void periodic_note_cycle(void)
 {
-    upkeep.allocated_at_cycle = allocated_bytes();
+    periodic.allocated_at_cycle = allocated_bytes();
 }
 
-void upkeep_note_major(void)
+void periodic_note_major(void)
 {
-    upkeep.allocated_at_major = allocated_bytes();
-    upkeep.major_ended_at = now_ns();
+    periodic.allocated_at_major = allocated_bytes();
+    periodic.major_ended_at = now_ns();
 }
 
-void upkeep_note_shrinking(void)
+void periodic_note_shrinking(void)
 {
-    upkeep.allocated_at_shrinking = allocated_bytes();
+    periodic.allocated_at_shrinking = allocated_bytes();
 }
 
 uint64_t idle_period(void)
@@ -48,18 +48,18 @@ size_t idle_cycle_point(void)
 {
     if (settings.release_delay == NEVER)
         return SIZE_MAX;
-    return upkeep.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
+    return periodic.allocated_at_shrinking + max_size(committed_bytes() / 16, 2 * CHUNK);
 }
 
 bool major_is_overdue(uint64_t now)
 {
     uint64_t period = max_size(idle_period(), PERIODIC_SHARE * pacer_major_work());
-    return now >= time_after(upkeep.major_ended_at, period) &&
-           !is_next_to_nothing(allocated_bytes() - upkeep.allocated_at_major) &&
+    return now >= time_after(periodic.major_ended_at, period) &&
+           !is_next_to_nothing(allocated_bytes() - periodic.allocated_at_major) &&
            committed_bytes() > max_size(settings.min_heap, 8 * CHUNK);
 }
 
 size_t private_garbage_point(void)
 {
-    return upkeep.allocated_at_cycle + max_size(MOST_BETWEEN_CYCLES, 8 * pacer_goal());
+    return periodic.allocated_at_cycle + max_size(MOST_BETWEEN_CYCLES, 8 * pacer_goal());
 }

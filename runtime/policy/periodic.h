@@ -7,9 +7,9 @@
 #include "os/base.h"
 
 /* After any cycle, after a major one, and before one that compacts to release memory. */
-void upkeep_note_cycle(void);
-void upkeep_note_major(void);
-void upkeep_note_shrinking(void);
+void periodic_note_cycle(void);
+void periodic_note_major(void);
+void periodic_note_shrinking(void);
 
 /* A program is idle if it allocates next to nothing for this long. */
 uint64_t idle_period(void);

@@ -32,7 +32,7 @@ enum { WALKING_NS = 9, COLD_KIB_NS = 30 };
 #define LONGEST_WAIT (64 * MIB)
 
 static bool has_old_code;
-PER_HEAP static bool has_seen_breach; /* a thread has stored another's private object */
+PER_HEAP static bool has_seen_foreign_store; /* a thread has stored another's private object */
 PER_HEAP static uint64_t collections OWN_CACHE_LINE;
 
 void privacy_note_old_code(void)
@@ -51,12 +51,12 @@ uint64_t private_collections(void)
 }
 
 /* Plain memory holds pointers with no barrier, and a program may hide them while cycles are off.
- * An errand reads the heap while cycles are paused, and counts on nothing being freed.
+ * A query reads the heap while cycles are paused, and counts on nothing being freed.
  * A coroutine or an exception takes its pointers to another thread with no barrier. */
 static bool is_allowed(void)
 {
     return settings.private_collection && !load_relaxed(&has_old_code) &&
-           !load_ordered(&has_seen_breach) && !load_acquire(&uses_plain_pointers) &&
+           !load_ordered(&has_seen_foreign_store) && !load_acquire(&uses_plain_pointers) &&
            !collector_is_resting() && !frames_may_hold_own_locals();
 }
 
@@ -66,7 +66,7 @@ static bool is_allowed(void)
 static bool may_hold_others_objects(struct privacy *privacy)
 {
     privacy->awaits_retiring &=
-        (int32_t)(load_acquire(&request_board.retired_in) - privacy->attached_in) <= 0;
+        (int32_t)(load_acquire(&shared_request.retired_in) - privacy->attached_in) <= 0;
     return privacy->awaits_retiring;
 }
 
@@ -176,13 +176,14 @@ static bool walk_from_stack(struct mutator *self, struct private_walk *walk, siz
     return private_walk_from_roots(walk, &self->private_roots);
 }
 
-/* After a walk. Whoever changed what it read had attached, or noted its breach, before that. */
+/* After a walk. Whoever changed what it read had attached, or noted its store of another's private
+ * object, before that. */
 static bool others_may_reach_nursery(struct privacy *privacy)
 {
     full_fence();
     uint64_t before = privacy->attachments;
     privacy->attachments = mutators_ever();
-    return privacy->attachments != before || load_ordered(&has_seen_breach);
+    return privacy->attachments != before || load_ordered(&has_seen_foreign_store);
 }
 
 /* In freed bytes. Those spare the collector work, of which about half would be on another CPU. */
@@ -251,7 +252,7 @@ void privacy_publish(struct mutator *self, uintptr_t object)
 {
     struct private_walk walk = new_walk(self);
     if (unlikely(!nursery_holds(walk.nursery, object)))
-        store_ordered(&has_seen_breach, true);
+        store_ordered(&has_seen_foreign_store, true);
     else if (unlikely(!private_walk_from_object(&walk, object)))
         give_up_objects(self);
     if (unlikely(walk.grew_long_at))

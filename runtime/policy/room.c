@@ -58,12 +58,12 @@ size_t room_within(size_t limit)
 
 /* Filling holes costs no memory, even past the goal. A few more blocks keep one class that has no
  * holes from making all the others worthless. */
-size_t room_before(const struct outlook *outlook, size_t spent, size_t least)
+size_t room_before(const struct pacer_stats *stats, size_t spent, size_t least)
 {
-    size_t goal = heap_goal(outlook);
-    size_t headroom = excess(goal, outlook->live);
+    size_t goal = heap_goal(stats);
+    size_t headroom = excess(goal, stats->live);
     size_t room = room_with(max_size(excess(goal, used_bytes()), headroom / 16),
-                            excess(headroom, outlook->promoted + spent));
-    room = min_size(room, room_within(most_use(outlook)));
+                            excess(headroom, stats->promoted + spent));
+    room = min_size(room, room_within(most_use(stats)));
     return max_size(room + spent, least);
 }

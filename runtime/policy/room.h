@@ -17,6 +17,6 @@ size_t room_with(size_t free_blocks, size_t most);
 size_t room_within(size_t limit);
 /* Before it reaches the goal, as it was before the program allocated `spent`, and at least `least`.
  */
-size_t room_before(const struct outlook *outlook, size_t spent, size_t least);
+size_t room_before(const struct pacer_stats *stats, size_t spent, size_t least);
 
 #endif

@@ -5,13 +5,13 @@
 
 #include "memory/layout.h"
 
-struct outlook {
+struct pacer_stats {
     /* Limits. */
     size_t min_heap;
     size_t soft_max_heap;
     size_t usable;
-    double headroom; /* the option, as a share of the live size */
-    kgc_room wished; /* by the program's own rule, which replaces `headroom`, or zeros */
+    double headroom;    /* the option, as a share of the live size */
+    kgc_room requested; /* by the program's own rule, which replaces `headroom`, or zeros */
     bool marks_in_pause;
     bool has_minors;
     bool is_crowded;    /* threads queue for the CPUs, so no slice can spare them that wait */
@@ -39,28 +39,28 @@ struct plan {
 };
 
 /* The heap that the collector works to stay within. */
-size_t heap_goal(const struct outlook *outlook);
+size_t heap_goal(const struct pacer_stats *stats);
 /* The room that the program gets even if holes of other sizes have taken the heap past its goal. */
-size_t least_room(const struct outlook *outlook);
+size_t least_room(const struct pacer_stats *stats);
 /* The same between cycles, where the program's own rule says how soon the next may come. */
-size_t least_room_between_cycles(const struct outlook *outlook);
+size_t least_room_between_cycles(const struct pacer_stats *stats);
 /* The use that the heap should stay within until the next major cycle, for the sake of later ones.
  */
-size_t most_use(const struct outlook *outlook);
+size_t most_use(const struct pacer_stats *stats);
 /* The allocation that is wanted between minor cycles, if there is room for it. */
-size_t young_size(const struct outlook *outlook);
+size_t young_size(const struct pacer_stats *stats);
 /* The new `minor_credit` after a cycle that took `work`. Minor cycles run while it is not negative.
  */
-double credit_after_minor(const struct outlook *outlook, size_t freed, double work);
-double credit_after_major(const struct outlook *outlook, double work);
+double credit_after_minor(const struct pacer_stats *stats, size_t freed, double work);
+double credit_after_major(const struct pacer_stats *stats, double work);
 /* Whether a major cycle marked over 32 bytes for each that the program has `allocated` since the
  * last, or has `room` for now. */
-bool major_was_futile(const struct outlook *outlook, size_t allocated, size_t room);
+bool major_was_futile(const struct pacer_stats *stats, size_t allocated, size_t room);
 /* What the program may allocate during a cycle that has `room` left. */
-size_t runway(const struct outlook *outlook, enum cycle_kind kind, size_t room);
+size_t runway(const struct pacer_stats *stats, enum cycle_kind kind, size_t room);
 /* `room` is what the program can allocate before it reaches the goal. */
-struct plan plan_next_cycle(const struct outlook *outlook, size_t room);
+struct plan plan_next_cycle(const struct pacer_stats *stats, size_t room);
 /* The same for the minor cycle that a major one is to make way for. `after` may be SIZE_MAX. */
-struct plan plan_inner_minor(const struct outlook *outlook, size_t room);
+struct plan plan_inner_minor(const struct pacer_stats *stats, size_t room);
 
 #endif

@@ -30,9 +30,9 @@ struct settings {
     size_t soft_max_heap;
     unsigned headroom; /* in percent */
     uint64_t release_delay;
-    unsigned cpus;         /* that the process may use */
-    unsigned workers;      /* while a thread waits for the collector */
-    unsigned calm_workers; /* at other times */
+    unsigned cpus;          /* that the process may use */
+    unsigned workers;       /* while a thread waits for the collector */
+    unsigned usual_workers; /* at other times */
     bool has_default_workers;
     struct placement placement;
     unsigned startup; /* enum startup */
@@ -41,10 +41,10 @@ struct settings {
     bool use_on_foreign_stacks;
     unsigned fork; /* enum fork_mode */
 
-    unsigned backing;         /* enum backing_wish */
-    unsigned wishes[ASSISTS]; /* enum wish */
-    unsigned evacuate;        /* enum evacuate */
-    unsigned relocate;        /* enum relocation */
+    unsigned backing;               /* enum backing_mode */
+    unsigned assist_modes[ASSISTS]; /* enum assist_mode */
+    unsigned evacuate;              /* enum evacuate */
+    unsigned relocate;              /* enum relocation */
     bool merge;
     bool merge_held;
     size_t max_mappings;

@@ -78,7 +78,7 @@ static void keep_pace(struct need *need)
     if (rendezvous_is_required() && !may_take_pause(need))
         return;
     if (unlikely(collector_needs_caller(need->blocks * BLOCK)))
-        call_parked(need->self, background_attend, NULL);
+        call_parked(need->self, background_run_due_cycle, NULL);
     if (rendezvous_is_required())
         meet_collector(need);
     if (!settings.pacing || !collector_has_thread())
@@ -190,7 +190,7 @@ static uintptr_t find_memory(struct need *need)
     return attempt_or_stall(need);
 }
 
-static uintptr_t supply(struct need *need)
+static uintptr_t allocate_slowly(struct need *need)
 {
     forbid_on_foreign_stack(need->self, "allocating with kgc_new or its like");
     fork_hazard_begin();
@@ -215,28 +215,28 @@ static size_t choose_shared_run(struct mutator *self, unsigned size_class)
     return LONGEST_SHARED_RUN >> excess(DOUBLINGS, runs);
 }
 
-uintptr_t supply_cell(struct mutator *self, unsigned size_class)
+uintptr_t slow_path_cell(struct mutator *self, unsigned size_class)
 {
     const struct size_class *class = &size_classes[size_class];
     size_t shared_run = choose_shared_run(self, size_class);
     if (size_class < MOVABLE_CLASSES)
         privacy_consider(self, shared_run ? shared_run : class->geometry.blocks * BLOCK);
-    return supply(&(struct need){self, size_class, arena_of_space(class->breed.space),
-                                 class->geometry.blocks, shared_run, attempt});
+    return allocate_slowly(&(struct need){self, size_class, arena_of_space(class->traits.space),
+                                          class->geometry.blocks, shared_run, attempt});
 }
 
-uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
-                      size_t count)
+uintptr_t slow_path_span(struct mutator *self, struct cell_traits traits,
+                         const struct geometry *geometry, size_t count)
 {
-    uintptr_t start = supply(
-        &(struct need){self, NO_CLASS, arena_of_space(breed.space), geometry->blocks, 0, attempt});
-    return start ? supply_prepared_span(self, start, breed, geometry, count) : 0;
+    uintptr_t start = allocate_slowly(
+        &(struct need){self, NO_CLASS, arena_of_space(traits.space), geometry->blocks, 0, attempt});
+    return start ? slow_path_prepared_span(self, start, traits, geometry, count) : 0;
 }
 
-uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
-                               const struct geometry *geometry, size_t count)
+uintptr_t slow_path_prepared_span(struct mutator *self, uintptr_t start, struct cell_traits traits,
+                                  const struct geometry *geometry, size_t count)
 {
-    struct span *span = span_create(start, geometry, NO_CLASS, breed);
+    struct span *span = span_create(start, geometry, NO_CLASS, traits);
     span->count = count;
     store_release(&span->fill, span_objects_end(span));
     spans_retire(self->allocator.epoch, span, geometry->cell);

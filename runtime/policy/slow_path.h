@@ -8,13 +8,13 @@
 /* These need the busy flag, and may answer handshakes. They return 0 if the heap is full. */
 
 /* A zeroed cell, in a class of which the thread owns no span. */
-uintptr_t supply_cell(struct mutator *self, unsigned size_class);
+uintptr_t slow_path_cell(struct mutator *self, unsigned size_class);
 /* A zeroed object in a span of its own, already retired. */
-uintptr_t supply_span(struct mutator *self, struct breed breed, const struct geometry *geometry,
-                      size_t count);
+uintptr_t slow_path_span(struct mutator *self, struct cell_traits traits,
+                         const struct geometry *geometry, size_t count);
 
 /* The same in blocks that the caller has taken. It answers no handshake, and cannot fail. */
-uintptr_t supply_prepared_span(struct mutator *self, uintptr_t start, struct breed breed,
-                               const struct geometry *geometry, size_t count);
+uintptr_t slow_path_prepared_span(struct mutator *self, uintptr_t start, struct cell_traits traits,
+                                  const struct geometry *geometry, size_t count);
 
 #endif

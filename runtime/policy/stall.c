@@ -119,7 +119,7 @@ static bool should_give_up(struct need *need)
         call_parked(need->self, await_cycle, &(enum demand){DEMAND_COPYING});
     delay_record(KGC_DELAY_STALL, since);
     bool gives_up = pacer_is_thrashing();
-    pacer_forgive();
+    pacer_reset_thrashing();
     return gives_up;
 }
 

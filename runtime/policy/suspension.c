@@ -16,31 +16,31 @@ PER_HEAP static struct {
     enum state state;
     struct event changed;
     unsigned disablings;
-} recess = {.turn = PTHREAD_MUTEX_INITIALIZER, .cycle = PTHREAD_MUTEX_INITIALIZER};
+} suspension = {.turn = PTHREAD_MUTEX_INITIALIZER, .cycle = PTHREAD_MUTEX_INITIALIZER};
 
 static void set_state(enum state state)
 {
-    store_ordered(&recess.state, state);
-    event_signal(&recess.changed);
+    store_ordered(&suspension.state, state);
+    event_signal(&suspension.changed);
 }
 
 /* Whichever comes first: the collector pauses, or the thread that asked withdraws. */
 static bool settle_request(enum state state)
 {
     enum state asked = ASKED_TO_PAUSE;
-    return compare_and_swap(&recess.state, &asked, state);
+    return compare_and_swap(&suspension.state, &asked, state);
 }
 
 void collector_pause_if_asked(void)
 {
     if (!settle_request(PAUSED))
         return;
-    event_signal(&recess.changed);
+    event_signal(&suspension.changed);
     for (;;) {
-        uint32_t ticket = event_ticket(&recess.changed);
-        if (load_ordered(&recess.state) != PAUSED)
+        uint32_t ticket = event_ticket(&suspension.changed);
+        if (load_ordered(&suspension.state) != PAUSED)
             return;
-        event_wait(&recess.changed, ticket, NEVER);
+        event_wait(&suspension.changed, ticket, NEVER);
     }
 }
 
@@ -50,7 +50,7 @@ static bool lock_turn(enum turn_use use)
     while (collector_has_thread() ? use == TO_PAUSE : !cycles_are_held_up()) {
         uint64_t time = wall_clock_ns() + (use == TO_PAUSE ? POLLING_PERIOD : 2 * MILLISECOND);
         struct timespec deadline = {(time_t)(time / SECOND), (long)(time % SECOND)};
-        if (pthread_mutex_timedlock(&recess.turn, &deadline) == 0)
+        if (pthread_mutex_timedlock(&suspension.turn, &deadline) == 0)
             return true;
     }
     return false;
@@ -71,7 +71,7 @@ bool collector_take_turn(enum turn_use use)
 
 void collector_leave_turn(void)
 {
-    pthread_mutex_unlock(&recess.turn);
+    pthread_mutex_unlock(&suspension.turn);
     fork_hazard_end();
 }
 
@@ -84,10 +84,10 @@ bool collector_pause(void)
     set_state(ASKED_TO_PAUSE);
     collector_wake();
     for (;;) {
-        uint32_t ticket = event_ticket(&recess.changed);
-        if (load_ordered(&recess.state) == PAUSED)
+        uint32_t ticket = event_ticket(&suspension.changed);
+        if (load_ordered(&suspension.state) == PAUSED)
             return true;
-        if (!wait_unless_held_up(&recess.changed, ticket) && settle_request(AT_WORK)) {
+        if (!wait_unless_held_up(&suspension.changed, ticket) && settle_request(AT_WORK)) {
             collector_leave_turn();
             return false;
         }
@@ -100,47 +100,47 @@ void collector_resume(void)
     collector_leave_turn();
 }
 
-bool collector_run_errand(void (*errand)(void *argument), void *argument)
+bool collector_run_between_cycles(void (*task)(void *argument), void *argument)
 {
     if (!collector_pause())
         return false;
-    errand(argument);
+    task(argument);
     collector_resume();
     return true;
 }
 
-void collector_try_errand(void (*errand)(void))
+void collector_try_between_cycles(void (*task)(void))
 {
-    if (pthread_mutex_trylock(&recess.turn) != 0)
+    if (pthread_mutex_trylock(&suspension.turn) != 0)
         return;
-    if (pthread_mutex_trylock(&recess.cycle) == 0) {
-        errand();
-        pthread_mutex_unlock(&recess.cycle);
+    if (pthread_mutex_trylock(&suspension.cycle) == 0) {
+        task();
+        pthread_mutex_unlock(&suspension.cycle);
     }
-    pthread_mutex_unlock(&recess.turn);
+    pthread_mutex_unlock(&suspension.turn);
 }
 
-void collector_shut_out_errands(void)
+void collector_block_tasks(void)
 {
-    pthread_mutex_lock(&recess.cycle);
+    pthread_mutex_lock(&suspension.cycle);
 }
 
-void collector_admit_errands(void)
+void collector_allow_tasks(void)
 {
-    pthread_mutex_unlock(&recess.cycle);
+    pthread_mutex_unlock(&suspension.cycle);
 }
 
 void collector_after_fork(void)
 {
-    recess.state = AT_WORK;
-    pthread_mutex_init(&recess.turn, NULL);
+    suspension.state = AT_WORK;
+    pthread_mutex_init(&suspension.turn, NULL);
 }
 
 /* This cannot fail. A cycle that is held up does nothing, so it is enough to keep it so. */
 void collector_disable(void)
 {
     bool is_paused = collector_pause();
-    fetch_add(&recess.disablings, 1);
+    fetch_add(&suspension.disablings, 1);
     if (!is_paused)
         unresponsive_suspend_while(collector_is_disabled);
     while (!is_paused && !cycles_are_held_up())
@@ -151,17 +151,17 @@ void collector_disable(void)
 
 bool collector_enable(void)
 {
-    bool was_disabled = fetch_sub(&recess.disablings, 1);
+    bool was_disabled = fetch_sub(&suspension.disablings, 1);
     collector_note_enabling();
     return was_disabled;
 }
 
 bool collector_is_disabled(void)
 {
-    return load_ordered(&recess.disablings);
+    return load_ordered(&suspension.disablings);
 }
 
 bool collector_is_resting(void)
 {
-    return load_ordered(&recess.state) != AT_WORK || collector_is_disabled();
+    return load_ordered(&suspension.state) != AT_WORK || collector_is_disabled();
 }

@@ -20,18 +20,18 @@ void collector_resume(void);
 /* In a forked child, in place of collector_resume. */
 void collector_after_fork(void);
 /* Calls a function in such a pause, or returns false. */
-bool collector_run_errand(void (*errand)(void *argument), void *argument);
+bool collector_run_between_cycles(void (*task)(void *argument), void *argument);
 /* The same without waiting, for a thread that may have its busy flag set. It does nothing if a
  * cycle is running, or another thread has the turn. */
-void collector_try_errand(void (*errand)(void));
+void collector_try_between_cycles(void (*task)(void));
 /* These nest. The first waits for a running cycle, and the second returns false if it has no pair.
  */
 void collector_disable(void);
 bool collector_enable(void);
 
 /* Around each cycle, whichever thread runs it. */
-void collector_shut_out_errands(void);
-void collector_admit_errands(void);
+void collector_block_tasks(void);
+void collector_allow_tasks(void);
 /* For the collector's own thread, between cycles. */
 void collector_pause_if_asked(void);
 bool collector_is_disabled(void);

@@ -81,7 +81,7 @@ void throttle_sleep(size_t bytes)
     store_relaxed(&throttle.slept_at, now_ns());
 }
 
-bool throttle_is_biting(void)
+bool throttle_is_limiting(void)
 {
     return load_relaxed(&throttle.sleepers) ||
            now_ns() < load_relaxed(&throttle.slept_at) + 2 * MILLISECOND;

@@ -28,7 +28,7 @@ void throttle_sleep(size_t bytes);
 /* So that all the sleepers together get at least a block each millisecond. */
 uint64_t throttle_longest_sleep(size_t bytes, unsigned sleepers);
 /* Whether a thread has slept in the last few milliseconds. */
-bool throttle_is_biting(void);
+bool throttle_is_limiting(void);
 void throttle_after_fork(void);
 
 #endif

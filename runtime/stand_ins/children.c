@@ -1,4 +1,4 @@
-/* The calls that make a borrower (os/vfork.h). posix_spawn's child calls no stand-in. */
+/* The calls that make a vfork child (os/vfork.h). posix_spawn's child calls no stand-in. */
 #include "interpose/stand_in.h"
 #include "os/vfork.h"
 
@@ -19,7 +19,7 @@ STAND_IN(int, clone, (int (*function)(void *), void *stack, int flags, void *arg
     pid_t *childs_id = va_arg(rest, pid_t *);
     va_end(rest);
     if ((flags & (CLONE_VM | CLONE_SETTLS)) == CLONE_VM)
-        expect_borrower();
+        expect_vfork_child();
     return NEXT(clone)(function, stack, flags, argument, parents_id, locals, childs_id);
 }
 
@@ -28,7 +28,7 @@ EXPORT_STAND_IN(vfork, __vfork);
 
 __attribute__((used)) static any_function *prepare_for_vfork(void)
 {
-    expect_borrower();
+    expect_vfork_child();
     return next_function(&record_of_vfork);
 }
 

@@ -42,13 +42,13 @@ enum change { OF_IDS, OF_ROOT };
  * kernel refuses that anyway. */
 static bool has_much_to_lose(enum change change)
 {
-    bool may_track = settings.wishes[WRITE_TRACKING] != WISH_OFF;
+    bool may_track = settings.assist_modes[WRITE_TRACKING] != ASSIST_OFF;
     if (!is_heap_inherited && (may_track || change == OF_ROOT))
         return true;
     if (settings.log.target == LOG_TO_PATH)
         return true;
     for (enum assist assist = 0; assist < ASSISTS; assist++) {
-        if (settings.wishes[assist] == WISH_ON)
+        if (settings.assist_modes[assist] == ASSIST_ON)
             return true;
     }
     return load_relaxed(&uses_plain_pointers) && may_track;

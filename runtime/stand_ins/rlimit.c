@@ -47,7 +47,7 @@ static void warn_of_no_room(bool is_address_limit)
 /* A child of vfork is about to exec, and so is one with no heap, for which kgc has not started. */
 static void after_setting(pid_t process, int resource)
 {
-    if ((resource != RLIMIT_AS && resource != RLIMIT_DATA) || !has_started() || is_borrower())
+    if ((resource != RLIMIT_AS && resource != RLIMIT_DATA) || !has_started() || is_vfork_child())
         return;
     int saved = errno;
     if (!process || process == getpid() || process == gettid())

@@ -28,7 +28,7 @@ static void take_on_state(struct mutator *self, struct request request)
 static void answer(struct mutator *self, struct request request, bool is_in_handler,
                    enum mutator_state state)
 {
-    log_publish(&self->log);
+    satb_publish(&self->satb);
     if (request.duties & RETIRE_SPANS)
         allocator_retire_all(&self->allocator, is_in_handler);
     if (request.duties & HAND_IN_ROOTS)
@@ -39,7 +39,7 @@ static void answer(struct mutator *self, struct request request, bool is_in_hand
 
 void mutator_wake(struct mutator *self)
 {
-    if (unlikely(load_relaxed(&self->foreign.stillness) != MOVING))
+    if (unlikely(load_relaxed(&self->foreign.search_state) != MOVING))
         foreign_move_on(&self->foreign);
     struct status status = status_of(self);
     while (
@@ -52,8 +52,8 @@ void mutator_wake(struct mutator *self)
             nursery_publish_all(self->allocator.nursery);
         allocator_forget_all(&self->allocator);
     }
-    if (status.lost_log)
-        log_forget(&self->log);
+    if (status.lost_satb)
+        satb_forget(&self->satb);
 }
 
 static void open_paths(struct mutator *self)
@@ -113,7 +113,7 @@ void park_on_foreign_stack(struct mutator *self)
 {
     close_paths(&kgc_self_);
     mutator_wake(self);
-    log_publish(&self->log);
+    satb_publish(&self->satb);
     store_relaxed(&self->blocked_at, 0);
     foreign_keep_still(&self->foreign);
     block(self);
@@ -139,7 +139,7 @@ static NOINLINE void *keep_still_and_call(struct mutator *self, void *(*function
 static void park(struct mutator *self, bool moves_pointers)
 {
     close_paths(&kgc_self_);
-    log_publish(&self->log);
+    satb_publish(&self->satb);
     stack_roots_rewind(&self->blocked_roots, 0, false);
     struct stack_bounds used = {stack_top(self, &self->blocked_roots), self->stack.high};
     if (moves_pointers)
@@ -223,10 +223,10 @@ static struct request wake_and_answer(struct mutator *self, raw_mask *blocked)
 static void *await_resumption(void *unused)
 {
     for (;;) {
-        uint32_t ticket = event_ticket(&request_board.world_resumed);
+        uint32_t ticket = event_ticket(&shared_request.world_resumed);
         if (!current_request().stops)
             return unused;
-        event_wait(&request_board.world_resumed, ticket, NEVER);
+        event_wait(&shared_request.world_resumed, ticket, NEVER);
     }
 }
 
@@ -319,7 +319,7 @@ void answer_in_handler(struct mutator *self, const void *context)
     uint64_t since = now_ns();
     close_paths(&kgc_self_);
     mutator_wake(self);
-    uint64_t thaws = load_ordered(&request_board.thaws);
+    uint64_t thaws = load_ordered(&shared_request.thaws);
     struct request request = current_request();
     /* The collector may just have answered for a dormant thread, whose roots then still stand. */
     if (status_of(self).round == request.round)
@@ -337,7 +337,7 @@ void answer_in_handler(struct mutator *self, const void *context)
     bool is_unread = is_frozen_unread(self, request);
     if (is_unread)
         foreign_keep_still(&self->foreign);
-    event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
+    event_await(&shared_request.world_resumed, &shared_request.thaws, thaws + 1);
     if (is_unread)
         mutator_wake(self);
     delay_record(KGC_DELAY_PAUSE, since);

@@ -102,8 +102,8 @@ static void resume(struct mutator *self, struct fiber *fiber, uint32_t round)
 {
     struct request request = current_request();
     if (unlikely(request.duties & HAND_IN_ROOTS) && request.round == round &&
-        load_acquire(&request_board.wants_parked_stacks) && load_acquire(&fiber->state) == PARKED &&
-        is_owed(fiber, request)) {
+        load_acquire(&shared_request.wants_parked_stacks) &&
+        load_acquire(&fiber->state) == PARKED && is_owed(fiber, request)) {
         if (load_relaxed(&self->resumed_round) != round)
             stack_roots_rewind(&self->resumed_roots, 0, false);
         store_release(&self->resumed_round, round);
@@ -213,7 +213,7 @@ static void gather(const struct fiber *fiber, struct stack_roots *roots)
 static void age(struct fiber *fiber)
 {
     uint32_t stamp = load_relaxed(&fiber->parked_in);
-    uint32_t newest_old = request_board.young_since - 1;
+    uint32_t newest_old = shared_request.young_since - 1;
     if ((int32_t)(newest_old - stamp) > 1 << 20)
         compare_and_swap(&fiber->parked_in, &stamp, newest_old);
 }
@@ -228,7 +228,7 @@ void fibers_gather(struct stack_roots *roots, struct request request)
             gather(fiber, roots);
     }
     frames_gather(roots);
-    store_ordered(&request_board.wants_parked_stacks, false);
+    store_ordered(&shared_request.wants_parked_stacks, false);
     full_fence(); /* whoever changed a word that was read above has its words here */
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
         if (load_acquire(&mutator->resumed_round) == request.round)

@@ -54,7 +54,7 @@ bool foreign_is_left_out(struct request request)
 
 void foreign_reset(struct foreign *foreign)
 {
-    store_relaxed(&foreign->stillness, MOVING);
+    store_relaxed(&foreign->search_state, MOVING);
     foreign_let_stand(foreign, NULL);
     store_relaxed(&foreign->left_at, 0);
 }
@@ -66,15 +66,16 @@ void foreign_keep_still(struct foreign *foreign)
         foreign_is_left_to_pause() && !os_find_signal_stack((struct stack_bounds){0}, &unused);
     store_relaxed(&foreign->top, has_one_stack ? (uintptr_t)__builtin_frame_address(0) : 0);
     /* Pairs with claim, so the search sees all that the thread has written. */
-    store_ordered(&foreign->stillness, STILL);
+    store_ordered(&foreign->search_state, STILL);
 }
 
 void foreign_move_on(struct foreign *foreign)
 {
     for (;;) {
         uint32_t ticket = event_ticket(&search.ended);
-        uint32_t stillness = STILL;
-        if (compare_and_swap(&foreign->stillness, &stillness, MOVING) || stillness == MOVING)
+        uint32_t search_state = STILL;
+        if (compare_and_swap(&foreign->search_state, &search_state, MOVING) ||
+            search_state == MOVING)
             return;
         event_wait(&search.ended, ticket, NEVER);
     }
@@ -136,13 +137,13 @@ void foreign_round_ends(void)
 static bool claim(struct mutator *mutator, struct request request)
 {
     struct foreign *foreign = &mutator->foreign;
-    uint32_t stillness = STILL;
-    if (load_relaxed(&foreign->stillness) != STILL || !foreign_needs_search(foreign, request) ||
-        !compare_and_swap(&foreign->stillness, &stillness, BEING_SEARCHED))
+    uint32_t search_state = STILL;
+    if (load_relaxed(&foreign->search_state) != STILL || !foreign_needs_search(foreign, request) ||
+        !compare_and_swap(&foreign->search_state, &search_state, BEING_SEARCHED))
         return false;
     if (status_of(mutator).round != request.round)
         return true;
-    store_ordered(&foreign->stillness, STILL);
+    store_ordered(&foreign->search_state, STILL);
     event_signal(&search.ended);
     return false;
 }
@@ -177,7 +178,7 @@ static void hand_over(struct mutator *mutator, const struct stack_roots *found,
     }
     store_release(&foreign->searched_in, request.round);
     /* Pairs with foreign_move_on, whose thread then reads the roots. */
-    store_ordered(&foreign->stillness, STILL);
+    store_ordered(&foreign->search_state, STILL);
 }
 
 /* One search serves all the threads that are still. */
@@ -203,7 +204,7 @@ void foreign_search_if_due(uint64_t waited)
         store_ordered(&search.is_ready, false);
     }
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
-        if (load_relaxed(&mutator->foreign.stillness) == BEING_SEARCHED)
+        if (load_relaxed(&mutator->foreign.search_state) == BEING_SEARCHED)
             hand_over(mutator, is_complete ? &found : NULL, request);
     }
     event_signal(&search.ended);
@@ -216,8 +217,8 @@ bool foreign_hold_if_left_out(struct foreign *foreign)
     if (load_relaxed(&foreign->left_out_in) != pause_round)
         return false;
     for (uint64_t since = now_ns();; back_off(since)) {
-        uint32_t stillness = STILL;
-        if (compare_and_swap(&foreign->stillness, &stillness, BEING_SEARCHED))
+        uint32_t search_state = STILL;
+        if (compare_and_swap(&foreign->search_state, &search_state, BEING_SEARCHED))
             return true;
     }
 }
@@ -225,8 +226,8 @@ bool foreign_hold_if_left_out(struct foreign *foreign)
 void foreign_release_all(void)
 {
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
-        if (load_relaxed(&mutator->foreign.stillness) == BEING_SEARCHED)
-            store_ordered(&mutator->foreign.stillness, STILL);
+        if (load_relaxed(&mutator->foreign.search_state) == BEING_SEARCHED)
+            store_ordered(&mutator->foreign.search_state, STILL);
     }
     event_signal(&search.ended);
 }

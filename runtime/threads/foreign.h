@@ -22,11 +22,11 @@
 
 struct mutator;
 
-enum stillness { MOVING, STILL, BEING_SEARCHED };
+enum search_state { MOVING, STILL, BEING_SEARCHED };
 
 /* Part of a mutator. The collector writes it only while the thread is BEING_SEARCHED. */
 struct foreign {
-    uint32_t stillness;
+    uint32_t search_state;
     const struct stack_roots *standing; /* or NULL */
     bool stand_by_search;
     uint32_t searched_in; /* the round of the latest search, which has failed if none stand */

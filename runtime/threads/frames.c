@@ -214,7 +214,7 @@ void frames_hand_in(struct mutator *self, struct frame *frame)
 {
     /* Acquire: pairs with fibers_gather, so what this thread writes next comes after its reading.
      */
-    if (likely(!load_acquire(&request_board.wants_parked_stacks)))
+    if (likely(!load_acquire(&shared_request.wants_parked_stacks)))
         return;
     struct request request = current_request();
     if (!(request.duties & HAND_IN_ROOTS) || status_of(self).round != request.round)

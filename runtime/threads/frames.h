@@ -42,7 +42,7 @@ bool frames_lead_to_heap(struct frame *frame);
 
 /* Before a thread resumes, destroys or frees a frame. It needs the busy flag. */
 void frames_hand_in(struct mutator *self, struct frame *frame);
-/* For the collector, while request_board.wants_parked_stacks is set. */
+/* For the collector, while shared_request.wants_parked_stacks is set. */
 void frames_gather(struct stack_roots *roots);
 
 #endif

@@ -12,12 +12,12 @@
 /* A dormant thread that takes no signal for this long keeps the roots that it saved. */
 #define PATIENCE_WITH_DORMANT (250 * MILLISECOND)
 
-/* A silent thread is urged this often, give or take one sleep. The urgings are counted and not
- * timed, since the whole process may be stopped. */
-#define URGING_PERIOD (10 * MILLISECOND)
-enum { URGINGS_PER_EXAMINATION = 12, MOST_EXAMINED = 4 };
+/* A silent thread gets a reminder this often, give or take one sleep. The reminders are counted and
+ * not timed, since the whole process may be stopped. */
+#define REMINDER_PERIOD (10 * MILLISECOND)
+enum { REMINDERS_PER_EXAMINATION = 12, MOST_EXAMINED = 4 };
 
-PER_HEAP struct request_board request_board;
+PER_HEAP struct shared_request shared_request;
 
 PER_HEAP_ZEROED static struct {
     uint64_t began_at;
@@ -101,15 +101,15 @@ static bool answer_for(struct mutator *mutator, struct status status, struct req
         scan_blocked(mutator, status, roots);
 
     bool is_waiting = status.state == WAITING;
-    struct segment *log =
-        is_waiting && !status.lost_log ? load_relaxed(&mutator->log.segment) : NULL;
+    struct segment *logged =
+        is_waiting && !status.lost_satb ? load_relaxed(&mutator->satb.segment) : NULL;
 
     struct status answered = {request.round, status.state, status.lost_spans || takes_spans,
                               is_waiting};
     store_relaxed(&mutator->is_losing_spans, takes_spans);
     bool has_won = replace_status(mutator, &status, answered);
     if (has_won)
-        log_publish_taken(log);
+        satb_publish_taken(logged);
     if (has_won && is_foreign && foreign_is_left_out(request))
         store_relaxed(&mutator->foreign.left_out_in, request.round);
     /* A wait may be in a handler that has interrupted an allocation. */
@@ -129,9 +129,9 @@ static bool has_answered(struct status status, struct request request)
     return status.state < RUNNING || status.round == request.round;
 }
 
-enum urging { WAIT, CLOSE_PATHS, SEND_SIGNAL };
+enum reminder { WAIT, CLOSE_PATHS, SEND_SIGNAL };
 
-static bool visit(struct mutator *mutator, struct request request, enum urging urging)
+static bool visit(struct mutator *mutator, struct request request, enum reminder reminder)
 {
     struct status status = status_of(mutator);
     if (has_answered(status, request))
@@ -145,18 +145,18 @@ static bool visit(struct mutator *mutator, struct request request, enum urging u
     if (status.state == DORMANT && (request.duties & WAKE_DORMANT) &&
         (request.freezes || mutator == unresponsive_suspect() ||
          now_ns() - round_state.began_at < PATIENCE_WITH_DORMANT))
-        urging = urging == CLOSE_PATHS ? SEND_SIGNAL : urging;
+        reminder = reminder == CLOSE_PATHS ? SEND_SIGNAL : reminder;
     else if (status.state != RUNNING)
         return answer_for(mutator, status, request);
-    if (urging == CLOSE_PATHS)
+    if (reminder == CLOSE_PATHS)
         close_paths(mutator->paths);
-    if (urging == SEND_SIGNAL)
+    if (reminder == SEND_SIGNAL)
         handshake_signal_send(mutator);
     return false;
 }
 
 /* Returns whether all have answered. */
-static bool visit_all(enum urging urging)
+static bool visit_all(enum reminder reminder)
 {
     struct request request = current_request();
     bool all_answered = true;
@@ -167,7 +167,7 @@ static bool visit_all(enum urging urging)
         if (has_answered(status, request))
             continue;
         pthread_mutex_lock(&mutator->visit_lock);
-        all_answered &= visit(mutator, request, urging);
+        all_answered &= visit(mutator, request, reminder);
         pthread_mutex_unlock(&mutator->visit_lock);
         slice_tick();
     }
@@ -184,10 +184,10 @@ void handshake_begin(struct request request)
 {
     if (request.duties & HAND_IN_ROOTS) {
         stack_roots_rewind(&round_state.roots, 0, false);
-        store_ordered(&request_board.wants_parked_stacks, true);
+        store_ordered(&shared_request.wants_parked_stacks, true);
     }
     foreign_round_begins(request);
-    __atomic_store(&request_board.request, &request, __ATOMIC_SEQ_CST);
+    __atomic_store(&shared_request.request, &request, __ATOMIC_SEQ_CST);
     round_state.began_at = now_ns();
     visit_all(CLOSE_PATHS);
 }
@@ -207,8 +207,8 @@ static void gather_roots(struct request request)
 
 void let_handlers_return(void)
 {
-    fetch_add(&request_board.thaws, 1);
-    event_signal(&request_board.world_resumed);
+    fetch_add(&shared_request.thaws, 1);
+    event_signal(&shared_request.world_resumed);
 }
 
 /* With very many threads a round can be slow for want of CPUs, which looking at all would worsen.
@@ -223,7 +223,7 @@ static void examine_the_silent(void)
             continue;
         pthread_mutex_lock(&mutator->visit_lock);
         if (!has_answered(status_of(mutator), request))
-            unresponsive_examine(mutator, request, URGINGS_PER_EXAMINATION * 2 * URGING_PERIOD);
+            unresponsive_examine(mutator, request, REMINDERS_PER_EXAMINATION * 2 * REMINDER_PERIOD);
         pthread_mutex_unlock(&mutator->visit_lock);
         examined++;
     }
@@ -236,19 +236,19 @@ static bool await_answers(enum resolve resolve, uint64_t patience_with_freeze)
 {
     uint64_t since = now_ns();
     uint64_t patience = PATIENCE;
-    enum urging urging = WAIT;
-    for (unsigned urgings = 0; !visit_all(urging);) {
+    enum reminder reminder = WAIT;
+    for (unsigned reminders = 0; !visit_all(reminder);) {
         back_off(since);
         slice_begin();
         uint64_t waited = now_ns() - round_state.began_at;
         foreign_search_if_due(waited);
-        urging = waited > patience ? SEND_SIGNAL : WAIT;
-        if (urging != SEND_SIGNAL)
+        reminder = waited > patience ? SEND_SIGNAL : WAIT;
+        if (reminder != SEND_SIGNAL)
             continue;
         if (waited > patience_with_freeze)
             let_handlers_return();
-        patience = waited + min_size(waited, URGING_PERIOD);
-        if (++urgings % URGINGS_PER_EXAMINATION == 0)
+        patience = waited + min_size(waited, REMINDER_PERIOD);
+        if (++reminders % REMINDERS_PER_EXAMINATION == 0)
             examine_the_silent();
         if (unresponsive_suspect() && resolve == MAY_GIVE_UP)
             return false;
@@ -265,7 +265,7 @@ static bool finish_round(enum resolve resolve, uint64_t patience_with_freeze)
     bool is_complete = await_answers(resolve, patience_with_freeze);
     foreign_round_ends();
     if (!is_complete) {
-        store_ordered(&request_board.wants_parked_stacks, false);
+        store_ordered(&shared_request.wants_parked_stacks, false);
         return false;
     }
     /* A thread may hide pointers while the cycle is suspended, and so may have answered without. */
@@ -273,7 +273,7 @@ static bool finish_round(enum resolve resolve, uint64_t patience_with_freeze)
         store_relaxed(&round_state.roots.is_incomplete, true);
     struct request request = current_request();
     if (request.duties & RETIRE_SPANS)
-        store_release(&request_board.retired_in, request.round);
+        store_release(&shared_request.retired_in, request.round);
     if (request.duties & HAND_IN_ROOTS)
         gather_roots(request);
     return true;

@@ -112,7 +112,7 @@ void mutator_detach(void)
     unsigned char was_busy = hold_off_signals();
     mutator_wake(self);
     close_paths(&kgc_self_);
-    log_publish(&self->log);
+    satb_publish(&self->satb);
     allocator_abandon_all(&self->allocator);
     fibers_leave(self);
     own_mutator = NULL;
@@ -159,7 +159,7 @@ void mutators_close(void)
     }
 }
 
-/* The world was stopped, so the others own no spans and have no logs. */
+/* The world was stopped, so the others own no spans and have no SATB buffers. */
 void mutators_after_fork(void)
 {
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
@@ -173,7 +173,7 @@ void mutators_after_fork(void)
         mutator->status = (struct status){.state = VACANT};
         mutator->refuses_signals = mutator->is_paced = false;
         foreign_reset(&mutator->foreign); /* or the collector would search for one that was still */
-        log_forget(&mutator->log);
+        satb_forget(&mutator->satb);
         mutator->fiber = mutator->own_fiber = mutator->last_parked = NULL;
         mutator->stack_left = (struct stack_bounds){0};
         nursery_destroy(mutator->allocator.nursery);

@@ -26,7 +26,7 @@ struct status {
     uint32_t round; /* the last one answered */
     uint16_t state;
     bool lost_spans; /* the collector retired them while it was parked */
-    bool lost_log;   /* and published that, as it does in any answer for a WAITING thread */
+    bool lost_satb;  /* and published that, as it does in any answer for a WAITING thread */
 } __attribute__((aligned(8)));
 
 /* For policy/privacy.c. */
@@ -86,7 +86,7 @@ struct mutator {
     struct stack_bounds stack_left; /* while it jumps from one that lies inside the next */
     struct privacy privacy;
     struct stack_roots private_roots;
-    struct log log;
+    struct satb_buffer satb;
     struct allocator allocator;
 };
 

@@ -95,7 +95,7 @@ NOINLINE size_t save_own_roots(const struct mutator *self, struct stack_roots *r
 static void become_dormant(struct mutator *self)
 {
     close_paths(&kgc_self_);
-    log_publish(&self->log);
+    satb_publish(&self->satb);
     if (!self->foreign.standing) {
         save_own_roots(self, &self->foreign.roots_at_switch);
         foreign_let_stand(&self->foreign, &self->foreign.roots_at_switch);

@@ -27,7 +27,7 @@ PER_HEAP static struct registry entries = REGISTRY_OF(struct pin);
  * entries. glibc's mutexes start as zeros. */
 PER_HEAP static struct {
     struct pin **chains; /* mapped on first use */
-    struct pile in_use OWN_CACHE_LINE;
+    struct atomic_stack in_use OWN_CACHE_LINE;
     struct {
         pthread_mutex_t mutex OWN_CACHE_LINE;
     } locks[LOCKS];
@@ -71,7 +71,7 @@ static struct pin *new_entry(uintptr_t object, size_t most)
                          heap_offset(object) / CHUNK);
         pin->object = object;
         pin->next = NULL;
-        pile_push(&pins.in_use, registry_array(&entries), pin);
+        atomic_stack_push(&pins.in_use, registry_array(&entries), pin);
     }
     return pin;
 }
@@ -124,14 +124,15 @@ void pins_gather(struct stack_roots *roots, uint32_t round)
 {
     if (!registry_count(&entries))
         return;
-    struct pile_array array = registry_array(&entries);
-    for (struct pin *pin = pile_take_all(&pins.in_use, array), *next = NULL; pin; pin = next) {
-        next = pile_next(array, pin);
+    struct atomic_stack_array array = registry_array(&entries);
+    for (struct pin *pin = atomic_stack_take_all(&pins.in_use, array), *next = NULL; pin;
+         pin = next) {
+        next = atomic_stack_next(array, pin);
         if (unlink_if_spent(pin, round)) {
             registry_release(&entries, pin);
         } else {
             stack_roots_add(roots, pin->object);
-            pile_push(&pins.in_use, array, pin);
+            atomic_stack_push(&pins.in_use, array, pin);
         }
     }
 }

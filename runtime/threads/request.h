@@ -10,7 +10,7 @@ enum barrier {
     BARRIER_SNOOP /* and the one that they write */
 };
 
-/* Done once, in answer to one round. Every answer also publishes the thread's log. */
+/* Done once, in answer to one round. Every answer also publishes the thread's SATB buffer. */
 enum duty {
     RETIRE_SPANS = 1,
     HAND_IN_ROOTS = 2,
@@ -32,7 +32,7 @@ struct request {
     uint8_t freezes : 1; /* with `stops`: one that answers a signal waits too, in the handler */
 } __attribute__((aligned(8)));
 
-struct request_board {
+struct shared_request {
     struct request request;
     struct event world_resumed;
     uint64_t thaws;
@@ -41,12 +41,12 @@ struct request_board {
     uint32_t young_since;     /* the first round of the marking before the latest */
 } OWN_CACHE_LINE;
 
-INTERNAL struct request_board request_board;
+INTERNAL struct shared_request shared_request;
 
 ALWAYS_INLINE struct request current_request(void)
 {
     struct request request;
-    __atomic_load(&request_board.request, &request, __ATOMIC_SEQ_CST);
+    __atomic_load(&shared_request.request, &request, __ATOMIC_SEQ_CST);
     return request;
 }
 
@@ -54,7 +54,7 @@ ALWAYS_INLINE struct request current_request(void)
  * A marking makes old all that was allocated before it began. */
 ALWAYS_INLINE bool may_refer_to_young(uint32_t round)
 {
-    return (int32_t)(round - load_relaxed(&request_board.young_since)) >= 0;
+    return (int32_t)(round - load_relaxed(&shared_request.young_since)) >= 0;
 }
 
 #endif

@@ -2,60 +2,60 @@
 
 #include <string.h>
 
-PER_HEAP struct shared_filter log_filter;
+PER_HEAP struct shared_filter satb_filter;
 
-PER_HEAP static struct pile published OWN_CACHE_LINE;
+PER_HEAP static struct atomic_stack published OWN_CACHE_LINE;
 
-void log_change_filter(unsigned add, unsigned remove)
+void satb_change_filter(unsigned add, unsigned remove)
 {
-    store_release(&log_filter.bits, (log_filter.bits | add) & ~remove);
+    store_release(&satb_filter.bits, (satb_filter.bits | add) & ~remove);
 }
 
-void log_publish_taken(struct segment *segment)
+void satb_publish_taken(struct segment *segment)
 {
     if (segment)
         segment_push(&published, segment);
 }
 
-static void publish_segment(struct log *log)
+static void publish_segment(struct satb_buffer *buffer)
 {
-    log_publish_taken(log->segment);
-    store_relaxed(&log->segment, NULL);
+    satb_publish_taken(buffer->segment);
+    store_relaxed(&buffer->segment, NULL);
 }
 
-void log_append(struct log *log, uintptr_t object)
+void satb_append(struct satb_buffer *buffer, uintptr_t object)
 {
-    uintptr_t *recent = &log->recent[(object / GRANULE ^ object / BLOCK) % RECENT_OBJECTS];
+    uintptr_t *recent = &buffer->recent[(object / GRANULE ^ object / BLOCK) % RECENT_OBJECTS];
     if (*recent == object)
         return;
     *recent = object;
-    log->has_recent = true;
-    if (!log->segment)
-        store_relaxed(&log->segment, segment_new());
-    if (!log->segment) {
+    buffer->has_recent = true;
+    if (!buffer->segment)
+        store_relaxed(&buffer->segment, segment_new());
+    if (!buffer->segment) {
         note_lost_work();
         return;
     }
-    log->segment->words[log->segment->count++] = object;
-    if (log->segment->count == SEGMENT_WORDS)
-        publish_segment(log);
+    buffer->segment->words[buffer->segment->count++] = object;
+    if (buffer->segment->count == SEGMENT_WORDS)
+        publish_segment(buffer);
 }
 
-void log_publish(struct log *log)
+void satb_publish(struct satb_buffer *buffer)
 {
-    log_publish_taken(log->segment);
-    log_forget(log);
+    satb_publish_taken(buffer->segment);
+    satb_forget(buffer);
 }
 
-void log_forget(struct log *log)
+void satb_forget(struct satb_buffer *buffer)
 {
-    store_relaxed(&log->segment, NULL);
-    if (log->has_recent)
-        memset(log->recent, 0, sizeof log->recent);
-    log->has_recent = false;
+    store_relaxed(&buffer->segment, NULL);
+    if (buffer->has_recent)
+        memset(buffer->recent, 0, sizeof buffer->recent);
+    buffer->has_recent = false;
 }
 
-struct segment *log_take_published(void)
+struct segment *satb_take_published(void)
 {
     return segment_pop(&published);
 }

@@ -12,13 +12,13 @@ PER_HEAP static struct {
     struct segment *start;
     size_t capacity;
     size_t used;
-    struct pile free;
+    struct atomic_stack free;
     bool lost_work;
 } pool;
 
-static struct pile_array segment_array(void)
+static struct atomic_stack_array segment_array(void)
 {
-    return (struct pile_array){pool.start, sizeof(struct segment)};
+    return (struct atomic_stack_array){pool.start, sizeof(struct segment)};
 }
 
 int segments_map(size_t max_heap)
@@ -38,39 +38,39 @@ void segments_unmap(void)
     os_unmap(pool.start, pool.capacity * SEGMENT_SIZE);
 }
 
-void segment_push(struct pile *pile, struct segment *segment)
+void segment_push(struct atomic_stack *atomic_stack, struct segment *segment)
 {
-    pile_push(pile, segment_array(), segment);
+    atomic_stack_push(atomic_stack, segment_array(), segment);
 }
 
-struct segment *segment_pop(struct pile *pile)
+struct segment *segment_pop(struct atomic_stack *atomic_stack)
 {
-    return pile_pop(pile, segment_array());
+    return atomic_stack_pop(atomic_stack, segment_array());
 }
 
-void segments_move_older_half(struct pile *from, struct pile *to)
+void segments_move_older_half(struct atomic_stack *from, struct atomic_stack *to)
 {
-    struct segment *first = pile_take_all(from, segment_array());
+    struct segment *first = atomic_stack_take_all(from, segment_array());
     if (!first)
         return;
     struct segment *last = first;
     struct segment *last_kept = NULL;
     struct segment *first_moved = first;
-    for (size_t count = 2; pile_next(segment_array(), last); count++) {
-        last = pile_next(segment_array(), last);
+    for (size_t count = 2; atomic_stack_next(segment_array(), last); count++) {
+        last = atomic_stack_next(segment_array(), last);
         if (count % 2 == 0) {
             last_kept = first_moved;
-            first_moved = pile_next(segment_array(), first_moved);
+            first_moved = atomic_stack_next(segment_array(), first_moved);
         }
     }
     if (last_kept)
-        pile_push_chain(from, segment_array(), first, last_kept);
-    pile_push_chain(to, segment_array(), first_moved, last);
+        atomic_stack_push_chain(from, segment_array(), first, last_kept);
+    atomic_stack_push_chain(to, segment_array(), first_moved, last);
 }
 
-bool segments_are_piled(const struct pile *pile)
+bool segments_are_stacked(const struct atomic_stack *atomic_stack)
 {
-    return pile_peek(pile, segment_array());
+    return atomic_stack_peek(atomic_stack, segment_array());
 }
 
 struct segment *segment_new(void)
@@ -107,7 +107,7 @@ bool work_was_lost(void)
 void segments_reset(void)
 {
     os_discard(&pool.start[SEGMENTS_KEPT], excess(segment_bytes(), SEGMENTS_KEPT * SEGMENT_SIZE));
-    pile_take_all(&pool.free, segment_array());
+    atomic_stack_take_all(&pool.free, segment_array());
     store_relaxed(&pool.used, 0);
     store_relaxed(&pool.lost_work, false);
 }

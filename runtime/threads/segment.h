@@ -1,4 +1,4 @@
-/* Pages of words, from which store logs and mark stacks are built. The pool is lock-free and
+/* Pages of words, from which SATB buffers and mark stacks are built. The pool is lock-free and
  * makes no system call, so a barrier can draw on it. */
 #ifndef KGC_THREADS_SEGMENT_H
 #define KGC_THREADS_SEGMENT_H
@@ -20,11 +20,11 @@ void segments_unmap(void);
 /* An empty segment, or NULL. The caller then drops its words, and says so with note_lost_work. */
 struct segment *segment_new(void);
 void segment_free(struct segment *segment);
-void segment_push(struct pile *pile, struct segment *segment);
-struct segment *segment_pop(struct pile *pile);
+void segment_push(struct atomic_stack *atomic_stack, struct segment *segment);
+struct segment *segment_pop(struct atomic_stack *atomic_stack);
 /* Rounds up. Meanwhile `from` may seem empty. */
-void segments_move_older_half(struct pile *from, struct pile *to);
-bool segments_are_piled(const struct pile *pile);
+void segments_move_older_half(struct atomic_stack *from, struct atomic_stack *to);
+bool segments_are_stacked(const struct atomic_stack *atomic_stack);
 
 /* Words that marking needed were dropped for want of memory, so no object may be freed. */
 void note_lost_work(void);

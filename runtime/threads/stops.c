@@ -47,8 +47,8 @@ void stop_the_world(void)
         await_unresponsive_thread();
 }
 
-/* A stopped thread takes no span, so a false answer stands. One that detaches does not stop, and may
- * be half way through retiring its last. */
+/* A stopped thread takes no span, so a false answer stands. One that detaches does not stop, and
+ * may be half way through retiring its last. */
 static bool others_own_spans(void)
 {
     for (struct mutator *mutator = first_mutator(); mutator; mutator = mutator->next) {
@@ -91,7 +91,7 @@ void resume_the_world(void)
     struct request request = next_request();
     request.stops = false;
     handshake_begin(request);
-    event_signal(&request_board.world_resumed);
+    event_signal(&shared_request.world_resumed);
     try_to_finish();
 }
 
@@ -103,7 +103,7 @@ bool freeze_the_world(void)
 {
     stop_depth++;
     for (uint64_t patience = PATIENCE_WITH_FREEZE;; patience *= 2) {
-        uint64_t thaws = load_relaxed(&request_board.thaws);
+        uint64_t thaws = load_relaxed(&shared_request.thaws);
         struct request request = next_request();
         request.stops = true;
         request.freezes = true;
@@ -113,7 +113,7 @@ bool freeze_the_world(void)
             give_up_stopping();
             return false;
         }
-        if (load_relaxed(&request_board.thaws) == thaws)
+        if (load_relaxed(&shared_request.thaws) == thaws)
             return true;
         let_handlers_return(); /* the last to answer are still in theirs */
     }

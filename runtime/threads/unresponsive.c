@@ -82,7 +82,7 @@ static void copy_text(uint64_t text[static TEXT_WORDS])
     }
 }
 
-static void accuse(const struct mutator *mutator, const char *cause)
+static void report_unresponsive(const struct mutator *mutator, const char *cause)
 {
     char name[16] = "";
     os_thread_name(mutator->thread, name);
@@ -128,11 +128,12 @@ void unresponsive_examine(struct mutator *mutator, struct request request, uint6
          silence->chance / TIMEOUTS_WITHOUT_CAUSE <= unresponsive.timeout))
         return;
     if (has_cause)
-        accuse(mutator, cause.text);
+        report_unresponsive(mutator, cause.text);
     else if (load_relaxed(&mutator->paths->busy))
-        accuse(mutator, "it is inside kgc, or in a signal handler that has interrupted kgc");
+        report_unresponsive(mutator,
+                            "it is inside kgc, or in a signal handler that has interrupted kgc");
     else
-        accuse(mutator, "the cause is unknown. It may block or take kgc's signal");
+        report_unresponsive(mutator, "the cause is unknown. It may block or take kgc's signal");
 }
 
 static bool is_silent(const struct mutator *mutator)

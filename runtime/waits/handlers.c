@@ -76,10 +76,10 @@ static struct entries entries_of(int number)
                             load_ordered(&informed_handlers[number])};
 }
 
-/* A borrower may have actions of its own, but the tables are its parent's. */
+/* A vfork child may have actions of its own, but the tables are its parent's. */
 static plain_handler *wrap(int number, plain_handler *handler, bool is_informed)
 {
-    if (!needs_wrapper(handler) || is_borrower())
+    if (!needs_wrapper(handler) || is_vfork_child())
         return handler;
     handler_mask_add(number);
     store_ordered(&(is_informed ? informed_handlers : plain_handlers)[number],

@@ -30,12 +30,12 @@ static bool is_own(const struct mutator *self)
     return gettid() == self->id;
 }
 
-/* The thread's record, or NULL. The quick way into a wait makes no system call, so a borrower must
- * not get as far as that. */
+/* The thread's record, or NULL. The quick way into a wait makes no system call, so a vfork child
+ * must not get as far as that. */
 static struct mutator *own_record(void)
 {
     struct mutator *self = own_mutator;
-    return self && (likely(!lender) || is_own(self)) ? self : NULL;
+    return self && (likely(!vfork_parent) || is_own(self)) ? self : NULL;
 }
 
 struct exclusion {
@@ -114,7 +114,8 @@ static inline void park(struct mutator *self, struct wait *wait)
     }
     stack_roots_rewind(&self->blocked_roots, 0, false);
     close_open_paths(self);
-    /* Releases the stack, the spans and the log: pairs with status_of in the collector's visit. */
+    /* Releases the stack, the spans and the SATB buffer: pairs with status_of in the collector's
+     * visit. */
     if (unlikely(!replace_status(self, &status,
                                  (struct status){.round = status.round, .state = WAITING}))) {
         park_slowly(self, wait);
@@ -139,9 +140,9 @@ static struct request wake(struct mutator *self, struct wait *wait, bool may_ans
 static void await_thaw(void)
 {
     uint64_t since = now_ns();
-    uint64_t thaws = load_ordered(&request_board.thaws);
+    uint64_t thaws = load_ordered(&shared_request.thaws);
     if (current_request().freezes)
-        event_await(&request_board.world_resumed, &request_board.thaws, thaws + 1);
+        event_await(&shared_request.world_resumed, &shared_request.thaws, thaws + 1);
     delay_record(KGC_DELAY_PAUSE, since);
 }
 
@@ -175,7 +176,7 @@ static inline void unpark(struct mutator *self, struct wait *wait)
     struct status status = status_of(self);
     if (unlikely(!is_parked(status, wait)))
         return;
-    if (unlikely(status.state != WAITING || status.lost_log || current_request().freezes ||
+    if (unlikely(status.state != WAITING || status.lost_satb || current_request().freezes ||
                  !replace_status(self, &status,
                                  (struct status){.round = status.round, .state = RUNNING}) ||
                  status.round != current_request().round))

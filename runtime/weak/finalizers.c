@@ -8,30 +8,30 @@
 PER_HEAP struct registry finalizers = REGISTRY_OF(struct finalizer);
 
 PER_HEAP static struct {
-    struct pile young OWN_CACHE_LINE;
-    struct pile old OWN_CACHE_LINE;
-    struct pile revived[CYCLE_KINDS];
+    struct atomic_stack young OWN_CACHE_LINE;
+    struct atomic_stack old OWN_CACHE_LINE;
+    struct atomic_stack revived[CYCLE_KINDS];
     bool has_ordered;
     /* The queue. `front` is refilled only when it is empty, so none waits for ever. */
     pthread_mutex_t lock;
-    struct pile front;
-    struct pile back;
+    struct atomic_stack front;
+    struct atomic_stack back;
     size_t queued;
 } lists = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
-static void push(struct pile *pile, struct finalizer *finalizer)
+static void push(struct atomic_stack *atomic_stack, struct finalizer *finalizer)
 {
-    pile_push(pile, registry_array(&finalizers), finalizer);
+    atomic_stack_push(atomic_stack, registry_array(&finalizers), finalizer);
 }
 
-static struct finalizer *take_all(struct pile *pile)
+static struct finalizer *take_all(struct atomic_stack *atomic_stack)
 {
-    return pile_take_all(pile, registry_array(&finalizers));
+    return atomic_stack_take_all(atomic_stack, registry_array(&finalizers));
 }
 
 static struct finalizer *next_of(const struct finalizer *finalizer)
 {
-    return pile_next(registry_array(&finalizers), finalizer);
+    return atomic_stack_next(registry_array(&finalizers), finalizer);
 }
 
 void finalizers_watch(struct finalizer *finalizer)
@@ -52,11 +52,11 @@ struct finalizer *finalizers_next(void)
     if (!load_acquire(&lists.queued))
         return NULL;
     pthread_mutex_lock(&lists.lock);
-    if (!pile_peek(&lists.front, registry_array(&finalizers))) {
+    if (!atomic_stack_peek(&lists.front, registry_array(&finalizers))) {
         lists.front = lists.back;
-        lists.back = (struct pile){0};
+        lists.back = (struct atomic_stack){0};
     }
-    struct finalizer *finalizer = pile_pop(&lists.front, registry_array(&finalizers));
+    struct finalizer *finalizer = atomic_stack_pop(&lists.front, registry_array(&finalizers));
     if (finalizer)
         set_queued(lists.queued - 1);
     pthread_mutex_unlock(&lists.lock);
@@ -110,11 +110,11 @@ static void sort(struct trace *trace, struct finalizer *finalizer)
     }
 }
 
-static bool order(struct trace *trace, const struct pile *pile)
+static bool order(struct trace *trace, const struct atomic_stack *atomic_stack)
 {
     bool has_any = false;
-    for (struct finalizer *finalizer = pile_peek(pile, registry_array(&finalizers)); finalizer;
-         finalizer = next_of(finalizer)) {
+    for (struct finalizer *finalizer = atomic_stack_peek(atomic_stack, registry_array(&finalizers));
+         finalizer; finalizer = next_of(finalizer)) {
         uintptr_t object = finalizer->is_ordered && load_relaxed(&finalizer->armed)
                                ? scan_white_target(&trace->rules, &finalizer->object)
                                : 0;
@@ -142,7 +142,7 @@ bool finalizers_revive(struct trace *trace)
         sort(trace, take_all(&lists.old));
     sort(trace, take_all(&lists.young));
     /* Only now, since an object may have several. */
-    struct finalizer *first = pile_peek(&lists.revived[kind], registry_array(&finalizers));
+    struct finalizer *first = atomic_stack_peek(&lists.revived[kind], registry_array(&finalizers));
     for (struct finalizer *finalizer = first; finalizer; finalizer = next_of(finalizer))
         scan_slots(&trace->rules, &trace->stacks[0], &finalizer->object, 1);
     return first;
@@ -161,7 +161,7 @@ void finalizers_queue_revived(enum cycle_kind kind)
     if (!last)
         return;
     pthread_mutex_lock(&lists.lock);
-    pile_push_chain(&lists.back, registry_array(&finalizers), first, last);
+    atomic_stack_push_chain(&lists.back, registry_array(&finalizers), first, last);
     set_queued(lists.queued + count);
     pthread_mutex_unlock(&lists.lock);
 }

@@ -3,8 +3,8 @@
 #include "objects/plain.h"
 #include "threads/unresponsive.h"
 
-/* A gate's word is one of these, or a ration. It is open while no target is in question. */
-enum { OPEN = WEAK_RATION + 1, LOGGING, LENDING, CLOSED };
+/* A gate's word is one of these, or a quota. It is open while no target is in question. */
+enum { OPEN = WEAK_QUOTA + 1, LOGGING, LENDING, CLOSED };
 
 PER_HEAP static struct gate {
     unsigned word OWN_CACHE_LINE;
@@ -32,8 +32,8 @@ bool weak_gate_is_used(void)
 /* Until a marking has set its white bits, any object may be. */
 static bool may_be_white(enum cycle_kind kind, uintptr_t target)
 {
-    /* Acquire: pairs with log_change_filter, so the white bits and the gate are this cycle's. */
-    unsigned filter = load_acquire(&log_filter.bits);
+    /* Acquire: pairs with satb_change_filter, so the white bits and the gate are this cycle's. */
+    unsigned filter = load_acquire(&satb_filter.bits);
     if (!(filter & 1U << kind))
         return filter & LOG_ALL;
     return (kind == MAJOR || block_has(block_of(target), BLOCK_HAS_YOUNG)) &&
@@ -45,7 +45,7 @@ static bool has_many_reads(const struct gate *gate)
     return load_relaxed(&gate->reads) >= MANY_WEAK_READS;
 }
 
-static enum verdict pass(enum cycle_kind kind, struct log *log, uintptr_t target)
+static enum verdict pass(enum cycle_kind kind, struct satb_buffer *buffer, uintptr_t target)
 {
     struct gate *gate = &gates[kind];
     unsigned word = load_ordered(&gate->word);
@@ -53,7 +53,7 @@ static enum verdict pass(enum cycle_kind kind, struct log *log, uintptr_t target
         return TARGET_LIVES;
     if (!has_many_reads(gate))
         fetch_add(&gate->reads, 1);
-    while (word && word <= WEAK_RATION && !compare_and_swap(&gate->word, &word, word - 1)) {
+    while (word && word <= WEAK_QUOTA && !compare_and_swap(&gate->word, &word, word - 1)) {
     }
     /* No verdict is coming, so the target survives and the collector's next try to close fails. */
     if (!word && !(cycles_are_held_up() && compare_and_swap(&gate->word, &(unsigned){0}, LOGGING)))
@@ -62,17 +62,17 @@ static enum verdict pass(enum cycle_kind kind, struct log *log, uintptr_t target
     if (word == CLOSED)
         return may_be_white(kind, target) ? TARGET_HAS_DIED : TARGET_LIVES;
     if (word != LENDING)
-        log_append(log, target);
+        satb_append(buffer, target);
     return TARGET_LIVES;
 }
 
-enum verdict weak_gate_admit(struct log *log, uintptr_t target, uint32_t *ticket)
+enum verdict weak_gate_admit(struct satb_buffer *buffer, uintptr_t target, uint32_t *ticket)
 {
     if (likely(!reason_to_log(target)))
         return TARGET_LIVES;
     *ticket = event_ticket(&shared.changed);
-    enum verdict verdict = may_be_white(MAJOR, target) ? pass(MAJOR, log, target) : TARGET_LIVES;
-    return verdict == TARGET_LIVES && may_be_white(MINOR, target) ? pass(MINOR, log, target)
+    enum verdict verdict = may_be_white(MAJOR, target) ? pass(MAJOR, buffer, target) : TARGET_LIVES;
+    return verdict == TARGET_LIVES && may_be_white(MINOR, target) ? pass(MINOR, buffer, target)
                                                                   : verdict;
 }
 
@@ -110,21 +110,21 @@ void weak_gate_wake_readers(void)
 }
 
 /* A thread that saw the word before this has logged its target, or holds it, when it answers. */
-unsigned weak_gate_ration(enum cycle_kind kind)
+unsigned weak_gate_quota(enum cycle_kind kind)
 {
     struct gate *gate = &gates[kind];
     if (gate->tries++ >= WEAK_TRIES)
         store_ordered(&gate->word, 0);
-    else if (load_ordered(&gate->word) > WEAK_RATION)
-        store_ordered(&gate->word, WEAK_RATION);
+    else if (load_ordered(&gate->word) > WEAK_QUOTA)
+        store_ordered(&gate->word, WEAK_QUOTA);
     weak_gate_wake_readers();
     /* A reader may have made it log again already, and a gate that logs must not close. */
-    return (unsigned)min_size(load_ordered(&gate->word), WEAK_RATION);
+    return (unsigned)min_size(load_ordered(&gate->word), WEAK_QUOTA);
 }
 
-bool weak_gate_try_to_close(enum cycle_kind kind, unsigned ration)
+bool weak_gate_try_to_close(enum cycle_kind kind, unsigned quota)
 {
-    if (!compare_and_swap(&gates[kind].word, &ration, CLOSED))
+    if (!compare_and_swap(&gates[kind].word, &quota, CLOSED))
         return false;
     weak_gate_wake_readers();
     return true;

@@ -16,7 +16,7 @@ void weak_tables_after_fork(void);
 
 /* ---- In a marking, in this order ---- */
 
-/* While memory is scarce, a major marking has a ration of zero from its start. Even readers that
+/* While memory is scarce, a major marking has a quota of zero from its start. Even readers that
  * store what they read can then keep nothing alive. */
 void weak_gate_set_scarce(bool is_scarce);
 /* Comes before a marking's first round. */
@@ -31,9 +31,9 @@ void finalizers_visit_queued(roots_visitor *visit, void *context);
 /* When tracing has run dry: takes the workers' notes. Returns whether that may have made more work.
  */
 bool ephemerons_resolve(struct trace *trace);
-/* Comes before the round of each try. Returns the ration, for weak_gate_try_to_close. */
-unsigned weak_gate_ration(enum cycle_kind kind);
-bool weak_gate_try_to_close(enum cycle_kind kind, unsigned ration);
+/* Comes before the round of each try. Returns the quota, for weak_gate_try_to_close. */
+unsigned weak_gate_quota(enum cycle_kind kind);
+bool weak_gate_try_to_close(enum cycle_kind kind, unsigned quota);
 /* Clears the references whose targets are still white, unless work was lost. `outer` is the trace
  * of a major cycle that has made way for this one, or NULL. */
 void weak_clear_dead(struct trace *trace, struct trace *outer);

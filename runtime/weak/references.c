@@ -27,7 +27,7 @@ static void *read_weakly(const kgc_weak *weak, const char *call)
     for (uint32_t ticket = 0;; await_verdict(self, ticket)) {
         uintptr_t target = ref_value(read_and_heal(self, &weak->target));
         enum verdict verdict =
-            is_object(target) ? weak_gate_admit(&self->log, target, &ticket) : TARGET_LIVES;
+            is_object(target) ? weak_gate_admit(&self->satb, target, &ticket) : TARGET_LIVES;
         if (verdict != TARGET_IS_UNDECIDED)
             return leave_with(verdict == TARGET_LIVES ? target : 0);
     }

@@ -21,14 +21,14 @@ static void check_settings(const struct settings *result)
     REQUIRE(result->max_heap % CHUNK == 0);
     REQUIRE(result->min_heap <= result->soft_max_heap && result->min_heap <= result->max_heap);
     REQUIRE(result->soft_max_heap < result->max_heap + CHUNK);
-    REQUIRE(result->calm_workers >= 1 && result->calm_workers <= result->workers);
+    REQUIRE(result->usual_workers >= 1 && result->usual_workers <= result->workers);
     REQUIRE(result->workers <= MAX_WORKERS);
     REQUIRE(result->signal >= 0 && result->signal <= SIGRTMAX && result->signal != SIGKILL);
     REQUIRE(result->collect <= COLLECT_NEVER && result->log.format <= LOG_AS_JSON);
     REQUIRE(result->log.target != LOG_TO_PATH || *result->log.path);
     REQUIRE(memchr(result->log.path, '\0', sizeof result->log.path));
     for (size_t i = 0; i < ASSISTS; i++)
-        REQUIRE(result->wishes[i] <= WISH_USER_ONLY);
+        REQUIRE(result->assist_modes[i] <= ASSIST_USER_ONLY);
 }
 
 /* One whole sentence or more on one line, so not cut short. */

@@ -63,12 +63,12 @@ static void require_that_cycles_await_parent(void (*wait_in_child)(void))
     check_list(list, LENGTH_OF_LIST);
 }
 
-Test(borrowers, a_wait_in_a_child_of_vfork_does_not_answer_for_the_parent)
+Test(vfork_children, a_wait_in_a_child_of_vfork_does_not_answer_for_the_parent)
 {
     require_that_cycles_await_parent(wait_in_vforked_child);
 }
 
-Test(borrowers, nor_does_one_on_an_array_in_the_parents_stack)
+Test(vfork_children, nor_does_one_on_an_array_in_the_parents_stack)
 {
     require_that_cycles_await_parent(wait_in_child_on_array);
 }
@@ -92,7 +92,7 @@ static void *end_child_and_collect(void *unused)
     return unused;
 }
 
-Test(borrowers, one_whose_wait_ends_leaves_its_parents_wait_alone)
+Test(vfork_children, one_whose_wait_ends_leaves_its_parents_wait_alone)
 {
     static char stack[STACK] __attribute__((aligned(16)));
     start_kgc(HOSTILE);
@@ -121,7 +121,7 @@ static void childs_handler(int number)
     handled_by = 'c';
 }
 
-Test(borrowers, a_handler_that_one_installs_is_not_its_parents)
+Test(vfork_children, a_handler_that_one_installs_is_not_its_parents)
 {
     set_handler(SIGUSR1, parents_handler);
     pid_t child = vfork(); /* NOLINT(*vfork) */

@@ -130,7 +130,7 @@ static void *shuffle(void *unused)
     return unused;
 }
 
-/* The tail is cut off after the roots were taken, so only the log leads to it. */
+/* The tail is cut off after the roots were taken, so only the SATB buffer leads to it. */
 Test(waits, the_collector_takes_the_log_of_a_waiting_thread)
 {
     start_kgc("max_heap=64m, stress_collect, generations=off, scribble");

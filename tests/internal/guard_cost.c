@@ -38,7 +38,7 @@ static void measure_with_slow_copies(void *unused)
 
 static void *measure_between_cycles(void *unused)
 {
-    REQUIRE(collector_run_errand(measure_with_slow_copies, NULL));
+    REQUIRE(collector_run_between_cycles(measure_with_slow_copies, NULL));
     return unused;
 }
 
@@ -76,7 +76,7 @@ static void ask_on_another_thread(void *unused)
 
 static void *ask_while_paused(void *unused)
 {
-    REQUIRE(collector_run_errand(ask_on_another_thread, NULL));
+    REQUIRE(collector_run_between_cycles(ask_on_another_thread, NULL));
     return unused;
 }
 

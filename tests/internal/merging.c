@@ -100,7 +100,7 @@ Test(ordinary_merging, makes_room_for_fixed_objects_of_another_size)
 {
     set_stage_with_objects();
     size_t unused = SIZE_CLASSES - 1;
-    while (size_classes[unused].breed.space != FIXED)
+    while (size_classes[unused].traits.space != FIXED)
         unused--;
     shares[unused] = 1;
     order.expected_bytes = 16 * MIB;

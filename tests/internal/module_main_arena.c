@@ -46,20 +46,20 @@ Test(module_trades, made_before_it_came_are_followed_by_its_view_and_its_calls)
     cr_assert(has_pattern(object, SIZE, 1) && heap_mapping_count() == mappings);
 
     size_t size = os_page_size();
-    char *host = (char *)round_up((uintptr_t)object + 2 * CHUNK, size);
-    size_t file = heap_offset((uintptr_t)host) / size;
-    cr_assert_neq(arena_file_offset((uintptr_t)host), file * size);
-    size_t guests = 0;
+    char *target = (char *)round_up((uintptr_t)object + 2 * CHUNK, size);
+    size_t file = heap_offset((uintptr_t)target) / size;
+    cr_assert_neq(arena_file_offset((uintptr_t)target), file * size);
+    size_t aliases = 0;
     for (size_t i = 1; i <= 256; i++) {
         if (!try_to_remap(file + i, file))
             continue;
-        guests++;
-        REQUIRE(memcmp(host + i * size, host, size) == 0);
+        aliases++;
+        REQUIRE(memcmp(target + i * size, target, size) == 0);
         struct remap dead = {file + i, file, false};
         arena_remapper(MAIN_ARENA)->reset(&dead, 1);
-        REQUIRE(!dead.is_refused && is_all(host + i * size, size, 0));
+        REQUIRE(!dead.is_refused && is_all(target + i * size, size, 0));
     }
-    cr_assert(guests > 0 && !is_all(host, size, 0));
+    cr_assert(aliases > 0 && !is_all(target, size, 0));
 }
 
 static void *grow_and_drop(void *unused)

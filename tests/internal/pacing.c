@@ -7,148 +7,148 @@
 #include "support/support.h"
 
 /* 100 MiB alive in a heap of 400, a gigabyte a second, and objects that die young. */
-static struct outlook usual(void)
+static struct pacer_stats usual(void)
 {
-    return (struct outlook){.min_heap = 400 * MIB,
-                            .soft_max_heap = 400 * MIB,
-                            .usable = 400 * MIB,
-                            .has_minors = true,
-                            .is_concurrent = true,
-                            .live = 100 * MIB,
-                            .headroom = 0.5,
-                            .allocation_rate = 1,
-                            .peak_rate = 1,
-                            .cost = 50e6,
-                            .survival = 0.01,
-                            .cycle_work = {[MINOR] = 1e6, [MAJOR] = 50e6},
-                            .minor_credit = 1e6};
+    return (struct pacer_stats){.min_heap = 400 * MIB,
+                                .soft_max_heap = 400 * MIB,
+                                .usable = 400 * MIB,
+                                .has_minors = true,
+                                .is_concurrent = true,
+                                .live = 100 * MIB,
+                                .headroom = 0.5,
+                                .allocation_rate = 1,
+                                .peak_rate = 1,
+                                .cost = 50e6,
+                                .survival = 0.01,
+                                .cycle_work = {[MINOR] = 1e6, [MAJOR] = 50e6},
+                                .minor_credit = 1e6};
 }
 
 Test(rules, objects_that_die_young_get_minor_cycles)
 {
-    struct outlook outlook = usual();
-    struct plan plan = plan_next_cycle(&outlook, 300 * MIB);
+    struct pacer_stats stats = usual();
+    struct plan plan = plan_next_cycle(&stats, 300 * MIB);
     cr_assert_eq(plan.kind, MINOR);
-    cr_assert_eq(plan.after, young_size(&outlook));
-    cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, young_size(&outlook));
+    cr_assert_eq(plan.after, young_size(&stats));
+    cr_assert_eq(plan_inner_minor(&stats, 300 * MIB).after, young_size(&stats));
 }
 
 Test(rules, promotion_that_takes_the_room_brings_a_major_cycle)
 {
-    struct outlook outlook = usual();
-    outlook.promoted = 250 * MIB;
-    cr_assert_eq(plan_next_cycle(&outlook, 50 * MIB).kind, MAJOR);
+    struct pacer_stats stats = usual();
+    stats.promoted = 250 * MIB;
+    cr_assert_eq(plan_next_cycle(&stats, 50 * MIB).kind, MAJOR);
 }
 
 Test(rules, a_major_cycle_starts_with_room_for_what_is_allocated_during_it)
 {
-    struct outlook outlook = usual();
-    outlook.has_minors = false;
+    struct pacer_stats stats = usual();
+    stats.has_minors = false;
     for (int rate = 1; rate <= 2; rate++) {
-        outlook.peak_rate = rate;
-        size_t left = 300 * MIB - plan_next_cycle(&outlook, 300 * MIB).after;
-        cr_assert_geq(left, (size_t)(rate * outlook.cycle_work[MAJOR]));
-        cr_assert_lt(left, (size_t)(2 * rate * outlook.cycle_work[MAJOR]));
+        stats.peak_rate = rate;
+        size_t left = 300 * MIB - plan_next_cycle(&stats, 300 * MIB).after;
+        cr_assert_geq(left, (size_t)(rate * stats.cycle_work[MAJOR]));
+        cr_assert_lt(left, (size_t)(2 * rate * stats.cycle_work[MAJOR]));
     }
 }
 
 Test(rules, free_blocks_are_kept_back_only_where_spans_stay_bound_to_their_sizes)
 {
-    struct outlook outlook = usual();
-    outlook.holes = 120 * MIB;
-    cr_assert_eq(most_use(&outlook), outlook.usable, "objects that move bind nothing");
-    outlook.unmoving_share = 1;
-    cr_assert_eq(most_use(&outlook), 280 * MIB);
-    outlook.holes = MIB;
-    outlook.freed_blocks = 250 * MIB;
-    cr_assert_gt(most_use(&outlook), 395 * MIB);
+    struct pacer_stats stats = usual();
+    stats.holes = 120 * MIB;
+    cr_assert_eq(most_use(&stats), stats.usable, "objects that move bind nothing");
+    stats.unmoving_share = 1;
+    cr_assert_eq(most_use(&stats), 280 * MIB);
+    stats.holes = MIB;
+    stats.freed_blocks = 250 * MIB;
+    cr_assert_gt(most_use(&stats), 395 * MIB);
 }
 
 Test(rules, futile_minor_cycles_give_way_to_major_ones_and_are_tried_again)
 {
-    struct outlook outlook = usual();
-    cr_assert_gt(credit_after_minor(&outlook, 63 * MIB, 1e6), outlook.minor_credit);
-    outlook.minor_credit = credit_after_minor(&outlook, 4 * MIB, 30e6);
+    struct pacer_stats stats = usual();
+    cr_assert_gt(credit_after_minor(&stats, 63 * MIB, 1e6), stats.minor_credit);
+    stats.minor_credit = credit_after_minor(&stats, 4 * MIB, 30e6);
     unsigned majors = 0;
-    for (; plan_next_cycle(&outlook, 300 * MIB).kind == MAJOR && majors < 100; majors++) {
-        cr_assert_eq(plan_inner_minor(&outlook, 300 * MIB).after, SIZE_MAX);
-        outlook.minor_credit = credit_after_major(&outlook, 50e6);
+    for (; plan_next_cycle(&stats, 300 * MIB).kind == MAJOR && majors < 100; majors++) {
+        cr_assert_eq(plan_inner_minor(&stats, 300 * MIB).after, SIZE_MAX);
+        stats.minor_credit = credit_after_major(&stats, 50e6);
     }
     cr_assert(majors >= 8 && majors <= 10, "%u", majors);
 }
 
 Test(rules, one_futile_minor_cycle_does_not_undo_many_good_ones)
 {
-    struct outlook outlook = usual();
+    struct pacer_stats stats = usual();
     for (int i = 0; i < 10; i++)
-        outlook.minor_credit = credit_after_minor(&outlook, 63 * MIB, 1e6);
-    outlook.minor_credit = credit_after_minor(&outlook, 0, 30e6);
-    cr_assert_eq(plan_next_cycle(&outlook, 300 * MIB).kind, MINOR);
+        stats.minor_credit = credit_after_minor(&stats, 63 * MIB, 1e6);
+    stats.minor_credit = credit_after_minor(&stats, 0, 30e6);
+    cr_assert_eq(plan_next_cycle(&stats, 300 * MIB).kind, MINOR);
 }
 
 Test(rules, the_young_generation_is_small_unless_minor_cycles_are_dear)
 {
-    struct outlook outlook = usual();
-    outlook.cycle_work[MINOR] = 1e5;
-    cr_assert_eq(young_size(&outlook), 8 * MIB);
-    outlook.cycle_work[MINOR] = 1e7;
-    cr_assert_eq(young_size(&outlook), 50000000);
+    struct pacer_stats stats = usual();
+    stats.cycle_work[MINOR] = 1e5;
+    cr_assert_eq(young_size(&stats), 8 * MIB);
+    stats.cycle_work[MINOR] = 1e7;
+    cr_assert_eq(young_size(&stats), 50000000);
 }
 
-static struct outlook without_limits(void)
+static struct pacer_stats without_limits(void)
 {
-    struct outlook outlook = usual();
-    outlook.min_heap = 0;
-    outlook.soft_max_heap = outlook.usable = 64 * GIB;
-    return outlook;
+    struct pacer_stats stats = usual();
+    stats.min_heap = 0;
+    stats.soft_max_heap = stats.usable = 64 * GIB;
+    return stats;
 }
 
-static size_t headroom_of(const struct outlook *outlook)
+static size_t headroom_of(const struct pacer_stats *stats)
 {
-    return heap_goal(outlook) - outlook->live;
+    return heap_goal(stats) - stats->live;
 }
 
 Test(rules, headroom_doubles_when_collecting_costs_four_times_as_much)
 {
-    struct outlook outlook = without_limits();
-    outlook.cost = 2e6;
-    size_t before = headroom_of(&outlook);
-    outlook.cost *= 2;
-    outlook.allocation_rate *= 2;
-    cr_assert_eq(headroom_of(&outlook) / 2, before);
+    struct pacer_stats stats = without_limits();
+    stats.cost = 2e6;
+    size_t before = headroom_of(&stats);
+    stats.cost *= 2;
+    stats.allocation_rate *= 2;
+    cr_assert_eq(headroom_of(&stats) / 2, before);
 }
 
 Test(rules, headroom_stays_between_an_eighth_and_a_half_of_a_large_live_size)
 {
-    struct outlook outlook = without_limits();
-    outlook.live = 8 * GIB;
-    outlook.cost = 1e12;
-    cr_assert_eq(headroom_of(&outlook), 4 * GIB);
-    outlook.allocation_rate = 0;
-    cr_assert_eq(headroom_of(&outlook), GIB);
+    struct pacer_stats stats = without_limits();
+    stats.live = 8 * GIB;
+    stats.cost = 1e12;
+    cr_assert_eq(headroom_of(&stats), 4 * GIB);
+    stats.allocation_rate = 0;
+    cr_assert_eq(headroom_of(&stats), GIB);
 }
 
 Test(rules, the_headroom_option_trades_memory_for_time_at_any_cost)
 {
-    struct outlook outlook = without_limits();
+    struct pacer_stats stats = without_limits();
     for (uint64_t cost = 1; cost < 1000 * SECOND; cost *= 10) {
-        outlook.cost = (double)cost;
-        outlook.headroom = 0.5;
-        size_t before = headroom_of(&outlook);
-        outlook.headroom = 2;
-        cr_assert_geq(headroom_of(&outlook), 2 * before);
+        stats.cost = (double)cost;
+        stats.headroom = 0.5;
+        size_t before = headroom_of(&stats);
+        stats.headroom = 2;
+        cr_assert_geq(headroom_of(&stats), 2 * before);
     }
 }
 
 Test(rules, the_goal_passes_the_soft_limit_only_for_live_data)
 {
-    struct outlook outlook = without_limits();
-    outlook.soft_max_heap = 400 * MIB;
-    outlook.cost = 1e9;
-    outlook.live = 300 * MIB;
-    cr_assert_eq(heap_goal(&outlook), 400 * MIB);
-    outlook.live = 800 * MIB;
-    cr_assert_eq(heap_goal(&outlook), 1000 * MIB);
+    struct pacer_stats stats = without_limits();
+    stats.soft_max_heap = 400 * MIB;
+    stats.cost = 1e9;
+    stats.live = 300 * MIB;
+    cr_assert_eq(heap_goal(&stats), 400 * MIB);
+    stats.live = 800 * MIB;
+    cr_assert_eq(heap_goal(&stats), 1000 * MIB);
 }
 
 /* How much a thread can allocate before it has to sleep. */
@@ -156,7 +156,7 @@ static size_t allocate_until_throttled(void)
 {
     size_t taken = 0;
     for (; !throttle_is_exceeded(); taken += BLOCK)
-        spans_forfeit(BLOCK);
+        spans_count_waste(BLOCK);
     return taken;
 }
 

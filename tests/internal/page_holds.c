@@ -118,7 +118,7 @@ static void look(void)
 
 static void plan(void)
 {
-    relocation_plan(RELOCATE_SPANS, true);
+    relocation_prepare(RELOCATE_SPANS, true);
 }
 
 static void relocate(void)

@@ -23,12 +23,12 @@ static void look(void)
 
 static void plan(void)
 {
-    relocation_plan(RELOCATE_SPANS, true);
+    relocation_prepare(RELOCATE_SPANS, true);
 }
 
 static void plan_without_guards(void)
 {
-    relocation_plan(RELOCATE_NONE, true);
+    relocation_prepare(RELOCATE_NONE, true);
 }
 
 static void relocate(void)

@@ -7,7 +7,8 @@ Test(size_classes, every_size_fits_its_class_and_wastes_little_of_its_span)
 {
     size_t size = 0;
     for (unsigned index = 0;
-         (index = size_class_for((struct breed){MOVABLE, true}, size, 8)) != NO_CLASS; size++) {
+         (index = size_class_for((struct cell_traits){MOVABLE, true}, size, 8)) != NO_CLASS;
+         size++) {
         const struct geometry *geometry = &size_classes[index].geometry;
         REQUIRE(geometry->cell >= size + HEADER, "%zu", size);
         size_t payload = geometry->cells * (size + HEADER);
@@ -25,7 +26,7 @@ Test(size_classes, the_inline_paths_agree_with_the_table)
                 size_t index = kgc_size_class_(cell, is_leaf);
                 REQUIRE(index < KGC_SMALL_CLASSES_ && size_classes[index].geometry.cell == cell,
                         "%zu", size);
-                REQUIRE(size_classes[index].breed.is_leaf == is_leaf, "%zu", size);
+                REQUIRE(size_classes[index].traits.is_leaf == is_leaf, "%zu", size);
             }
             REQUIRE(cell % alignment == 0, "%zu", size);
         }

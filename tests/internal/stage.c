@@ -297,9 +297,9 @@ void verify_everything(void)
     struct request request = next_request();
     request.duties = RETIRE_SPANS;
     handshake(request);
-    store_ordered(&request_board.request.stops, true);
+    store_ordered(&shared_request.request.stops, true);
     verify_heap(&(struct verification){.moment = "on the stage"});
-    store_ordered(&request_board.request.stops, false);
+    store_ordered(&shared_request.request.stops, false);
 }
 
 void *allocate_in_place_of(const void *object)

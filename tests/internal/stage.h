@@ -40,7 +40,7 @@ void finish_collector_without(enum actor actor);
 void collect_with(void (*command)(void));
 /* Starts one, and leaves its roots round open and unanswered. */
 void collect_up_to_roots(void (*command)(void));
-/* Starts one, and leaves open and unanswered the first round that flushes the logs. */
+/* Starts one, and leaves open and unanswered the first round that flushes the SATB buffers. */
 void collect_up_to_flush(void (*command)(void));
 
 /* Stops the next thread that reads, or writes, the page of `address`, before that instruction.

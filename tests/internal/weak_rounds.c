@@ -87,15 +87,15 @@ Test(weak, reads_give_a_minor_a_fixed_number_of_rounds, .init = set_stage_with_t
     read_after_every_answer(minor_cycle);
 }
 
-static void spend_ration(void)
+static void spend_quota(void)
 {
-    for (size_t i = 0; i < WEAK_RATION; i++)
+    for (size_t i = 0; i < WEAK_QUOTA; i++)
         read_next();
 }
 
 static void link_first_to_last(void)
 {
-    kgc_store(&targets[0]->next, targets[WEAK_RATION]);
+    kgc_store(&targets[0]->next, targets[WEAK_QUOTA]);
 }
 
 Test(weak, a_reader_that_waits_gets_a_target_behind_one_that_was_taken,
@@ -104,11 +104,11 @@ Test(weak, a_reader_that_waits_gets_a_target_behind_one_that_was_taken,
     act(A, link_first_to_last);
     collect_up_to_flush(major_cycle);
     act(B, answer_round);
-    act(B, spend_ration);
+    act(B, spend_quota);
     begin_act(A, read_next);
     finish_with_waiting_reader();
-    cr_assert_eq(last_read, targets[WEAK_RATION]);
-    cr_assert_eq(survivors(), WEAK_RATION + 1);
+    cr_assert_eq(last_read, targets[WEAK_QUOTA]);
+    cr_assert_eq(survivors(), WEAK_QUOTA + 1);
 }
 
 static void scarce_major_cycle(void)

@@ -18,7 +18,7 @@ byte white = FIRST(3);
 byte unscanned = FIRST(2), noted, waiting; /* ephemerons */
 byte flagged, shaded_keys;                 /* objects, each in a block of its own */
 byte published, owing;
-byte ration = RATION;
+byte quota = QUOTA;
 bool has_begun, closed;
 
 byte hand[THREADS];
@@ -42,8 +42,8 @@ inline read_key(ephemeron)
     d_step {
         held = key[ephemeron];
         if
-        :: HAS(white, held) && (closed || !ration) -> held = 0
-        :: HAS(white, held) && !closed && ration -> ration--; log_if_white(held)
+        :: HAS(white, held) && (closed || !quota) -> held = 0
+        :: HAS(white, held) && !closed && quota -> quota--; log_if_white(held)
         :: else
         fi;
         wanted = wanted | ONLY(held)
@@ -174,12 +174,12 @@ active proctype collector()
     };
     do
     :: exhaust_work();
-       seen = ration;
+       seen = quota;
        hold_round();
        if
-       :: d_step { !(published & white) && ration == seen -> closed = true; seen = 0 };
+       :: d_step { !(published & white) && quota == seen -> closed = true; seen = 0 };
           break
-       :: d_step { published & white || ration != seen -> shade(published); published = 0; seen = 0 }
+       :: d_step { published & white || quota != seen -> shade(published); published = 0; seen = 0 }
        fi
     od;
     clear_if_dead(1);

@@ -19,7 +19,7 @@ mtype = {
 byte request;
 bool wants_roots, is_ready;
 
-mtype mode = RUNNING, stillness = MOVING;
+mtype mode = RUNNING, search_state = MOVING;
 byte answered, roots_round;
 byte standing;
 bit buffer[3];
@@ -41,7 +41,7 @@ inline save(which)
 
 inline move_on()
 {
-    d_step { stillness != BEING_SEARCHED || MUTANT == leaves_during_search -> stillness = MOVING }
+    d_step { search_state != BEING_SEARCHED || MUTANT == leaves_during_search -> search_state = MOVING }
 }
 
 inline answer(state)
@@ -60,7 +60,7 @@ inline handler()
     :: answered == request -> mode = DORMANT
     :: answered != request && !is_foreign -> save(ANSWER); standing = ANSWER; answer(DORMANT)
     :: answered != request && is_foreign ->
-        stillness = STILL;
+        search_state = STILL;
         !NEEDS_SEARCH || !is_ready;
         move_on();
         if
@@ -87,7 +87,7 @@ inline become_dormant()
 inline wait()
 {
     d_step { is_open = false; mode = RUNNING };
-    stillness = STILL;
+    search_state = STILL;
     mode = BLOCKED;
     move_on();
     mode = RUNNING
@@ -174,13 +174,13 @@ active proctype collector()
         :: is_ready && NEEDS_SEARCH && MUTANT == search_does_not_claim -> search()
         :: is_ready && NEEDS_SEARCH && MUTANT != search_does_not_claim ->
             if
-            :: d_step { stillness == STILL -> stillness = BEING_SEARCHED };
+            :: d_step { search_state == STILL -> search_state = BEING_SEARCHED };
                if
                :: answered != request || MUTANT == search_overwrites_answer -> search()
                :: else
                fi;
-               d_step { stillness = (stillness == BEING_SEARCHED -> STILL : stillness) }
-            :: stillness != STILL
+               d_step { search_state = (search_state == BEING_SEARCHED -> STILL : search_state) }
+            :: search_state != STILL
             fi
         od;
         is_ready = false;

@@ -2,7 +2,7 @@
  * once, and is in force for all that the thread does afterwards.
  *
  * Threads share nothing here, so there is one. Every round asks for roots and changes the epoch,
- * and its number stands for the state that it asks for. A log changes hands as the span does. */
+ * and its number stands for the state that it asks for. A SATB buffer changes hands as the span does. */
 
 #include "common.pml"
 

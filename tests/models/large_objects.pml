@@ -9,7 +9,7 @@
 mtype = {
     none, move_not_announced, announced_by_store, barrier_pins_in_transit, lost_race_not_awaited,
     published_before_move, ticket_after_test, waiters_not_woken,
-    PLANNED, IN_TRANSIT, SOURCE, SITE
+    PLANNED, IN_TRANSIT, SOURCE, DESTINATION
 };
 
 #define ENDS 1
@@ -20,11 +20,11 @@ byte signals;
 bool is_asleep[THREADS];
 
 /* The parts of which each place has the current value. */
-byte current_at_source = FIRST(CHUNK), current_at_site;
+byte current_at_source = FIRST(CHUNK), current_at_destination;
 
 INVARIANT access_finds_current_bytes, address_is_final, no_thread_waits_for_ever;
 
-#define IS_FINAL(value) ((value) == SOURCE || (value) == SITE)
+#define IS_FINAL(value) ((value) == SOURCE || (value) == DESTINATION)
 
 inline await_move()
 {
@@ -59,10 +59,10 @@ inline access(part)
 {
     d_step {
         CHECK(access_finds_current_bytes,
-              HAS((seen == SITE -> current_at_site : current_at_source), part));
+              HAS((seen == DESTINATION -> current_at_destination : current_at_source), part));
         if
-        :: seen == SITE -> current_at_source = current_at_source & ~ONLY(part)
-        :: else -> current_at_site = current_at_site & ~ONLY(part)
+        :: seen == DESTINATION -> current_at_source = current_at_source & ~ONLY(part)
+        :: else -> current_at_destination = current_at_destination & ~ONLY(part)
         fi
     }
 }
@@ -82,7 +82,7 @@ end:
 
 inline copy(part)
 {
-    current_at_site = current_at_site & ~ONLY(part) | current_at_source & ONLY(part)
+    current_at_destination = current_at_destination & ~ONLY(part) | current_at_source & ONLY(part)
 }
 
 inline end_move(address)
@@ -110,10 +110,10 @@ active proctype collector()
     };
     if
     :: may_move ->
-        if :: MUTANT == published_before_move -> entry = SITE :: else fi;
+        if :: MUTANT == published_before_move -> entry = DESTINATION :: else fi;
         /* Whether the kernel moves the chunk or it is copied and released, the source loses it. */
         d_step { copy(CHUNK); current_at_source = current_at_source & ~ONLY(CHUNK) };
-        end_move(SITE)
+        end_move(DESTINATION)
     :: may_move -> end_move(SOURCE) /* the heap's mapping could not be extended */
     :: else
     fi

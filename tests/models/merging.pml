@@ -9,10 +9,10 @@
 
 mtype = {
     none, copy_before_hold, hold_refusal_ignored, hold_ends_before_remap, whole_page_copied,
-    punch_before_commit, refused_guest_is_punched, homecomer_is_punched,
-    refused_homecomer_keeps_memory, guests_take_no_room, hosts_join_again, dead_host_is_freed,
+    punch_before_commit, refused_alias_is_punched, restored_page_is_punched,
+    refused_restored_page_keeps_memory, aliases_take_no_room, targets_join_again, dead_target_is_freed,
     shared_span_opens, batch_outlives_pass, pinned_page_is_held,
-    survey_leaves_out_guests, hole_is_read,
+    survey_leaves_out_aliases, hole_is_read,
     LEAVE, JOIN, TIDY
 };
 
@@ -30,10 +30,10 @@ byte io_page, io_file; /* the device writes that page's first cell, through this
 
 /* The collector's. */
 byte closed, freed;
-byte host[PAGES + 1], guests[PAGES + 1];
-byte taken[PAGES + 1];  /* on the hosts in the window */
+byte target[PAGES + 1], aliases[PAGES + 1];
+byte taken[PAGES + 1];  /* on the targets in the window */
 byte surveyed[PAGES + 1];
-byte target[PAGES + 1]; /* of the pages in the batch */
+byte planned[PAGES + 1]; /* of the pages in the batch */
 byte batch_count, refused;
 
 INVARIANT access_finds_current_bytes, freed_page_has_no_memory;
@@ -90,8 +90,8 @@ end:
 /* ---- A batch ---- */
 
 #define FOR_EACH_REMAP for (at : 1 .. PAGES)
-#define GOES_AHEAD(page) (target[page] && !HAS(refused, page))
-#define SHOWN_BY(page) (host[page] -> host[page] : page)
+#define GOES_AHEAD(page) (planned[page] && !HAS(refused, page))
+#define SHOWN_BY(page) (target[page] -> target[page] : page)
 
 inline free_file_page(file)
 {
@@ -100,16 +100,16 @@ inline free_file_page(file)
     REMOVE(has_memory, file)
 }
 
-#define READS_SOURCE(page) (target[page] && (live[page] || MUTANT == hole_is_read))
+#define READS_SOURCE(page) (planned[page] && (live[page] || MUTANT == hole_is_read))
 
 inline prepare()
 {
     FOR_EACH_REMAP {
         if
-        :: d_step { target[at] == at -> ADD(has_memory, at) }
-        :: d_step { target[at] == at -> ADD(refused, at) }
-        :: d_step { target[at] != at && READS_SOURCE(at) -> ADD(has_memory, SHOWN_BY(at)) }
-        :: target[at] != at && !READS_SOURCE(at)
+        :: d_step { planned[at] == at -> ADD(has_memory, at) }
+        :: d_step { planned[at] == at -> ADD(refused, at) }
+        :: d_step { planned[at] != at && READS_SOURCE(at) -> ADD(has_memory, SHOWN_BY(at)) }
+        :: planned[at] != at && !READS_SOURCE(at)
         fi
     }
 }
@@ -134,7 +134,7 @@ inline copy_live_bytes()
             for (j : 1 .. 2) {
                 if
                 :: GOES_AHEAD(at) && (HAS(live[at], j) || MUTANT == whole_page_copied) ->
-                    CONTENT(target[at], j) = CONTENT(SHOWN_BY(at), j)
+                    CONTENT(planned[at], j) = CONTENT(SHOWN_BY(at), j)
                 :: else
                 fi
             };
@@ -149,7 +149,7 @@ inline commit()
     if :: MUTANT == hold_ends_before_remap -> held = 0 :: else fi;
     FOR_EACH_REMAP {
         if
-        :: d_step { GOES_AHEAD(at) -> shows[at] = target[at]; REMOVE(held, at) }
+        :: d_step { GOES_AHEAD(at) -> shows[at] = planned[at]; REMOVE(held, at) }
         :: d_step { GOES_AHEAD(at) -> ADD(refused, at) }
         :: !GOES_AHEAD(at)
         fi
@@ -157,11 +157,11 @@ inline commit()
     held = 0
 }
 
-inline set_host(view, file)
+inline set_target(view, file)
 {
-    guests[host[view]] = (host[view] -> guests[host[view]] - 1 : 0);
-    host[view] = (file == view -> 0 : file);
-    guests[host[view]] = (host[view] -> guests[host[view]] + 1 : 0)
+    aliases[target[view]] = (target[view] -> aliases[target[view]] - 1 : 0);
+    target[view] = (file == view -> 0 : file);
+    aliases[target[view]] = (target[view] -> aliases[target[view]] + 1 : 0)
 }
 
 inline record()
@@ -169,19 +169,19 @@ inline record()
     for (j : 1 .. PAGES) {
         if
         :: GOES_AHEAD(j) ->
-            set_host(j, target[j]);
-            freed = (target[j] == j -> freed & ~ONLY(j) : freed | ONLY(j))
+            set_target(j, planned[j]);
+            freed = (planned[j] == j -> freed & ~ONLY(j) : freed | ONLY(j))
         :: else
         fi
     }
 }
 
-/* The file pages of new guests, and of guests that stay. */
-#define FREES_OWN(page) (GOES_AHEAD(page) || MUTANT == refused_guest_is_punched)
+/* The file pages of new aliases, and of aliases that stay. */
+#define FREES_OWN(page) (GOES_AHEAD(page) || MUTANT == refused_alias_is_punched)
 #define FREES_HOME(page) \
-    (GOES_AHEAD(page) -> MUTANT == homecomer_is_punched : MUTANT != refused_homecomer_keeps_memory)
+    (GOES_AHEAD(page) -> MUTANT == restored_page_is_punched : MUTANT != refused_restored_page_keeps_memory)
 #define IS_PUNCHED(page) \
-    (target[page] == page -> FREES_HOME(page) : target[page] && FREES_OWN(page))
+    (planned[page] == page -> FREES_HOME(page) : planned[page] && FREES_OWN(page))
 
 inline punch()
 {
@@ -199,22 +199,22 @@ inline batch_run()
     d_step {
         record();
         punch();
-        for (j : 1 .. PAGES) { target[j] = 0 };
+        for (j : 1 .. PAGES) { planned[j] = 0 };
         batch_count = 0; refused = 0; at = 0
     }
 }
 
 /* ---- The passes ---- */
 
-#define IS_NO_HOST (!guests[page] || MUTANT == dead_host_is_freed)
-#define CAN_FREE (!live[page] && (host[page] || !HAS(freed, page) && IS_NO_HOST))
+#define IS_NO_TARGET (!aliases[page] || MUTANT == dead_target_is_freed)
+#define CAN_FREE (!live[page] && (target[page] || !HAS(freed, page) && IS_NO_TARGET))
 
 inline pages_free_dead()
 {
     if
     :: d_step {
            CAN_FREE;
-           shows[page] = page; free_file_page(page); set_host(page, page); ADD(freed, page)
+           shows[page] = page; free_file_page(page); set_target(page, page); ADD(freed, page)
        }
     :: skip
     fi
@@ -222,21 +222,21 @@ inline pages_free_dead()
 
 inline batch_add(file)
 {
-    target[page] = file;
+    planned[page] = file;
     batch_count++
 }
 
-#define CAN_JOIN (live[page] && !HAS(freed, page) && (!guests[page] || MUTANT == hosts_join_again))
-#define CAN_MOVE_ON (live[page] && host[page])
-#define CAN_LIE_INSIDE_RUN(other) (!live[page] && !guests[page] && host[page] != other)
-#define GUESTS_CELLS(guest, file) \
-    (host[guest] == file && MUTANT != survey_leaves_out_guests -> live[guest] : 0)
+#define CAN_JOIN (live[page] && !HAS(freed, page) && (!aliases[page] || MUTANT == targets_join_again))
+#define CAN_MOVE_ON (live[page] && target[page])
+#define CAN_LIE_INSIDE_RUN(other) (!live[page] && !aliases[page] && target[page] != other)
+#define ALIASES_CELLS(alias, file) \
+    (target[alias] == file && MUTANT != survey_leaves_out_aliases -> live[alias] : 0)
 
 /* No batch is pending, and nothing dies until the passes have ended. */
 inline survey()
 {
     for (j : 1 .. PAGES) {
-        surveyed[j] = live[j] | GUESTS_CELLS(1, j) | GUESTS_CELLS(2, j) | GUESTS_CELLS(3, j)
+        surveyed[j] = live[j] | ALIASES_CELLS(1, j) | ALIASES_CELLS(2, j) | ALIASES_CELLS(3, j)
     };
     skip
 }
@@ -246,12 +246,12 @@ inline join(other)
     d_step {
         (CAN_JOIN || CAN_MOVE_ON || CAN_LIE_INSIDE_RUN(other)) && taken[other] &&
             !(taken[other] & live[page]);
-        taken[other] = taken[other] | (MUTANT == guests_take_no_room -> 0 : live[page]);
+        taken[other] = taken[other] | (MUTANT == aliases_take_no_room -> 0 : live[page]);
         batch_add(other)
     }
 }
 
-#define CAN_OPEN (!host[page] && !guests[page] || MUTANT == shared_span_opens && !host[page])
+#define CAN_OPEN (!target[page] && !aliases[page] || MUTANT == shared_span_opens && !target[page])
 
 /* Where the code decides by sizes and options, this does either. */
 inline visit()
@@ -259,13 +259,13 @@ inline visit()
     if
     :: pass == LEAVE ->
         pages_free_dead();
-        if :: d_step { host[page] -> batch_add(page) } :: skip fi
+        if :: d_step { target[page] -> batch_add(page) } :: skip fi
     :: pass == JOIN ->
         if
         :: join(1)
         :: join(2)
         :: d_step { CAN_JOIN -> taken[page] = live[page] }
-        :: d_step { guests[page] -> taken[page] = surveyed[page] }
+        :: d_step { aliases[page] -> taken[page] = surveyed[page] }
         :: skip
         fi
     :: pass == TIDY ->

@@ -2,7 +2,7 @@
  *
  * Cells are 1 to CELLS, and the first FIELDS of them have one field. One registered root follows
  * those in `slot`. Each cell has a span and a card to itself, unless it comes from a shared span.
- * A store is one step here, and its log entries reach the collector at once: marking.pml takes
+ * A store is one step here, and what it logs reaches the collector at once: marking.pml takes
  * those apart, and has the rounds that they need. */
 
 #include "common.pml"
@@ -38,7 +38,7 @@ byte used, old, private_bits;
 byte retired[2], shared[2]; /* young cells, by the epoch of their span */
 byte cards[2];
 byte white, grey; /* cells not reached, and slots not scanned */
-byte noted;       /* from stacks and logs, before the white bits are set */
+byte noted;       /* from stacks and SATB buffers, before the white bits are set */
 
 /* The request. */
 byte barrier;

@@ -1,7 +1,7 @@
 /* While an object moves behind guarded pages, every access finds its current bytes and side data,
  * and each thread that waits for a block is counted and woken once that is filled.
  *
- * The object covers two blocks of one site, and one slot refers to it. The kernel may refuse any
+ * The object covers two blocks of one destination, and one slot refers to it. The kernel may refuse any
  * call. evacuation.pml has the load barrier's steps and the colours, so a flip is one step here. */
 
 #include "common.pml"
@@ -10,23 +10,23 @@ mtype = {
     none, page_tables_kept, refusal_ignored, lost_guards_ignored, descriptor_closed_meanwhile,
     plan_followed_during_flip, open_plan_followed, copying_allowed_without_roots,
     plan_settled_by_store, lift_before_fill, block_filled_twice, guards_end_before_fill,
-    open_site_published_first, side_data_copied_before_flip, faults_read_before_lift, lift_wakes,
+    open_destination_published_first, side_data_copied_before_flip, faults_read_before_lift, lift_wakes,
     guards_never_end,
-    SOURCE, SITE, PLANNED, GUARDED
+    SOURCE, DESTINATION, PLANNED, GUARDED
 };
 
 #define BLOCKS 2
 #define ALL_BLOCKS FIRST(BLOCKS)
 #define SIDE_DATA 3 /* the identity hash: a third part of the object, which no guard covers */
 
-mtype entry; /* 0, a plan, or for ever SOURCE or SITE */
+mtype entry; /* 0, a plan, or for ever SOURCE or DESTINATION */
 bool may_copy, flip_is_requested, root_is_found;
 bool has_flipped[THREADS];
 
 /* The parts of which each place has the current value. */
-byte current_at_source = FIRST(SIDE_DATA), current_at_site;
+byte current_at_source = FIRST(SIDE_DATA), current_at_destination;
 
-/* The kernel. The site's pages start mapped, as part of a huge page. */
+/* The kernel. The destination's pages start mapped, as part of a huge page. */
 bool is_registered, has_refused;
 byte mapped = ALL_BLOCKS;
 byte waits_for[THREADS];
@@ -38,7 +38,7 @@ byte filled, lifted, awaited;
 INVARIANT access_finds_current_bytes, every_wait_is_counted, served_waiter_is_woken;
 INVARIANT no_thread_waits_for_ever;
 
-#define IS_FINAL(value) ((value) == SOURCE || (value) == SITE)
+#define IS_FINAL(value) ((value) == SOURCE || (value) == DESTINATION)
 
 /* Its load and its compare-and-swap act as one step, since a plan changes only to a final entry. */
 inline propose_address(address)
@@ -69,7 +69,7 @@ inline unregister()
 
 /* ---- Threads ---- */
 
-#define FAULTS(part) (pointer == SITE && part != SIDE_DATA && is_registered && !HAS(mapped, part))
+#define FAULTS(part) (pointer == DESTINATION && part != SIDE_DATA && is_registered && !HAS(mapped, part))
 
 inline access(part)
 {
@@ -79,10 +79,10 @@ inline access(part)
     :: d_step {
            pointer && !FAULTS(part);
            CHECK(access_finds_current_bytes,
-                 HAS((pointer == SITE -> current_at_site : current_at_source), part));
+                 HAS((pointer == DESTINATION -> current_at_destination : current_at_source), part));
            if
-           :: pointer == SITE -> current_at_source = current_at_source & ~ONLY(part)
-           :: else -> current_at_site = current_at_site & ~ONLY(part)
+           :: pointer == DESTINATION -> current_at_source = current_at_source & ~ONLY(part)
+           :: else -> current_at_destination = current_at_destination & ~ONLY(part)
            fi
        }
     fi
@@ -93,7 +93,7 @@ inline access(part)
 
 inline follow_plan()
 {
-    d_step { plan = (IS_FINAL(plan) -> plan : (IS_GUARDED && MAY_COPY -> SITE : SOURCE)) };
+    d_step { plan = (IS_FINAL(plan) -> plan : (IS_GUARDED && MAY_COPY -> DESTINATION : SOURCE)) };
     d_step {
         if :: MUTANT == plan_settled_by_store -> entry = plan :: else -> propose_address(plan) fi;
         pointer = entry; plan = 0
@@ -126,7 +126,7 @@ end:
 
 inline copy(part)
 {
-    current_at_site = current_at_site & ~ONLY(part) | current_at_source & ONLY(part)
+    current_at_destination = current_at_destination & ~ONLY(part) | current_at_source & ONLY(part)
 }
 
 inline guard_begin()
@@ -141,7 +141,7 @@ inline guard_begin()
     fi
 }
 
-inline relocation_plan()
+inline relocation_prepare()
 {
     guard_begin();
     /* Undoing another run's guard can cost the descriptor. */
@@ -192,8 +192,8 @@ inline fill_block()
     filled = filled | ONLY(block);
     if :: MUTANT == faults_read_before_lift -> find_waiters() :: else fi;
     if :: MUTANT == lift_before_fill -> guard_lift() :: else fi;
-    propose_address((may_copy -> SITE : SOURCE));
-    if :: entry == SITE -> copy(block) :: else fi;
+    propose_address((may_copy -> DESTINATION : SOURCE));
+    if :: entry == DESTINATION -> copy(block) :: else fi;
     if :: MUTANT != lift_before_fill -> guard_lift() :: else fi;
     block = 0
 }
@@ -215,7 +215,7 @@ inline wake_served_waiters()
 #define UNFILLED(which) (which <= BLOCKS && (!HAS(filled, which) || MUTANT == block_filled_twice))
 
 /* The blocks come in any order, which covers that of the waiters. */
-inline fill_guarded_site()
+inline fill_guarded_destination()
 {
     do
     :: wake_served_waiters();
@@ -227,14 +227,14 @@ inline fill_guarded_site()
     od
 }
 
-inline fill_open_site()
+inline fill_open_destination()
 {
     if
     :: may_copy && !IS_FINAL(entry) ->
-        if :: MUTANT == open_site_published_first -> propose_address(SITE) :: else fi;
+        if :: MUTANT == open_destination_published_first -> propose_address(DESTINATION) :: else fi;
         copy(1);
         copy(2);
-        propose_address(SITE)
+        propose_address(DESTINATION)
     :: else
     fi
 }
@@ -244,21 +244,21 @@ active proctype collector()
     bool is_guarded, has_roots;
     byte block, reading;
 
-    relocation_plan();
+    relocation_prepare();
     if :: MUTANT == side_data_copied_before_flip -> copy(SIDE_DATA) :: else fi;
     flip_and_begin();
     if
     :: is_guarded ->
         if :: MUTANT == guards_end_before_fill -> has_refused = true; unregister() :: else fi;
-        fill_guarded_site();
+        fill_guarded_destination();
         if :: MUTANT != guards_never_end -> unregister() :: else fi
-    :: else -> fill_open_site()
+    :: else -> fill_open_destination()
     fi;
-    /* close_site, and then the sweep of whichever cell lost. */
+    /* close_destination, and then the sweep of whichever cell lost. */
     propose_address(SOURCE);
     d_step {
         current_at_source = (entry == SOURCE -> current_at_source : 0);
-        current_at_site = (entry == SITE -> current_at_site : 0);
+        current_at_destination = (entry == DESTINATION -> current_at_destination : 0);
         CHECK(no_thread_waits_for_ever,
               !waits_for[0] && !waits_for[THREADS - 1] && (!is_registered || mapped == ALL_BLOCKS))
     }

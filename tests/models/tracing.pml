@@ -116,7 +116,7 @@ inline answer()
 #define HAS_NEWS(place) (CAN_REACH(place) && (ONLY(slot[place]) & ~self.held))
 #define IS_HELD(cell) HAS(self.held, cell)
 
-/* A store is two steps, with `target` set between them. The log is private, and no one reads the
+/* A store is two steps, with `target` set between them. The SATB buffer is private, and no one reads the
  * thread's card table before it next answers, so those accesses need no steps of their own. */
 inline begin_store()
 {
@@ -241,7 +241,7 @@ inline drop_useless_entries()
     for (j : 0 .. THREADS - 1) { thread[j].log = thread[j].log & ANY_WHITE }
 }
 
-/* A minor cycle inside a major one reads the logs for both. Outside one, nothing is major white. */
+/* A minor cycle inside a major one reads the SATB buffers for both. Outside one, nothing is major white. */
 inline read_logs(kind)
 {
     shade(kind, published);

@@ -1,5 +1,5 @@
 /* A thread goes in and out of the C library's waits, with no busy flag. The collector answers for it
- * with all its roots and takes its log exactly once. No signal of kgc's reaches it in the kernel, and
+ * with all its roots and takes its SATB buffer exactly once. No signal of kgc's reaches it in the kernel, and
  * it does not run during a freeze.
  *
  * Rounds 2 and 3 are one freeze. Spans change hands as in handshakes.pml. */
@@ -21,7 +21,7 @@ bool is_frozen;
 /* The state word. */
 mtype mode = RUNNING;
 byte answered;
-bool lost_log;
+bool lost_satb;
 
 bit stack[2] = {1, 0};
 bit in_register; /* where no scan of a waiting thread reads */
@@ -55,8 +55,8 @@ inline answer()
 inline wake()
 {
     d_step {
-        log = (lost_log && MUTANT != waking_keeps_log -> 0 : log);
-        mode = RUNNING; lost_log = false
+        log = (lost_satb && MUTANT != waking_keeps_log -> 0 : log);
+        mode = RUNNING; lost_satb = false
     }
 }
 
@@ -147,8 +147,8 @@ inline answer_for_thread()
     its_log = (had_lost_log || MUTANT == log_is_not_taken -> 0 : log);
     d_step {
         if
-        :: mode == WAITING && answered == seen && lost_log == had_lost_log ->
-            answered = request; lost_log = true;
+        :: mode == WAITING && answered == seen && lost_satb == had_lost_log ->
+            answered = request; lost_satb = true;
             CHECK(roots_are_complete, roots)
         :: else -> its_log = 0
         fi;
@@ -166,7 +166,7 @@ active proctype collector()
     do
     :: d_step { request < ROUNDS -> request++; is_frozen = is_frozen && FREEZES };
        do
-       :: d_step { answered != request && mode == WAITING; seen = answered; had_lost_log = lost_log };
+       :: d_step { answered != request && mode == WAITING; seen = answered; had_lost_log = lost_satb };
           answer_for_thread()
        :: answered != request && mode == RUNNING && sendings < 2 * SIGNALS -> send_signal()
        :: answered == request -> break

@@ -7,8 +7,8 @@
 
 #include "common.pml"
 
-#ifndef RATION
-#define RATION 1
+#ifndef QUOTA
+#define QUOTA 1
 #endif
 #ifndef TRIES
 #define TRIES 1
@@ -24,8 +24,8 @@
 #endif
 
 mtype = {
-    none, read_does_not_log, read_takes_no_ration, ration_read_after_round, close_by_store,
-    ration_is_renewed, ration_is_not_withdrawn, spent_ration_reads_null,
+    none, read_does_not_log, read_takes_no_quota, quota_read_after_round, close_by_store,
+    quota_is_renewed, quota_is_not_withdrawn, spent_quota_reads_null,
     lending_logs, lending_without_snooping, lending_without_rescan,
     closed_gate_admits, no_round_after_clearing, revive_before_clearing,
     clear_without_retry, closes_after_lost_work, held_up_read_keeps_gate, logging_gate_closes
@@ -35,17 +35,17 @@ mtype = {
 #define OLD_COLOUR 4
 #define TARGET(word) ((word) & 3)
 
-/* The gate's word is a ration, or one of these. */
-#define OPEN (RATION + 1)
-#define LOGGING (RATION + 2)
-#define LENDING (RATION + 3)
-#define CLOSED (RATION + 4)
+/* The gate's word is a quota, or one of these. */
+#define OPEN (QUOTA + 1)
+#define LOGGING (QUOTA + 2)
+#define LENDING (QUOTA + 3)
+#define CLOSED (QUOTA + 4)
 
 byte weak[2];
 byte root; /* a slot that has been scanned */
 byte field = 2;
 byte white = FIRST(2), grey;
-byte published; /* the logs that the collector has yet to read */
+byte published; /* the SATB buffers that the collector has yet to read */
 byte owing;     /* the threads that have yet to answer */
 bool filter = true;
 byte gate = (LENDS -> LENDING : LOGGING);
@@ -54,7 +54,7 @@ bool lost; /* work */
 
 byte hand[THREADS];
 byte dead; /* not in the code: the objects whose death some thread could know of */
-byte wanted; /* nor is this: those that a thread has kept, stored or been rationed */
+byte wanted; /* nor is this: those that a thread has kept, stored or taken from the quota */
 
 INVARIANT no_reachable_object_is_freed, dead_objects_stay_out_of_reach, rounds_are_bounded,
           lent_objects_can_die;
@@ -96,13 +96,13 @@ inline admit()
         :: d_step { gate == LOGGING -> want(word) };
            append(word)
         :: gate == LENDING && MUTANT == lending_logs -> append(word)
-        :: d_step { gate > 0 && gate <= RATION ->
-                    gate = gate - (MUTANT != read_takes_no_ration); want(word) };
+        :: d_step { gate > 0 && gate <= QUOTA ->
+                    gate = gate - (MUTANT != read_takes_no_quota); want(word) };
            if :: MUTANT != read_does_not_log -> append(word) :: else fi
         :: d_step { HELD_UP && gate == 0 -> gate = (MUTANT == held_up_read_keeps_gate -> 0 : LOGGING) };
            append(word)
-        :: d_step { gate == 0 && MUTANT != spent_ration_reads_null -> word = 0 }
-        :: d_step { gate == 0 && MUTANT == spent_ration_reads_null -> declare_dead(word); word = 0 }
+        :: d_step { gate == 0 && MUTANT != spent_quota_reads_null -> word = 0 }
+        :: d_step { gate == 0 && MUTANT == spent_quota_reads_null -> declare_dead(word); word = 0 }
         :: gate == CLOSED && MUTANT != closed_gate_admits;
            d_step { if :: NEEDS_LOG(word) -> declare_dead(word); word = 0 :: else fi }
         fi
@@ -186,31 +186,31 @@ inline exhaust_work()
     od
 }
 
-/* weak_gate_ration. The old protocol is `ration_is_renewed`: every try lets readers in. */
-inline set_ration()
+/* weak_gate_quota. The old protocol is `quota_is_renewed`: every try lets readers in. */
+inline set_quota()
 {
     d_step {
         wants_stacks = gate == LENDING && MUTANT != lending_without_rescan;
         if
-        :: MUTANT == ration_is_renewed -> gate = RATION
+        :: MUTANT == quota_is_renewed -> gate = QUOTA
         :: else ->
             if
-            :: tries >= TRIES && MUTANT != ration_is_not_withdrawn -> gate = 0
-            :: else -> gate = (gate > RATION -> RATION : gate)
+            :: tries >= TRIES && MUTANT != quota_is_not_withdrawn -> gate = 0
+            :: else -> gate = (gate > QUOTA -> QUOTA : gate)
             fi
         fi;
         tries = (HELD_UP && tries >= TRIES -> tries : tries + 1);
         CHECK(rounds_are_bounded, tries <= TRIES + 2 + CUTS)
     };
-    ration = (gate > RATION && MUTANT != logging_gate_closes -> RATION : gate)
+    quota = (gate > QUOTA && MUTANT != logging_gate_closes -> QUOTA : gate)
 }
 
 inline try_to_close()
 {
     if
-    :: d_step { MUTANT != close_by_store && gate == ration -> gate = CLOSED; is_done = true }
-    :: MUTANT == close_by_store && gate == ration -> d_step { gate = CLOSED; is_done = true }
-    :: gate != ration
+    :: d_step { MUTANT != close_by_store && gate == quota -> gate = CLOSED; is_done = true }
+    :: MUTANT == close_by_store && gate == quota -> d_step { gate = CLOSED; is_done = true }
+    :: gate != quota
     fi
 }
 
@@ -242,7 +242,7 @@ inline revive()
 
 active proctype collector()
 {
-    byte seen, tries, ration;
+    byte seen, tries, quota;
     bool found, is_done;
 
     d_step { weak[0] = 1 | STALE * OLD_COLOUR; weak[1] = SECOND | STALE * OLD_COLOUR };
@@ -250,9 +250,9 @@ active proctype collector()
     :: is_done -> break
     :: else ->
         exhaust_work();
-        set_ration();
+        set_quota();
         hold_round();
-        d_step { wants_stacks = false; ration = (MUTANT == ration_read_after_round -> gate : ration) };
+        d_step { wants_stacks = false; quota = (MUTANT == quota_read_after_round -> gate : quota) };
         read_logs();
         if
         :: found -> found = false
@@ -262,7 +262,7 @@ active proctype collector()
     od;
     atomic {
         CHECK(lent_objects_can_die, !LENDS || CUTS || !(FIRST(2) & ~white & ~wanted));
-        tries = 0; ration = 0
+        tries = 0; quota = 0
     };
     if :: MUTANT == revive_before_clearing -> revive() :: else fi;
     if :: !lost -> clear_if_white(0); clear_if_white(1) :: else fi;

@@ -3,7 +3,7 @@
  *
  * The model starts after the major's roots round. OLD is white to it, and YOUNG was made since. A
  * weak reference leads to each. Threads can move them to and from a slot that the major has scanned.
- * Either gate may log or lend, and the major's may start with a ration of zero. */
+ * Either gate may log or lend, and the major's may start with a quota of zero. */
 
 #include "common.pml"
 
@@ -18,7 +18,7 @@ mtype = {
 #define MINOR YOUNG
 #define MAJOR OLD
 
-#define RATION 1
+#define QUOTA 1
 #define TRIES 1
 #define OPEN 2
 #define LOGGING 3
@@ -53,7 +53,7 @@ inline pass(cycle)
     if
     :: gate[cycle] == OPEN || gate[cycle] == LENDING
     :: d_step { gate[cycle] == LOGGING -> log = log | ONLY(word) }
-    :: d_step { gate[cycle] == RATION -> gate[cycle] = 0; log = log | ONLY(word) }
+    :: d_step { gate[cycle] == QUOTA -> gate[cycle] = 0; log = log | ONLY(word) }
     :: d_step { gate[cycle] == 0 -> word = 0 } /* it waits, and starts again */
     :: gate[cycle] == CLOSED;
        d_step { if :: word == cycle && HAS(white, word) -> declare_dead(word); word = 0 :: else fi }
@@ -112,7 +112,7 @@ inline hold_round()
     d_step { !owing -> wants_stacks = false }
 }
 
-/* The logs serve both cycles, and the stacks only the one that asked for them. */
+/* The SATB buffers serve both cycles, and the stacks only the one that asked for them. */
 inline shade_all(cycle)
 {
     d_step {
@@ -129,15 +129,15 @@ inline try_to_end(cycle)
     shade_all(cycle);
     d_step {
         wants_stacks = gate[cycle] == LENDING;
-        gate[cycle] = (tries[cycle] >= TRIES -> 0 : (gate[cycle] > RATION -> RATION : gate[cycle]));
-        ration = gate[cycle];
+        gate[cycle] = (tries[cycle] >= TRIES -> 0 : (gate[cycle] > QUOTA -> QUOTA : gate[cycle]));
+        quota = gate[cycle];
         tries[cycle]++;
         CHECK(rounds_are_bounded, tries[cycle] <= TRIES + 2)
     };
     hold_round();
     shade_all(cycle);
     if
-    :: d_step { !found && gate[cycle] == ration -> gate[cycle] = CLOSED; tries[cycle] = 0 };
+    :: d_step { !found && gate[cycle] == quota -> gate[cycle] = CLOSED; tries[cycle] = 0 };
        d_step { if :: HAS(white, cycle) -> declare_dead(cycle); weak[cycle] = 0 :: else fi };
        hold_round();
        d_step {
@@ -146,9 +146,9 @@ inline try_to_end(cycle)
            freed = freed | white & ONLY(cycle);
            white = white & ~ONLY(cycle)
        }
-    :: found || gate[cycle] != ration
+    :: found || gate[cycle] != quota
     fi;
-    d_step { found = false; ration = 0 }
+    d_step { found = false; quota = 0 }
 }
 
 /* Stores are one step here, so the empty round is left out. */
@@ -175,7 +175,7 @@ inline minor_cycle()
 
 active proctype collector()
 {
-    byte tries[3], ration;
+    byte tries[3], quota;
     bool found, has_made_way;
 
     atomic {

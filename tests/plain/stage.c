@@ -6,12 +6,12 @@ static struct {
     enum moment now;
     uintptr_t source; /* hidden */
     bool has_moved;
-    bool has_newborn_victim;
+    bool has_new_victim;
 } stage;
 
 void *take_victim(void)
 {
-    if (stage.has_newborn_victim)
+    if (stage.has_new_victim)
         return new_leaf_victim();
     void *volatile *source = reveal(stage.source);
     void *victim = *source;
@@ -87,8 +87,8 @@ void play_every_way(const struct scene *scene)
         set_scene(scene, moment);
         play_scene(KGC_CYCLE_MINOR);
         set_scene(scene, moment);
-        stage.has_newborn_victim = true;
+        stage.has_new_victim = true;
         play_scene(KGC_CYCLE_MAJOR);
-        stage.has_newborn_victim = false;
+        stage.has_new_victim = false;
     }
 }

@@ -15,7 +15,7 @@ static void make_garbage(void)
     hidden = hide(new_victim());
 }
 
-TestBothWays(newborn, are_freed_by_the_cycle_that_they_die_in)
+TestBothWays(objects_allocated_white, are_freed_by_the_cycle_that_they_die_in)
 {
     static void (*function)(void) = make_garbage;
     start_plain("");
@@ -52,12 +52,12 @@ static void require_answer_to_stand(void *marks)
     check_victim(reveal(hidden));
 }
 
-Test(newborn, survive_if_a_constraint_has_marked_them)
+Test(objects_allocated_white, survive_if_a_constraint_has_marked_them)
 {
     require_answer_to_stand(&hidden);
 }
 
-Test(newborn, survive_if_a_constraint_was_told_that_they_are_marked)
+Test(objects_allocated_white, survive_if_a_constraint_was_told_that_they_are_marked)
 {
     require_answer_to_stand(NULL);
 }
@@ -100,7 +100,7 @@ static void store_before_protection(void)
         run_apart(store_victim);
 }
 
-Test(newborn, survive_in_a_page_that_is_protected_just_after_the_store)
+Test(objects_allocated_white, survive_in_a_page_that_is_protected_just_after_the_store)
 {
     start_with_holder();
     before_protecting = store_before_protection;
@@ -136,7 +136,7 @@ static void lead_once(void)
     run_apart(put_new_head_before_tail);
 }
 
-Test(newborn, let_tracing_in_before_any_root_leads_to_them)
+Test(objects_allocated_white, let_tracing_in_before_any_root_leads_to_them)
 {
     start_with_holder();
     run_apart(make_tail);
