@@ -91,7 +91,7 @@ static void verify_header(struct walk *walk, const struct span *span, uintptr_t 
 
 static void verify_span(struct walk *walk, const struct span *span)
 {
-    size_t block = span_block(span);
+    size_t block = span_block(span).index;
     for (size_t i = 0; i < span->geometry.blocks; i++) {
         uint64_t free_blocks = load_relaxed(&heap.free_blocks[(block + i) / BLOCKS_PER_CHUNK]);
         ASSERT(heap.block_ranks[block + i] == i + 1, "spans do not overlap");

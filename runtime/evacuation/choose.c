@@ -54,7 +54,7 @@ static bool is_chosen(const struct span *span, const struct rule *rule)
         return rule->takes_merged && span->traits.space == MOVABLE && span->old_cells;
     if (!can_move(span))
         return large_object_is_chosen(span);
-    return span_block(span) >= rule->frontier || is_sparse(span, rule);
+    return span_block(span).index >= rule->frontier || is_sparse(span, rule);
 }
 
 static enum space space_in(enum arena arena)
@@ -97,15 +97,15 @@ static size_t gain_of(const struct rule *rule)
 static size_t frontier_for(size_t bytes)
 {
     size_t end = chunks_end(MAIN_ARENA) * BLOCKS_PER_CHUNK;
-    size_t block = 0;
-    for (size_t room = 0; block < end && room < bytes; block++) {
-        bool is_free =
-            load_relaxed(&heap.free_blocks[block / BLOCKS_PER_CHUNK]) >> block % BLOCKS_PER_CHUNK &
-            1;
+    struct block block = block_at(0);
+    for (size_t room = 0; block.index < end && room < bytes; block.index++) {
+        bool is_free = load_relaxed(&heap.free_blocks[block.index / BLOCKS_PER_CHUNK]) >>
+                           block.index % BLOCKS_PER_CHUNK &
+                       1;
         if (is_free || (block_has(block, BLOCK_ADOPTED) && can_move(span_of(block_start(block)))))
             room += BLOCK;
     }
-    return round_up(block, BLOCKS_PER_CHUNK);
+    return round_up(block.index, BLOCKS_PER_CHUNK);
 }
 
 size_t expected_in_class(const struct evacuation_order *order, size_t size_class)

@@ -36,7 +36,7 @@ bool forwarding_reserve(size_t bytes)
 /* Release: pairs with forwarding_of. */
 static void index_table(const struct forwarding *table, struct forwarding *value)
 {
-    struct forwarding **index = &heap.forwarding[block_of(table->first)];
+    struct forwarding **index = &heap.forwarding[block_of(table->first).index];
     for (size_t i = 0; i < table->geometry.blocks; i++)
         store_release(&index[i], value);
 }

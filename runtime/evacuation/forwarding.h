@@ -48,7 +48,7 @@ size_t forwarding_bytes(void);
 
 ALWAYS_INLINE struct forwarding *forwarding_of(uintptr_t address)
 {
-    return load_acquire(&heap.forwarding[block_of(address)]);
+    return load_acquire(&heap.forwarding[block_of(address).index]);
 }
 
 /* The entry of the live object whose cell holds this address, or NULL. */

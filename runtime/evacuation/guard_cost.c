@@ -79,7 +79,7 @@ static void time_fills(void *argument)
 
 void guard_cost_measure(void)
 {
-    uintptr_t chunk = cost.is_known ? 0 : blocks_take_chunk(SIZE_MAX);
+    uintptr_t chunk = cost.is_known ? 0 : blocks_take_chunk(block_at(SIZE_MAX));
     if (!chunk)
         return;
     os_touch((void *)chunk, BLOCK * SAMPLES * 2);
@@ -99,7 +99,7 @@ void guard_cost_measure(void)
     struct trial trial = {.chunk = chunk};
     with_descriptors(time_fills, &trial);
     uint64_t since = now_ns();
-    huge_pages_restore(heap_offset(chunk) / CHUNK);
+    huge_pages_restore(chunk_of(chunk));
     uint64_t restore_ns = now_ns() - since;
     /* A fault waits for the block that was being filled, and then for its own. A thread that goes
      * on using the object waits again while its chunk is mapped anew. */

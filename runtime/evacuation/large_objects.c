@@ -25,7 +25,7 @@ PER_HEAP static struct {
  * be copied. */
 static size_t movable_chunks(const struct span *span)
 {
-    size_t first = span_block(span);
+    size_t first = span_block(span).index;
     size_t last = first + span->geometry.blocks - 1;
     return heap.signs_refs && !span->traits.is_leaf
                ? 0
@@ -57,11 +57,11 @@ static size_t find_frontier(void)
         if (~bits)
             row = (size_t)__builtin_clzl(~bits);
         /* Each such span covers the last block of the chunk in which it starts. */
-        size_t last = (chunk + 1) * BLOCKS_PER_CHUNK - 1;
+        struct block last = block_at((chunk + 1) * BLOCKS_PER_CHUNK - 1);
         const struct span *span =
             block_has(last, BLOCK_ADOPTED) ? span_of(block_start(last)) : NULL;
         if (span && may_move(span) && span->geometry.blocks + slack <= longest)
-            return span_block(span);
+            return span_block(span).index;
     }
     return SIZE_MAX;
 }
@@ -85,7 +85,7 @@ void large_objects_choose(const struct evacuation_order *order)
 
 bool large_object_is_chosen(const struct span *span)
 {
-    return may_move(span) && span_block(span) >= rule.frontier;
+    return may_move(span) && span_block(span).index >= rule.frontier;
 }
 
 static bool is_available(size_t from, size_t to)
@@ -100,7 +100,7 @@ static bool is_available(size_t from, size_t to)
 /* The lowest row that starts at the source's offset in a chunk. */
 static bool prepare_remap(const struct span *source, struct row_remap *remap)
 {
-    size_t own = span_block(source);
+    size_t own = span_block(source).index;
     remap->chunks = movable_chunks(source);
     if (!remap->chunks)
         return false;
@@ -109,7 +109,7 @@ static bool prepare_remap(const struct span *source, struct row_remap *remap)
          first + remap->blocks <= end && tries < MOST_TRIES; first += BLOCKS_PER_CHUNK) {
         if (!is_available(first, first + remap->blocks))
             continue;
-        remap->start = block_start(first);
+        remap->start = block_start(block_at(first));
         if (row_remap_prepare_at(remap))
             return true;
         tries++;
@@ -120,11 +120,11 @@ static bool prepare_remap(const struct span *source, struct row_remap *remap)
 static bool prepare_copy(const struct span *source, struct row_remap *remap)
 {
     remap->chunks = 0;
-    size_t end = rule.may_go_up ? NO_BLOCK : span_block(source);
-    if (!rule.is_urgent || free_map_find_with_vacant(MAIN_ARENA, remap->blocks) >= end)
+    size_t end = rule.may_go_up ? NO_BLOCK : span_block(source).index;
+    if (!rule.is_urgent || free_map_find_with_vacant(MAIN_ARENA, remap->blocks).index >= end)
         return false;
     remap->start = blocks_take(MAIN_ARENA, remap->blocks, MAY_COMMIT);
-    if (!remap->start || block_of(remap->start) < end)
+    if (!remap->start || block_of(remap->start).index < end)
         return remap->start;
     blocks_give_back(remap->start, remap->blocks);
     return false;
@@ -143,7 +143,7 @@ bool large_object_find_place(const struct span *source, struct row_remap *remap)
 static bool has_its_chunks(const struct row_remap *remap)
 {
     for (size_t i = 1; i <= remap->chunks; i++) {
-        if (!chunk_is_committed(heap_offset(remap->source) / CHUNK + i))
+        if (!chunk_is_committed(chunk_of(remap->source) + i))
             return false;
     }
     return true;

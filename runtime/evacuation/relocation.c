@@ -138,7 +138,8 @@ static void find_waiters(void)
         struct destination *destination = guarded_destination_at(fault.address);
         if (destination)
             waiters.all[waiters.count++] = (struct waiter){
-                destination, block_of(fault.address) - span_block(destination->span), fault.since};
+                destination, block_of(fault.address).index - span_block(destination->span).index,
+                fault.since};
     }
 }
 
@@ -235,7 +236,7 @@ static void end_guards(void *next)
 /* The chunk holds only destinations, and any page of it could fault until now. */
 static void restore_chunk(uintptr_t start, size_t size)
 {
-    huge_pages_restore(heap_offset(start) / CHUNK);
+    huge_pages_restore(chunk_of(start));
     delay_record_page_hold(start, size, guarded_at, 0);
 }
 

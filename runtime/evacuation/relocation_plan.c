@@ -78,9 +78,10 @@ static struct destination *new_open_destination(struct planner *planner, const s
  */
 static size_t ceiling_for(const struct planner *planner, const struct span *source)
 {
-    bool may_go_up = source->size_class != NO_CLASS &&
-                     free_map_find(MAIN_ARENA, source->geometry.blocks) > span_block(source);
-    return planner->is_stress || may_go_up ? NO_BLOCK : span_block(source);
+    bool may_go_up =
+        source->size_class != NO_CLASS &&
+        free_map_find(MAIN_ARENA, source->geometry.blocks).index > span_block(source).index;
+    return planner->is_stress || may_go_up ? NO_BLOCK : span_block(source).index;
 }
 
 /* A guard on part of a huge page makes all of it fault, so guarded destinations have chunks to
@@ -93,11 +94,11 @@ static struct destination *new_guarded_destination(struct planner *planner,
     struct destination *last = planner->last_guarded;
     uintptr_t start = 0;
     size_t room = BLOCKS_PER_CHUNK;
-    if (last && last->spare_blocks >= blocks && span_block(last->span) < ceiling) {
+    if (last && last->spare_blocks >= blocks && span_block(last->span).index < ceiling) {
         start = span_start(last->span) + last->span->geometry.blocks * BLOCK;
         room = last->spare_blocks;
         last->spare_blocks = 0;
-    } else if (planner->bytes >= MOST_BYTES || !(start = blocks_take_chunk(ceiling))) {
+    } else if (planner->bytes >= MOST_BYTES || !(start = blocks_take_chunk(block_at(ceiling)))) {
         return NULL;
     }
     planner->bytes += blocks * BLOCK;
@@ -143,8 +144,7 @@ static void plan_large_objects(struct planner *planner)
     for (size_t chunk = chunks_end(MAIN_ARENA); chunk--;) {
         const struct forwarding *table = forwarding_of(heap.base + (chunk + 1) * CHUNK - 1);
         struct row_remap remap;
-        if (!table || !is_over_a_chunk(&table->geometry) ||
-            heap_offset(table->first) / CHUNK != chunk ||
+        if (!table || !is_over_a_chunk(&table->geometry) || chunk_of(table->first) != chunk ||
             !large_object_find_place(table->span, &remap))
             continue;
         struct destination *destination = add_destination(planner, table->span, remap.start);

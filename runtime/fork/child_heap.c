@@ -171,8 +171,8 @@ static void tidy_chunk(size_t chunk)
     if (!backing->is_inherited)
         dump_include(chunk, 1);
     for (uint64_t used = ~heap.free_blocks[chunk]; used; used &= used - 1) {
-        size_t block = chunk * BLOCKS_PER_CHUNK + lowest_bit(used);
-        if (!heap.block_ranks[block])
+        struct block block = block_at(chunk * BLOCKS_PER_CHUNK + lowest_bit(used));
+        if (!heap.block_ranks[block.index])
             blocks_give_back(block_start(block), 1);
     }
 }

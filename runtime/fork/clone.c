@@ -39,7 +39,7 @@ static bool clone_chunk(const struct cloning *cloning, size_t chunk)
         !memfd_commit(cloning->file, offset, CHUNK, window))
         return false;
     for (uint64_t used = ~load_relaxed(&heap.free_blocks[chunk]); used; used &= used - 1)
-        copy_block(cloning, block_start(chunk * BLOCKS_PER_CHUNK + lowest_bit(used)));
+        copy_block(cloning, block_start(block_at(chunk * BLOCKS_PER_CHUNK + lowest_bit(used))));
     /* Or each page would count twice in RSS. */
     os_drop_page_tables(window, CHUNK);
     return true;

@@ -5,7 +5,7 @@
 enum { CARD_WORDS_PER_BLOCK = BLOCK / CARD / sizeof(uint64_t) };
 
 /* The words of an adopted block's cards, if it can hold references and any card is dirty. */
-static uint64_t *dirty_words(uint8_t *table, size_t block)
+static uint64_t *dirty_words(uint8_t *table, struct block block)
 {
     if (!block_has(block, BLOCK_ADOPTED) || block_has(block, BLOCK_OF_LEAVES))
         return NULL;
@@ -27,7 +27,7 @@ size_t cards_take_dirty(uint8_t *table, size_t first_block, uint16_t dirty[CARDS
 {
     size_t count = 0;
     for (size_t i = 0; i < BLOCKS_PER_CARD_JOB; i++) {
-        size_t block = first_block + i;
+        struct block block = block_at(first_block + i);
         uint64_t *words = dirty_words(table, block);
         if (!words)
             continue;
@@ -46,7 +46,7 @@ size_t cards_take_dirty(uint8_t *table, size_t first_block, uint16_t dirty[CARDS
 void cards_clean(uint8_t *table, size_t chunk)
 {
     for (size_t i = 0; i < BLOCKS_PER_CHUNK; i++) {
-        uint64_t *words = dirty_words(table, chunk * BLOCKS_PER_CHUNK + i);
+        uint64_t *words = dirty_words(table, block_at(chunk * BLOCKS_PER_CHUNK + i));
         if (words)
             clean(words);
     }

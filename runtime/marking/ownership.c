@@ -35,7 +35,7 @@ static void mail(unsigned worker, size_t addressee, uintptr_t object)
 
 bool ownership_take_or_mail(unsigned worker, uintptr_t object)
 {
-    uint8_t *place = &heap.block_owners[block_of(object)];
+    uint8_t *place = &heap.block_owners[block_of(object).index];
     uint8_t owner = load_relaxed(place);
     if (!owner && compare_and_swap(place, &owner, (uint8_t)(worker + 1)))
         return true;

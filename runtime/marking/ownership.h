@@ -20,9 +20,9 @@ bool ownership_has_mail(unsigned worker);
 /* When only one worker is left: makes every block nobody's. */
 void ownership_reset(void);
 
-ALWAYS_INLINE bool worker_owns_block(const uint8_t *owners, size_t block, unsigned worker)
+ALWAYS_INLINE bool worker_owns_block(const uint8_t *owners, struct block block, unsigned worker)
 {
-    return load_relaxed(&owners[block]) == worker + 1;
+    return load_relaxed(&owners[block.index]) == worker + 1;
 }
 
 #endif

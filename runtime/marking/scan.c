@@ -126,13 +126,13 @@ ALWAYS_INLINE void scan_card(struct scanner *scanner, uintptr_t start, uintptr_t
 
 /* It leaves the rest of the chunk for later once it has done some work, unless that would mean
  * scanning an object whole again. */
-ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t block)
+ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, struct block block)
 {
     uint16_t dirty[CARDS_PER_JOB];
     uintptr_t whole = 0;
     size_t total = 0;
     do {
-        size_t count = cards_take_dirty(table, block, dirty);
+        size_t count = cards_take_dirty(table, block.index, dirty);
         uintptr_t start = block_start(block);
         for (size_t i = 0; count && i < count + CARDS_AHEAD; i++) {
             for (size_t line = 0; i < count && line < CARD; line += 64)
@@ -141,10 +141,10 @@ ALWAYS_INLINE size_t scan_cards(struct scanner *scanner, uint8_t *table, size_t 
                 scan_card(scanner, start + dirty[i - CARDS_AHEAD] * CARD, &whole);
         }
         total += count;
-        block += BLOCKS_PER_CARD_JOB;
-    } while (block % BLOCKS_PER_CHUNK && (whole || total < CARDS_PER_JOB / 4));
-    if (block % BLOCKS_PER_CHUNK)
-        push(scanner, block << TAG_SHIFT | CARDS);
+        block.index += BLOCKS_PER_CARD_JOB;
+    } while (block.index % BLOCKS_PER_CHUNK && (whole || total < CARDS_PER_JOB / 4));
+    if (block.index % BLOCKS_PER_CHUNK)
+        push(scanner, block.index << TAG_SHIFT | CARDS);
     return CARD_COST * (total + 1);
 }
 
@@ -152,7 +152,7 @@ ALWAYS_INLINE size_t scan_tagged(struct scanner *scanner, const struct scan_rule
                                  uintptr_t item)
 {
     if (scanner->is_minor && (item & TAG_BITS) == CARDS)
-        return scan_cards(scanner, rules->cards, item >> TAG_SHIFT);
+        return scan_cards(scanner, rules->cards, block_at(item >> TAG_SHIFT));
     uintptr_t from = item & low_bits(ORDER_SHIFT) & ~(uintptr_t)TAG_BITS;
     if ((item & TAG_BITS) == HEADERLESS_ITEM)
         return scan_first_slice(scanner, from, headerless_shape(from));

@@ -59,21 +59,22 @@ ALWAYS_INLINE uintptr_t item_for(uintptr_t object, unsigned flags)
 /* `address` may be plain or coloured. */
 ALWAYS_INLINE bool shade(struct scanner *scanner, uintptr_t address)
 {
-    size_t offset = address & scanner->offset_bits;
-    unsigned flags = scanner->block_flags[offset / BLOCK];
+    struct offset offset = {address & scanner->offset_bits};
+    unsigned flags = scanner->block_flags[offset.bytes / BLOCK];
     if (scanner->is_minor && !(flags & BLOCK_HAS_YOUNG))
         return false;
     if (scanner->is_parallel &&
-        unlikely(!worker_owns_block(scanner->block_owners, offset / BLOCK, scanner->worker)) &&
+        unlikely(
+            !worker_owns_block(scanner->block_owners, block_of_offset(offset), scanner->worker)) &&
         !ownership_take_or_mail(scanner->worker, address))
         return false;
-    uint64_t *word = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
-    uint64_t bit = bitmap_bit(offset);
+    uint64_t *word = &scanner->white[offset.bytes / BYTES_PER_BITMAP_WORD];
+    uint64_t bit = bitmap_bit(offset.bytes);
     uint64_t bits = load_relaxed(word);
     if (!(bits & bit))
         return false;
     store_relaxed(word, bits ^ bit);
-    uintptr_t item = scanner->base + offset;
+    uintptr_t item = scanner->base + offset.bytes;
     unsigned has_keys = BLOCK_HAS_KEYS << (scanner->is_minor ? MINOR : MAJOR);
     if (unlikely(flags & (has_keys | BLOCK_HEADERLESS))) {
         if (flags & has_keys)
@@ -120,20 +121,21 @@ ALWAYS_INLINE void scan_slot(void *context, kgc_ref *slot)
  * its span. Returns false for the others. */
 ALWAYS_INLINE bool scan_plain_word_quickly(struct scanner *scanner, uintptr_t word)
 {
-    size_t offset = word - scanner->base;
-    if (offset > scanner->offset_bits)
+    struct offset offset = {word - scanner->base};
+    if (offset.bytes > scanner->offset_bits)
         return true;
-    unsigned flags = scanner->block_flags[offset / BLOCK];
-    if (unlikely(offset % GRANULE ||
+    unsigned flags = scanner->block_flags[offset.bytes / BLOCK];
+    if (unlikely(offset.bytes % GRANULE ||
                  (flags & ~(BLOCK_OF_LEAVES | BLOCK_HEADERLESS)) != (BLOCK_ADOPTED | BLOCK_STAYS)))
         return false;
-    uint64_t *white = &scanner->white[offset / BYTES_PER_BITMAP_WORD];
+    uint64_t *white = &scanner->white[offset.bytes / BYTES_PER_BITMAP_WORD];
     uint64_t bits = load_relaxed(white);
-    uint64_t bit = bitmap_bit(offset);
+    uint64_t bit = bitmap_bit(offset.bytes);
     if (!(bits & bit))
-        return load_relaxed(&heap.old[offset / BYTES_PER_BITMAP_WORD]) & bit;
+        return load_relaxed(&heap.old[offset.bytes / BYTES_PER_BITMAP_WORD]) & bit;
     if (scanner->is_parallel &&
-        unlikely(!worker_owns_block(scanner->block_owners, offset / BLOCK, scanner->worker)))
+        unlikely(
+            !worker_owns_block(scanner->block_owners, block_of_offset(offset), scanner->worker)))
         return false;
     store_relaxed(white, bits ^ bit);
     if (!(flags & BLOCK_OF_LEAVES))

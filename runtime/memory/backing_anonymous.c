@@ -95,7 +95,7 @@ static bool extend(size_t chunk)
 static bool commit(size_t chunk)
 {
     for (size_t at = 0; at < CHUNK; at += COMMIT_STEP) {
-        if (!os_populate(heap.base + chunk * CHUNK + at, COMMIT_STEP))
+        if (!os_populate(chunk_start(chunk) + at, COMMIT_STEP))
             return false;
         slice_poll();
     }
@@ -104,7 +104,7 @@ static bool commit(size_t chunk)
 
 static const bool *release(size_t chunk, struct release_batch *batch)
 {
-    return &release_add_drop(batch, heap.base + chunk * CHUNK, CHUNK)->is_done;
+    return &release_add_drop(batch, chunk_start(chunk), CHUNK)->is_done;
 }
 
 static bool is_zero(uintptr_t start, size_t size)
@@ -134,8 +134,8 @@ static void copy_refused_chunk(uintptr_t target, uintptr_t source)
 static enum trade trade(size_t target, size_t source, size_t count, size_t *copied)
 {
     int saved = errno;
-    uintptr_t to = heap.base + target * CHUNK;
-    uintptr_t from = heap.base + source * CHUNK;
+    uintptr_t to = chunk_start(target);
+    uintptr_t from = chunk_start(source);
     /* A stray read may have left a page in the way. And both ranges must be locked, or neither. */
     os_drop_page_tables(to, count * CHUNK);
     os_lock(to, count * CHUNK);

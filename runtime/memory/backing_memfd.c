@@ -144,13 +144,13 @@ static size_t file_offset(size_t chunk)
 
 size_t arena_file_offset(uintptr_t address)
 {
-    return file_offset(heap_offset(address) / CHUNK) + address % CHUNK;
+    return file_offset(chunk_of(address)) + address % CHUNK;
 }
 
 /* The module's view fills holes a page at a time. */
 static uintptr_t shown_at(size_t chunk)
 {
-    return module_has(arena_of_chunk(chunk)) ? 0 : heap.base + chunk * CHUNK;
+    return module_has(arena_of_chunk(chunk)) ? 0 : chunk_start(chunk);
 }
 
 static bool commit(size_t chunk)
@@ -233,7 +233,7 @@ static bool map_chunks(size_t first, size_t count)
 {
     for (size_t end = first + count, run = 0; first < end; first += run) {
         run = run_from(first, end);
-        if (!map_views(MAIN_ARENA, file_offset(first), heap.base + first * CHUNK, run * CHUNK)) {
+        if (!map_views(MAIN_ARENA, file_offset(first), chunk_start(first), run * CHUNK)) {
             assist_note(REMAP, false, "Raise vm.max_map_count, or lower max_mappings.",
                         "mremap failed: %s", strerror(errno));
             return false;
@@ -273,8 +273,7 @@ static bool map_plain_view(enum arena arena, bool is_modules)
     size_t first = arena_first_chunk(arena);
     for (size_t end = first + heap.arena_size / CHUNK, run = 0; first < end; first += run) {
         run = run_from(first, end);
-        if (!map_view(arena, is_modules, file_offset(first), heap.base + first * CHUNK,
-                      run * CHUNK))
+        if (!map_view(arena, is_modules, file_offset(first), chunk_start(first), run * CHUNK))
             return false;
     }
     return true;

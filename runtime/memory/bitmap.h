@@ -7,7 +7,7 @@
 
 ALWAYS_INLINE uint64_t *bitmap_word(uint64_t *bitmap, uintptr_t address)
 {
-    return &bitmap[heap_offset(address) / BYTES_PER_BITMAP_WORD];
+    return &bitmap[heap_offset(address).bytes / BYTES_PER_BITMAP_WORD];
 }
 
 ALWAYS_INLINE size_t bitmap_shift(uintptr_t address)

@@ -85,7 +85,7 @@ static bool prepare_row(size_t from, size_t to, unsigned flags)
         if (was_vacant)
             free_map_add(chunk, ~mask);
         if (is_used_memory && (flags & ZEROED))
-            memset((void *)block_start(from), 0, count_bits(mask) * BLOCK);
+            memset((void *)block_start(block_at(from)), 0, count_bits(mask) * BLOCK);
     }
     return true;
 }
@@ -94,9 +94,9 @@ static bool prepare_row(size_t from, size_t to, unsigned flags)
 static size_t take_row(enum arena arena, size_t count, unsigned flags)
 {
     for (;;) {
-        size_t first = free_map_find(arena, count);
+        size_t first = free_map_find(arena, count).index;
         if (first == NO_BLOCK && (flags & MAY_COMMIT))
-            first = free_map_find_with_vacant(arena, count);
+            first = free_map_find_with_vacant(arena, count).index;
         if (first == NO_BLOCK)
             return NO_BLOCK;
         size_t end = claim_row(first, first + count, flags);
@@ -132,19 +132,19 @@ uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags)
     }
     if (arena == FIXED_ARENA)
         usage_add_fixed(count);
-    return block_start(first);
+    return block_start(block_at(first));
 }
 
-uintptr_t blocks_take_chunk(size_t ceiling)
+uintptr_t blocks_take_chunk(struct block ceiling)
 {
     if (!usage_try_to_add(BLOCKS_PER_CHUNK, false))
         return 0;
-    size_t end = min_size(ceiling, arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK);
+    size_t end = min_size(ceiling.index, arena_end_chunk(MAIN_ARENA) * BLOCKS_PER_CHUNK);
     for (size_t first = 0; first < end; first += BLOCKS_PER_CHUNK) {
         if (claim_row(first, next_piece(first), MAY_COMMIT) == first)
             continue;
         if (prepare_row(first, next_piece(first), 0))
-            return block_start(first);
+            return block_start(block_at(first));
         free_row(first, next_piece(first), false);
         break;
     }
@@ -152,10 +152,10 @@ uintptr_t blocks_take_chunk(size_t ceiling)
     return 0;
 }
 
-bool blocks_take_at(size_t block)
+bool blocks_take_at(struct block block)
 {
-    size_t chunk = block / BLOCKS_PER_CHUNK;
-    if (!free_map_remove(chunk, piece_mask(block, block + 1)))
+    size_t chunk = block.index / BLOCKS_PER_CHUNK;
+    if (!free_map_remove(chunk, piece_mask(block.index, block.index + 1)))
         return false;
     usage_add(1);
     if (arena_of_chunk(chunk) == FIXED_ARENA)
@@ -165,7 +165,7 @@ bool blocks_take_at(size_t block)
 
 void blocks_give_back(uintptr_t start, size_t count)
 {
-    size_t first = block_of(start);
+    size_t first = block_of(start).index;
     usage_remove(free_row(first, first + count, true));
     if (arena_of_chunk(first / BLOCKS_PER_CHUNK) == FIXED_ARENA)
         usage_remove_fixed(count);
@@ -198,13 +198,13 @@ static size_t own_blocks(const struct row_remap *remap)
 
 void row_remap_cancel(const struct row_remap *remap)
 {
-    free_row(block_of(remap->start), block_of(remap->start) + remap->blocks, false);
+    free_row(block_of(remap->start).index, block_of(remap->start).index + remap->blocks, false);
     usage_remove(own_blocks(remap));
 }
 
 static bool try_to_prepare(struct row_remap *remap)
 {
-    size_t phase = block_of(remap->source) % BLOCKS_PER_CHUNK;
+    size_t phase = block_of(remap->source).index % BLOCKS_PER_CHUNK;
     if (!usage_try_to_add(own_blocks(remap), false))
         return false;
     size_t chunk = claim_vacant_chunks(divide_up(phase + remap->blocks, BLOCKS_PER_CHUNK));
@@ -214,7 +214,7 @@ static bool try_to_prepare(struct row_remap *remap)
     }
     size_t first = chunk * BLOCKS_PER_CHUNK + phase;
     size_t after_remap = (chunk + 1 + remap->chunks) * BLOCKS_PER_CHUNK;
-    remap->start = block_start(first);
+    remap->start = block_start(block_at(first));
     if (prepare_row(first, next_piece(first), 0) &&
         prepare_row(after_remap, first + remap->blocks, ZEROED))
         return true;
@@ -249,7 +249,7 @@ static size_t claim_for_remap(size_t from, size_t to)
 
 bool row_remap_prepare_at(const struct row_remap *remap)
 {
-    size_t first = block_of(remap->start);
+    size_t first = block_of(remap->start).index;
     size_t end = first + remap->blocks;
     size_t after_remap = next_piece(first) + remap->chunks * BLOCKS_PER_CHUNK;
     if (!usage_try_to_add(own_blocks(remap), true))
@@ -269,6 +269,6 @@ bool row_remap_prepare_at(const struct row_remap *remap)
 
 bool row_remap_finish(const struct row_remap *remap)
 {
-    return chunks_take_memory(block_of(remap->start) / BLOCKS_PER_CHUNK + 1,
-                              block_of(remap->source) / BLOCKS_PER_CHUNK + 1, remap->chunks);
+    return chunks_take_memory(chunk_of(remap->start) + 1, chunk_of(remap->source) + 1,
+                              remap->chunks);
 }

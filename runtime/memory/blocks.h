@@ -18,9 +18,9 @@ void blocks_init(size_t max_heap);
 uintptr_t blocks_take(enum arena arena, size_t count, unsigned flags);
 /* All of the main arena's lowest chunk that has no span and starts below block `ceiling`, or 0. It
  * may commit. */
-uintptr_t blocks_take_chunk(size_t ceiling);
+uintptr_t blocks_take_chunk(struct block ceiling);
 /* Takes that one block, if it is free. */
-bool blocks_take_at(size_t block);
+bool blocks_take_at(struct block block);
 void blocks_give_back(uintptr_t start, size_t count);
 
 /* A new row, part of whose memory will come from a row that is in use. Both start at the same

@@ -136,7 +136,7 @@ static void uncount_chunk(void)
 /* In the module's view, which cannot be locked, it is enough that the pages are mapped. */
 static bool lock_new_chunk(size_t chunk)
 {
-    uintptr_t start = heap.base + chunk * CHUNK;
+    uintptr_t start = chunk_start(chunk);
     if (likely(!os_locking()))
         return true;
     os_prefault((void *)start, CHUNK);
@@ -194,7 +194,7 @@ bool chunks_take_memory(size_t target, size_t source, size_t count)
     if (!backing_extend(target + count - 1) || !trade(target, source, count, &copied))
         return false;
     dump_include(target, count);
-    os_lock(heap.base + target * CHUNK, count * CHUNK);
+    os_lock(chunk_start(target), count * CHUNK);
     for (size_t i = 0; i < count; i++)
         huge_pages_note_trade(target + i, source + i);
     set_states(target, count, BACKED);
@@ -222,7 +222,7 @@ void chunks_release(const size_t *list, size_t count, bool *was_released)
             continue;
         }
         if (os_locking())
-            os_unlock(heap.base + list[i] * CHUNK, CHUNK);
+            os_unlock(chunk_start(list[i]), CHUNK);
         set_states(list[i], 1, CLAIMED);
         abandon_and_restore_place(list[i]);
         uncount_chunk();

@@ -22,7 +22,7 @@ static bool note(size_t chunk, bool is_dumped)
                        (before != heap.dumped[chunk]) - (after != heap.dumped[chunk]);
     bool is_allowed = is_dumped || change <= 0 || dump.seams < MOST_SEAMS;
     if (is_allowed && heap.dumped[chunk] != is_dumped) {
-        leak_sanitizer_scan(heap.base + chunk * CHUNK, CHUNK, is_dumped);
+        leak_sanitizer_scan(chunk_start(chunk), CHUNK, is_dumped);
         dump.seams += change;
         heap.dumped[chunk] = is_dumped;
     }
@@ -32,7 +32,7 @@ static bool note(size_t chunk, bool is_dumped)
 /* The kernel cannot put a part of the module's view back in core dumps. */
 static uintptr_t dumped_address(size_t chunk)
 {
-    uintptr_t start = heap.base + chunk * CHUNK;
+    uintptr_t start = chunk_start(chunk);
     return module_has(arena_of_chunk(chunk)) ? in_collector_view(start) : start;
 }
 
@@ -43,7 +43,7 @@ void dump_include(size_t first, size_t count)
         note(first + i, true);
     os_put_in_core_dumps(dumped_address(first), count * CHUNK);
     pthread_mutex_unlock(&dump.lock);
-    memcheck_show(heap.base + first * CHUNK, count * CHUNK);
+    memcheck_show(chunk_start(first), count * CHUNK);
     memcheck_show((uintptr_t)&heap.hashes[first * (CHUNK / GRANULE)],
                   count * (CHUNK / GRANULE) * sizeof *heap.hashes);
 }
@@ -54,7 +54,7 @@ void dump_exclude(size_t chunk)
     if (note(chunk, false))
         os_keep_from_core_dumps(dumped_address(chunk), CHUNK);
     pthread_mutex_unlock(&dump.lock);
-    memcheck_hide(heap.base + chunk * CHUNK, CHUNK);
+    memcheck_hide(chunk_start(chunk), CHUNK);
 }
 
 /* The first is for following a stale reference, and the others say what a headerless object is. */

@@ -63,11 +63,11 @@ static size_t find_row(size_t chunk, size_t end, size_t count, bool counts_vacan
     return NO_BLOCK;
 }
 
-size_t free_map_find(enum arena arena, size_t count)
+struct block free_map_find(enum arena arena, size_t count)
 {
     size_t first = arena_first_chunk(arena);
     if (count > MAX_CLASS_BLOCKS)
-        return find_row(first, chunks_end(arena), count, false);
+        return block_at(find_row(first, chunks_end(arena), count, false));
     size_t *hint = &lowest_chunks[arena][count];
     size_t from = load_relaxed(hint);
     size_t block = find_row(from, chunks_end(arena), count, false);
@@ -76,10 +76,10 @@ size_t free_map_find(enum arena arena, size_t count)
     /* Not a store, which could undo free_map_add's. */
     if (block != NO_BLOCK && block / BLOCKS_PER_CHUNK != from)
         compare_and_swap(hint, &from, block / BLOCKS_PER_CHUNK);
-    return block;
+    return block_at(block);
 }
 
-size_t free_map_find_with_vacant(enum arena arena, size_t count)
+struct block free_map_find_with_vacant(enum arena arena, size_t count)
 {
-    return find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, true);
+    return block_at(find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, true));
 }

@@ -203,7 +203,7 @@ bool huge_pages_commit(size_t chunk)
         return false;
     if (!load_relaxed(&huge.is_advised[arena]))
         advise(arena);
-    uintptr_t start = heap.base + chunk * CHUNK;
+    uintptr_t start = chunk_start(chunk);
     int error = make_huge(in_collector_view(start));
     drop_collector_view(start, CHUNK);
     note_outcome(error);
@@ -244,7 +244,7 @@ static uintptr_t next_small_chunk(void)
             size_t end = huge_pages_are_wanted(arena) ? load_relaxed(&huge.end[arena]) : 0;
             for (size_t i = max_size(huge.cursor, arena_first_chunk(arena)); i < end; i++) {
                 if (load_relaxed(&heap.small_chunks[i]))
-                    return in_collector_view(heap.base + i * CHUNK);
+                    return in_collector_view(chunk_start(i));
             }
         }
     }
@@ -254,8 +254,8 @@ static uintptr_t next_small_chunk(void)
 /* A page that is busy or pinned just now gives EAGAIN. */
 static void finish_small_chunk(uintptr_t start, int error)
 {
-    size_t chunk = heap_offset(start) / CHUNK;
-    drop_collector_view(heap.base + chunk * CHUNK, CHUNK);
+    size_t chunk = chunk_of(start);
+    drop_collector_view(chunk_start(chunk), CHUNK);
     if (error != EAGAIN && error != ENOMEM && error != EBUSY)
         store_relaxed(&heap.small_chunks[chunk], false);
     huge.cursor = chunk + 1;
@@ -289,7 +289,7 @@ void huge_pages_note_trade(size_t target, size_t source)
  * already if its collapse ended after the asker had left, and another would not touch this view. */
 void huge_pages_restore(size_t chunk)
 {
-    uintptr_t start = heap.base + chunk * CHUNK;
+    uintptr_t start = chunk_start(chunk);
     if (load_relaxed(&huge.has_had_one) && huge_pages_are_wanted(MAIN_ARENA) &&
         (os_locking() || !os_is_locked(start, CHUNK)) && os_map_afresh(start, CHUNK))
         os_prefault((void *)start, CHUNK);

@@ -31,6 +31,16 @@ enum { VIEWS = 4 };
 enum { MAX_CLASS_BLOCKS = 16 }; /* in the span of a size class */
 enum cycle_kind { MINOR, MAJOR, CYCLE_KINDS };
 
+/* A place in the heap has three names, which the compiler keeps apart: an address is a uintptr_t,
+ * and the others are these. Each is passed in a register. */
+struct offset {
+    size_t bytes; /* from the start of a view */
+};
+
+struct block {
+    size_t index; /* into the tables that have an entry for each block */
+};
+
 /* Only the collector writes these. */
 enum block_flag {
     BLOCK_ADOPTED = 1,   /* in a span that a cycle has seen, whose geometry is therefore stable */
@@ -131,9 +141,9 @@ ALWAYS_INLINE bool heap_contains(uintptr_t address)
     return (address & ~heap.offset_bits) == heap.base;
 }
 
-ALWAYS_INLINE size_t heap_offset(uintptr_t address)
+ALWAYS_INLINE struct offset heap_offset(uintptr_t address)
 {
-    return address & heap.offset_bits;
+    return (struct offset){address & heap.offset_bits};
 }
 
 ALWAYS_INLINE uintptr_t in_collector_view(uintptr_t address)
@@ -141,14 +151,34 @@ ALWAYS_INLINE uintptr_t in_collector_view(uintptr_t address)
     return address | heap.collector_view;
 }
 
-ALWAYS_INLINE size_t block_of(uintptr_t address)
+ALWAYS_INLINE struct block block_at(size_t index)
 {
-    return heap_offset(address) / BLOCK;
+    return (struct block){index};
 }
 
-ALWAYS_INLINE uintptr_t block_start(size_t block)
+ALWAYS_INLINE struct block block_of_offset(struct offset offset)
 {
-    return heap.base + block * BLOCK;
+    return block_at(offset.bytes / BLOCK);
+}
+
+ALWAYS_INLINE struct block block_of(uintptr_t address)
+{
+    return block_of_offset(heap_offset(address));
+}
+
+ALWAYS_INLINE uintptr_t block_start(struct block block)
+{
+    return heap.base + block.index * BLOCK;
+}
+
+ALWAYS_INLINE size_t chunk_of(uintptr_t address)
+{
+    return heap_offset(address).bytes / CHUNK;
+}
+
+ALWAYS_INLINE uintptr_t chunk_start(size_t chunk)
+{
+    return heap.base + chunk * CHUNK;
 }
 
 ALWAYS_INLINE size_t arena_first_chunk(enum arena arena)
@@ -176,12 +206,12 @@ ALWAYS_INLINE size_t chunk_occupant(size_t chunk)
 
 ALWAYS_INLINE uint8_t *card_of(uint8_t *table, uintptr_t address)
 {
-    return &table[heap_offset(address) / CARD];
+    return &table[heap_offset(address).bytes / CARD];
 }
 
-ALWAYS_INLINE bool block_has(size_t block, enum block_flag flag)
+ALWAYS_INLINE bool block_has(struct block block, enum block_flag flag)
 {
-    return load_relaxed(&heap.block_flags[block]) & flag;
+    return load_relaxed(&heap.block_flags[block.index]) & flag;
 }
 
 #endif

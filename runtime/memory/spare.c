@@ -20,8 +20,8 @@ static bool commit_lowest(enum arena arena)
         return false;
     }
     if (arena == FIXED_ARENA) /* a commit leaves small pages to whoever has the time */
-        os_prefault((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
-    os_touch((void *)block_start(chunk * BLOCKS_PER_CHUNK), CHUNK);
+        os_prefault((void *)chunk_start(chunk), CHUNK);
+    os_touch((void *)chunk_start(chunk), CHUNK);
     free_map_add(chunk, ALL_BLOCKS);
     return true;
 }

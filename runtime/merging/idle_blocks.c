@@ -4,24 +4,24 @@
 #include "memory/chunks.h"
 #include "merging/pages.h"
 
-static bool is_idle(size_t block)
+static bool is_idle(struct block block)
 {
     if (!block_has(block, BLOCK_ADOPTED))
-        return load_relaxed(&heap.free_blocks[block / BLOCKS_PER_CHUNK]) >>
-                   block % BLOCKS_PER_CHUNK &
+        return load_relaxed(&heap.free_blocks[block.index / BLOCKS_PER_CHUNK]) >>
+                   block.index % BLOCKS_PER_CHUNK &
                1;
     const struct span *span = span_of(block_start(block));
     return span->is_merged && !span->old_cells;
 }
 
 /* Within the block's chunk. */
-static size_t row_around(size_t block)
+static size_t row_around(struct block block)
 {
-    size_t first = block;
-    size_t end = block + 1;
-    while (first % BLOCKS_PER_CHUNK && is_idle(first - 1))
+    size_t first = block.index;
+    size_t end = block.index + 1;
+    while (first % BLOCKS_PER_CHUNK && is_idle(block_at(first - 1)))
         first--;
-    while (end % BLOCKS_PER_CHUNK && is_idle(end))
+    while (end % BLOCKS_PER_CHUNK && is_idle(block_at(end)))
         end++;
     return end - first;
 }
@@ -60,7 +60,7 @@ static unsigned class_of_one_block(enum arena arena)
 static void close_in_chunk(size_t chunk, unsigned class, size_t least_row)
 {
     for (uint64_t free = load_relaxed(&heap.free_blocks[chunk]); free; free &= free - 1) {
-        size_t block = chunk * BLOCKS_PER_CHUNK + lowest_bit(free);
+        struct block block = block_at(chunk * BLOCKS_PER_CHUNK + lowest_bit(free));
         if (row_around(block) >= least_row || !blocks_take_at(block))
             continue;
         struct span *span = span_create_for_class(block_start(block), class);
@@ -75,9 +75,8 @@ void close_short_rows(enum arena arena, size_t least_row, bool everywhere)
     unsigned class = class_of_one_block(arena);
     size_t last = SIZE_MAX;
     for (const struct span *span = NULL; (span = span_next_in_arena(arena, span));) {
-        if ((everywhere || span->is_merged) && span->old_cells &&
-            span_block(span) / BLOCKS_PER_CHUNK != last) {
-            last = span_block(span) / BLOCKS_PER_CHUNK;
+        if ((everywhere || span->is_merged) && span->old_cells && span_chunk(span) != last) {
+            last = span_chunk(span);
             close_in_chunk(last, class, least_row);
         }
     }

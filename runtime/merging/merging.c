@@ -210,7 +210,7 @@ static void release_surplus(const struct merging *merging)
 
 static size_t chunk_of_span(const struct span *span)
 {
-    return span_block(span) / BLOCKS_PER_CHUNK;
+    return span_chunk(span);
 }
 
 static void open_or_keep(struct merging *merging, struct span *span)

@@ -44,7 +44,7 @@ static void drop_page_tables(enum arena arena)
 {
     for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++) {
         if (chunk_is_committed(chunk))
-            os_drop_page_tables(heap.base + chunk * CHUNK, CHUNK);
+            os_drop_page_tables(chunk_start(chunk), CHUNK);
     }
 }
 

@@ -193,7 +193,7 @@ static void plan_for_merged_spans(enum arena arena, const struct evacuation_orde
 /* With less room than two chunks, no new chunk could take the place of short rows. */
 bool plan_opens_empty_span(const struct merge_plan *plan, const struct span *span)
 {
-    enum arena arena = arena_of_chunk(span_block(span) / BLOCKS_PER_CHUNK);
+    enum arena arena = arena_of_chunk(span_chunk(span));
     bool is_wanted = spare_bytes(arena) < plan->wanted_spare;
     return room() < 2 * CHUNK ||
            !is_in_short_row(span, is_wanted ? plan->least_row : BLOCKS_PER_CHUNK);

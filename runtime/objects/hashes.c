@@ -15,7 +15,7 @@ static void note_hashes(struct span *span)
     if (span_has_hashes(span) || exchange(&span->has_hashes, true))
         return;
     fetch_add(&table_bytes, share_of_table(span));
-    size_t last_block = span_block(span) + span->geometry.blocks - 1;
+    size_t last_block = span_block(span).index + span->geometry.blocks - 1;
     layout_use_table(heap.hashes, CHUNK / GRANULE * sizeof *heap.hashes,
                      last_block / BLOCKS_PER_CHUNK);
 }

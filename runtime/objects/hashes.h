@@ -17,7 +17,7 @@ size_t hash_table_bytes(void);
 
 ALWAYS_INLINE uint32_t *hash_place(uintptr_t object)
 {
-    return &heap.hashes[heap_offset(object) / GRANULE];
+    return &heap.hashes[heap_offset(object).bytes / GRANULE];
 }
 
 ALWAYS_INLINE bool span_has_hashes(const struct span *span)

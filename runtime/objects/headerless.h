@@ -20,7 +20,7 @@ ALWAYS_INLINE unsigned headerless_kind(const struct span *span)
 
 ALWAYS_INLINE uint16_t *size_place(uintptr_t object)
 {
-    return &heap.object_sizes[heap_offset(object) / CELL_PAGE];
+    return &heap.object_sizes[heap_offset(object).bytes / CELL_PAGE];
 }
 
 /* A cell that has not been handed out has some earlier object's entry. */

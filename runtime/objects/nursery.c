@@ -32,7 +32,7 @@ static size_t all_words(const struct span *span)
 static void set_owner(const struct span *span, struct nursery *nursery)
 {
     for (size_t i = 0; i < span->geometry.blocks; i++)
-        store_relaxed(&heap.nurseries[span_block(span) + i], nursery);
+        store_relaxed(&heap.nurseries[span_block(span).index + i], nursery);
 }
 
 /* Adding one just above a cell's first bit carries as far as the next cell's. */

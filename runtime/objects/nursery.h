@@ -115,7 +115,7 @@ ALWAYS_INLINE bool is_private(uintptr_t address)
 
 ALWAYS_INLINE bool nursery_holds(const struct nursery *nursery, uintptr_t address)
 {
-    return load_relaxed(&heap.nurseries[block_of(address)]) == nursery;
+    return load_relaxed(&heap.nurseries[block_of(address).index]) == nursery;
 }
 
 /* Sets or clears the private bits of an object in the caller's own nursery. */

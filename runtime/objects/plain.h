@@ -28,7 +28,7 @@ ALWAYS_INLINE uintptr_t end_of_small_plain(uintptr_t object)
 /* The same for a headerless object in a span that a cycle has seen. */
 ALWAYS_INLINE uintptr_t end_of_small_headerless(uintptr_t object)
 {
-    size_t size = whole_cell_sizes[heap.block_cuts[block_of(object)]];
+    size_t size = whole_cell_sizes[heap.block_cuts[block_of(object).index]];
     return likely(size) ? object + size : 0;
 }
 

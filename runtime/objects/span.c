@@ -8,14 +8,14 @@
 struct span *span_create(uintptr_t start, const struct geometry *geometry, unsigned size_class,
                          struct cell_traits traits)
 {
-    struct span *span = &heap.spans[block_of(start)];
+    struct span *span = &heap.spans[block_of(start).index];
     span->geometry = *geometry;
     span->size_class = (uint16_t)size_class;
     span->traits = traits;
     span->old_cells = 0;
     span->handed_out = 0;
     for (uint32_t i = 0; i < geometry->blocks; i++)
-        store_release(&heap.block_ranks[span_block(span) + i], i + 1);
+        store_release(&heap.block_ranks[span_block(span).index + i], i + 1);
     return span;
 }
 
@@ -29,14 +29,14 @@ struct span *span_create_for_class(uintptr_t start, unsigned size_class)
 /* A minor cycle can adopt a span again while the major one has keys in it. */
 static void fill_flags(const struct span *span, unsigned flags)
 {
-    uint8_t *first = &heap.block_flags[span_block(span)];
+    uint8_t *first = &heap.block_flags[span_block(span).index];
     size_t cut =
         (flags & BLOCK_STAYS) && span->size_class != NO_CLASS
             ? (size_t)(size_classes[span->size_class].objects - object_bitmaps) / WORDS_PER_BLOCK
             : 0;
     for (size_t i = 0; i < span->geometry.blocks; i++) {
         store_relaxed(&first[i], (uint8_t)(flags | (first[i] & BLOCK_HAS_KEYS << MAJOR)));
-        heap.block_cuts[span_block(span) + i] = (uint16_t)(cut ? cut + i : 0);
+        heap.block_cuts[span_block(span).index + i] = (uint16_t)(cut ? cut + i : 0);
     }
 }
 
@@ -54,23 +54,23 @@ void span_destroy(struct span *span)
     hashes_forget_span(span);
     span->is_held = false;
     for (size_t i = 0; i < span->geometry.blocks; i++)
-        store_relaxed(&heap.block_ranks[span_block(span) + i], 0);
+        store_relaxed(&heap.block_ranks[span_block(span).index + i], 0);
     blocks_give_back(span_start(span), span->geometry.blocks);
 }
 
 struct span *span_next_adopted(const struct span *span)
 {
-    return span_adopted_from(span ? span_block(span) + span->geometry.blocks : 0);
+    return span_adopted_from(block_at(span ? span_block(span).index + span->geometry.blocks : 0));
 }
 
-struct span *span_adopted_from(size_t block)
+struct span *span_adopted_from(struct block block)
 {
     slice_tick();
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        block = max_size(block, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
-        for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
+        block.index = max_size(block.index, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
+        for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block.index < end; block.index++) {
             if (block_has(block, BLOCK_ADOPTED))
-                return &heap.spans[block];
+                return &heap.spans[block.index];
         }
     }
     return NULL;
@@ -78,9 +78,10 @@ struct span *span_adopted_from(size_t block)
 
 struct span *span_next_in_arena(enum arena arena, const struct span *span)
 {
-    struct span *next = span ? span_next_adopted(span)
-                             : span_adopted_from(arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
-    return next && arena_of_chunk(span_block(next) / BLOCKS_PER_CHUNK) == arena ? next : NULL;
+    struct span *next =
+        span ? span_next_adopted(span)
+             : span_adopted_from(block_at(arena_first_chunk(arena) * BLOCKS_PER_CHUNK));
+    return next && arena_of_chunk(span_chunk(next)) == arena ? next : NULL;
 }
 
 void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *context)
@@ -95,7 +96,7 @@ void visit_old_objects(void (*visit)(void *context, uintptr_t object), void *con
 
 uintptr_t allocated_object_at(uintptr_t address)
 {
-    if (!heap_contains(address) || !load_acquire(&heap.block_ranks[block_of(address)]))
+    if (!heap_contains(address) || !load_acquire(&heap.block_ranks[block_of(address).index]))
         return 0;
     const struct span *span = span_of(address);
     uintptr_t object = span_object_at(span, address);

@@ -49,7 +49,7 @@ void span_destroy(struct span *span);
 void span_set_flags(const struct span *span, bool has_young);
 /* The adopted span after `span` in address order, or the first after NULL. */
 struct span *span_next_adopted(const struct span *span);
-struct span *span_adopted_from(size_t block);
+struct span *span_adopted_from(struct block block);
 struct span *span_next_in_arena(enum arena arena, const struct span *span);
 /* Calls `visit` on every old object, dead ones that await their sweep too. For the collector's own
  * thread, while nothing is being evacuated. */
@@ -63,9 +63,14 @@ ALWAYS_INLINE struct atomic_stack_array span_array(void)
     return (struct atomic_stack_array){heap.spans, sizeof(struct span)};
 }
 
-ALWAYS_INLINE size_t span_block(const struct span *span)
+ALWAYS_INLINE struct block span_block(const struct span *span)
 {
-    return (size_t)(span - heap.spans);
+    return block_at((size_t)(span - heap.spans));
+}
+
+ALWAYS_INLINE size_t span_chunk(const struct span *span)
+{
+    return span_block(span).index / BLOCKS_PER_CHUNK;
 }
 
 ALWAYS_INLINE uintptr_t span_start(const struct span *span)
@@ -76,7 +81,7 @@ ALWAYS_INLINE uintptr_t span_start(const struct span *span)
 /* For an address in a block that is not free. */
 ALWAYS_INLINE struct span *span_of(uintptr_t address)
 {
-    size_t block = block_of(address);
+    size_t block = block_of(address).index;
     return &heap.spans[block + 1 - load_relaxed(&heap.block_ranks[block])];
 }
 
@@ -119,11 +124,11 @@ ALWAYS_INLINE uintptr_t span_object_at(const struct span *span, uintptr_t addres
 
 /* Whether an object starts at this offset in the heap, or would if its cell were in use. It reads
  * only tables that fit the cache, and knows only adopted spans of small objects that stay. */
-ALWAYS_INLINE bool is_start_of_cell(const uint16_t *block_cuts, size_t offset)
+ALWAYS_INLINE bool is_start_of_cell(const uint16_t *block_cuts, struct offset offset)
 {
-    size_t word =
-        block_cuts[offset / BLOCK] * WORDS_PER_BLOCK + offset % BLOCK / BYTES_PER_BITMAP_WORD;
-    return offset % GRANULE == 0 && (object_bitmaps[word] & bitmap_bit(offset));
+    size_t word = block_cuts[offset.bytes / BLOCK] * WORDS_PER_BLOCK +
+                  offset.bytes % BLOCK / BYTES_PER_BITMAP_WORD;
+    return offset.bytes % GRANULE == 0 && (object_bitmaps[word] & bitmap_bit(offset.bytes));
 }
 
 ALWAYS_INLINE uint64_t *span_words(uint64_t *bitmap, const struct span *span)

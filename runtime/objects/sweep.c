@@ -19,7 +19,7 @@ static void scribble(const struct span *span, size_t word, uint64_t dead)
         uintptr_t end = cell + span->geometry.cell;
         /* An object that was resized has given some of its chunks away. */
         for (uintptr_t at = cell; at < end; at = round_up(at + 1, CHUNK)) {
-            if (chunk_is_committed(heap_offset(at) / CHUNK))
+            if (chunk_is_committed(chunk_of(at)))
                 memset((void *)at, SCRIBBLE, min_size(end, round_up(at + 1, CHUNK)) - at);
         }
     }

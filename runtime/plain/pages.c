@@ -31,9 +31,9 @@ static struct blocks arena_blocks(void)
                            chunks_end(FIXED_ARENA) * BLOCKS_PER_CHUNK};
 }
 
-static bool is_watched(size_t block)
+static bool is_watched(struct block block)
 {
-    return heap.block_watches[block].is_watched;
+    return heap.block_watches[block.index].is_watched;
 }
 
 bool plain_page_is_watched(uintptr_t address)
@@ -47,7 +47,7 @@ static bool may_hold_plain(const struct span *span)
 }
 
 /* The same for a block of the fixed arena, if a cycle has seen it. */
-static bool is_scanned(size_t block)
+static bool is_scanned(struct block block)
 {
     return block_has(block, BLOCK_ADOPTED) && !block_has(block, BLOCK_OF_LEAVES);
 }
@@ -56,11 +56,12 @@ static bool is_scanned(size_t block)
 static struct blocks next_watched(size_t from, size_t gap)
 {
     size_t end = arena_blocks().to;
-    while (from < end && !is_watched(from))
+    while (from < end && !is_watched(block_at(from)))
         from++;
     struct blocks run = {from, from};
-    for (size_t block = from; block < end && block <= run.to + gap; block++)
-        run.to = is_watched(block) ? block + 1 : run.to;
+    for (struct block block = block_at(from); block.index < end && block.index <= run.to + gap;
+         block.index++)
+        run.to = is_watched(block) ? block.index + 1 : run.to;
     return run;
 }
 
@@ -82,13 +83,14 @@ static void push_watched(void *unused, uintptr_t from, uintptr_t to)
 
 static void push_all_watched(void)
 {
-    push_watched(NULL, block_start(arena_blocks().from), block_start(arena_blocks().to));
+    push_watched(NULL, block_start(block_at(arena_blocks().from)),
+                 block_start(block_at(arena_blocks().to)));
 }
 
 static void open_written(void *unused, uintptr_t from, uintptr_t to)
 {
     (void)unused;
-    for (size_t block = block_of(from); block <= block_of(to - 1); block++) {
+    for (size_t block = block_of(from).index; block <= block_of(to - 1).index; block++) {
         struct block_watch *state = &heap.block_watches[block];
         state->heat = state->is_watched ? HEAT_OF_WRITING : state->heat;
         state->is_watched = false;
@@ -107,8 +109,9 @@ static void scan_watched(void *argument)
         run = next_watched(run.to, order->protects ? 0 : LONGEST_GAP);
         if (run.from == run.to)
             return;
-        watch.is_sound = write_tracking_scan(block_start(run.from), (run.to - run.from) * BLOCK,
-                                             order->protects, order->visit, NULL);
+        watch.is_sound =
+            write_tracking_scan(block_start(block_at(run.from)), (run.to - run.from) * BLOCK,
+                                order->protects, order->visit, NULL);
     }
 }
 
@@ -126,8 +129,9 @@ bool plain_pages_begin(struct trace *trace, bool tracks_writes)
     watch.is_first_pass = true;
     watch.is_sound = tracks_writes && os_page_size() <= BLOCK &&
                      write_tracking_begin(heap.base + heap.arena_size, heap.arena_size);
-    for (size_t block = arena_blocks().from, end = arena_blocks().to; block < end; block++) {
-        struct block_watch *state = &heap.block_watches[block];
+    size_t end = arena_blocks().to;
+    for (struct block block = block_at(arena_blocks().from); block.index < end; block.index++) {
+        struct block_watch *state = &heap.block_watches[block.index];
         state->is_watched &= was_tracking && watch.is_sound && is_scanned(block);
         state->is_split &= was_tracking;
         state->heat -= state->heat && trace->rules.kind == MAJOR;
@@ -141,18 +145,19 @@ bool plain_pages_begin(struct trace *trace, bool tracks_writes)
 void plain_pages_note_allocation(const struct span *span)
 {
     for (size_t i = 0; may_hold_plain(span) && i < span->geometry.blocks; i++) {
-        struct block_watch *state = &heap.block_watches[span_block(span) + i];
+        struct block_watch *state = &heap.block_watches[span_block(span).index + i];
         state->heat = state->heat > HEAT_OF_ALLOCATION ? state->heat : HEAT_OF_ALLOCATION;
     }
 }
 
 /* Calls `visit` on each open block that may hold a marked plain object, with about their size. */
-static void visit_open(enum cycle_kind kind, void (*visit)(void *, size_t block, size_t bytes),
-                       void *context)
+static void visit_open(enum cycle_kind kind,
+                       void (*visit)(void *, struct block block, size_t bytes), void *context)
 {
     const struct span *span = NULL;
     size_t bytes = 0;
-    for (size_t block = arena_blocks().from, end = arena_blocks().to; block < end; block++) {
+    size_t end = arena_blocks().to;
+    for (struct block block = block_at(arena_blocks().from); block.index < end; block.index++) {
         if (is_watched(block) || !is_scanned(block))
             continue;
         if (span != span_of(block_start(block))) {
@@ -171,34 +176,35 @@ struct choice {
     bool (*should_stop)(void);
 };
 
-static void count_block(void *context, size_t block, size_t bytes)
+static void count_block(void *context, struct block block, size_t bytes)
 {
-    ((struct choice *)context)->bytes[heap.block_watches[block].heat] += bytes;
+    ((struct choice *)context)->bytes[heap.block_watches[block.index].heat] += bytes;
 }
 
 static void protect(struct blocks run)
 {
     if (run.from < run.to && watch.is_sound)
-        watch.is_sound = write_tracking_protect(block_start(run.from), (run.to - run.from) * BLOCK);
+        watch.is_sound =
+            write_tracking_protect(block_start(block_at(run.from)), (run.to - run.from) * BLOCK);
 }
 
 /* Protecting a part of a huge page unmaps all of it, so this maps it again in small ones. */
-static void split_huge_page(size_t block)
+static void split_huge_page(struct block block)
 {
-    size_t first = block - block % BLOCKS_PER_CHUNK;
+    size_t first = block.index - block.index % BLOCKS_PER_CHUNK;
     if (heap.block_watches[first].is_split || !huge_pages_are_wanted(FIXED_ARENA))
         return;
     heap.block_watches[first].is_split = true;
     huge_pages_leave_alone(first / BLOCKS_PER_CHUNK);
-    protect((struct blocks){block, block + 1});
-    write_tracking_open(block_start(first), CHUNK);
+    protect((struct blocks){block.index, block.index + 1});
+    write_tracking_open(block_start(block_at(first)), CHUNK);
 }
 
 /* It is pushed before it is protected, but scanned after. */
-static void choose_block(void *context, size_t block, size_t bytes)
+static void choose_block(void *context, struct block block, size_t bytes)
 {
     struct choice *choice = context;
-    struct block_watch *state = &heap.block_watches[block];
+    struct block_watch *state = &heap.block_watches[block.index];
     if (bytes <= choice->bytes[state->heat]) {
         choice->bytes[state->heat] -= bytes;
         return;
@@ -210,12 +216,12 @@ static void choose_block(void *context, size_t block, size_t bytes)
         return;
     split_huge_page(block);
     state->is_watched = state->may_fault = true;
-    push_range(block_start(block), block_start(block + 1));
-    if (choice->run.to != block) {
+    push_range(block_start(block), block_start(block_at(block.index + 1)));
+    if (choice->run.to != block.index) {
         protect(choice->run);
-        choice->run.from = block;
+        choice->run.from = block.index;
     }
-    choice->run.to = block + 1;
+    choice->run.to = block.index + 1;
 }
 
 void plain_pages_protect(struct trace *trace, size_t budget, bool (*should_stop)(void))
@@ -236,11 +242,11 @@ void plain_pages_protect(struct trace *trace, size_t budget, bool (*should_stop)
     protect(choice.run);
 }
 
-static void push_block(void *unused, size_t block, size_t bytes)
+static void push_block(void *unused, struct block block, size_t bytes)
 {
     (void)unused;
     (void)bytes;
-    push_range(block_start(block), block_start(block + 1));
+    push_range(block_start(block), block_start(block_at(block.index + 1)));
 }
 
 void plain_pages_push_open(struct trace *trace)
@@ -269,9 +275,9 @@ static bool gains_room(const struct span *span)
 }
 
 /* Only the pages of a span that is not merged are sure to have memory. */
-static bool should_open(size_t block)
+static bool should_open(struct block block)
 {
-    if (!heap.block_watches[block].may_fault || !block_has(block, BLOCK_ADOPTED))
+    if (!heap.block_watches[block.index].may_fault || !block_has(block, BLOCK_ADOPTED))
         return false;
     const struct span *span = span_of(block_start(block));
     return !span->is_merged && (!is_watched(block) || gains_room(span));
@@ -280,10 +286,12 @@ static bool should_open(size_t block)
 void plain_pages_end(enum cycle_kind kind)
 {
     write_tracking_end();
-    for (size_t block = arena_blocks().from, end = arena_blocks().to; block < end; block++) {
+    size_t end = arena_blocks().to;
+    for (struct block block = block_at(arena_blocks().from); block.index < end; block.index++) {
         if (kind == MAJOR && should_open(block)) {
             write_tracking_open(block_start(block), BLOCK);
-            heap.block_watches[block].is_watched = heap.block_watches[block].may_fault = false;
+            heap.block_watches[block.index].is_watched = heap.block_watches[block.index].may_fault =
+                false;
         }
     }
 }

@@ -38,9 +38,9 @@ static bool has_mostly_plain_spans(void)
 {
     size_t blocks[ARENAS] = {0};
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        for (size_t block = arena_first_chunk(arena) * BLOCKS_PER_CHUNK,
-                    end = chunks_end(arena) * BLOCKS_PER_CHUNK;
-             block < end; block++)
+        size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK;
+        for (struct block block = block_at(arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
+             block.index < end; block.index++)
             blocks[arena] += block_has(block, BLOCK_ADOPTED) && !block_has(block, BLOCK_OF_LEAVES);
     }
     return blocks[FIXED_ARENA] > blocks[MAIN_ARENA];

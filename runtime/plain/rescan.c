@@ -42,9 +42,9 @@ ALWAYS_INLINE void look_up(const struct scan_rules *rules, struct mark_stack *st
     for (size_t i = 0; i < count; i++)
         __builtin_prefetch(&white[(word_at(places[i], is_checked) & offset_bits) / STRETCH]);
     for (size_t i = 0; i < count; i++) {
-        size_t offset = word_at(places[i], is_checked) & offset_bits;
+        struct offset offset = {word_at(places[i], is_checked) & offset_bits};
         if (unlikely(!is_start_of_cell(cuts, offset) ||
-                     (load_relaxed(&white[offset / STRETCH]) & bitmap_bit(offset))))
+                     (load_relaxed(&white[offset.bytes / STRETCH]) & bitmap_bit(offset.bytes))))
             scan_carefully(rules, stack, places[i]);
     }
 }

@@ -45,7 +45,7 @@ bool is_survivor(uintptr_t object)
     }
 }
 
-static uintptr_t first_in_block(size_t block, uintptr_t from)
+static uintptr_t first_in_block(struct block block, uintptr_t from)
 {
     uintptr_t end = block_start(block) + BLOCK;
     for (uintptr_t at = max_size(from, block_start(block)); at < end; at += GRANULE) {
@@ -59,12 +59,12 @@ static uintptr_t first_in_block(size_t block, uintptr_t from)
 uintptr_t next_survivor(uintptr_t address)
 {
     uintptr_t from = round_up(address + 1, GRANULE);
-    size_t block = address ? block_of(address) : 0;
+    struct block block = block_at(address ? block_of(address).index : 0);
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
-        block = max_size(block, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
-        for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block < end; block++) {
+        block.index = max_size(block.index, arena_first_chunk(arena) * BLOCKS_PER_CHUNK);
+        for (size_t end = chunks_end(arena) * BLOCKS_PER_CHUNK; block.index < end; block.index++) {
             uintptr_t object =
-                load_acquire(&heap.block_ranks[block]) ? first_in_block(block, from) : 0;
+                load_acquire(&heap.block_ranks[block.index]) ? first_in_block(block, from) : 0;
             if (object)
                 return object;
         }

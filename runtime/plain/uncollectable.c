@@ -22,7 +22,7 @@ static void visit_blocks(void (*visit)(void *context, uintptr_t start), void *co
              chunk++) {
             for (uint64_t mask = load_relaxed(&heap.uncollectable_blocks[chunk]); mask;
                  mask &= mask - 1)
-                visit(context, block_start(chunk * BLOCKS_PER_CHUNK + lowest_bit(mask)));
+                visit(context, block_start(block_at(chunk * BLOCKS_PER_CHUNK + lowest_bit(mask))));
         }
     }
 }

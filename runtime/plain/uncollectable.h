@@ -15,12 +15,12 @@ void uncollectable_trim(void);
 
 ALWAYS_INLINE uint64_t *uncollectable_mask(uintptr_t address)
 {
-    return &heap.uncollectable_blocks[heap_offset(address) / CHUNK];
+    return &heap.uncollectable_blocks[chunk_of(address)];
 }
 
 ALWAYS_INLINE uint64_t bit_of_block(uintptr_t address)
 {
-    return UINT64_C(1) << block_of(address) % BLOCKS_PER_CHUNK;
+    return UINT64_C(1) << block_of(address).index % BLOCKS_PER_CHUNK;
 }
 
 /* The mask comes first, so that most of the bitmap is never touched. */

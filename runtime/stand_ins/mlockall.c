@@ -50,7 +50,7 @@ static void lock_heap(void)
 {
     for (enum arena arena = MAIN_ARENA; arena < ARENAS; arena++) {
         for (size_t chunk = arena_first_chunk(arena); chunk < chunks_end(arena); chunk++) {
-            uintptr_t start = heap.base + chunk * CHUNK;
+            uintptr_t start = chunk_start(chunk);
             if (chunk_is_committed(chunk) && os_lock(start, CHUNK) && !merged_bytes())
                 os_prefault((void *)start, CHUNK);
         }

@@ -49,7 +49,8 @@ static bool map_table(void)
 
 static pthread_mutex_t *lock_chain_of(uintptr_t object)
 {
-    pthread_mutex_t *lock = &pins.locks[mix_bits(heap_offset(object) / STRETCH) % LOCKS].mutex;
+    pthread_mutex_t *lock =
+        &pins.locks[mix_bits(heap_offset(object).bytes / STRETCH) % LOCKS].mutex;
     pthread_mutex_lock(lock);
     return lock;
 }
@@ -57,7 +58,7 @@ static pthread_mutex_t *lock_chain_of(uintptr_t object)
 /* The link that leads to the object's entry, or the NULL one that ends its chain. */
 static struct pin **find(uintptr_t object)
 {
-    struct pin **link = &load_relaxed(&pins.chains)[heap_offset(object) / STRETCH];
+    struct pin **link = &load_relaxed(&pins.chains)[heap_offset(object).bytes / STRETCH];
     while (*link && (*link)->object != object)
         link = &(*link)->next;
     return link;
@@ -68,7 +69,7 @@ static struct pin *new_entry(uintptr_t object, size_t most)
     struct pin *pin = registry_take(&entries, most);
     if (pin) {
         layout_use_table((void *)load_relaxed(&pins.chains), CHUNK / STRETCH * sizeof(struct pin *),
-                         heap_offset(object) / CHUNK);
+                         chunk_of(object));
         pin->object = object;
         pin->next = NULL;
         atomic_stack_push(&pins.in_use, registry_array(&entries), pin);

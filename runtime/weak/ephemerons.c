@@ -68,7 +68,7 @@ static bool grow(struct table *table)
 
 static void flag_block(uintptr_t key, enum cycle_kind kind, bool has_keys)
 {
-    uint8_t *flags = &heap.block_flags[block_of(key)];
+    uint8_t *flags = &heap.block_flags[block_of(key).index];
     unsigned flag = BLOCK_HAS_KEYS << kind;
     store_relaxed(flags, (uint8_t)(has_keys ? *flags | flag : *flags & ~flag));
 }

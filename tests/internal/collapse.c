@@ -101,8 +101,8 @@ Test(collapse, that_ended_after_its_asker_left_does_not_keep_a_chunk_from_being_
     if (kgc_init("huge_pages=on, backing=memfd, max_heap=64m, collect=never") != 0)
         cr_skip_test("there are no huge pages here");
     char *object = kgc_new_bytes(8 * MIB);
-    size_t chunk = heap_offset((uintptr_t)object) / CHUNK + 1;
-    char *start = (char *)heap.base + chunk * CHUNK;
+    size_t chunk = chunk_of((uintptr_t)object) + 1;
+    char *start = (char *)chunk_start(chunk);
     /* With other rights than its neighbours, it is a mapping by itself. */
     cr_assert_eq(mprotect(start, CHUNK, PROT_READ), 0);
     if (load_relaxed(&heap.small_chunks[chunk]) || mapping_bytes(start, "ShmemPmdMapped:") != CHUNK)

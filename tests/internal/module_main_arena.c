@@ -47,7 +47,7 @@ Test(module_trades, made_before_it_came_are_followed_by_its_view_and_its_calls)
 
     size_t size = os_page_size();
     char *target = (char *)round_up((uintptr_t)object + 2 * CHUNK, size);
-    size_t file = heap_offset((uintptr_t)target) / size;
+    size_t file = heap_offset((uintptr_t)target).bytes / size;
     cr_assert_neq(arena_file_offset((uintptr_t)target), file * size);
     size_t aliases = 0;
     for (size_t i = 1; i <= 256; i++) {
