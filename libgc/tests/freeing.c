@@ -4,6 +4,8 @@
 #include <gc/gc_inline.h>
 #include <gc/gc_mark.h>
 #include <pthread.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #define MIB ((size_t)1 << 20)
 
@@ -267,4 +269,47 @@ TEST(kgc_clears_no_link_in_the_blocks_of_a_freed_object)
     collect();
     for (size_t i = 0; i < 1024; i++)
         CHECK(!memchr(objects[i], 0, 4000));
+}
+
+static bool should_stop_freeing;
+
+/* Each of its threads ends with a list of freed cells, and has no span. */
+static void *start_threads_that_free(void *unused)
+{
+    while (!__atomic_load_n(&should_stop_freeing, __ATOMIC_RELAXED)) {
+        pthread_t thread;
+        GC_free(new_parcel(512));
+        CHECK(pthread_create(&thread, NULL, free_list, GC_malloc(1000)) == 0);
+        CHECK(pthread_join(thread, NULL) == 0);
+    }
+    return unused;
+}
+
+static void renew_parcels(uintptr_t round)
+{
+    for (uintptr_t i = 0; i < SLOTS; i++) {
+        CHECK(!slots[i] || is_token(slots[i]->tokens[slots[i]->words - 1], slots[i]->number));
+        GC_free(slots[i]);
+        slots[i] = new_parcel(1 + round * SLOTS + i);
+    }
+}
+
+TEST(kgc_forks_while_threads_free_objects_and_end)
+{
+    pthread_t thread;
+    CHECK(pthread_create(&thread, NULL, start_threads_that_free, NULL) == 0);
+    for (uintptr_t round = 0; round < 20; round++) {
+        renew_parcels(round);
+        pid_t child = fork();
+        if (!child) {
+            renew_parcels(round + 1);
+            collect_and_reuse();
+            renew_parcels(round + 2);
+            _exit(0);
+        }
+        int status = -1;
+        CHECK(waitpid(child, &status, 0) == child && status == 0);
+    }
+    __atomic_store_n(&should_stop_freeing, true, __ATOMIC_RELAXED);
+    CHECK(pthread_join(thread, NULL) == 0);
 }
