@@ -92,12 +92,18 @@ size_t described_count(void)
     return objects.count;
 }
 
-bool described_take(struct described *entry)
+struct described *described_next_due(struct described *entry)
 {
-    if (entry->scanned_in == pause_number || !kgc_is_marked(entry->object))
-        return false;
+    while ((entry = table_next(&objects, entry)) &&
+           (entry->scanned_in == pause_number || !kgc_is_marked(entry->object))) {
+    }
+    return entry;
+}
+
+void described_scan_marked(struct described *entry)
+{
     entry->scanned_in = pause_number;
-    return true;
+    described_scan(entry);
 }
 
 void described_end_pause(void)

@@ -70,8 +70,9 @@ struct described *described_find(const void *object);
 struct described *described_next(struct described *entry);
 void described_begin_pause(void);
 size_t described_count(void);
-/* Whether it is marked and is yet to be scanned in this pause. It says so only once. */
-bool described_take(struct described *entry);
+/* The next that is marked, and that described_scan_marked has not had in this pause. */
+struct described *described_next_due(struct described *entry);
+void described_scan_marked(struct described *entry);
 void described_scan(const struct described *entry);
 void described_end_pause(void);
 

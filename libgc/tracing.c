@@ -9,9 +9,15 @@
 
 enum { FIRST_CAPACITY = 4096, RUNS_WITHOUT_FOLLOWING = 3, LEAST_ALLOWANCE = 1024 };
 
-/* Marked objects to scan. The memory is mapped, since the pause cannot call malloc. */
+/* A marked object to scan. At most one member is set. */
+struct item {
+    struct described *entry;
+    void **plain;
+};
+
+/* The memory is mapped, since the pause cannot call malloc. */
 static struct {
-    void **objects;
+    struct item *items;
     size_t capacity;
     size_t count;
 } pending;
@@ -20,52 +26,55 @@ static size_t allowance; /* the words of plain objects that this run may still f
 
 static void unmap_pending(void)
 {
-    if (pending.objects)
-        munmap((void *)pending.objects, pending.capacity * sizeof(void *));
-    pending.objects = NULL;
+    if (pending.items)
+        munmap(pending.items, pending.capacity * sizeof(struct item));
+    pending.items = NULL;
     pending.capacity = 0;
 }
 
 static bool grow_pending(void)
 {
     size_t capacity = pending.capacity ? 2 * pending.capacity : FIRST_CAPACITY;
-    void *memory = mmap(NULL, capacity * sizeof(void *), PROT_READ | PROT_WRITE,
+    void *memory = mmap(NULL, capacity * sizeof(struct item), PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED)
         return false;
     if (pending.count)
-        memcpy(memory, (void *)pending.objects, pending.count * sizeof(void *));
+        memcpy(memory, pending.items, pending.count * sizeof(struct item));
     unmap_pending();
-    pending.objects = (void **)memory;
+    pending.items = memory;
     pending.capacity = capacity;
     return true;
 }
 
 /* What is left out is not lost: kgc scans a plain object, and a walk finds a described one. */
+static void push(struct item item)
+{
+    if (pending.count < pending.capacity || grow_pending())
+        pending.items[pending.count++] = item;
+}
+
 void tracing_note_marked(void *object)
 {
     struct kgc_object_ found = kgc_object_at_(object);
     size_t words = found.size / sizeof(void *);
-    if (!(found.flags & KGC_TAGGED_)) {
-        if (!(found.flags & KGC_SCANNED_) || words > allowance)
-            return;
+    if (found.flags & KGC_TAGGED_) {
+        push((struct item){.entry = described_find(object)});
+    } else if ((found.flags & KGC_SCANNED_) && words <= allowance) {
         allowance -= words;
+        push((struct item){.plain = object});
     }
-    if (pending.count < pending.capacity || grow_pending())
-        pending.objects[pending.count++] = object;
 }
 
 static void scan_pending(void)
 {
     while (pending.count) {
-        void *object = pending.objects[--pending.count];
-        pending.objects[pending.count] = NULL; /* a search for roots may read this memory */
-        struct kgc_object_ found = kgc_object_at_(object);
-        struct described *entry = found.flags & KGC_TAGGED_ ? described_find(object) : NULL;
-        if (entry && described_take(entry))
-            described_scan(entry);
-        else if (found.flags & KGC_SCANNED_)
-            mark_words(object, found.size / sizeof(void *));
+        struct item item = pending.items[--pending.count];
+        pending.items[pending.count].plain = NULL; /* a search for roots may read this memory */
+        if (item.entry)
+            described_scan_marked(item.entry);
+        else if (item.plain)
+            mark_words(item.plain, size_of(item.plain) / sizeof(void *));
     }
 }
 
@@ -74,11 +83,9 @@ void tracing_run(void)
     bool has_found = false;
     allowance = runs < RUNS_WITHOUT_FOLLOWING ? 0 : described_count() + LEAST_ALLOWANCE;
     scan_pending();
-    for (struct described *entry = NULL; (entry = described_next(entry));) {
-        if (!described_take(entry))
-            continue;
+    for (struct described *entry = NULL; (entry = described_next_due(entry));) {
         has_found = true;
-        described_scan(entry);
+        described_scan_marked(entry);
         scan_pending();
     }
     runs += has_found;
