@@ -72,6 +72,8 @@ void read_environment(void);
 void lock(void);
 /* Also waits until the earlier holders have returned from unlock. */
 void lock_when_all_have_left(void);
+/* The same, but it gives up after a millisecond. */
+bool try_to_lock_for_pause(void);
 /* Between polls. It is no cancellation point. */
 void sleep_briefly(void);
 void unlock(void);

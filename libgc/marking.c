@@ -113,7 +113,6 @@ static void take_part(const kgc_cycle *cycle, void *event)
     (void)cycle;
     switch ((kgc_event)(uintptr_t)event) {
     case KGC_EVENT_PAUSE_START:
-        lock_when_all_have_left();
         events_before_stopping();
         toggles_ask();
         stage = PAUSE_BEGINS;
@@ -140,7 +139,6 @@ static void take_part(const kgc_cycle *cycle, void *event)
         break;
     case KGC_EVENT_RESUMED:
         events_after_resuming();
-        unlock();
         break;
     default:
         break;

@@ -51,15 +51,15 @@ static bool is_root(const char *library, void *start, size_t size)
     int (*function)(const char *, void *, size_t) = LOAD(has_static_roots);
     if (LOAD(GC_no_dls) || !function)
         return !LOAD(GC_no_dls);
-    lock();
+    bool has_locked = lock_unless_held();
     bool is_wanted = function(library, start, size);
-    unlock();
+    unlock_if(has_locked);
     return is_wanted;
 }
 
 void roots_start(void)
 {
-    if (kgc_pause_in_allocations_(is_root))
+    if (kgc_pause_in_allocations_(is_root, try_to_lock_for_pause, unlock))
         die("libgc.so.1 cannot start: %s", kgc_last_error());
 }
 

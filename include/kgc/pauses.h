@@ -9,9 +9,11 @@ extern "C" {
 
 /* From now on a pause begins only while some thread allocates or collects, and its callbacks run on
  * that thread. One of them must call kgc_mark_foreign_stacks_. The filter chooses among the
- * segments of static data. Returns 0 or a negative errno. */
+ * segments of static data. That thread holds the caller's lock for the whole pause: `try_lock` may
+ * wait a little for it. Returns 0 or a negative errno. */
 KGC_API_ int kgc_pause_in_allocations_(bool (*filter)(const char *library, void *start,
-                                                      size_t size));
+                                                      size_t size),
+                                       bool (*try_lock)(void), void (*unlock)(void));
 
 /* Takes a range out of all plain roots. Returns 0 or a negative errno. */
 KGC_API_ int kgc_exclude_plain_roots_(const void *start, size_t size);

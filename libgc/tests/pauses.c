@@ -235,3 +235,39 @@ TEST(collections_happen_though_each_thread_allocates_little)
         CHECK(GC_pthread_join(thread, NULL) == 0 && GC_get_heap_size() < 64 << 20);
     }
 }
+
+static volatile bool has_collected;
+
+static int stop_walk(struct dl_phdr_info *library, size_t size, void *unused)
+{
+    (void)library, (void)size, (void)unused;
+    return 1;
+}
+
+static void *walk_libraries(void *unused)
+{
+    usleep(200);
+    CHECK(dl_iterate_phdr(stop_walk, NULL));
+    return unused;
+}
+
+static void *walk_with_lock(void *unused)
+{
+    while (!has_collected) {
+        GC_call_with_alloc_lock(walk_libraries, NULL);
+        usleep(200);
+    }
+    return unused;
+}
+
+/* libgc takes its own lock first, and the loader's inside that. */
+TEST(the_holder_of_the_lock_may_wait_for_the_loaders)
+{
+    pthread_t thread;
+    CHECK(GC_pthread_create(&thread, NULL, walk_with_lock, NULL) == 0);
+    churn(4);
+    for (int i = 0; i < 10; i++)
+        collect();
+    has_collected = true;
+    CHECK(GC_pthread_join(thread, NULL) == 0);
+}

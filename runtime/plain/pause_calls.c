@@ -11,22 +11,29 @@
 
 #include <errno.h>
 
-static void require_rendezvous(void *filter)
+struct hooks {
+    segment_filter *filter;
+    struct pause_lock lock;
+};
+
+static void require_rendezvous(void *argument)
 {
-    plain_roots_make_volatile(*(segment_filter **)filter);
+    const struct hooks *hooks = argument;
+    plain_roots_make_volatile(hooks->filter);
     foreign_leave_to_pause();
-    rendezvous_require();
+    rendezvous_require(hooks->lock);
 }
 
-static void *require_parked(void *filter)
+static void *require_parked(void *hooks)
 {
-    return collector_run_between_cycles(require_rendezvous, filter) ? filter : NULL;
+    return collector_run_between_cycles(require_rendezvous, hooks) ? hooks : NULL;
 }
 
-int kgc_pause_in_allocations_(bool (*filter)(const char *library, void *start, size_t size))
+int kgc_pause_in_allocations_(bool (*filter)(const char *library, void *start, size_t size),
+                              bool (*try_lock)(void), void (*unlock)(void))
 {
     int error = attach_for(__func__);
-    if (error || wait_parked(require_parked, (void *)&filter))
+    if (error || wait_parked(require_parked, &(struct hooks){filter, {try_lock, unlock}}))
         return error;
     return fail_for_unresponsive_thread(EDEADLK, "cannot change where pauses begin");
 }

@@ -21,6 +21,7 @@ enum state { APART, ASKING, JOINING, JOINED, CALLING, PARTING };
 PER_HEAP static struct {
     enum state state OWN_CACHE_LINE;
     bool is_required;
+    struct pause_lock lock;
     unsigned abandoned; /* cycles in a row */
     unsigned pauses;
     size_t blocks_passed_over;
@@ -31,8 +32,9 @@ PER_HEAP static struct {
     void *argument;
 } rendezvous;
 
-void rendezvous_require(void)
+void rendezvous_require(struct pause_lock lock)
 {
+    rendezvous.lock = lock;
     store_relaxed(&rendezvous.is_required, true);
 }
 
@@ -91,8 +93,32 @@ bool rendezvous_is_overdue(void)
     return load_relaxed(&rendezvous.abandoned) >= MOST_ABANDONED;
 }
 
+struct call {
+    void (*function)(void *argument);
+    void *argument;
+    bool is_done;
+};
+
+static void call_if_lock_is_free(void *argument)
+{
+    struct call *call = argument;
+    if (!rendezvous.lock.try_lock())
+        return;
+    call->function(call->argument);
+    rendezvous.lock.unlock();
+    call->is_done = true;
+}
+
 /* The loader's lock comes first. A thread may allocate while it holds that, as crystal does to read
- * its debugging information, and then no other could keep the libraries fixed. */
+ * its debugging information, and then no other could keep the libraries fixed. But libgc also lets
+ * the holder of its own lock wait for the loader's, so this gives up where it would wait. */
+static bool try_with_locks(void (*function)(void *argument), void *argument)
+{
+    struct call call = {function, argument, false};
+    with_libraries_fixed(call_if_lock_is_free, &call);
+    return call.is_done;
+}
+
 static void join(void *unused)
 {
     (void)unused;
@@ -121,8 +147,9 @@ void rendezvous_offer(void)
     /* Ordered: either this sees that the asking is over, or rendezvous_before_fork sees the offer.
      */
     fetch_add(&rendezvous.offers, 1);
-    if (load_ordered(&rendezvous.state) == ASKING)
-        with_libraries_fixed(join, NULL);
+    for (uint64_t since = now_ns();
+         load_ordered(&rendezvous.state) == ASKING && !try_with_locks(join, NULL);)
+        back_off(since);
     fetch_sub(&rendezvous.offers, 1);
     pthread_setcancelstate(cancel_state, NULL);
     raw_change_mask(SIG_SETMASK, before);
@@ -157,11 +184,6 @@ static bool await_joining(bool (*must_rest)(void))
     }
 }
 
-struct call {
-    void (*function)(void *argument);
-    void *argument;
-};
-
 static void pause_on_caller(void *argument)
 {
     const struct call *call = argument;
@@ -175,7 +197,9 @@ bool rendezvous_hold(void (*pause)(void *argument), void *argument, void (*wake_
 {
     if (own_mutator) {
         note_pause();
-        with_libraries_fixed(pause_on_caller, &(struct call){pause, argument});
+        struct call call = {.function = pause, .argument = argument};
+        for (uint64_t since = now_ns(); !try_with_locks(pause_on_caller, &call);)
+            back_off(since);
         return true;
     }
     move_to(ASKING);

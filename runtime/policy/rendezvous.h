@@ -12,8 +12,14 @@
 
 #include "os/base.h"
 
+/* The drop-in's allocation lock, which the thread that has joined holds. */
+struct pause_lock {
+    bool (*try_lock)(void);
+    void (*unlock)(void);
+};
+
 /* Between cycles. It stays so. */
-void rendezvous_require(void);
+void rendezvous_require(struct pause_lock lock);
 bool rendezvous_is_required(void);
 
 /* ---- For the program's threads ---- */

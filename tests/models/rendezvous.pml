@@ -2,15 +2,15 @@
  * cycle is not given an abandoned one, and nobody waits for ever.
  *
  * A thread computes, allocates, collects, or has the collector rest as fork does. It may do the
- * first three while it holds the loader's lock, if it is the only one that uses that. An event is
- * a condition here, so a lost wake-up cannot show. */
+ * first three while it holds the loader's lock, if it is the only one that uses that. Or it takes the
+ * allocation lock and then the loader's. An event is a condition here, so a lost wake-up cannot show. */
 
 #include "common.pml"
 
 mtype = {
     none, pause_needs_no_thread, joining_is_a_store, abandoning_is_a_store, abandoning_ignores_waiters,
     waiter_counted_after_demand, never_abandons, waiters_do_not_offer, joins_before_loader_lock,
-    waiter_awaits_turn,
+    waiter_awaits_turn, waits_for_lock_with_loader,
     APART, ASKING, JOINING, JOINED, PARTING
 };
 
@@ -18,6 +18,8 @@ mtype state = APART;
 byte joined; /* how many threads think that they have */
 byte waiters, resters;
 byte loader; /* its holder, counted from 1 */
+bool is_locked; /* the allocation lock, by a thread that will ask for the loader's */
+bool walks; /* a thread holds the loader's lock outside an offer */
 bool is_in_cycle;
 byte demanded, serving; /* sets of threads */
 bool has_ended[THREADS];
@@ -34,9 +36,10 @@ inline offer()
     :: else
     fi;
     d_step { !loader || loader == ME -> had_loader = loader; loader = ME };
+    MUTANT != waits_for_lock_with_loader || !is_locked;
     if
     :: MUTANT == joining_is_a_store -> state = JOINING; is_joining = true
-    :: else -> d_step { if :: state == ASKING -> state = JOINING; is_joining = true :: else fi }
+    :: else -> d_step { if :: state == ASKING && !is_locked -> state = JOINING; is_joining = true :: else fi }
     fi;
     if
     :: is_joining ->
@@ -68,9 +71,11 @@ active [THREADS] proctype thread()
     do
     :: state == ASKING -> offer()
     :: collect()
-    :: d_step { _pid == 0 && !loader && !resters && !waiters && !joined -> loader = ME };
+    :: d_step { _pid == 0 && !loader && !resters && !waiters && !joined && !is_locked -> loader = ME; walks = true };
        if :: state == ASKING -> offer() :: collect() :: skip fi;
-       loader = 0
+       d_step { loader = 0; walks = false }
+    :: d_step { _pid == 1 && !walks && (state == APART || state == ASKING) -> is_locked = true };
+       d_step { !loader -> is_locked = false }
     :: d_step { loader != ME -> resters++ }; !is_in_cycle; resters--
     :: has_ended[_pid] = true; break
     od
