@@ -43,7 +43,8 @@ static void *work(void *argument)
 
 static void start_threads(void)
 {
-    CHECK(signal(SIGUSR1, handle) != SIG_ERR);
+    struct sigaction action = {.sa_handler = handle, .sa_flags = SA_RESTART};
+    CHECK(sigaction(SIGUSR1, &action, NULL) == 0);
     for (uintptr_t i = 0; i < KINDS_OF_WORK; i++) {
         pthread_t thread;
         CHECK(GC_pthread_create(&thread, NULL, work, (void *)i) == 0);
