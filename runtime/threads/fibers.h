@@ -15,7 +15,8 @@ void fibers_remove(kgc_stack *stack);
 /* Clears the busy flag, and comes back without it, perhaps on another thread. */
 void fibers_switch(struct mutator *self, kgc_stack *to, void (*jump)(void *), void *argument);
 
-/* For the signal handler. Returns false unless the thread is still on the stack that it last parked.
+/* For the signal handler. Returns false unless the thread is still on the stack that it last
+ * parked.
  */
 bool fibers_save_roots_in_jump(const struct mutator *self, struct stack_roots *roots);
 
