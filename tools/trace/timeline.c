@@ -128,15 +128,20 @@ void write_timeline(FILE *file, const struct analysis *analysis, uint64_t shorte
 {
     struct writer writer = {file, analysis->recording->pid, 0};
     write_start(file, analysis);
+    /* The main thread comes first, though others have lower ids once those have wrapped around. */
+    uint32_t main_thread = (uint32_t)analysis->recording->pid;
     for (EACH(thread, &analysis->threads))
-        if (!thread->is_kgcs)
+        if (thread->tid == main_thread)
+            write_thread(&writer, analysis, thread, shortest_ns);
+    for (EACH(thread, &analysis->threads))
+        if (!thread->is_kgcs && thread->tid != main_thread)
             write_thread(&writer, analysis, thread, shortest_ns);
     name_track(&writer, MINOR_TRACK, "minor cycles");
     name_track(&writer, MAJOR_TRACK, "major cycles");
     for (EACH(activity, &analysis->activities))
         write_activity(&writer, activity);
     for (EACH(thread, &analysis->threads))
-        if (thread->is_kgcs)
+        if (thread->is_kgcs && thread->tid != main_thread)
             write_thread(&writer, analysis, thread, shortest_ns);
     for (EACH(hold, &analysis->page_holds)) {
         struct span span = traced_span(analysis, hold->event);
