@@ -174,21 +174,19 @@ void blocks_give_back(uintptr_t start, size_t count)
 /* The first of `count` vacant chunks in a row, which it has claimed, or NO_BLOCK. */
 static size_t claim_vacant_chunks(size_t count)
 {
-    size_t claimed = 0;
-    for (size_t chunk = 0, run = 0; chunk < arena_first_chunk(FIXED_ARENA); chunk++) {
-        run = chunk_is_vacant(chunk) ? run + 1 : 0;
-        if (run < count)
-            continue;
-        size_t first = chunk + 1 - count;
+    for (;;) {
+        struct block row = free_map_find_vacant(MAIN_ARENA, count * BLOCKS_PER_CHUNK);
+        if (row.index == NO_BLOCK)
+            return NO_BLOCK;
+        size_t first = row.index / BLOCKS_PER_CHUNK;
+        size_t claimed = 0;
         while (claimed < count && chunk_claim(first + claimed))
             claimed++;
         if (claimed == count)
             return first;
         while (claimed)
             chunk_abandon(first + --claimed);
-        run = 0;
     }
-    return NO_BLOCK;
 }
 
 static size_t own_blocks(const struct row_remap *remap)

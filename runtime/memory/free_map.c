@@ -44,13 +44,15 @@ static uint64_t row_starts(uint64_t bits, size_t count)
     return bits;
 }
 
-/* The first block of a row that is free, or vacant if that counts. */
-static size_t find_row(size_t chunk, size_t end, size_t count, bool counts_vacant)
+enum kind_of_block { FREE = 1, IN_VACANT_CHUNK = 2 };
+
+/* The first block of a row of blocks of these kinds. */
+static size_t find_row(size_t chunk, size_t end, size_t count, unsigned kinds)
 {
     size_t carried = 0;
     for (; chunk < end; chunk++) {
-        uint64_t bits = load_relaxed(&heap.free_blocks[chunk]);
-        if (counts_vacant && chunk_is_vacant(chunk))
+        uint64_t bits = kinds & FREE ? load_relaxed(&heap.free_blocks[chunk]) : 0;
+        if ((kinds & IN_VACANT_CHUNK) && chunk_is_vacant(chunk))
             bits = ALL_BLOCKS;
         size_t leading = ~bits ? lowest_bit(~bits) : BLOCKS_PER_CHUNK;
         if (carried + leading >= count)
@@ -67,12 +69,12 @@ struct block free_map_find(enum arena arena, size_t count)
 {
     size_t first = arena_first_chunk(arena);
     if (count > MAX_CLASS_BLOCKS)
-        return block_at(find_row(first, chunks_end(arena), count, false));
+        return block_at(find_row(first, chunks_end(arena), count, FREE));
     size_t *hint = &lowest_chunks[arena][count];
     size_t from = load_relaxed(hint);
-    size_t block = find_row(from, chunks_end(arena), count, false);
+    size_t block = find_row(from, chunks_end(arena), count, FREE);
     if (block == NO_BLOCK)
-        block = find_row(first, chunks_end(arena), count, false);
+        block = find_row(first, chunks_end(arena), count, FREE);
     /* Not a store, which could undo free_map_add's. */
     if (block != NO_BLOCK && block / BLOCKS_PER_CHUNK != from)
         compare_and_swap(hint, &from, block / BLOCKS_PER_CHUNK);
@@ -81,5 +83,12 @@ struct block free_map_find(enum arena arena, size_t count)
 
 struct block free_map_find_with_vacant(enum arena arena, size_t count)
 {
-    return block_at(find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, true));
+    return block_at(
+        find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, FREE | IN_VACANT_CHUNK));
+}
+
+struct block free_map_find_vacant(enum arena arena, size_t count)
+{
+    return block_at(
+        find_row(arena_first_chunk(arena), arena_end_chunk(arena), count, IN_VACANT_CHUNK));
 }

@@ -13,9 +13,10 @@ void free_map_add(size_t chunk, uint64_t mask);
 bool free_map_remove(size_t chunk, uint64_t mask);
 
 /* The first block of the lowest row that is free, or one whose index is NO_BLOCK. The second counts
- * vacant chunks. */
+ * vacant chunks too, and the third only those. */
 struct block free_map_find(enum arena arena, size_t count);
 struct block free_map_find_with_vacant(enum arena arena, size_t count);
+struct block free_map_find_vacant(enum arena arena, size_t count);
 
 /* The bits, in the chunk of block `from`, of the blocks from there up to `to`. */
 ALWAYS_INLINE uint64_t piece_mask(size_t from, size_t to)

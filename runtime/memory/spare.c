@@ -1,6 +1,7 @@
 #include "memory/spare.h"
 
 #include "assists/assist.h"
+#include "assists/module.h"
 #include "memory/chunks.h"
 #include "memory/free_map.h"
 #include "memory/usage.h"
@@ -19,7 +20,7 @@ static bool commit_lowest(enum arena arena)
         chunk_abandon(chunk);
         return false;
     }
-    if (arena == FIXED_ARENA) /* a commit leaves small pages to whoever has the time */
+    if (module_has(arena)) /* a commit does not map pages in the module's view */
         os_prefault((void *)chunk_start(chunk), CHUNK);
     os_touch((void *)chunk_start(chunk), CHUNK);
     free_map_add(chunk, ALL_BLOCKS);
