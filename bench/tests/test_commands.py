@@ -113,7 +113,7 @@ class Compare(ReportTest):
 
     def test_refuses_a_bad_string_before_any_run_and_keeps_it_as_text(self) -> None:
         _, said = self.make("compare", self.TINY, 2, B=HOSTILE)
-        self.assertRegex(said, r"B is refused.*<img src")
+        self.assertRegex(said, r'B is refused.*unknown option "<img"')
         self.assertNotIn("[1/", said)
 
     def test_runs_another_builds_programs_as_a_and_leaves_out_those_that_it_lacks(self) -> None:
