@@ -63,10 +63,7 @@ TEST(uncollectable_objects_are_roots_until_they_are_freed)
         GC_free(object);
     }
     collect();
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared(links) >= MOST);
     CHECK(filled - GC_get_non_gc_bytes() >= (GC_word)MANY * 40);
 }
 

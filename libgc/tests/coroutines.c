@@ -74,10 +74,7 @@ static void keep_token_without_search(void)
 {
     void **links = link_from_malloc();
     keep_token_through_cycles();
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared((const uintptr_t *)links) >= MOST);
 }
 
 static void *name_stack(void *end)
@@ -290,8 +287,5 @@ TEST(threads_may_name_their_stacks_inside_the_collection)
     void **links = link_from_malloc();
     last_cycle = GC_get_gc_no() + CYCLES;
     run_fibers(NULL);
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared((const uintptr_t *)links) >= MOST);
 }

@@ -44,12 +44,19 @@ TEST(the_environment_bounds_the_heap_before_init)
     CHECK(!GC_malloc_atomic(40 << 20));
 }
 
-TEST(the_environment_names_a_log_before_init)
+static int log_to_memfd(void)
 {
-    char path[64], text[64];
+    char path[64];
     int file = memfd_create("log", 0);
     snprintf(path, sizeof path, "/proc/self/fd/%d", file);
     set("GC_LOG_FILE", path);
+    return file;
+}
+
+TEST(the_environment_names_a_log_before_init)
+{
+    char text[64];
+    int file = log_to_memfd();
     set("GC_PRINT_STATS", "1");
     GC_INIT();
     off_t before = lseek(file, 0, SEEK_END);
@@ -59,10 +66,7 @@ TEST(the_environment_names_a_log_before_init)
 
 TEST(the_environment_asks_for_dumps_before_init)
 {
-    char path[64];
-    int file = memfd_create("log", 0);
-    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
-    set("GC_LOG_FILE", path);
+    int file = log_to_memfd();
     set("GC_DUMP_REGULARLY", "1");
     GC_INIT();
     off_t before = lseek(file, 0, SEEK_END);

@@ -21,14 +21,6 @@ static NOINLINE void make_counted(void)
         GC_register_finalizer(new_token(i + 1), count, new_token(i + 1), NULL, NULL);
 }
 
-static int count_cleared(const uintptr_t *links)
-{
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    return cleared;
-}
-
 TEST(allocation_runs_finalizers_whose_data_is_kept)
 {
     make_counted();

@@ -244,10 +244,7 @@ TEST(kgc_makes_an_object_of_any_kind_uncollectable)
         GC_free(object);
     }
     collect();
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared(links) >= MOST);
 }
 
 static NOINLINE void free_holder_of_links(void)

@@ -28,10 +28,7 @@ static NOINLINE void expect_kept(void **slots, size_t stride)
 static void expect_dead(void)
 {
     collect();
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared(links) >= MOST);
 }
 
 static void *static_slots[MANY];

@@ -100,10 +100,7 @@ TEST(a_pointer_to_an_object_does_not_keep_the_one_before)
         *(i % 2 ? &on_stack[i / 2] : &in_heap[i]) = GC_malloc(200);
     }
     collect();
-    int cleared = 0;
-    for (int i = 0; i < MANY; i++)
-        cleared += !links[i];
-    CHECK(cleared >= MOST);
+    CHECK(count_cleared(links) >= MOST);
     GC_reachable_here(in_heap);
 }
 

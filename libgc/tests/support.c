@@ -68,6 +68,14 @@ void *new_token(uintptr_t number)
     return token;
 }
 
+int count_cleared(const uintptr_t *links)
+{
+    int cleared = 0;
+    for (int i = 0; i < MANY; i++)
+        cleared += !links[i];
+    return cleared;
+}
+
 bool is_token(const void *token, uintptr_t number)
 {
     const uintptr_t *words = token;

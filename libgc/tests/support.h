@@ -38,4 +38,7 @@ void churn(unsigned cycles);
 void *new_token(uintptr_t number);
 bool is_token(const void *token, uintptr_t number);
 
+/* How many of MANY disappearing links are zero. */
+int count_cleared(const uintptr_t *links);
+
 #endif
